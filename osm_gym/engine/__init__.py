@@ -1,0 +1,1 @@
+"""The state, the reward rule, the policy interface and the compiled rollout."""

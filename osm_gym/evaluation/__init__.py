@@ -1,0 +1,1 @@
+"""Paired comparisons, their statistics, and the experiments of the paper."""

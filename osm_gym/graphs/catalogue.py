@@ -1,0 +1,116 @@
+"""The eleven public graphs: found in `OSM_GYM_DATA`, or downloaded once into the user's cache.
+
+gmission is the gMission crowdsourcing data as prepared by Alomrani, Moravej and Khalil. The others are from the
+Network Data Repository (Rossi and Ahmed, AAAI 2015), as prepared by the authors of the paper.
+"""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from osm_gym.graphs.readers.edges import read_edges
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.cache import cache_folder
+from osm_gym.support.errors import InputError
+
+
+class Entry(NamedTuple):
+    file: str
+    url: str
+    sha256: str
+
+
+_PAPER = (
+    "https://raw.githubusercontent.com/online-stochastic-matching-library/online-stochastic-matching-library/"
+    "9ea668321dbec4f33df6bdce545695c94752a67e"
+)
+CATALOGUE = {
+    "caltech36": Entry(
+        "socfb-Caltech36.txt",
+        f"{_PAPER}/real_world/socfb-Caltech36/socfb-Caltech36.txt",
+        "9e7352460e66da8e65b32f4e49d232b92b190e71362d0fde0b24c9890177251f",
+    ),
+    "reed98": Entry(
+        "socfb-Reed98.txt",
+        f"{_PAPER}/real_world/socfb-Reed98/socfb-Reed98.txt",
+        "c4b3490782fb79503b78548d6a6f72ec5d75a00209d39c0b9f913343912df470",
+    ),
+    "ce-gn": Entry(
+        "bio-CE-GN.txt",
+        f"{_PAPER}/real_world/bio-CE-GN/bio-CE-GN.txt",
+        "377e4bbaf1b54e88075214e901e4c847e41c8788d59573781933f912dbebe1a7",
+    ),
+    "ce-pg": Entry(
+        "bio-CE-PG.txt",
+        f"{_PAPER}/real_world/bio-CE-PG/bio-CE-PG.txt",
+        "070f4353d7098c0d6417c9db7f189b348ab7c414e192cd126bf7dd037d0c0c4a",
+    ),
+    "beause": Entry(
+        "econ-beause.txt",
+        f"{_PAPER}/real_world/econ-beause/econ-beause.txt",
+        "41a9dd7c5ac92ab12cbca57dbc0eca8ad4ae288a4eb5bbb8386daeab3a1eebee",
+    ),
+    "mbeaflw": Entry(
+        "econ-mbeaflw.txt",
+        f"{_PAPER}/real_world/econ-mbeaflw/econ-mbeaflw.txt",
+        "c8a91ed9fc61d1c26ad6b9f8810f5f1e6fa8e09004c8c648a44d24f342faa243",
+    ),
+    "hi-tech": Entry(
+        "soc-firm-hi-tech.txt",
+        f"{_PAPER}/real_world_small/soc-firm-hi-tech/soc-firm-hi-tech.txt",
+        "22879d17b1a99c47c4f1ebe8063cd892ebc78ea0e039637325aab0ef2738c6ba",
+    ),
+    "physicians": Entry(
+        "soc-physicians.edges",
+        f"{_PAPER}/real_world_small/soc-physicians/soc-physicians.edges",
+        "e962a5016810a9cdccbb647bfd1ad7d72a64b4e32c6df285f334c0e89f486308",
+    ),
+    "gent113": Entry(
+        "gent113.mtx",
+        f"{_PAPER}/real_world_small/gent113/gent113.mtx",
+        "b86da9eec0c28788d51e2a828e50d3d62b81873b4bfb7820b92457b6951ea4e8",
+    ),
+    "lp-blend": Entry(
+        "lp_blend.mtx",
+        f"{_PAPER}/real_world_small/lp_blend/lp_blend.mtx",
+        "2f9b07b21de1db27b61b5a9f5bf35f2b2b422685f2545f4197ebe39564c787a4",
+    ),
+    "gmission": Entry(
+        "gmission-edges.txt",
+        "https://raw.githubusercontent.com/lyeskhalil/CORL/c8dd6c4d60b69a2f64627c5811864e83ebdb1f6e/data/gMission/edges.txt",
+        "d8680467be95ad92c6284e3714a590620829fec9a6b51ed6b8bb889f7156164d",
+    ),
+}
+
+
+def _locate(name: str) -> Path:
+    entry = CATALOGUE[name]
+    folder = os.environ.get("OSM_GYM_DATA")
+    if folder and (path := Path(folder) / entry.file).is_file():
+        if hashlib.sha256(path.read_bytes()).hexdigest() != entry.sha256:
+            raise InputError(f"{path} does not have the checksum of {name}. Fetch it again from {entry.url}")
+        return path
+    import pooch
+
+    downloads = cache_folder() / "graphs"
+    try:
+        return Path(pooch.retrieve(entry.url, f"sha256:{entry.sha256}", entry.file, downloads))
+    except (OSError, ValueError) as error:
+        cause = "its checksum is wrong" if isinstance(error, ValueError) else type(error).__name__
+        raise InputError(
+            f"Could not download {name} ({cause}). Fetch {entry.url} and save it as {downloads / entry.file}, "
+            f"or as {entry.file} in a folder that OSM_GYM_DATA names."
+        ) from error
+
+
+def load_public(name: str, *, mirror: bool) -> TypeGraph:
+    """As the paper's tables read them: each listed pair once, whatever the banner says, and values ignored."""
+    if name != "gmission":
+        return read_edges(_locate(name), mirror=mirror, ignore_weights=True, encoding=None).replace(name=name)
+    if mirror:
+        raise InputError("gmission has two different sides, so it cannot be mirrored. Read it without mirroring.")
+    # The file lists workers first, and the tasks are what arrives.
+    workers = read_edges(_locate(name), mirror=False, ignore_weights=False, encoding=None)
+    labels = {"type_labels": workers.offline_labels, "offline_labels": workers.type_labels}
+    return TypeGraph.from_matrix(workers.weights.T, name=name, notes=workers.notes, **labels)

@@ -1,0 +1,64 @@
+"""Our own graph file: a zip of a JSON header and four raw little-endian arrays. No pickle."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.readers.text import ARCHIVE_ERRORS
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.errors import InputError
+from osm_gym.support.files import PathLike, atomic_path, check_format
+
+_FORMAT = 1
+_HEADER = "osm-gym-graph.json"
+_ARRAYS = {"types": "<u4", "offline": "<u4", "weights": "<f8", "rates": "<f8"}
+
+
+def save_graph(graph: TypeGraph, path: PathLike) -> None:
+    """Write a file that `load_graph` reads back whole: edges in listed order, weights, rates and labels."""
+    header = {"kind": "osm-gym graph", "format": _FORMAT, "name": graph.name, "notes": graph.notes}
+    header |= {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels}
+    listed = graph.listed_edges
+    arrays = {
+        "types": graph.edge_types[listed],
+        "offline": graph.arrays.offline[listed],
+        "weights": graph.arrays.weight[listed],
+        "rates": graph.rates,
+    }
+    with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr(_HEADER, json.dumps(header))
+        for name, dtype in _ARRAYS.items():
+            archive.writestr(name, arrays[name].astype(dtype).tobytes())
+
+
+def is_graph_file(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _HEADER in archive.namelist()
+    except ARCHIVE_ERRORS:
+        return False
+
+
+def _read_member(archive: zipfile.ZipFile, name: str) -> bytes:
+    # Asking for the declared size keeps a member that understates it from being inflated whole.
+    with archive.open(name) as member:
+        return member.read(archive.getinfo(name).file_size + 1)
+
+
+def read_graph_file(path: Path) -> TypeGraph:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            check_size(str(path), size=size, edges=archive.getinfo("weights").file_size // 8)
+            header = json.loads(_read_member(archive, _HEADER))
+            check_format(path, header, "graph", _FORMAT)
+            arrays = {name: np.frombuffer(_read_member(archive, name), dtype) for name, dtype in _ARRAYS.items()}
+        naming = {key: header[key] for key in ("type_labels", "offline_labels", "name", "notes")}
+        return TypeGraph(**arrays, shape=(len(header["type_labels"]), len(header["offline_labels"])), **naming)
+    except InputError:
+        raise
+    except (*ARCHIVE_ERRORS, KeyError, TypeError) as error:
+        raise InputError(f"{path} is a damaged graph file ({error}). Save or copy it again.") from error

@@ -1,0 +1,1 @@
+"""Readers of graph and rates files."""

@@ -1,0 +1,98 @@
+"""What a file declares above its edges: Matrix Market, Network Repository, KONECT and SNAP."""
+
+import re
+from dataclasses import dataclass
+
+from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.readers.table import Table
+
+_BANNER = re.compile(r"%+\s*matrixmarket\s+(.*)", re.IGNORECASE)
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
+_SNAP_SIZE = re.compile(r"#\s*Nodes:\s*([0-9]{1,30})\s+Edges:\s*([0-9]{1,30})")
+_SIZES = re.compile(r"[0-9]{1,30}(\s+[0-9]{1,30}){1,2}")
+
+
+@dataclass
+class Preamble:
+    shape: tuple[int, int] | None = None  # Where it is known, ids are positions counted from 1.
+    edge_counts: tuple[int, ...] = ()  # The numbers of rows that would agree with the header.
+    size_line: int = 0
+    symmetric: bool = False
+    one_vertex_set: bool = False
+    bipartite: bool = False
+    unweighted: bool = False
+    extra_columns: bool = False  # KONECT puts timestamps after the weights.
+
+
+def _read_banner(table: Table, line: int, words: list[str], preamble: Preamble) -> None:
+    if words[:2] != ["matrix", "coordinate"] or len(words) < 3:
+        raise table.file.error(line, "only 'matrix coordinate' Matrix Market files are read. Save it as sparse.")
+    field, symmetry = words[2], words[3] if len(words) > 3 else "general"
+    if field not in ("real", "double", "integer", "pattern") or symmetry not in ("general", "symmetric"):
+        cause = (
+            f"a {field} {symmetry} matrix has no positive weights. Save it as real or pattern, general or symmetric."
+        )
+        raise table.file.error(line, cause)
+    preamble.symmetric, preamble.unweighted = symmetry == "symmetric", field == "pattern"
+
+
+def _read_size_row(table: Table, preamble: Preamble, *, matrix_market: bool) -> None:
+    """Matrix Market's "rows columns entries". With no banner it shows by being wider than the rows below."""
+    if not table.sample or table.header:
+        return
+    line, cells = table.sample[0]
+    wider = len(table.sample) > 1 and all(len(below) == 2 for _, below in table.sample[1:])
+    if len(cells) == 3 and _SIZES.fullmatch(" ".join(cells)) and (matrix_market or (wider and table.delimiter == " ")):
+        rows, columns, entries = map(int, cells)
+        preamble.shape, preamble.edge_counts, preamble.size_line = (rows, columns), (entries,), line
+
+
+def _read_size_comment(table: Table, preamble: Preamble, *, edges_first: bool) -> None:
+    """ "% edges vertices", "% edges rows columns" or, after a banner, "% rows columns entries"."""
+    for line, text in table.comments:
+        if text.startswith("%") and _SIZES.fullmatch(numbers := text.lstrip("% \t")):
+            sizes = [int(size) for size in numbers.split()]
+            if len(sizes) == 3 and (not edges_first or sizes[0] == sizes[1] != sizes[2]):
+                rows = sum(1 for _ in table.rows())
+                if sizes[2] == rows or (sizes[0] != rows and not edges_first):
+                    sizes = [sizes[2], sizes[0], sizes[1]]
+            preamble.shape, preamble.edge_counts, preamble.size_line = (sizes[1], sizes[-1]), (sizes[0],), line
+            return
+
+
+def read_preamble(table: Table) -> Preamble:
+    preamble = Preamble()
+    banner_line = 0
+    for line, text in table.comments:
+        if banner := _BANNER.match(text):
+            banner_line = line
+            _read_banner(table, line, banner[1].lower().split(), preamble)
+        elif konect := _KONECT.match(text):
+            preamble.symmetric, preamble.bipartite = konect[1] == "sym", konect[1] == "bip"
+            preamble.one_vertex_set, preamble.extra_columns = not preamble.bipartite, True
+            preamble.unweighted = konect[2] == "unweighted"
+        elif snap := _SNAP_SIZE.match(text):
+            check_size(f"{table.file.path}, line {line}", vertices=int(snap[1]))
+            # Some undirected SNAP files list both directions but count each pair once.
+            preamble.edge_counts, preamble.size_line = (int(snap[2]), 2 * int(snap[2])), line
+            preamble.one_vertex_set = True
+        elif text.lower().startswith("# undirected graph"):
+            preamble.symmetric = True
+    matrix_market = bool(banner_line) or table.file.name.lower().endswith(".mtx")
+    if not preamble.size_line and table.delimiter in " \t":
+        _read_size_comment(table, preamble, edges_first=preamble.extra_columns or not matrix_market)
+        # Beside a real size row, a comment of numbers is just a comment.
+        if not preamble.size_line or (matrix_market and _first_row_counts_the_rest(table, preamble)):
+            _read_size_row(table, preamble, matrix_market=matrix_market)
+    if banner_line and preamble.shape is None:
+        raise table.file.error(banner_line, "no size line follows the banner. Add 'rows columns entries'.")
+    where = f"{table.file.path}, line {preamble.size_line}"
+    check_size(where, edges=min(preamble.edge_counts, default=0), vertices=max(preamble.shape or (0,)))
+    return preamble
+
+
+def _first_row_counts_the_rest(table: Table, preamble: Preamble) -> bool:
+    if not table.sample or len(table.sample[0][1]) != 3:
+        return False
+    rows = sum(1 for _ in table.rows())
+    return rows not in preamble.edge_counts and table.sample[0][1][2] == str(rows - 1)

@@ -1,0 +1,205 @@
+"""The immutable, sparse type graph."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from osm_gym.graphs import validation
+from osm_gym.graphs.limits import check_size
+from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts
+from osm_gym.support.compiled import inline
+from osm_gym.support.errors import InputError, check_whole
+
+
+class GraphArrays(NamedTuple):
+    """A graph as kernels see it. Edges are numbered by type, then by offline vertex."""
+
+    start: Indices  # Type i has the edges start[i] to start[i + 1] - 1.
+    offline: Indices
+    weight: Floats
+    rate: Floats
+    column_start: Indices  # The same edges, grouped by offline vertex.
+    column_type: Indices
+    column_weight: Floats
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> GraphArrays:
+        return self
+
+
+@inline
+def find_edge(start: Indices, neighbours: Indices, vertex: int, neighbour: int) -> int:
+    """The position of `neighbour` in the sorted row of `vertex`, or -1."""
+    low, high = np.int64(start[vertex]), np.int64(start[vertex + 1])
+    while low < high:
+        middle = (low + high) >> 1
+        if neighbours[middle] == neighbour:
+            return int(middle)
+        low, high = (middle + 1, high) if neighbours[middle] < neighbour else (low, middle)
+    return -1
+
+
+class TypeGraph:
+    """A bipartite graph of arrival types and offline vertices, with a rate per type and a weight per edge.
+
+    Edge k joins type `types[k]` to offline vertex `offline[k]`, both counted from 0. Rates and weights
+    default to 1. `rates` is a number, an array, or a mapping from type labels. The order in which a type's
+    edges are listed matters only to `ties="listed"` and to Top Half's ties.
+    """
+
+    name: str
+    n_types: int
+    n_offline: int
+    n_edges: int
+    arrays: GraphArrays
+    listed_edges: Indices  # Edge numbers by type, then in the order in which they were given.
+    notes: tuple[str, ...]  # How a file was understood, for `describe`.
+    _labels: tuple[Sequence[Any], Sequence[Any]]
+
+    def __init__(
+        self,
+        types: Any,
+        offline: Any,
+        weights: Any = None,
+        *,
+        shape: tuple[int, int],
+        rates: Any = None,
+        type_labels: Sequence[Any] | None = None,
+        offline_labels: Sequence[Any] | None = None,
+        name: str = "graph",
+        notes: Sequence[str] = (),
+    ) -> None:
+        if np.shape(shape) != (2,):
+            raise InputError(f"shape must be (types, offline vertices), not {shape!r}.")
+        n_types = check_whole("The number of types", shape[0], 1)
+        n_offline = check_whole("The number of offline vertices", shape[1], 1)
+        check_size(name, vertices=max(n_types, n_offline), edges=np.size(types))
+        rows = validation.indices("type", types, n_types)
+        columns = validation.indices("offline vertex", offline, n_offline)
+        if len(rows) != len(columns):
+            raise InputError(
+                f"There are {len(rows)} types for {len(columns)} offline vertices. Give one of each an edge."
+            )
+        if len(rows) == 0:
+            raise InputError(f"{name} has no edges. Give it at least one edge of positive weight.")
+        labels = (
+            validation.labels("type", type_labels, n_types),
+            validation.labels("offline", offline_labels, n_offline),
+        )
+        if isinstance(rates, Mapping):
+            rates = validation.rates_by_label(rates, labels[0])
+        rates = validation.positive_values("rate", "type", rates, n_types)
+        check_size(name, arrivals=float(rates.sum()))
+        weights = validation.positive_values("weight", "edge", weights, len(rows))
+
+        given = validation.distinct_edges(rows, columns, weights, labels)
+        rows, columns, weights = rows[given], columns[given], weights[given]
+        by_column = np.argsort(columns, kind="stable")
+        self.__dict__.update(
+            name=str(name),
+            n_types=n_types,
+            n_offline=n_offline,
+            n_edges=len(given),
+            notes=tuple(notes),
+            listed_edges=np.argsort(rows * (given.max() + 1) + given, kind="stable").astype(np.uint32),
+            _labels=labels,
+            arrays=GraphArrays(
+                start=row_starts(rows, n_types),
+                offline=columns.astype(np.uint32),
+                weight=weights,
+                rate=rates,
+                column_start=row_starts(columns, n_offline),
+                column_type=rows[by_column].astype(np.uint32),
+                column_weight=weights[by_column],
+            ),
+        )
+
+    @classmethod
+    def from_matrix(cls, weights: Any, rates: Any = None, **naming: Any) -> TypeGraph:
+        """From a dense or sparse matrix, types × offline vertices, in which 0 is no edge.
+
+        `naming` takes `type_labels`, `offline_labels` and `name`.
+        """
+        entries = validation.matrix_entries("The weight matrix", weights)
+        return cls(entries.row, entries.col, entries.data, shape=entries.shape, rates=rates, **naming)
+
+    def replace(self, **changes: Any) -> TypeGraph:
+        """A copy with other `rates`, `weights` (one for each entry of `.weights.data`), labels or `name`."""
+        listed = self.listed_edges
+        weights = validation.positive_values("weight", "edge", changes.pop("weights", self.arrays.weight), self.n_edges)
+        kept = {"rates": self.rates, "name": self.name, "notes": self.notes}
+        kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
+        return TypeGraph(
+            self.edge_types[listed], self.arrays.offline[listed], weights[listed], shape=self.shape, **kept | changes
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_types, self.n_offline
+
+    @property
+    def rates(self) -> Floats:
+        return read_only(self.arrays.rate)
+
+    @property
+    def weights(self) -> sparse.csr_array:
+        """A sparse copy of the weights, types × offline vertices."""
+        return self.edge_matrix(self.arrays.weight)
+
+    @cached_property
+    def weighted(self) -> bool:
+        return bool((self.arrays.weight != 1).any())
+
+    @cached_property
+    def type_labels(self) -> tuple[str, ...]:
+        return tuple(map(str, self._labels[0]))
+
+    @cached_property
+    def offline_labels(self) -> tuple[str, ...]:
+        return tuple(map(str, self._labels[1]))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of edges, weights and rates. Names, labels and the listed order do not count."""
+        digest = hashlib.sha256(repr(self.shape).encode())
+        for array in (self.arrays.start, self.arrays.offline, self.arrays.weight, self.arrays.rate):
+            digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
+        return digest.hexdigest()[:32]
+
+    @property
+    def degrees(self) -> Ints:
+        """The number of neighbours of each type."""
+        return np.diff(self.arrays.start).astype(np.int64)
+
+    @property
+    def edge_types(self) -> Ints:
+        return np.repeat(np.arange(self.n_types), self.degrees)
+
+    def edge_matrix(self, values: np.ndarray) -> sparse.csr_array:
+        """One value per edge, as a sparse types × offline matrix."""
+        structure = self.arrays.offline.astype(np.int32), self.arrays.start.astype(np.int32)
+        return sparse.csr_array((values.copy(), *structure), shape=self.shape)
+
+    def describe(self) -> str:
+        facts = [f"{self.n_types:,} types", f"{self.n_offline:,} offline vertices", f"{self.n_edges:,} edges"]
+        return f"{self.name}: " + ", ".join([*facts, "weighted" if self.weighted else "unweighted", *self.notes])
+
+    def __repr__(self) -> str:
+        return f"<TypeGraph {self.describe()}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TypeGraph) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A TypeGraph is immutable. Use graph.replace({name}=...) for a changed copy.")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> TypeGraph:
+        return self

@@ -1,0 +1,1 @@
+"""What is computed before or after an episode: reference solutions and the hindsight optimum."""

@@ -1,0 +1,220 @@
+"""A maximum-weight matching that is kept optimal by shortest augmenting paths.
+
+Copies of a type are one vertex with that capacity. Every vertex has a dual value, at or above its floor. The
+duals of an edge's ends add up to at least its weight, and exactly to it if the edge is matched. The matching is
+optimal once every vertex with spare capacity has its dual at the floor; `repair` gets one vertex there. Either
+side can be repaired, so any starting prices will do, and an edited matching is mended by one search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.graphs.type_graph import TypeGraph, find_edge
+from osm_gym.support.arrays import Floats, Indices, Ints
+from osm_gym.support.compiled import inline, kernel, span
+
+_UNSEEN, _SETTLED = -1, -2
+
+
+class Side(NamedTuple):
+    start: Indices
+    other: Indices
+    weight: Floats
+    dual: Floats  # Infinite for a vertex that is out of the problem.
+    floor: Floats
+    spare: Ints
+    used: Ints
+    mates: Indices  # Vertex v's partners are the first used[v] entries of its row.
+    reached_from: Indices
+
+
+class Search(NamedTuple):
+    distance: Floats  # Of the far side's vertices; infinite between searches.
+    place: Ints  # Position in the heap, _UNSEEN or _SETTLED.
+    heap: Indices
+    touched: Indices
+    depth: Floats  # Distance of the near side's vertices; infinite between searches.
+    tree: Indices
+
+
+class Assignment(NamedTuple):
+    types: Side
+    offline: Side
+    search: Search
+
+
+def _side(start: Indices, other: Indices, weight: Floats) -> Side:
+    size = len(start) - 1
+    duals, counts = np.zeros((2, size)), np.zeros((2, size), np.int64)
+    return Side(start, other, weight, *duals, *counts, np.empty(len(other), np.uint32), np.empty(size, np.uint32))
+
+
+def new_assignment(graph: TypeGraph) -> Assignment:
+    arrays, size = graph.arrays, max(graph.shape)
+    search = Search(
+        distance=np.full(size, np.inf),
+        place=np.full(size, _UNSEEN),
+        heap=np.empty(size, np.uint32),
+        touched=np.empty(size, np.uint32),
+        depth=np.full(size, np.inf),
+        tree=np.empty(size, np.uint32),
+    )
+    types = _side(arrays.start, arrays.offline, arrays.weight)
+    return Assignment(types, _side(arrays.column_start, arrays.column_type, arrays.column_weight), search)
+
+
+@inline
+def _add_mate(side: Side, vertex: int, mate: int) -> None:
+    side.mates[side.start[vertex] + side.used[vertex]] = mate
+    side.used[vertex] += 1
+    side.spare[vertex] -= 1
+
+
+@inline
+def _remove_mate(side: Side, vertex: int, mate: int) -> None:
+    side.used[vertex] -= 1
+    side.spare[vertex] += 1
+    slot = np.int64(side.start[vertex])
+    while side.mates[slot] != mate:
+        slot += 1
+    side.mates[slot] = side.mates[side.start[vertex] + side.used[vertex]]
+
+
+@inline
+def unmatch(near: Side, far: Side, near_vertex: int, far_vertex: int) -> None:
+    _remove_mate(near, near_vertex, far_vertex)
+    _remove_mate(far, far_vertex, near_vertex)
+
+
+@inline
+def _rise(search: Search, hole: int, vertex: int) -> None:
+    while hole and search.distance[search.heap[(hole - 1) >> 1]] > search.distance[vertex]:
+        search.heap[hole] = search.heap[(hole - 1) >> 1]
+        search.place[search.heap[hole]] = hole
+        hole = (hole - 1) >> 1
+    search.heap[hole], search.place[vertex] = vertex, hole
+
+
+@inline
+def _pop(search: Search, size: int) -> None:
+    """Remove the top of a heap that then has `size` entries."""
+    search.place[search.heap[0]] = _SETTLED
+    hole = 0
+    while 2 * hole + 1 < size:
+        child = 2 * hole + 1
+        child += search.distance[search.heap[child + 1]] < search.distance[search.heap[child]]
+        search.heap[hole] = search.heap[child]
+        search.place[search.heap[hole]] = hole
+        hole = child
+    if hole != size:
+        _rise(search, hole, np.int64(search.heap[size]))
+
+
+@inline
+def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[float, int, int]:
+    """Dijkstra from `source`, after which the duals move so that the path is tight.
+
+    The path ends at a far vertex with spare capacity, or at a near vertex whose dual reaches its floor.
+    Returns its length and these two ends, of which one is -1.
+    """
+    length, far_end, near_end = np.inf, -1, -1
+    search.tree[0], search.depth[source] = source, 0.0
+    grown, scanned, touched, queued = 1, 0, 0, 0
+    while True:
+        while scanned < grown:
+            vertex = search.tree[scanned]
+            scanned += 1
+            depth = search.depth[vertex]
+            base = depth + near.dual[vertex]
+            if base - near.floor[vertex] < length:
+                length, far_end, near_end = max(depth, base - near.floor[vertex]), -1, np.int64(vertex)
+            if length <= depth:
+                break
+            for edge in span(near.start, vertex):
+                other = near.other[edge]
+                distance = max(depth, base + far.dual[other] - near.weight[edge])
+                if distance < min(length, search.distance[other]):
+                    far.reached_from[other] = vertex
+                    if far.spare[other]:
+                        length, far_end, near_end = distance, np.int64(other), -1
+                        continue
+                    if search.place[other] == _UNSEEN:
+                        search.touched[touched], search.place[other] = other, queued
+                        touched, queued = touched + 1, queued + 1
+                    search.distance[other] = distance
+                    _rise(search, search.place[other], np.int64(other))
+        if queued == 0 or search.distance[search.heap[0]] >= length:
+            break
+        other = search.heap[0]
+        queued -= 1
+        _pop(search, queued)
+        for slot in range(np.int64(far.start[other]), far.start[other] + far.used[other]):
+            mate = far.mates[slot]
+            if search.depth[mate] == np.inf:
+                search.tree[grown], search.depth[mate], near.reached_from[mate] = mate, search.distance[other], other
+                grown += 1
+    for vertex in search.tree[:grown]:
+        near.dual[vertex] = max(near.floor[vertex], near.dual[vertex] - max(0.0, length - search.depth[vertex]))
+        search.depth[vertex] = np.inf
+    for other in search.touched[:touched]:
+        far.dual[other] += max(0.0, length - search.distance[other])
+        search.distance[other], search.place[other] = np.inf, _UNSEEN
+    return length, far_end, near_end
+
+
+@kernel
+def repair(near: Side, far: Side, search: Search, source: int) -> float:
+    """Fill `source`, or bring its dual to the floor. Returns by how much the dual objective fell."""
+    fall = 0.0
+    while near.spare[source] and near.floor[source] < near.dual[source] < np.inf:
+        spare = near.spare[source]
+        length, other, vertex = _shortest_path(near, far, search, source)
+        fall += length * spare
+        if vertex >= 0:
+            near.dual[vertex] = near.floor[vertex]
+        while True:
+            if other >= 0:
+                vertex = np.int64(far.reached_from[other])
+            given_up = -1 if vertex == source else np.int64(near.reached_from[vertex])
+            if given_up >= 0:
+                unmatch(near, far, vertex, given_up)
+            if other >= 0:
+                _add_mate(near, vertex, other)
+                _add_mate(far, other, vertex)
+            if given_up < 0:
+                break
+            other = given_up
+    return fall
+
+
+@kernel
+def solve_assignment(assignment: Assignment, prices: Floats, arrivals: Indices) -> float:
+    """Match `arrivals` from scratch, starting from any `prices` ≥ 0 of the offline vertices. Returns the weight."""
+    types, offline = assignment.types, assignment.offline
+    for vertex in range(len(prices)):
+        offline.dual[vertex], offline.floor[vertex] = prices[vertex], 0.0
+        offline.spare[vertex], offline.used[vertex] = 1, 0
+    types.spare[:] = 0
+    types.used[:] = 0
+    for type_index in arrivals:
+        types.spare[type_index] += 1
+    for vertex in range(len(types.spare)):
+        surplus = np.inf
+        if types.spare[vertex]:
+            surplus = 0.0
+            for edge in span(types.start, vertex):
+                surplus = max(surplus, types.weight[edge] - prices[types.other[edge]])
+        types.dual[vertex] = surplus
+    # In order of arrival, so that no type is favoured where weights tie.
+    for type_index in arrivals:
+        repair(types, offline, assignment.search, np.int64(type_index))
+    for vertex in range(len(prices)):
+        repair(offline, types, assignment.search, vertex)
+    total = 0.0
+    for vertex in range(len(prices)):
+        if offline.used[vertex]:
+            total += offline.weight[
+                find_edge(offline.start, offline.other, vertex, offline.mates[offline.start[vertex]])
+            ]
+    return total

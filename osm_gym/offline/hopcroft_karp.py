@@ -1,0 +1,90 @@
+"""A maximum matching whose ties follow a given order of the edges, for the Monte Carlo reference.
+
+Its first phase is greedy: each arrival in turn takes its first free neighbour. Shortest augmenting paths do
+the rest. `matching.py` finds the size sooner, but moves the matching about in ways that no tie rule describes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Indices, Ints
+from osm_gym.support.compiled import copy_into, inline, kernel, span
+
+NOBODY = -1
+_UNREACHED = 1 << 40
+
+
+class PathWork(NamedTuple):
+    owner: Ints  # The type that each offline vertex is matched to: the result.
+    level: Ints
+    cursor: Ints  # The next edge that each type tries in this phase.
+    queue: Ints  # Of the breadth-first search, and then the stack of the depth-first one.
+
+
+def path_work(graph: TypeGraph) -> PathWork:
+    return PathWork(np.empty(graph.n_offline, np.int64), *np.empty((3, graph.n_types), np.int64))
+
+
+@inline
+def _layer(start: Indices, neighbours: Indices, work: PathWork, waiting: Indices) -> int:
+    """Level the types by alternating paths from those `waiting`. Returns the first level beside a free vertex."""
+    work.level[:] = _UNREACHED
+    found = done = 0
+    for type_index in waiting:
+        if work.level[type_index]:
+            work.level[type_index], work.queue[found] = 0, type_index
+            found += 1
+    while done < found:
+        vertex = work.queue[done]
+        done += 1
+        for edge in span(start, vertex):
+            owner = work.owner[neighbours[edge]]
+            if owner == NOBODY:
+                return work.level[vertex]
+            if work.level[owner] == _UNREACHED:
+                work.level[owner], work.queue[found] = work.level[vertex] + 1, owner
+                found += 1
+    return _UNREACHED
+
+
+@inline
+def _augment(start: Indices, neighbours: Indices, work: PathWork, root: int, last_level: int) -> bool:
+    depth, work.queue[0] = 0, root
+    while depth >= 0:
+        vertex = work.queue[depth]
+        edge, end, owner = work.cursor[vertex], np.int64(start[vertex + 1]), NOBODY
+        while edge < end:
+            owner = work.owner[neighbours[edge]]
+            if owner == NOBODY or (depth < last_level and work.level[owner] == depth + 1):
+                break
+            edge += 1
+        work.cursor[vertex] = edge
+        if edge == end:
+            work.level[vertex] = _UNREACHED
+            depth -= 1
+        elif owner == NOBODY:
+            for vertex in work.queue[: depth + 1]:
+                work.owner[neighbours[work.cursor[vertex]]] = vertex
+            return True
+        else:
+            depth += 1
+            work.queue[depth] = owner
+    return False
+
+
+@kernel
+def match_in_order(start: Indices, neighbours: Indices, work: PathWork, waiting: Indices) -> None:
+    """Match the arrivals `waiting`, which are overwritten. Each row of `neighbours` is in order of preference."""
+    work.owner[:] = NOBODY
+    left, last_level = len(waiting), 0
+    while last_level != _UNREACHED:
+        copy_into(work.cursor, start[:-1])
+        still = 0
+        for type_index in waiting[:left]:
+            if not _augment(start, neighbours, work, np.int64(type_index), last_level):
+                waiting[still] = type_index
+                still += 1
+        left = still
+        last_level = _layer(start, neighbours, work, waiting[:left])

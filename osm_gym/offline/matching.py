@@ -1,0 +1,154 @@
+"""The size of a maximum matching, by push-relabel: O(vertices × edges) at worst, near linear in practice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
+from osm_gym.support.arrays import Indices, Ints
+from osm_gym.support.compiled import inline, kernel, span
+
+_NOBODY = -1
+_UNREACHABLE = 1 << 30
+
+
+class GreedyOrder(NamedTuple):
+    """A good start leaves little to push: choosy types go first, and take the least wanted neighbour."""
+
+    types: Indices
+    offline: Indices  # The graph's rows, each sorted by demand.
+
+
+class MatchingWork(NamedTuple):
+    waiting: Ints  # Unmatched arrivals of each type.
+    unexplored: Indices  # Each type's first edge that may still lead to a free vertex; none becomes free again.
+    active: Indices  # A ring of the types that have some.
+    owner: Ints  # The type that each offline vertex is matched to.
+    distance: Indices  # A lower bound on the evictions it takes to make room on an offline vertex.
+    frontier: Indices
+    first_owned: Ints  # Each type's offline vertices, as linked lists.
+    next_owned: Ints
+
+
+def greedy_order(graph: TypeGraph) -> GreedyOrder:
+    types, offline, degrees = graph.edge_types, graph.arrays.offline, graph.degrees
+    demand = np.bincount(offline, graph.rates[types] / degrees[types], graph.n_offline)
+    rank = np.argsort(np.argsort(demand, kind="stable"))
+    by_demand = np.argsort(types * graph.n_offline + rank[offline], kind="stable")
+    return GreedyOrder(np.argsort(degrees, kind="stable").astype(np.uint32), offline[by_demand])
+
+
+def matching_work(graph: TypeGraph) -> MatchingWork:
+    n_types, n_offline = graph.shape
+    return MatchingWork(
+        waiting=np.empty(n_types, np.int64),
+        unexplored=np.empty(n_types, np.uint32),
+        active=np.empty(n_types, np.uint32),
+        owner=np.empty(n_offline, np.int64),
+        distance=np.empty(n_offline, np.uint32),
+        frontier=np.empty(n_offline, np.uint32),
+        first_owned=np.empty(n_types, np.int64),
+        next_owned=np.empty(n_offline, np.int64),
+    )
+
+
+@inline
+def _measure_distances(graph: GraphArrays, work: MatchingWork) -> None:
+    """Make the distances exact, by a breadth-first search back from the free vertices."""
+    work.first_owned[:] = _NOBODY
+    found = 0
+    for offline in range(len(work.owner)):
+        owner = work.owner[offline]
+        if owner == _NOBODY:
+            work.distance[offline] = 0
+            work.frontier[found] = offline
+            found += 1
+        else:
+            work.distance[offline] = _UNREACHABLE
+            work.next_owned[offline], work.first_owned[owner] = work.first_owned[owner], offline
+    done = 0
+    while done < found < len(work.owner):
+        offline = work.frontier[done]
+        done += 1
+        for slot in span(graph.column_start, offline):
+            owned = work.first_owned[graph.column_type[slot]]
+            if owned != _NOBODY:
+                work.first_owned[graph.column_type[slot]] = _NOBODY
+                while owned != _NOBODY:
+                    work.distance[owned] = work.distance[offline] + 1
+                    work.frontier[found] = owned
+                    found += 1
+                    owned = work.next_owned[owned]
+
+
+@inline
+def _take_free_neighbour(graph: GraphArrays, order: GreedyOrder, work: MatchingWork, type_index: int) -> bool:
+    for edge in range(np.int64(work.unexplored[type_index]), np.int64(graph.start[type_index + 1])):
+        offline = order.offline[edge]
+        if work.owner[offline] == _NOBODY:
+            work.owner[offline], work.distance[offline], work.unexplored[type_index] = type_index, 1, edge + 1
+            return True
+    work.unexplored[type_index] = graph.start[type_index + 1]
+    return False
+
+
+@inline
+def _evict(graph: GraphArrays, work: MatchingWork, type_index: int) -> int:
+    """Take the neighbour nearest to a free vertex. Returns its former owner, or nobody if there is no way on."""
+    # The distance is in the high half and the vertex in the low, so that no comparison branches.
+    nearest = second = _UNREACHABLE << 32
+    owned = 0
+    for edge in span(graph.start, type_index):
+        offline = graph.offline[edge]
+        own = work.owner[offline] == type_index
+        choice = (_UNREACHABLE if own else np.int64(work.distance[offline])) << 32 | np.int64(offline)
+        nearest, second, owned = min(nearest, choice), min(second, max(nearest, choice)), owned + own
+    if nearest >> 32 >= len(work.owner):
+        return _NOBODY
+    taken, distance = nearest & 0xFFFFFFFF, min((second >> 32) + 1, _UNREACHABLE)
+    evicted, work.owner[taken], work.distance[taken] = work.owner[taken], type_index, distance
+    if owned:
+        # Copies of a type share their ways out. Moving together keeps them from evicting each other.
+        for edge in span(graph.start, type_index):
+            if work.owner[graph.offline[edge]] == type_index:
+                work.distance[graph.offline[edge]] = distance
+    return evicted
+
+
+@kernel
+def maximum_matching_size(graph: GraphArrays, order: GreedyOrder, work: MatchingWork, types: Indices) -> int:
+    work.waiting[:] = 0
+    work.owner[:] = _NOBODY
+    for type_index in types:
+        work.waiting[type_index] += work.waiting[type_index] < graph.start[type_index + 1] - graph.start[type_index]
+    size = active = 0
+    for type_index in order.types:
+        work.unexplored[type_index] = graph.start[type_index]
+        while work.waiting[type_index] and _take_free_neighbour(graph, order, work, type_index):
+            work.waiting[type_index] -= 1
+            size += 1
+        work.active[active] = type_index
+        active += work.waiting[type_index] > 0
+
+    ring, head, budget = len(work.active), 0, 0
+    while active and size < len(work.owner):
+        if budget <= 0:
+            _measure_distances(graph, work)
+            budget = (len(graph.offline) + len(work.owner)) // 3
+        type_index, evicted = work.active[head], _NOBODY
+        work.waiting[type_index] -= 1
+        if _take_free_neighbour(graph, order, work, type_index):
+            size += 1
+        else:
+            budget -= 4 + np.int64(graph.start[type_index + 1] - graph.start[type_index])
+            evicted = _evict(graph, work, type_index)
+            if evicted == _NOBODY:
+                work.waiting[type_index] = 0
+        if work.waiting[type_index] == 0:
+            head, active = head + 1 if head + 1 < ring else 0, active - 1
+        if evicted != _NOBODY:
+            if work.waiting[evicted] == 0:
+                work.active[head + active if head + active < ring else head + active - ring] = evicted
+                active += 1
+            work.waiting[evicted] += 1
+    return size

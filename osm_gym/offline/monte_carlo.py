@@ -1,0 +1,65 @@
+"""The Monte Carlo reference: how often each edge is in the hindsight optimum."""
+
+import numpy as np
+
+from osm_gym.graphs.arrivals import ArrivalProcess
+from osm_gym.graphs.type_graph import TypeGraph, find_edge
+from osm_gym.offline.assignment import new_assignment, solve_assignment
+from osm_gym.offline.hopcroft_karp import NOBODY, match_in_order, path_work
+from osm_gym.offline.optimum import Hindsight
+from osm_gym.support.arrays import Floats, Indices, Ints
+from osm_gym.support.compiled import kernel, span
+from osm_gym.support.streams import Stream, below, new_stream, start_stream, stream_key
+from osm_gym.support.threads import thread_map
+
+TIES = ("random", "listed")
+SAMPLES = 10_000
+_SAMPLES_A_TASK = 100
+
+
+@kernel
+def _reshuffle(start: Indices, neighbours: Indices, weights: Floats, rng: Stream, key: int, sample: int) -> None:
+    start_stream(rng, key, sample)
+    for type_index in range(len(start) - 1):
+        first = np.int64(start[type_index])
+        for edge in span(start, type_index):
+            other = first + below(rng, edge - first + 1)
+            neighbours[edge], neighbours[other] = neighbours[other], neighbours[edge]
+            weights[edge], weights[other] = weights[other], weights[edge]
+
+
+@kernel
+def _count_edges(start: Indices, neighbours: Indices, owner: Ints, counts: Ints) -> None:
+    for offline in range(len(owner)):
+        if owner[offline] != NOBODY:
+            counts[find_edge(start, neighbours, owner[offline], offline)] += 1
+
+
+def monte_carlo_shares(graph: TypeGraph, arrivals: str, ties: str, samples: int, jobs: int | None = None) -> Floats:
+    """x for each edge. With `ties="listed"`, neighbours are tried in the order in which the graph lists them."""
+    arrays, process = graph.arrays, ArrivalProcess(graph, arrivals)
+    prices = Hindsight(graph).prices
+
+    def count_some(first: int) -> Ints:
+        neighbours, weights = arrays.offline[graph.listed_edges], arrays.weight[graph.listed_edges]
+        assignment = new_assignment(graph)
+        assignment = assignment._replace(types=assignment.types._replace(other=neighbours, weight=weights))
+        counts, work, rng = np.zeros(graph.n_edges, np.int64), path_work(graph), new_stream()
+        for sample in range(first, min(first + _SAMPLES_A_TASK, samples)):
+            types = process.draw(stream_key("monte-carlo"), sample, 1).types
+            if ties == "random":
+                _reshuffle(arrays.start, neighbours, weights, rng, stream_key("monte-carlo ties"), sample)
+            if graph.weighted:
+                solve_assignment(assignment, prices, types)
+                matched = np.flatnonzero(assignment.offline.used)
+                work.owner[:] = NOBODY
+                work.owner[matched] = assignment.offline.mates[arrays.column_start[matched]]
+            else:
+                match_in_order(arrays.start, neighbours, work, types)
+            _count_edges(arrays.start, arrays.offline, work.owner, counts)
+        return counts
+
+    x = np.divide(sum(thread_map(count_some, range(0, samples, _SAMPLES_A_TASK), jobs)), samples)
+    # Sampling noise can put a row above its rate.
+    rows = np.bincount(graph.edge_types, x, graph.n_types)
+    return x * (graph.rates / np.maximum(rows, graph.rates))[graph.edge_types]

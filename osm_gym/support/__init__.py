@@ -1,0 +1,1 @@
+"""What every layer needs: errors, files, compilation, threads and random streams."""

@@ -1,0 +1,25 @@
+"""Names for the array types that kernels take, and offsets for compressed rows."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Masks = NDArray[np.int8]
+# Unsigned, so that Numba emits no test for a negative index in the inner loops.
+Indices = NDArray[np.uint32]
+
+
+def row_starts(rows: np.ndarray, n_rows: int) -> Indices:
+    """Where each row begins once the entries are grouped by row; the last item is their number."""
+    starts = np.zeros(n_rows + 1, np.uint32)
+    starts[1:] = np.cumsum(np.bincount(rows, minlength=n_rows))
+    return starts
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,50 @@
+"""Arrays kept in the user's cache folder. A missing, damaged or unwritable entry only costs time."""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+from osm_gym.support.errors import InputError
+from osm_gym.support.files import atomic_path
+from osm_gym.support.version import __version__
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("OSM_GYM_CACHE") or platformdirs.user_cache_dir("osm-gym"))
+
+
+class CacheEntry:
+    def __init__(self, shelf: str, *key: object) -> None:
+        self._digest = hashlib.sha256(repr((__version__, *key)).encode()).hexdigest()[:40]
+        self._path = cache_folder() / shelf / f"{self._digest}.npz"
+
+    def load(self) -> dict[str, np.ndarray] | None:
+        try:
+            with self._path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                if archive.zip.testzip() is not None:
+                    return None
+                arrays = dict(archive)
+            names = str(arrays.pop("contents"))
+        except Exception:  # Damaged bytes surface as a dozen unrelated errors of zipfile and NumPy.
+            return None
+        return arrays if names == self._contents(arrays) else None
+
+    def store(self, arrays: Mapping[str, Any]) -> None:
+        with contextlib.suppress(OSError, InputError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with atomic_path(self._path) as scratch, scratch.open("wb") as file:
+                np.savez(file, contents=self._contents(arrays), **arrays)
+
+    def discard(self) -> None:
+        with contextlib.suppress(OSError):
+            self._path.unlink()
+
+    def _contents(self, arrays: Mapping[str, Any]) -> str:
+        """Catches what the archive's checksums do not: a lost member, or another entry's file."""
+        return " ".join([self._digest, *sorted(arrays)])

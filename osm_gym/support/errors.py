@@ -1,0 +1,31 @@
+"""The one error for bad input, and the checks that raise it."""
+
+import difflib
+import numbers
+from collections.abc import Collection
+
+
+class InputError(ValueError):
+    """Input that osm-gym cannot use. The message names the cause and the fix."""
+
+
+def unknown_name(kind: str, name: object, known: Collection[str]) -> InputError:
+    nearest = difflib.get_close_matches(str(name).lower(), list(known), n=1, cutoff=0.5)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known)}.")
+
+
+def check_choice(kind: str, name: object, known: Collection[str]) -> str:
+    if not isinstance(name, str) or name not in known:
+        raise unknown_name(kind, name, known)
+    return name
+
+
+def check_whole(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def missing_extra(purpose: str, extra: str) -> InputError:
+    return InputError(f"{purpose} needs the '{extra}' extra. In a checkout of osm-gym, run: pip install \".[{extra}]\"")

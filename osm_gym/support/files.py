@@ -1,0 +1,83 @@
+"""Atomic writes, and errors for files that cannot be read or written."""
+
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from osm_gym.support.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def _scratch_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}.tmp")
+
+
+@contextlib.contextmanager
+def _explaining_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Choose a file in a folder that exists and is writable."
+        ) from error
+
+
+@contextlib.contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block finishes."""
+    target = Path(path)
+    scratch = _scratch_beside(target)
+    try:
+        with _explaining_failure(target):
+            yield scratch
+            scratch.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(text.encode("utf-8", "backslashreplace"))
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now, before the work, if `path` could not be written after it."""
+    target = Path(path)
+    with _explaining_failure(target):
+        if target.is_dir():
+            raise IsADirectoryError("it is a folder")
+        scratch = _scratch_beside(target)
+        scratch.touch()
+        scratch.unlink()
+
+
+def unreadable(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"Cannot read {path}: {error.strerror or error}. Check the path and its permissions.")
+
+
+def check_format(path: PathLike, document: Any, kind: str, newest: int) -> None:
+    """Check the `kind` and `format` fields that each of our stored files carries."""
+    if not isinstance(document, dict) or document.get("kind") != f"osm-gym {kind}":
+        raise InputError(f"{path} is not an osm-gym {kind} file. Give a file that osm-gym saved as a {kind}.")
+    if document.get("format") not in range(1, newest + 1):
+        raise InputError(
+            f"{path} has {kind} format {document.get('format')!r}, and this osm-gym reads up to {newest}. "
+            "Upgrade osm-gym."
+        )
+
+
+def read_document(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise unreadable(path, error) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not an osm-gym {kind} file, or is damaged ({error}). Save it again.") from error
+    check_format(path, document, kind, newest)
+    return document

@@ -1,0 +1,55 @@
+"""Keyed random streams (SplitMix64), so that an episode depends on its key and on nothing run before it."""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from osm_gym.support.compiled import inline
+
+Stream = NDArray[np.uint64]
+_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+def stream_key(*parts: object) -> int:
+    """A 63-bit key for a named purpose, the same on every machine."""
+    digest = hashlib.blake2b("\x1f".join(map(str, parts)).encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 1
+
+
+def new_stream() -> Stream:
+    # The padding keeps two threads' streams off one cache line.
+    return np.zeros(16, np.uint64)
+
+
+@inline
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def start_stream(rng: Stream, key: int, index: int) -> None:
+    """Move to the start of the `index`-th stream of `key`."""
+    rng[0] = _mix(np.uint64(key) ^ _mix(np.uint64(index) + _GOLDEN_GAMMA))
+
+
+@inline
+def uniform(rng: Stream) -> float:
+    """A number in [0, 1)."""
+    rng[0] += _GOLDEN_GAMMA
+    return float(np.int64(_mix(rng[0]) >> np.uint64(11))) * 2.0**-53
+
+
+@inline
+def below(rng: Stream, count: int) -> int:
+    """A whole number in [0, count)."""
+    return int(uniform(rng) * count)
+
+
+@inline
+def shuffle(rng: Stream, values: np.ndarray) -> None:
+    for last in range(len(values) - 1, 0, -1):
+        other = below(rng, last + 1)
+        values[last], values[other] = values[other], values[last]
