@@ -9,10 +9,10 @@ import numpy as np
 from osm_gym.graphs import validation
 from osm_gym.graphs.limits import check_size
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Indices, Ints
+from osm_gym.support.arrays import Floats, Indices, Ints, Singles
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.errors import InputError, check_choice
-from osm_gym.support.streams import Stream, new_stream, shuffle, start_stream, uniform
+from osm_gym.support.streams import Stream, new_stream, shuffle, start_stream, stream_key, uniform
 
 MODELS = ("poisson", "fixed", "permutation")
 _POISSON, _FIXED, _PERMUTATION = range(3)
@@ -30,14 +30,23 @@ class Episodes(NamedTuple):
 
     start: Ints
     types: Indices
-    times: Floats
+    times: Singles  # As in an observation, so that a policy decides the same from either.
 
     def episode(self, index: int) -> Arrivals:
         steps = slice(self.start[index], self.start[index + 1])
         return Arrivals(self.types[steps], self.times[steps])
 
 
-class _Law(NamedTuple):
+def episode_key(seed: int) -> int:
+    """The stream of `compare`. Environments and the Monte Carlo reference each have their own."""
+    return stream_key("evaluation", seed)
+
+
+def empty_episodes(count: int, room: int) -> Episodes:
+    return Episodes(np.zeros(count + 1, np.int64), np.zeros(room, np.uint32), np.zeros(room, np.float32))
+
+
+class Law(NamedTuple):
     model: int
     total_rate: float
     count: int  # Of arrivals, where that is not random.
@@ -61,14 +70,14 @@ def _fill_alias_table(keep: Floats, alias: Indices, light: Ints, heavy: Ints) ->
 
 
 @inline
-def _draw_type(law: _Law, rng: Stream) -> int:
+def _draw_type(law: Law, rng: Stream) -> int:
     position = uniform(rng) * len(law.keep)
     slot = int(position)
     return slot if position - slot < law.keep[slot] else int(law.alias[slot])
 
 
 @kernel
-def _draw(law: _Law, key: int, first: int, rng: Stream, episodes: Episodes) -> bool:
+def draw_into(law: Law, key: int, first: int, rng: Stream, episodes: Episodes) -> bool:
     """Fill `episodes` with the episodes of `key` from `first` on. False if they do not fit."""
     types, times = episodes.types, episodes.times
     step = 0
@@ -104,7 +113,7 @@ class ArrivalProcess:
         alias = np.arange(graph.n_types, dtype=np.uint32)
         _fill_alias_table(keep, alias, np.flatnonzero(keep < 1), np.flatnonzero(keep >= 1))
         count = graph.n_types if self.name == "permutation" else max(1, round(total_rate))
-        self._law = _Law(MODELS.index(self.name) if self.name in MODELS else _FIXED, total_rate, count, keep, alias)
+        self.law = Law(MODELS.index(self.name) if self.name in MODELS else _FIXED, total_rate, count, keep, alias)
         self.given = self.checked(model) if self.name == "replay" else None
         self.mean_length = len(self.given.types) if self.given else total_rate if self.name == "poisson" else count
 
@@ -115,8 +124,8 @@ class ArrivalProcess:
             return Episodes(start, np.tile(self.given.types, count), np.tile(self.given.times, count))
         room = int(count * self.mean_length + 5 * math.sqrt(count * self.mean_length)) + 1
         while True:
-            episodes = Episodes(np.zeros(count + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
-            if _draw(self._law, key, first, new_stream(), episodes):
+            episodes = empty_episodes(count, room)
+            if draw_into(self.law, key, first, new_stream(), episodes):
                 end = episodes.start[-1]
                 return Episodes(episodes.start, episodes.types[:end], episodes.times[:end])
             room *= 2
@@ -133,10 +142,10 @@ class ArrivalProcess:
         types = validation.indices("type", types, self._graph.n_types).astype(np.uint32)
         if times is None:
             # The pace comes from the graph. Spacing by their own number would tell how many are left.
-            return Arrivals(types, np.minimum(np.arange(len(types)) / self._law.count, 1.0))
+            return Arrivals(types, np.minimum(np.arange(len(types)) / self.law.count, 1).astype(np.float32))
         times = validation.real_array("The arrival times", times)
         if times.shape != types.shape:
             raise InputError(f"There are {len(types)} arrivals but times of shape {times.shape}. Give each one time.")
         if not (((times >= 0) & (times <= 1)).all() and (np.diff(times) >= 0).all()):
             raise InputError("Arrival times must lie in [0, 1] and never decrease. Sort and scale them.")
-        return Arrivals(types, times)
+        return Arrivals(types, times.astype(np.float32))

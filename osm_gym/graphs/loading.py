@@ -63,6 +63,7 @@ def load_graph(
             f"A graph is a TypeGraph, a name, a spec or a path, not a {type(source).__name__}. "
             "Convert it with TypeGraph.from_matrix, osm_gym.from_networkx or osm_gym.from_dataframe."
         )
+    options = {"mirror": mirror, "ignore_weights": ignore_weights or None, "rates": rates, "encoding": encoding}
     if isinstance(source, str) and source in CATALOGUE:
         graph, mirror = load_public(source, mirror=bool(mirror)), False
     elif ready_made := _ready_made(source):
@@ -76,4 +77,9 @@ def load_graph(
         graph = _mirrored(graph)
     if isinstance(rates, str | os.PathLike):
         rates = read_rates(Path(rates), graph, encoding)
-    return graph if rates is None else graph.replace(rates=rates)
+    if rates is not None:
+        graph = graph.replace(rates=rates)
+    if not isinstance(source, TypeGraph) and isinstance(options["rates"], str | os.PathLike | None):
+        origin = {"source": source or "default", **options}
+        graph.__dict__["origin"] = {k: v if isinstance(v, bool) else str(v) for k, v in origin.items() if v is not None}
+    return graph

@@ -59,6 +59,7 @@ class TypeGraph:
     arrays: GraphArrays
     listed_edges: Indices  # Edge numbers by type, then in the order in which they were given.
     notes: tuple[str, ...]  # How a file was understood, for `describe`.
+    origin: Mapping[str, Any] | None = None  # The arguments of `load_graph` that give this graph, if any do.
     _labels: tuple[Sequence[Any], Sequence[Any]]
 
     def __init__(
@@ -156,6 +157,12 @@ class TypeGraph:
         return bool((self.arrays.weight != 1).any())
 
     @cached_property
+    def vertex_weighted(self) -> bool:
+        """Whether each offline vertex has one weight on all its edges, so that free disposal changes nothing."""
+        firsts = np.repeat(self.arrays.column_start[:-1], np.diff(self.arrays.column_start))
+        return bool((self.arrays.column_weight == self.arrays.column_weight[firsts]).all())
+
+    @cached_property
     def type_labels(self) -> tuple[str, ...]:
         return tuple(map(str, self._labels[0]))
 
@@ -179,6 +186,11 @@ class TypeGraph:
     @property
     def edge_types(self) -> Ints:
         return np.repeat(np.arange(self.n_types), self.degrees)
+
+    @property
+    def column_edges(self) -> Ints:
+        """The edge numbers, grouped by offline vertex as `arrays.column_type` is."""
+        return np.argsort(self.arrays.offline, kind="stable")
 
     def edge_matrix(self, values: np.ndarray) -> sparse.csr_array:
         """One value per edge, as a sparse types × offline matrix."""

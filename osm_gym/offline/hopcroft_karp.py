@@ -10,7 +10,8 @@ import numpy as np
 
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Indices, Ints
-from osm_gym.support.compiled import copy_into, inline, kernel, span
+from osm_gym.support.compiled import copy_into, inline, kernel
+from osm_gym.support.spans import span
 
 NOBODY = -1
 _UNREACHED = 1 << 40

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.support.arrays import Floats, Indices
-from osm_gym.support.compiled import inline, kernel, span
+from osm_gym.support.compiled import inline, kernel
+from osm_gym.support.spans import span
 
 # exp(−70) is 4e-31: far below any tolerance, and still a normal 32-bit float in an observation.
 _NEGLIGIBLE = 70.0

@@ -6,7 +6,8 @@ import numpy as np
 
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.support.arrays import Indices, Ints
-from osm_gym.support.compiled import inline, kernel, span
+from osm_gym.support.compiled import inline, kernel
+from osm_gym.support.spans import span
 
 _NOBODY = -1
 _UNREACHABLE = 1 << 30

@@ -8,7 +8,8 @@ from osm_gym.offline.assignment import new_assignment, solve_assignment
 from osm_gym.offline.hopcroft_karp import NOBODY, match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.support.arrays import Floats, Indices, Ints
-from osm_gym.support.compiled import kernel, span
+from osm_gym.support.compiled import kernel
+from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, below, new_stream, start_stream, stream_key
 from osm_gym.support.threads import thread_map
 
@@ -39,9 +40,10 @@ def monte_carlo_shares(graph: TypeGraph, arrivals: str, ties: str, samples: int,
     """x for each edge. With `ties="listed"`, neighbours are tried in the order in which the graph lists them."""
     arrays, process = graph.arrays, ArrivalProcess(graph, arrivals)
     prices = Hindsight(graph).prices
+    order = graph.listed_edges if ties == "listed" else np.arange(graph.n_edges)
 
     def count_some(first: int) -> Ints:
-        neighbours, weights = arrays.offline[graph.listed_edges], arrays.weight[graph.listed_edges]
+        neighbours, weights = arrays.offline[order], arrays.weight[order]
         assignment = new_assignment(graph)
         assignment = assignment._replace(types=assignment.types._replace(other=neighbours, weight=weights))
         counts, work, rng = np.zeros(graph.n_edges, np.int64), path_work(graph), new_stream()

@@ -49,7 +49,7 @@ class _Solver:
         self.columns = lp_sweeps.Columns(
             start=arrays.column_start,
             type=arrays.column_type.copy(),
-            edge=np.argsort(arrays.offline, kind="stable").astype(np.uint32),
+            edge=graph.column_edges.astype(np.uint32),
             weight=arrays.column_weight / self.scale,
             margin=np.empty(graph.n_edges),
             x=np.empty(graph.n_edges),

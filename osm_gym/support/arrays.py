@@ -19,6 +19,12 @@ def row_starts(rows: np.ndarray, n_rows: int) -> Indices:
     return starts
 
 
+def running_totals(values: Floats, starts: Indices) -> Floats:
+    """The cumulative sums within each compressed row."""
+    totals = np.concatenate([[0.0], np.cumsum(values)])
+    return totals[1:] - np.repeat(totals[starts[:-1]], np.diff(starts))
+
+
 def read_only(array: np.ndarray) -> np.ndarray:
     view = array.view()
     view.flags.writeable = False

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -48,3 +48,11 @@ class CacheEntry:
     def _contents(self, arrays: Mapping[str, Any]) -> str:
         """Catches what the archive's checksums do not: a lost member, or another entry's file."""
         return " ".join([self._digest, *sorted(arrays)])
+
+
+def cached_arrays(compute: Callable[[], dict[str, Any]], shelf: str, *key: object) -> dict[str, Any]:
+    entry = CacheEntry(shelf, *key)
+    arrays = entry.load()
+    if arrays is None:
+        entry.store(arrays := compute())
+    return arrays

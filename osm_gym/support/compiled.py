@@ -34,8 +34,8 @@ def _stamp(function: Any) -> str | None:
     for name, value in list(function.__globals__.items()):
         if numba.extending.is_jitted(value):
             digests.append(f"{name}={value.stamp}" if getattr(value, "stamp", None) else None)
-        elif isinstance(value, numba.types.Type):
-            digests.append(str(value))
+        elif isinstance(value, numba.types.Type | int | float):
+            digests.append(f"{name}={value}")
         elif isinstance(value, type) and issubclass(value, tuple):
             digests.append(source_digest(value.__module__))
     if None in digests:
@@ -80,12 +80,6 @@ def specialise(template: Callable[..., Any], **parts: Any) -> Callable[..., Any]
     """
     function = types.FunctionType(template.__code__, {**template.__globals__, **parts}, template.__name__)
     return kernel(function)
-
-
-@inline
-def span(starts: np.ndarray, row: int) -> range:
-    """The positions of one compressed row."""
-    return range(np.int64(starts[row]), np.int64(starts[row + 1]))
 
 
 @inline

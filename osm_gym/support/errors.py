@@ -27,5 +27,11 @@ def check_whole(name: str, value: object, least: int, most: int = 2**63 - 1) -> 
     return int(value)
 
 
+def check_flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def missing_extra(purpose: str, extra: str) -> InputError:
     return InputError(f"{purpose} needs the '{extra}' extra. In a checkout of osm-gym, run: pip install \".[{extra}]\"")

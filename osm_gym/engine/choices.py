@@ -1,0 +1,82 @@
+"""Ways of choosing among an arrival's edges that several policies share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.engine.state import SKIP, State, gain, is_free
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
+from osm_gym.support.arrays import Floats, Indices
+from osm_gym.support.compiled import inline
+from osm_gym.support.spans import span
+from osm_gym.support.streams import Stream, below, uniform
+
+NO_KEY = 2**63 - 1
+
+
+class Urn(NamedTuple):
+    """Room for the edges of one arrival, and a chance for each."""
+
+    edge: Indices
+    chance: Floats
+
+
+def new_urn(graph: TypeGraph) -> Urn:
+    room = int(graph.degrees.max()) + 1
+    return Urn(np.zeros(room, np.uint32), np.zeros(room))
+
+
+@inline
+def gather_free(graph: GraphArrays, state: State, type_index: int, urn: Urn) -> int:
+    """Put the type's free edges first in the urn, and return their number."""
+    count = 0
+    for edge in span(graph.start, type_index):
+        urn.edge[np.uint64(count)] = edge
+        count += is_free(graph, state, edge)
+    return count
+
+
+@inline
+def draw_edge(urn: Urn, count: int, rng: Stream) -> int:
+    """One of the first `count` edges in proportion to its chance, or SKIP if all the chances are 0."""
+    total = 0.0
+    for slot in range(count):
+        total += urn.chance[slot]
+    target, total = uniform(rng) * total, 0.0
+    for slot in range(count):
+        total += urn.chance[slot]
+        if total > target:
+            return int(np.int64(urn.edge[slot]))
+    return SKIP
+
+
+@inline
+def if_free(graph: GraphArrays, state: State, edge: int) -> int:
+    return edge if edge >= 0 and is_free(graph, state, edge) else SKIP
+
+
+@inline
+def largest_gain(graph: GraphArrays, state: State, type_index: int, rng: Stream) -> int:
+    """The free edge of largest gain, with ties at random."""
+    best, ties = 0.0, 0
+    for edge in span(graph.start, type_index):
+        value = gain(graph, state, edge)
+        best, ties = max(best, value), 1 if value > best else ties + (value == best)
+    if best > 0:
+        ties = below(rng, ties)
+        for edge in span(graph.start, type_index):
+            ties -= gain(graph, state, edge) == best
+            if ties < 0:
+                return edge
+    return SKIP
+
+
+@inline
+def key_if_free(graph: GraphArrays, state: State, edge: int, rank: int) -> int:
+    """A number whose minimum is the free edge of least rank, and then of least index. Finding it needs no branch."""
+    return np.int64(rank) << 32 | edge | NO_KEY * (not is_free(graph, state, edge))
+
+
+@inline
+def edge_of(key: int) -> int:
+    return SKIP if key == NO_KEY else key & 0xFFFFFFFF

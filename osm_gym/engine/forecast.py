@@ -1,0 +1,136 @@
+"""A running forecast of the demand for each offline vertex, from the types still to come.
+
+Each type spreads its remaining rate over its free neighbours, in proportion to their availability, and a vertex
+in demand d has availability 1 / (1 + d). A few sweeps an episode keep the two near their fixed point, which
+lets crowding show several edges away. On weighted graphs a type also leans towards its larger gains.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.engine.state import State, bar_after, just_closed, new_state
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.compiled import copy_into, inline, kernel
+from osm_gym.support.spans import span
+
+_SWEEPS_AN_EPISODE = 12
+_OPENING_SWEEPS = 60
+_LEAST_AVAILABILITY = 1e-7
+# A gain below about a fifth of the type's heaviest weight draws little of its rate.
+_APPEAL_OF_NOTHING = 0.2**4
+
+
+class Forecast(NamedTuple):
+    weighted: bool
+    heaviest: Floats  # Each type's largest weight.
+    availability: Floats
+    supply: Floats  # For each type, Σ appeal × availability over its edges.
+    free_degree: Floats  # For each type, the number of its free edges.
+    sweeps: Ints  # One number: the sweeps that were due so far.
+
+
+class Demand(NamedTuple):
+    """For one offline vertex, as rates over the whole horizon."""
+
+    forecast: float
+    even: float  # If every type spread evenly over its free neighbours.
+    sole: float  # From types that have no other free neighbour.
+    reach: float  # From all types that could gain there.
+    heavier: float  # The part of the forecast that has a heavier edge than the one in hand.
+    at_stake: float  # The forecast, each type weighted by the gain that the match in hand would take from it.
+
+
+@inline
+def _appeal(forecast: Forecast, type_index: int, gain: float) -> float:
+    if not forecast.weighted:
+        return 1.0 if gain > 0 else 0.0
+    return (max(gain, 0.0) / forecast.heaviest[type_index]) ** 4
+
+
+@inline
+def _pull(graph: GraphArrays, forecast: Forecast, slot: int, bar: float, availability: float) -> float:
+    """One type's demand for one vertex. The vertex counts half in the supply, since it may be the one to go."""
+    type_index = graph.column_type[slot]
+    appeal = _appeal(forecast, type_index, graph.column_weight[slot] - bar)
+    own, nothing = appeal * availability, _APPEAL_OF_NOTHING if forecast.weighted else 0.0
+    return graph.rate[type_index] * appeal / (max(forecast.supply[type_index] - own, 0.0) + own / 2 + nothing)
+
+
+@inline
+def _sweep(graph: GraphArrays, state: State, forecast: Forecast, time_left: float) -> None:
+    for offline in range(len(state.bar)):
+        bar, old = state.bar[offline], forecast.availability[offline]
+        if bar > 0 and not (forecast.weighted and state.free_disposal):
+            continue
+        demand = 0.0
+        for slot in span(graph.column_start, offline):
+            demand += _pull(graph, forecast, slot, bar, old)
+        new = forecast.availability[offline] = max(1 / (1 + time_left * demand), _LEAST_AVAILABILITY)
+        for slot in span(graph.column_start, offline):
+            type_index = graph.column_type[slot]
+            forecast.supply[type_index] += (new - old) * _appeal(forecast, type_index, graph.column_weight[slot] - bar)
+
+
+@kernel
+def _settle(graph: GraphArrays, state: State, forecast: Forecast) -> None:
+    for type_index in range(len(graph.rate)):
+        for edge in span(graph.start, type_index):
+            forecast.supply[type_index] += _appeal(forecast, type_index, graph.weight[edge])
+    for _ in range(_OPENING_SWEEPS):
+        _sweep(graph, state, forecast, 1.0)
+
+
+def opening_forecast(graph: TypeGraph) -> Forecast:
+    heaviest = np.zeros(graph.n_types)
+    np.maximum.at(heaviest, graph.edge_types, graph.arrays.weight)
+    availability, supply, degrees = np.ones(graph.n_offline), np.zeros(graph.n_types), graph.degrees.astype(np.float64)
+    forecast = Forecast(graph.weighted, heaviest, availability, supply, degrees, np.zeros(1, np.int64))
+    _settle(graph.arrays, new_state(graph.n_offline, True), forecast)
+    return forecast
+
+
+@inline
+def reset_forecast(opening: Forecast, forecast: Forecast) -> None:
+    copy_into(forecast.availability, opening.availability)
+    copy_into(forecast.supply, opening.supply)
+    copy_into(forecast.free_degree, opening.free_degree)
+    forecast.sweeps[0] = 0
+
+
+@inline
+def advance_forecast(graph: GraphArrays, state: State, forecast: Forecast, time: float) -> None:
+    """Call this at every arrival."""
+    due = int(time * _SWEEPS_AN_EPISODE)
+    if due > forecast.sweeps[0]:
+        forecast.sweeps[0] = due
+        _sweep(graph, state, forecast, 1 - time)
+
+
+@inline
+def update_forecast(graph: GraphArrays, state: State, forecast: Forecast, offline: int, old_bar: float) -> None:
+    """Call this after every match."""
+    bar, availability = state.bar[offline], forecast.availability[offline]
+    for slot in span(graph.column_start, offline):
+        type_index, weight = graph.column_type[slot], graph.column_weight[slot]
+        lost = _appeal(forecast, type_index, weight - old_bar) - _appeal(forecast, type_index, weight - bar)
+        forecast.supply[type_index] -= availability * lost
+        forecast.free_degree[type_index] -= just_closed(state, offline, old_bar, weight)
+
+
+@inline
+def demand_for(graph: GraphArrays, state: State, forecast: Forecast, offline: int, weight: float) -> Demand:
+    """For a free vertex that an edge of this weight is about to take."""
+    bar, new_bar, availability = state.bar[offline], bar_after(state, weight), forecast.availability[offline]
+    total = even = sole = reach = heavier = at_stake = 0.0
+    for slot in span(graph.column_start, offline):
+        type_index, other_weight = graph.column_type[slot], graph.column_weight[slot]
+        if other_weight > bar:
+            rate, free_degree = graph.rate[type_index], forecast.free_degree[type_index]
+            pull = _pull(graph, forecast, slot, bar, availability)
+            total, even, reach = total + pull, even + rate / free_degree, reach + rate
+            sole += rate * (free_degree == 1)
+            heavier += pull * (other_weight > weight)
+            at_stake += pull * (min(other_weight, new_bar) - bar)
+    return Demand(total, even, sole, reach, heavier, at_stake)

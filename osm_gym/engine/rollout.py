@@ -1,0 +1,104 @@
+"""Whole episodes of a compiled policy, without returning to Python."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osm_gym.engine.choices import largest_gain
+from osm_gym.engine.policy import Policy, Program
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
+from osm_gym.graphs.arrivals import Episodes
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.compiled import inline, specialise
+from osm_gym.support.streams import Stream, new_stream, start_stream
+
+# `bind` puts a program's functions in their place.
+DECIDE: Any = None
+START: Any = None
+UPDATE: Any = None
+FALL_BACK: Any = None
+
+
+class Outcome(NamedTuple):
+    """For each episode, and, if a trace was asked for, for each arrival."""
+
+    rewards: Floats
+    skips: Ints  # Arrivals left unmatched.
+    illegal: Ints
+    edges: Ints
+    gains: Floats
+
+
+def new_outcome(episodes: Episodes, trace: bool) -> Outcome:
+    count, steps = len(episodes.start) - 1, len(episodes.types) * trace
+    return Outcome(np.zeros(count), *np.zeros((2, count), np.int64), np.full(steps, SKIP), np.zeros(steps))
+
+
+@inline
+def _stay_unmatched(graph: GraphArrays, state: State, type_index: int, rng: Stream) -> int:
+    return SKIP
+
+
+def bind(template: Callable[..., Any], program: Program, greedy: bool) -> Callable[..., Any]:
+    fall_back = largest_gain if greedy else _stay_unmatched
+    return specialise(template, DECIDE=program.decide, START=program.start, UPDATE=program.update, FALL_BACK=fall_back)
+
+
+@inline
+def belongs(graph: GraphArrays, type_index: int, edge: int) -> bool:
+    return (graph.start[np.uint64(type_index)] <= edge) & (edge < graph.start[np.uint64(type_index + 1)])
+
+
+def _play(
+    graph: GraphArrays,
+    state: State,
+    plan: Any,
+    memory: Any,
+    rng: Stream,
+    key: int,
+    numbers: Ints,
+    episodes: Episodes,
+    outcome: Outcome,
+) -> None:
+    for index in range(len(numbers)):
+        start_stream(rng, key, numbers[index])
+        clear(state)
+        START(plan, memory, rng)
+        total, matches, illegal = 0.0, 0, 0
+        for step in range(np.uint64(episodes.start[index]), np.uint64(episodes.start[index + 1])):
+            arrival = Arrival(np.int64(episodes.types[step]), np.float64(episodes.times[step]))
+            edge = DECIDE(graph, state, plan, memory, arrival, rng)
+            if edge == SKIP:
+                edge = FALL_BACK(graph, state, arrival.type, rng)
+            if edge < 0:
+                continue
+            if not (belongs(graph, arrival.type, edge) and is_free(graph, state, edge)):
+                illegal += 1
+                continue
+            reward, offline = gain(graph, state, edge), graph.offline[edge]
+            UPDATE(graph, state, plan, memory, offline, hold(state, offline, graph.weight[edge]))
+            total, matches = total + reward, matches + 1
+            if len(outcome.edges):
+                outcome.edges[step], outcome.gains[step] = edge, reward
+        outcome.rewards[index], outcome.illegal[index] = total, illegal
+        outcome.skips[index] = episodes.start[index + 1] - episodes.start[index] - matches
+
+
+class Rollout:
+    """A policy on a problem. Threads may share it, and it pickles for workers elsewhere."""
+
+    def __init__(self, policy: Policy, problem: Problem, seed: int) -> None:
+        self._program, self._greedy, self._key = policy.program(problem, seed), policy.greedy, policy.stream(seed)
+        self._graph, self._free_disposal = problem.graph, problem.free_disposal
+
+    def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
+        """Play `episodes`, with the policy's random streams number `first` onwards."""
+        program, outcome = self._program, new_outcome(episodes, trace)
+        state, numbers = new_state(self._graph.n_offline, self._free_disposal), first + np.arange(len(outcome.rewards))
+        play = bind(_play, program, self._greedy)
+        memory = program.fresh_memory()
+        play(self._graph.arrays, state, program.plan, memory, new_stream(), self._key, numbers, episodes, outcome)
+        return outcome

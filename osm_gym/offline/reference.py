@@ -1,0 +1,85 @@
+"""The fractional matching x that policies follow: solved, sampled or given, and cached on disk."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.graphs.validation import matrix_entries
+from osm_gym.offline.monte_carlo import SAMPLES, monte_carlo_shares
+from osm_gym.offline.natural_lp import LPSolution, default_tolerance, solve_lp, warn_if_short
+from osm_gym.support.arrays import Floats, running_totals
+from osm_gym.support.cache import cached_arrays
+from osm_gym.support.errors import InputError
+
+REFERENCES = ("natural-lp", "monte-carlo")
+_SLACK = 1e-6
+
+
+def edge_values(graph: TypeGraph, matrix: sparse.sparray) -> Floats:
+    """The entries of a types × offline matrix, one for each edge."""
+    entries = sparse.coo_array(matrix)
+    edges = graph.edge_types * graph.n_offline + graph.arrays.offline
+    wanted = entries.row.astype(np.int64) * graph.n_offline + entries.col
+    found = np.minimum(np.searchsorted(edges, wanted), graph.n_edges - 1)
+    if len(strays := np.flatnonzero(edges[found] != wanted)):
+        where = f"[{entries.row[strays[0]]}, {entries.col[strays[0]]}]"
+        raise InputError(f"The reference is infeasible: it is positive at {where}, which is no edge. Set that to 0.")
+    return np.bincount(found, entries.data, graph.n_edges).astype(np.float64)
+
+
+def lp_solution(graph: TypeGraph, *, cache: bool) -> LPSolution:
+    tolerance = default_tolerance(graph)
+
+    def compute() -> dict[str, Any]:
+        solution = solve_lp(graph, tolerance)
+        return {"x": edge_values(graph, solution.x), "value": solution.value, "upper_bound": solution.upper_bound}
+
+    stored = cached_arrays(compute, "natural-lp", graph.fingerprint, tolerance) if cache else compute()
+    solution = LPSolution(
+        graph.edge_matrix(stored["x"]), float(stored["value"]), float(stored["upper_bound"]), tolerance
+    )
+    warn_if_short(graph, solution)
+    return solution
+
+
+def listing_digest(graph: TypeGraph) -> str:
+    """Tells apart equal graphs whose edges were listed in different orders."""
+    return hashlib.sha256(graph.listed_edges.tobytes()).hexdigest()
+
+
+def sampled_shares(graph: TypeGraph, arrivals: str, ties: str, *, jobs: int | None, cache: bool) -> Floats:
+    def compute() -> dict[str, Any]:
+        return {"x": monte_carlo_shares(graph, arrivals, ties, SAMPLES, jobs)}
+
+    key = graph.fingerprint, arrivals, ties, SAMPLES, ties == "listed" and listing_digest(graph)
+    return (cached_arrays(compute, "monte-carlo", *key) if cache else compute())["x"]
+
+
+def given_shares(graph: TypeGraph, matrix: Any) -> Floats:
+    """A user's x for each edge, once it is known to be feasible in the Natural LP."""
+    entries = matrix_entries("The reference matrix", matrix.x if isinstance(matrix, LPSolution) else matrix)
+    if entries.shape != graph.shape:
+        raise InputError(f"The reference matrix has shape {entries.shape}. Give one of the graph's, {graph.shape}.")
+    x = edge_values(graph, entries)
+    rates, offline = graph.rates[graph.edge_types], graph.arrays.offline
+    rows = np.bincount(graph.edge_types, x, graph.n_types)
+    if (rows > graph.rates * (1 + _SLACK)).any():
+        worst = int(np.argmax(rows / graph.rates))
+        raise InputError(
+            f"The reference is infeasible: row {worst} sums to {rows[worst]:.7g}, above its rate "
+            f"{graph.rates[worst]:.7g}. Scale the row down."
+        )
+    # A vertex's most violated set is a prefix of its types in order of falling ρ.
+    order = np.lexsort((-x / rates, offline))
+    taken = running_totals(x[order], graph.arrays.column_start)
+    allowed = -np.expm1(-running_totals(np.minimum(rates[order], 50), graph.arrays.column_start))
+    if (taken > allowed + _SLACK).any():
+        worst = int(np.argmax(taken - allowed))
+        raise InputError(
+            f"The reference is infeasible: column {offline[order[worst]]} takes {taken[worst]:.7g} from a set S of "
+            f"types, and the Natural LP allows 1 − exp(−λ(S)) = {allowed[worst]:.7g}. Scale the column down."
+        )
+    return x
