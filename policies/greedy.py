@@ -1,0 +1,33 @@
+"""Greedy: take the largest gain, with ties at random."""
+
+from typing import Any
+
+import numpy as np
+
+from osm_gym.authoring import (
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Policy,
+    Problem,
+    Program,
+    State,
+    Stream,
+    inline,
+    largest_gain,
+)
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival, rng: Stream) -> int:
+    return largest_gain(graph, state, arrival.type, rng)
+
+
+class Greedy(Policy):
+    name = "greedy"
+    guarantee = Guarantee(0.5, "adversarial, edge weights with free disposal", "folklore")
+    uses_type_graph = False
+    uses_weights = True
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return Program(_decide)

@@ -1,0 +1,60 @@
+"""Two disjoint matchings and a pseudo-matching: take the first free of M1, M2 and two picks from an LP."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import SKIP, Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, if_free, inline
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints, running_totals
+from policies.preparation.flows import maximum_flow
+from policies.preparation.linear_programs import brubach_lp
+from policies.unit_rates import Copies, UnitRatePolicy, draw_copy, split_types
+
+
+class _Plan(NamedTuple):
+    copies: Copies
+    advice: np.ndarray  # Four edges for each copy.
+
+
+def _draw_picks(graph: TypeGraph, mass: Floats, rng: np.random.Generator) -> Ints:
+    """Each type's masses lie along [0, 2), and the rest is nobody. It picks the edges at r and at (r + 1) mod 2."""
+    ends, types = running_totals(mass, graph.arrays.start), graph.edge_types
+    picks = []
+    for points in (rng.uniform(0, 2, graph.n_types) + np.array([[0], [1]])) % 2:
+        passed = np.bincount(types[ends <= points[types]], minlength=graph.n_types)
+        picks.append(np.where(passed < graph.degrees, graph.arrays.start[:-1] + passed, SKIP))
+    return np.column_stack(picks)
+
+
+def advise(graph: TypeGraph, rng: np.random.Generator) -> Ints:
+    first = maximum_flow(graph, vertex_capacity=1, edge_capacity=1)
+    second = maximum_flow(graph, vertex_capacity=1, edge_capacity=1 - first)
+    advice, offline = np.full((graph.n_types, 4), SKIP), graph.arrays.offline
+    for place, matching in enumerate((first, second)):
+        advice[graph.edge_types[matching > 0], place] = np.flatnonzero(matching)
+
+    mass = 2 * brubach_lp(graph) * (first + second == 0)
+    mass /= np.maximum(np.bincount(offline, mass, graph.n_offline), 1)[offline]
+    picks = _draw_picks(graph, mass, rng)
+    cover = np.bincount(offline, first + second, graph.n_offline)[offline[picks]]
+    advice[:, 2:] = np.where(cover[:, :1] > cover[:, 1:], picks[:, ::-1], picks)
+    return advice
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: Any, arrival: Arrival, rng: Stream) -> int:
+    copy = draw_copy(plan.copies, arrival.type, rng)
+    for place in range(4):
+        if if_free(graph, state, plan.advice[copy, place]) != SKIP:
+            return plan.advice[copy, place]
+    return SKIP
+
+
+class Haeupler(UnitRatePolicy):
+    name = "haeupler"
+    guarantee = Guarantee(0.703, "i.i.d., whole rates, unweighted", "Haeupler, Mirrokni and Zadimoghaddam, WINE 2011")
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        split = split_types(problem.graph)
+        return Program(_decide, _Plan(split.copies, split.original_edges(advise(split.graph, rng))))

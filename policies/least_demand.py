@@ -1,0 +1,71 @@
+"""Least Demand: take the free neighbour j with the least Σ λ_i / (free neighbours of i), over the types i of j.
+
+It is not in the paper, needs no LP, and beats the paper's policies on many graphs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import (
+    SKIP,
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Policy,
+    Problem,
+    Program,
+    State,
+    Stream,
+    inline,
+    is_free,
+    just_closed,
+    span,
+)
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.compiled import copy_into
+
+
+class _Types(NamedTuple):
+    free_degree: Ints
+    demand: Floats  # λ_i / free_degree
+
+
+@inline
+def _start(opening: _Types, types: _Types, rng: Stream) -> None:
+    copy_into(types.free_degree, opening.free_degree)
+    copy_into(types.demand, opening.demand)
+
+
+@inline
+def _update(graph: GraphArrays, state: State, opening: _Types, types: _Types, offline: int, old_bar: float) -> None:
+    for slot in span(graph.column_start, offline):
+        type_index = graph.column_type[slot]
+        types.free_degree[type_index] -= just_closed(state, offline, old_bar, graph.column_weight[slot])
+        types.demand[type_index] = graph.rate[type_index] / max(types.free_degree[type_index], 1)
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, opening: _Types, types: _Types, arrival: Arrival, rng: Stream) -> int:
+    best_edge, least = SKIP, np.inf
+    for edge in span(graph.start, arrival.type):
+        if is_free(graph, state, edge):
+            offline, demand = graph.offline[edge], 0.0
+            for slot in span(graph.column_start, offline):
+                if graph.column_weight[slot] > state.bar[offline]:
+                    demand += types.demand[graph.column_type[slot]]
+                if demand >= least:
+                    break
+            if demand < least:
+                best_edge, least = edge, demand
+    return best_edge
+
+
+class LeastDemand(Policy):
+    name = "least-demand"
+    guarantee = Guarantee(0.5, "any arrivals, unweighted (it never skips a free neighbour)", "this project")
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        degrees = problem.graph.degrees
+        opening = _Types(degrees, problem.graph.rates / np.maximum(degrees, 1))
+        return Program(_decide, opening, opening, _start, _update)

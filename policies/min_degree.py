@@ -1,0 +1,44 @@
+"""Min Degree: take the free neighbour that the fewest arrivals have seen so far, with ties to the lowest index."""
+
+from typing import Any
+
+import numpy as np
+
+from osm_gym.authoring import (
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Policy,
+    Problem,
+    Program,
+    State,
+    Stream,
+    inline,
+    is_free,
+    span,
+)
+from osm_gym.engine.choices import NO_KEY, edge_of, key_if_free
+from osm_gym.support.arrays import Indices
+
+
+@inline
+def _forget(plan: Any, seen: Indices, rng: Stream) -> None:
+    seen[:] = 0
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, plan: Any, seen: Indices, arrival: Arrival, rng: Stream) -> int:
+    least = NO_KEY
+    for edge in span(graph.start, arrival.type):
+        seen[graph.offline[edge]] += is_free(graph, state, edge)
+        least = min(least, key_if_free(graph, state, edge, seen[graph.offline[edge]]))
+    return edge_of(least)
+
+
+class MinDegree(Policy):
+    name = "min-degree"
+    guarantee = Guarantee(0.5, "adversarial, unweighted", "folklore; see Borodin, Karavasilis and Pankratov, JEA 2020")
+    uses_type_graph = False
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return Program(_decide, memory=np.zeros(problem.graph.n_offline, np.uint32), start=_forget)

@@ -1,0 +1,64 @@
+"""The LPs of Jaillet and Lu and of Brubach et al. Both count matches, not weight, and both are maximum flows.
+
+HiGHS takes half a minute over Brubach's on 50,000 edges; the flow takes a tenth of a second.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats
+from policies.preparation.flows import push
+
+
+class _Lane(NamedTuple):
+    """One of the ways into an offline vertex."""
+
+    per_edge: Floats | float
+    per_vertex: float
+
+
+def _fill_lanes(graph: TypeGraph, rates: Floats, lanes: list[_Lane], *, spread: bool) -> Floats:
+    """The largest x with rows ≤ `rates` and columns ≤ 1 that splits over the lanes within their capacities.
+
+    The optimum is not unique. With `spread`, a type tries the first lane of all its neighbours before any second
+    lane. Without, it fills one edge before the next.
+    """
+    (n_types, n_offline), rates = graph.shape, np.minimum(rates, graph.degrees)
+    # SciPy's flows are in whole numbers. Capacities are rounded down, so x is feasible.
+    unit = rates.max() / 2**28
+    # The search for paths tries the nodes in order: the types, the offline vertices, then the lanes.
+    vertices, offline = np.arange(n_offline), graph.arrays.offline
+    nodes = (
+        n_types + n_offline + np.arange(n_offline * len(lanes)).reshape(len(lanes), -1, order="C" if spread else "F")
+    )
+    tails = [graph.edge_types] * len(lanes) + list(nodes)
+    heads = list(nodes[:, offline]) + [n_types + vertices] * len(lanes)
+    capacities = [np.broadcast_to(lane.per_edge, graph.n_edges) for lane in lanes]
+    capacities += [np.full(n_offline, lane.per_vertex) for lane in lanes]
+    supply, demand = np.zeros((2, nodes.max() + 1))
+    supply[:n_types], demand[n_types : n_types + n_offline] = rates, 1
+    whole = [
+        np.minimum(part / unit, 2**31 - 1).astype(np.int64) for part in (np.concatenate(capacities), supply, demand)
+    ]
+    flow = push(np.concatenate(tails), np.concatenate(heads), *whole)
+    return unit * flow[: len(lanes) * graph.n_edges].reshape(len(lanes), -1).sum(axis=0)
+
+
+def jaillet_lu_lp(graph: TypeGraph) -> Floats:
+    """Rows ≤ λ_i, columns ≤ 1, and Σ_i (2 x_ij − λ_i)^+ ≤ 1 − ln 2. Each x is a part up to λ_i / 2 plus an excess."""
+    half = graph.rates[graph.edge_types] / 2
+    return _fill_lanes(graph, graph.rates, [_Lane(half, 1), _Lane(half, (1 - math.log(2)) / 2)], spread=True)
+
+
+def brubach_lp(graph: TypeGraph) -> Floats:
+    """Rows and columns ≤ 1, each edge ≤ 1 − 1/e, and any two edges of an offline vertex ≤ 1 − 1/e².
+
+    So k edges of a vertex may carry f(k), for a concave f. Any such f is a sum of terms c_m · min(k, m), and each
+    term is a lane that takes c_m from an edge and m · c_m in all.
+    """
+    steps = np.diff([0, -math.expm1(-1), -math.expm1(-2), 1, 1])
+    lanes = [_Lane(width, m * width) for m, width in enumerate(-np.diff(steps), 1)]
+    return _fill_lanes(graph, np.ones(graph.n_types), lanes, spread=False)

@@ -1,0 +1,34 @@
+"""Each type's shares ρ_ij laid end to end along [0, 1). What is left over stands for nobody."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import SKIP, inline
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Indices, row_starts, running_totals
+
+
+class Wheel(NamedTuple):
+    start: Indices
+    edge: Indices
+    end: Floats  # Where the edge's stretch ends.
+
+
+def build_wheel(graph: TypeGraph, shares: Floats) -> Wheel:
+    edges = np.flatnonzero(shares > 0)
+    start = row_starts(graph.edge_types[edges], graph.n_types)
+    return Wheel(start, edges.astype(np.uint32), running_totals(shares[edges], start))
+
+
+@inline
+def edge_at(wheel: Wheel, type_index: int, point: float) -> int:
+    slot, stop = np.uint64(wheel.start[type_index]), np.uint64(wheel.start[type_index + 1])
+    if slot == stop or point >= wheel.end[stop - np.uint64(1)]:
+        return SKIP
+    size = stop - slot
+    while size > 1:
+        half = size >> np.uint64(1)
+        slot += half * np.uint64(wheel.end[slot + half - np.uint64(1)] <= point)
+        size -= half
+    return int(np.int64(wheel.edge[slot]))

@@ -1,0 +1,67 @@
+"""Sampling without replacement from the reference solution, plain and with Poisson OCS's correction."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import (
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Policy,
+    Problem,
+    Program,
+    State,
+    Stream,
+    Urn,
+    draw_edge,
+    gather_free,
+    inline,
+    new_urn,
+)
+from osm_gym.support.arrays import Floats
+
+
+@inline
+def _sample(graph: GraphArrays, state: State, x: Floats, urn: Urn, arrival: Arrival, rng: Stream) -> int:
+    count = gather_free(graph, state, arrival.type, urn)
+    for slot in range(count):
+        urn.chance[slot] = x[urn.edge[slot]]
+    return draw_edge(urn, count, rng)
+
+
+class StochasticSwor(Policy):
+    """Take a free neighbour j with probability proportional to x_ij."""
+
+    name = "stochastic-swor"
+    guarantee = Guarantee(0.707, "Poisson, unweighted", "Online Matching Meets Sampling Without Replacement")
+    uses_reference = True
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return Program(_sample, problem.x, new_urn(problem.graph))
+
+
+class _Masses(NamedTuple):
+    edge: Floats  # x_ij
+    offline: Floats  # x_j
+
+
+@inline
+def _sample_boosted(graph: GraphArrays, state: State, x: _Masses, urn: Urn, arrival: Arrival, rng: Stream) -> int:
+    count = gather_free(graph, state, arrival.type, urn)
+    for slot in range(count):
+        edge = urn.edge[slot]
+        urn.chance[slot] = x.edge[edge] * math.exp(np.float32(arrival.time * x.offline[graph.offline[edge]]))
+    return draw_edge(urn, count, rng)
+
+
+class PoissonOcs(Policy):
+    """Take a free neighbour j with probability proportional to x_ij · exp(t · x_j)."""
+
+    name = "poisson-ocs"
+    guarantee = Guarantee(0.716, "Poisson, vertex weights, x from the second-level LP", "Huang, Shu and Yan, STOC 2022")
+    uses_reference = True
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return Program(_sample_boosted, _Masses(problem.x, problem.support.offline_mass), new_urn(problem.graph))

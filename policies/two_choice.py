@@ -1,0 +1,92 @@
+"""Policies that make two correlated picks from a fractional matching, and take the first that is free."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import (
+    SKIP,
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Policy,
+    Problem,
+    Program,
+    State,
+    Stream,
+    if_free,
+    inline,
+    uniform,
+)
+from osm_gym.support.arrays import Ints
+from policies.preparation.linear_programs import jaillet_lu_lp
+from policies.preparation.wheel import Wheel, build_wheel, edge_at
+
+
+@inline
+def _opposite(point: float) -> float:
+    return point + 0.5 - (point >= 0.5)
+
+
+@inline
+def _opposite_picks(graph: GraphArrays, state: State, wheel: Wheel, memory: Any, arrival: Arrival, rng: Stream) -> int:
+    point = uniform(rng)
+    first = if_free(graph, state, edge_at(wheel, arrival.type, point))
+    return first if first != SKIP else if_free(graph, state, edge_at(wheel, arrival.type, _opposite(point)))
+
+
+class Manshadi(Policy):
+    """Draw r, and try the vertices at r and at (r + ½) mod 1."""
+
+    name = "manshadi"
+    guarantee = Guarantee(
+        0.702, "i.i.d., unweighted, x from the optimum", "Manshadi, Oveis Gharan and Saberi, MOR 2012"
+    )
+    uses_reference = True
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return Program(_opposite_picks, build_wheel(problem.graph, problem.shares))
+
+
+class JailletLu(Policy):
+    """Manshadi's rule, on an LP of its own."""
+
+    name = "jaillet-lu"
+    guarantee = Guarantee(0.706, "i.i.d., unweighted", "Jaillet and Lu, MOR 2014, section 5")
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        graph = problem.graph
+        return Program(_opposite_picks, build_wheel(graph, jaillet_lu_lp(graph) / graph.rates[graph.edge_types]))
+
+
+class _Plan(NamedTuple):
+    wheel: Wheel
+    favourite: Ints  # Each type's edge with ρ > ½, or SKIP.
+    others: Wheel  # Its other edges, scaled up by 1 / (1 − ρ).
+
+
+@inline
+def _correlated_picks(graph: GraphArrays, state: State, plan: _Plan, memory: Any, arrival: Arrival, rng: Stream) -> int:
+    point = uniform(rng)
+    first = edge_at(plan.wheel, arrival.type, point)
+    if if_free(graph, state, first) != SKIP:
+        return first
+    if first != SKIP and first == plan.favourite[arrival.type]:
+        return if_free(graph, state, edge_at(plan.others, arrival.type, uniform(rng)))
+    return if_free(graph, state, edge_at(plan.wheel, arrival.type, _opposite(point)))
+
+
+class CorrelatedSampling(Policy):
+    """As Manshadi, but a neighbour with more than half of the type is never picked twice."""
+
+    name = "correlated-sampling"
+    guarantee = Guarantee(0.711, "Poisson, unweighted", "Huang and Shu, STOC 2021")
+    uses_reference = True
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        graph, shares, types = problem.graph, problem.shares, problem.graph.edge_types
+        large = np.flatnonzero(shares > 0.5)
+        favourite, rest = np.full(graph.n_types, SKIP), np.ones(graph.n_types)
+        favourite[types[large]], rest[types[large]] = large, np.maximum(1 - shares[large], 1e-12)
+        others = np.where(shares > 0.5, 0, np.minimum(shares / rest[types], 1))
+        return Program(_correlated_picks, _Plan(build_wheel(graph, shares), favourite, build_wheel(graph, others)))

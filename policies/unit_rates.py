@@ -1,0 +1,57 @@
+"""What the policies for unit rates share: a type of whole rate k becomes k copies, and an arrival takes one at random."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import SKIP, Policy, Problem, Stream, below, inline
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Indices, Ints, row_starts
+
+_MOST_SPLIT_EDGES = 5_000_000
+
+
+class Copies(NamedTuple):
+    first: Indices  # Type i has the copies first[i] to first[i + 1] - 1.
+    split: bool  # Whether any type has more than one.
+
+
+class Split(NamedTuple):
+    graph: TypeGraph  # Unweighted, with a type for each copy.
+    original: Ints  # For each of its edges, the edge that it copies.
+    copies: Copies
+
+    def original_edges(self, edges: Ints) -> np.ndarray:
+        return np.where(edges == SKIP, SKIP, self.original[edges]).astype(np.int32)
+
+
+def split_types(graph: TypeGraph) -> Split:
+    counts = np.round(graph.rates).astype(np.int64)
+    owners = np.repeat(np.arange(graph.n_types), counts)
+    degrees = graph.degrees[owners]
+    types = np.repeat(np.arange(len(owners)), degrees)
+    original = np.arange(len(types)) + (graph.arrays.start[owners] - (np.cumsum(degrees) - degrees))[types]
+    copies = TypeGraph(types, graph.arrays.offline[original], shape=(len(owners), graph.n_offline))
+    return Split(copies, original, Copies(row_starts(owners, graph.n_types), bool(counts.max() > 1)))
+
+
+@inline
+def draw_copy(copies: Copies, type_index: int, rng: Stream) -> np.uint64:
+    if not copies.split:
+        return np.uint64(type_index)
+    first = np.int64(copies.first[type_index])
+    return np.uint64(first + below(rng, np.int64(copies.first[type_index + 1]) - first))
+
+
+class UnitRatePolicy(Policy):
+    def objection(self, problem: Problem) -> str | None:
+        graph = problem.graph
+        broken = np.flatnonzero(np.abs(graph.rates - np.round(graph.rates)) > 1e-9 * graph.rates)
+        if len(broken):
+            return (
+                f"it needs whole rates, and type {graph.type_labels[broken[0]]} has {graph.rates[broken[0]]:.10g}. "
+                "Round the rates, or use a policy for any rates."
+            )
+        if graph.rates @ graph.degrees > _MOST_SPLIT_EDGES:
+            return f"splitting its types to rate 1 gives over {_MOST_SPLIT_EDGES:,} edges. Use a smaller graph."
+        return None
