@@ -1,0 +1,113 @@
+"""Training rewards. Each adds a bonus to the gain, and none changes the state or the observations."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osm_gym.engine.potential import (
+    Potential,
+    Support,
+    alpha_beta,
+    new_potential,
+    opening_sums,
+    reset_potential,
+    update_potential,
+    x_loss,
+    y_loss,
+)
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.state import SKIP, State, bar_after, clear, hold, new_state
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.offline.assignment import raise_floor, remove_arrival, solve_assignment
+from osm_gym.offline.optimum import Solver
+from osm_gym.support.arrays import Floats, Indices
+from osm_gym.support.compiled import copy_into, inline
+
+
+class Reward(NamedTuple):
+    ledger: Callable[[Problem], Any]
+    open: Callable[..., None]  # (ledger, solver, the episode's types, the first time)
+    bonus: Callable[..., float]  # (graph, state, ledger, solver, type, edge, the next time), before the match.
+
+
+def _no_ledger(problem: Problem) -> Any:
+    return ()
+
+
+@inline
+def _open_nothing(ledger: Any, solver: Solver, types: Indices, time: float) -> None:
+    pass
+
+
+@inline
+def _no_bonus(
+    graph: GraphArrays, state: State, ledger: Any, solver: Solver, type_index: int, edge: int, later: float
+) -> float:
+    return 0.0
+
+
+@inline
+def _solve_ahead(ledger: Any, solver: Solver, types: Indices, time: float) -> None:
+    solve_assignment(solver.assignment, solver.prices, types)
+
+
+@inline
+def _regret(
+    graph: GraphArrays, state: State, ledger: Any, solver: Solver, type_index: int, edge: int, later: float
+) -> float:
+    """OPT(the rest, after the action) − OPT(the rest, before it), by mending the optimal matching."""
+    offline = -1 if edge == SKIP else np.int64(graph.offline[edge])
+    fall = remove_arrival(solver.assignment, type_index, offline)
+    if edge != SKIP:
+        fall += raise_floor(solver.assignment, offline, bar_after(state, graph.weight[edge]))
+    return -fall
+
+
+class _Shaping(NamedTuple):
+    support: Support
+    potential: Potential
+    state: State  # Its own, since it reads the state both before and after a match.
+    opening: Floats  # X and Y
+    sums: Floats
+    value: Floats  # One number: Φ at the current arrival.
+
+
+def _shaping_ledger(problem: Problem) -> _Shaping:
+    support, state = problem.support, new_state(problem.graph.n_offline, problem.free_disposal)
+    return _Shaping(support, new_potential(support), state, np.array(opening_sums(support)), np.zeros(2), np.zeros(1))
+
+
+@inline
+def _revalue(ledger: _Shaping, time: float) -> float:
+    alpha, beta = alpha_beta(ledger.support.theta, time)
+    before, ledger.value[0] = ledger.value[0], alpha * ledger.sums[0] + beta * ledger.sums[1]
+    return ledger.value[0] - before
+
+
+@inline
+def _open_shaping(ledger: _Shaping, solver: Solver, types: Indices, time: float) -> None:
+    reset_potential(ledger.support, ledger.potential)
+    clear(ledger.state)
+    copy_into(ledger.sums, ledger.opening)
+    _revalue(ledger, time)
+
+
+@inline
+def _shape(
+    graph: GraphArrays, state: State, ledger: _Shaping, solver: Solver, type_index: int, edge: int, later: float
+) -> float:
+    """Φ(the next arrival) − Φ(this one)."""
+    if edge != SKIP:
+        support, own, offline, weight = ledger.support, ledger.state, graph.offline[edge], graph.weight[edge]
+        ledger.sums[0] -= x_loss(support, own, offline, weight)
+        ledger.sums[1] -= y_loss(support, ledger.potential, own, offline, weight)
+        update_potential(support, ledger.potential, own, offline, hold(own, offline, weight))
+    return _revalue(ledger, later)
+
+
+REWARDS = {
+    "gain": Reward(_no_ledger, _open_nothing, _no_bonus),
+    "regret": Reward(_no_ledger, _solve_ahead, _regret),
+    "potential": Reward(_shaping_ledger, _open_shaping, _shape),
+}

@@ -1,0 +1,59 @@
+"""What a rendering shows, worked out once for both the text and the picture."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.state import SKIP, gain
+from osm_gym.envs.lanes import Lane, arrival_at
+from osm_gym.envs.view import NOBODY, View
+from osm_gym.support.arrays import Floats
+from osm_gym.support.text import shorten
+
+_MOST_NEIGHBOURS = 10
+_MOST_MATCHES = 8
+
+
+class Neighbour(NamedTuple):
+    offline: int
+    label: str
+    action: int | None
+    gain: float
+    share: float | None  # None where the model has no LP.
+
+
+class Scene(NamedTuple):
+    title: str
+    tally: str
+    neighbours: list[Neighbour]  # Free ones first, by falling share.
+    shown: int  # How many of them are listed.
+    held: Floats
+    matches: list[str]  # Newest first.
+
+
+def _label(labels: tuple[str, ...], index: int) -> str:
+    return shorten(labels[index], 20)
+
+
+def build_scene(problem: Problem, view: View, lane: Lane, step: int) -> Scene:
+    graph, arrival, has_lp = problem.graph, arrival_at(lane.episode, step), view.reveals != "edges"
+    neighbours, title = [], "No arrivals are left"
+    if arrival.type != NOBODY:
+        title = (
+            f"Arrival {step + 1}"
+            + has_lp * f" at t = {arrival.time:.3f}: type {_label(graph.type_labels, arrival.type)}"
+        )
+        for edge in range(*graph.arrays.start[arrival.type : arrival.type + 2]):
+            offline, share = int(graph.arrays.offline[edge]), float(problem.shares[edge]) if has_lp else None
+            action, value = view.meaning(problem, lane.memory, offline), gain(graph.arrays, lane.state, edge)
+            neighbours.append(Neighbour(offline, _label(graph.offline_labels, offline), action, value, share))
+        neighbours.sort(key=lambda one: (one.gain == 0, -(one.share or 0), -one.gain))
+    matches = [
+        f"{_label(graph.type_labels, lane.episode.types[past])} → "
+        f"{_label(graph.offline_labels, graph.arrays.offline[lane.edges[past]])} (+{lane.gains[past]:.3g})"
+        for past in np.flatnonzero(lane.edges[:step] != SKIP)[::-1][:_MOST_MATCHES]
+    ]
+    held = lane.state.held
+    tally = f"Reward {held.sum():.6g}; {np.count_nonzero(held):,} of {graph.n_offline:,} offline vertices matched"
+    return Scene(title, tally, neighbours, min(len(neighbours), _MOST_NEIGHBOURS), held, matches)

@@ -1,0 +1,162 @@
+"""The two views in which an action is an offline vertex: with the LP, and with only the arrival's edges."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from osm_gym.engine.policy import no_update
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.state import Arrival, State, gain, is_free, just_closed
+from osm_gym.envs.view import NO_EDGE, NOBODY, Hooks, View
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
+from osm_gym.support.arrays import Floats, Masks, Singles
+from osm_gym.support.compiled import copy_into, inline
+from osm_gym.support.spans import span
+
+
+@inline
+def _edge_for(graph: GraphArrays, memory: Any, type_index: int, action: int) -> int:
+    edge = find_edge(graph.start, graph.offline, type_index, action)
+    return edge if edge >= 0 else NO_EDGE
+
+
+@inline
+def _write_gains(graph: GraphArrays, state: State, type_index: int, floats: Singles, mask: Masks) -> None:
+    """`held`, then `gain`."""
+    copy_into(floats, state.held)
+    if type_index != NOBODY:
+        for edge in span(graph.start, type_index):
+            floats[len(state.held) + graph.offline[edge]] = gain(graph, state, edge)
+            mask[graph.offline[edge]] = is_free(graph, state, edge)
+
+
+class _VertexView(View):
+    def __init__(self, graph: TypeGraph, more: dict[str, spaces.Box], others: dict[str, spaces.Space]) -> None:
+        """`more` are the float fields after `held` and `gain`, in the order in which they are written."""
+        boxes = {"held": _weight_box(graph), "gain": _weight_box(graph), **more}
+        self._fields, self.width = {}, 0
+        for name, box in boxes.items():
+            self._fields[name] = (..., slice(self.width, self.width + box.shape[0]))
+            self.width += box.shape[0]
+        self.action_space = spaces.Discrete(graph.n_offline + 1)
+        self.observation_space = spaces.Dict(
+            {**boxes, **others, "action_mask": spaces.MultiBinary(graph.n_offline + 1)}
+        )
+
+    def observation(self, floats: Singles, masks: Masks, types: np.ndarray) -> Any:
+        observation = {name: floats[field] for name, field in self._fields.items()}
+        observation["action_mask"] = masks.copy()
+        return observation
+
+
+def _weight_box(graph: TypeGraph) -> spaces.Box:
+    return spaces.Box(0, np.float32(graph.arrays.weight.max()), (graph.n_offline,))
+
+
+@inline
+def _no_start(plan: Any, memory: Any) -> None:
+    pass
+
+
+@inline
+def _write_edges(
+    graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival, floats: Singles, mask: Masks
+) -> None:
+    _write_gains(graph, state, arrival.type, floats, mask)
+    if arrival.type != NOBODY:
+        for edge in span(graph.start, arrival.type):
+            floats[2 * len(state.held) + graph.offline[edge]] = graph.weight[edge]
+
+
+class EdgesView(_VertexView):
+    hooks = Hooks(_no_start, no_update, _write_edges, _edge_for)
+    reveals = "edges"
+
+    def __init__(self, graph: TypeGraph) -> None:
+        super().__init__(graph, {"weight": _weight_box(graph)}, {})
+
+
+class _Masses(NamedTuple):
+    offline: Floats  # x_j(t)
+    type: Floats  # ρ_i(t)
+
+
+class _Reference(NamedTuple):
+    shares: Floats
+    column_shares: Floats
+    opening: _Masses
+
+
+@inline
+def _start_masses(reference: _Reference, masses: _Masses) -> None:
+    copy_into(masses.offline, reference.opening.offline)
+    copy_into(masses.type, reference.opening.type)
+
+
+@inline
+def _update_masses(
+    graph: GraphArrays, state: State, reference: _Reference, masses: _Masses, offline: int, old_bar: float
+) -> None:
+    masses.offline[offline] = 0
+    for slot in span(graph.column_start, offline):
+        type_index, share, weight = graph.column_type[slot], reference.column_shares[slot], graph.column_weight[slot]
+        if weight > state.bar[offline]:
+            masses.offline[offline] += share * graph.rate[type_index]
+        elif just_closed(state, offline, old_bar, weight) and share > 0:
+            mass = masses.type[type_index] - share
+            if mass < 1e-8:  # Add it up afresh, so that rounding leaves neither crumbs nor a false 0.
+                mass = 0.0
+                for edge in span(graph.start, type_index):
+                    mass += reference.shares[edge] * is_free(graph, state, edge)
+            masses.type[type_index] = mass
+
+
+@inline
+def _write_fractions(out: Singles, values: Floats) -> None:
+    for index in range(len(values)):
+        out[index] = min(values[index], 1.0)
+
+
+@inline
+def _write_with_lp(
+    graph: GraphArrays,
+    state: State,
+    reference: _Reference,
+    masses: _Masses,
+    arrival: Arrival,
+    floats: Singles,
+    mask: Masks,
+) -> None:
+    n_offline = len(state.held)
+    _write_gains(graph, state, arrival.type, floats, mask)
+    if arrival.type != NOBODY:
+        for edge in span(graph.start, arrival.type):
+            floats[2 * n_offline + graph.offline[edge]] = min(reference.shares[edge], 1.0) * is_free(graph, state, edge)
+    _write_fractions(floats[3 * n_offline :], masses.offline)
+    _write_fractions(floats[4 * n_offline :], masses.type)
+    floats[-1] = arrival.time
+
+
+class LPView(_VertexView):
+    hooks = Hooks(_start_masses, _update_masses, _write_with_lp, _edge_for)
+    reveals = "types"
+
+    def __init__(self, graph: TypeGraph) -> None:
+        sizes = {"lp_share": graph.n_offline, "lp_mass": graph.n_offline, "type_mass": graph.n_types, "time": 1}
+        boxes = {name: spaces.Box(0, 1, (size,)) for name, size in sizes.items()}
+        super().__init__(graph, boxes, {"arrival_type": spaces.Discrete(graph.n_types)})
+
+    def plan(self, problem: Problem) -> _Reference:
+        graph, shares = problem.graph, problem.shares
+        offline_mass = np.bincount(graph.arrays.offline, problem.x, graph.n_offline)
+        opening = _Masses(offline_mass, np.bincount(graph.edge_types, shares, graph.n_types))
+        return _Reference(shares, shares[graph.column_edges], opening)
+
+    def memory(self, plan: _Reference) -> _Masses:
+        return _Masses(plan.opening.offline.copy(), plan.opening.type.copy())
+
+    def observation(self, floats: Singles, masks: Masks, types: np.ndarray) -> Any:
+        observation = super().observation(floats, masks, types)
+        observation["arrival_type"] = types
+        return observation
