@@ -1,0 +1,83 @@
+"""Gymnasium environments, baselines and paired comparisons for Online Stochastic Matching.
+
+Importing this package registers the environments. Everything else loads on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from osm_gym.support.errors import InputError
+from osm_gym.support.version import __version__
+
+if TYPE_CHECKING:
+    from osm_gym.comparison import Result, compare, load_result
+    from osm_gym.engine.features import FEATURES
+    from osm_gym.engine.lookup import make_policy
+    from osm_gym.evaluation.players import on_candidates
+    from osm_gym.graphs.arrivals import Arrivals
+    from osm_gym.graphs.convert import from_dataframe, from_networkx
+    from osm_gym.graphs.graph_file import save_graph
+    from osm_gym.graphs.loading import load_graph
+    from osm_gym.graphs.type_graph import TypeGraph
+    from osm_gym.offline.natural_lp import natural_lp
+    from osm_gym.offline.optimum import hindsight_optimum
+
+_HOMES = {
+    "Arrivals": "graphs.arrivals",
+    "FEATURES": "engine.features",
+    "Result": "comparison",
+    "TypeGraph": "graphs.type_graph",
+    "compare": "comparison",
+    "from_dataframe": "graphs.convert",
+    "from_networkx": "graphs.convert",
+    "hindsight_optimum": "offline.optimum",
+    "load_graph": "graphs.loading",
+    "load_result": "comparison",
+    "make_policy": "engine.lookup",
+    "natural_lp": "offline.natural_lp",
+    "on_candidates": "evaluation.players",
+    "save_graph": "graphs.graph_file",
+}
+__all__ = [
+    "FEATURES",
+    "Arrivals",
+    "InputError",
+    "Result",
+    "TypeGraph",
+    "__version__",
+    "compare",
+    "from_dataframe",
+    "from_networkx",
+    "hindsight_optimum",
+    "load_graph",
+    "load_result",
+    "make_policy",
+    "natural_lp",
+    "on_candidates",
+    "save_graph",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'osm_gym' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"osm_gym.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+gymnasium.register(
+    "OnlineStochasticMatching-v0",
+    "osm_gym.envs.single:StochasticMatchingEnv",
+    vector_entry_point="osm_gym.envs.vector:StochasticMatchingVectorEnv",
+)
+gymnasium.register(
+    "OnlineStochasticMatchingCandidates-v0",
+    "osm_gym.envs.single:CandidatesEnv",
+    vector_entry_point="osm_gym.envs.vector:CandidatesVectorEnv",
+)
+gymnasium.register("OnlineBipartiteMatching-v0", "osm_gym.envs.single:BipartiteMatchingEnv")

@@ -55,6 +55,7 @@ FEATURES = (
 N_FEATURES = len(FEATURES)
 PRESENT, MAY_WAIT = FEATURES.index("present"), FEATURES.index("may_wait")
 BOUND = 10.0
+_FEW = 0.01  # Arrivals. It keeps the logarithms finite.
 CANDIDATES, MOST_CANDIDATES = 8, 1024
 
 
@@ -153,7 +154,7 @@ def _draw_up_shortlist(
 
 @inline
 def _log_scale(expected_arrivals: float) -> float:
-    return math.log(np.float32(expected_arrivals + 0.01)) / 2
+    return math.log(np.float32(expected_arrivals + _FEW)) / 2
 
 
 @inline
@@ -188,7 +189,7 @@ def describe(
             _log_scale(left * demand.even),
             _log_scale(left * demand.sole),
             _log_scale(left * demand.reach),
-            _log_scale(left * demand.heavier),
+            _log_scale(left * demand.heavier) if support.weighted else _log_scale(0.0),
             left * demand.at_stake / (1 + left * demand.forecast) / largest,
         )
         row = out[slot * N_FEATURES : (slot + 1) * N_FEATURES]

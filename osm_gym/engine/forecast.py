@@ -15,7 +15,7 @@ from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
 
-_SWEEPS_AN_EPISODE = 12
+_SWEEPS_AN_EPISODE = 8
 _OPENING_SWEEPS = 60
 _LEAST_AVAILABILITY = 1e-7
 # A gain below about a fifth of the type's heaviest weight draws little of its rate.
@@ -44,9 +44,8 @@ class Demand(NamedTuple):
 
 @inline
 def _appeal(forecast: Forecast, type_index: int, gain: float) -> float:
-    if not forecast.weighted:
-        return 1.0 if gain > 0 else 0.0
-    return (max(gain, 0.0) / forecast.heaviest[type_index]) ** 4
+    """Without weights, ask only about free edges."""
+    return (max(gain, 0.0) / forecast.heaviest[type_index]) ** 4 if forecast.weighted else 1.0
 
 
 @inline
@@ -70,7 +69,8 @@ def _sweep(graph: GraphArrays, state: State, forecast: Forecast, time_left: floa
         new = forecast.availability[offline] = max(1 / (1 + time_left * demand), _LEAST_AVAILABILITY)
         for slot in span(graph.column_start, offline):
             type_index = graph.column_type[slot]
-            forecast.supply[type_index] += (new - old) * _appeal(forecast, type_index, graph.column_weight[slot] - bar)
+            appeal = _appeal(forecast, type_index, graph.column_weight[slot] - bar)
+            forecast.supply[type_index] += (new - old) * appeal
 
 
 @kernel
@@ -114,8 +114,8 @@ def update_forecast(graph: GraphArrays, state: State, forecast: Forecast, offlin
     bar, availability = state.bar[offline], forecast.availability[offline]
     for slot in span(graph.column_start, offline):
         type_index, weight = graph.column_type[slot], graph.column_weight[slot]
-        lost = _appeal(forecast, type_index, weight - old_bar) - _appeal(forecast, type_index, weight - bar)
-        forecast.supply[type_index] -= availability * lost
+        left = _appeal(forecast, type_index, weight - bar) if forecast.weighted else 0.0
+        forecast.supply[type_index] -= availability * (_appeal(forecast, type_index, weight - old_bar) - left)
         forecast.free_degree[type_index] -= just_closed(state, offline, old_bar, weight)
 
 

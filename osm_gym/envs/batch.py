@@ -1,5 +1,6 @@
 """Lanes stepped together. Every environment, single or vector, and the evaluation of models sit on this."""
 
+import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from osm_gym.engine.features import CANDIDATES
 from osm_gym.engine.problem import Problem
 from osm_gym.envs.candidates_view import CandidatesView
-from osm_gym.envs.lanes import DRAW, REPLAY, STATUS, lane_kernel, new_lane
+from osm_gym.envs.lanes import DRAW, IDLE, REPLAY, STATUS, STEP, lane_kernel, new_lane
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.rendering import MODES, render
 from osm_gym.envs.rewards import REWARDS
@@ -41,6 +42,7 @@ class Batch:
         self.masks[:, -1] = 1
         self.problems: list[Any] = [None] * size
         self.lanes: Any = None
+        self._unplaced = set(range(size))  # These have no lane of their own yet.
         self._plans: dict[Problem, Any] = {}
         self._kernel: Any = None
 
@@ -53,7 +55,7 @@ class Batch:
     def begin(self, indices: Any, options: Mapping[str, Any] | None = None) -> None:
         """Have the next `advance` start a new episode in these lanes."""
         only = self.source.only
-        if only and self.lanes and not options and not only.arrivals.given:
+        if only and not self._unplaced and not options and not only.arrivals.given:
             self.status["order"][indices] = DRAW
             return
         for name in options or ():
@@ -72,6 +74,7 @@ class Batch:
             lane = new_lane(problem, self.view, plan, REWARDS[self._reward], length)
             self.lanes = self.lanes or Pinned([lane] * self.size)
             self.lanes[index], self.problems[index] = lane, problem
+            self._unplaced.discard(index)
         if arrivals:
             episode = self.lanes[index].episode
             episode.start[1], episode.types[:length], episode.times[:length] = length, arrivals.types, arrivals.times
@@ -83,14 +86,24 @@ class Batch:
         if array.shape != (self.size,):
             raise InputError(f"The actions have shape {array.shape}. Give one for each of {self.size} environments.")
         if array.dtype.kind not in "iu":
-            raise self.outside_the_space(array[0])
+            raise self._outside_the_space(array[0])
         self.actions[:] = array
         if self.actions.view(np.uint64).max() >= self.masks.shape[1]:  # Negative ones wrap round to large.
-            raise self.outside_the_space(array[self.actions.view(np.uint64).argmax()])
+            raise self._outside_the_space(array[self.actions.view(np.uint64).argmax()])
         if self.strict:
             self.check_masks(np.flatnonzero(np.broadcast_to(stepping, self.size)))
 
-    def outside_the_space(self, action: Any) -> InputError:
+    def checked(self, action: Any) -> int:
+        """One action, which may be a NumPy integer or a 0-d array."""
+        try:
+            index = operator.index(action)
+        except TypeError:
+            raise self._outside_the_space(action) from None
+        if not 0 <= index < self.masks.shape[1]:
+            raise self._outside_the_space(action)
+        return index
+
+    def _outside_the_space(self, action: Any) -> InputError:
         last = self.masks.shape[1] - 1
         return InputError(
             f"The action {action!r} is outside the space. Use a whole number from 0 to {last}; {last} skips."
@@ -111,6 +124,13 @@ class Batch:
         if floats is None:
             floats = np.empty((self.size, self.view.width), np.float32)
         return floats, self._kernel(self.lanes.table, self.status, self.actions, floats, self.masks)
+
+    def restart_alone(self, indices: Any, floats: Singles) -> None:
+        """Start new episodes in the lanes that have ended, and write only their rows."""
+        self.status["order"] = IDLE
+        self.begin(indices)
+        self.advance(floats)
+        self.status["order"] = STEP
 
     def observations(self, floats: Singles) -> Any:
         return self.view.observation(floats, self.masks, self.status["type"].copy())

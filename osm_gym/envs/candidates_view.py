@@ -58,6 +58,9 @@ class CandidatesView(View):
     def observation(self, floats: Singles, masks: Masks, types: np.ndarray) -> Any:
         return floats
 
+    def gains(self, floats: Singles) -> Singles:
+        return floats[:, features.FEATURES.index("gain") :: features.N_FEATURES]
+
     def meaning(self, problem: Problem, memory: FeatureMemory, offline: int) -> int | None:
         listed = problem.graph.arrays.offline[memory.shortlist.edge[: memory.shortlist.size[0]]].tolist()
         return listed.index(offline) if offline in listed else None

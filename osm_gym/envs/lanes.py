@@ -13,7 +13,7 @@ from osm_gym.envs.view import NO_EDGE, NOBODY, View
 from osm_gym.graphs.arrivals import Episodes, Law, draw_into, empty_episodes
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.optimum import Solver, solve
-from osm_gym.support.arrays import Floats, Ints, Masks, Singles
+from osm_gym.support.arrays import Floats, Indices, Ints, Masks, Singles
 from osm_gym.support.compiled import inline, specialise
 from osm_gym.support.pinned import unpin
 from osm_gym.support.spans import span
@@ -94,6 +94,11 @@ def arrival_at(episode: Episodes, step: int) -> Arrival:
 
 
 @inline
+def _types(episode: Episodes) -> Indices:
+    return episode.types[: episode.start[1]]
+
+
+@inline
 def _forced_edge(graph: GraphArrays, state: State, type_index: int, may_wait: bool) -> int:
     count, last = 0, SKIP
     for edge in span(graph.start, type_index):
@@ -109,17 +114,20 @@ def _advance(table: np.ndarray, status: np.ndarray, actions: Ints, floats: Singl
         now = status[index]
         if now.order == IDLE:
             continue
-        lane = unpin(table[index], LANE)
-        graph, state, episode = lane.graph, lane.state, lane.episode
         stepping, edge = now.order == STEP, _A_CHOICE
+        # Each stage unpins the lane afresh, so that it loads only the arrays that it uses.
         if not stepping:
-            if now.order == DRAW and not draw_into(lane.law, now.key, now.episode, lane.rng, episode):
+            lane = unpin(table[index], LANE)
+            if now.order == DRAW and not draw_into(lane.law, now.key, now.episode, lane.rng, lane.episode):
                 raise RuntimeError("An episode outgrew its room.")
             now.order, now.episode = STEP, now.episode + 1
             now.step, now.illegal, now.ended, now.total, now.owed = 0, 0, 0, 0.0, 0.0
-            clear(state)
+            clear(lane.state)
             START(lane.plan, lane.memory)
-            OPEN(lane.ledger, lane.solver, episode.types[: episode.start[1]], arrival_at(episode, 0).time)
+            OPEN(lane.ledger, lane.solver, _types(lane.episode), arrival_at(lane.episode, 0).time)
+
+        lane = unpin(table[index], LANE)
+        graph, state, episode = lane.graph, lane.state, lane.episode
         arrival = arrival_at(episode, now.step)
         if stepping:
             edge = SKIP
@@ -149,12 +157,13 @@ def _advance(table: np.ndarray, status: np.ndarray, actions: Ints, floats: Singl
             now.reward, now.owed = now.owed, 0.0
             if arrival.type == NOBODY:
                 now.order, now.ended, endings = IDLE, 1, endings + 1
-                now.optimum = solve(lane.solver, episode.types[: episode.start[1]])
-        row, mask = floats[index], masks[index]
+                now.optimum = solve(unpin(table[index], LANE).solver, _types(episode))
+
+        lane, row, mask = unpin(table[index], LANE), floats[index], masks[index]
         row[:] = 0
         mask[:] = 0
         mask[skip_action] = 1
-        WRITE(graph, state, lane.plan, lane.memory, arrival, row, mask)
+        WRITE(lane.graph, lane.state, lane.plan, lane.memory, arrival, row, mask)
     return endings
 
 

@@ -1,6 +1,5 @@
 """The Gymnasium environments. docs/environments.md has the details."""
 
-import operator
 from typing import Any
 
 import gymnasium
@@ -22,7 +21,7 @@ class _MatchingEnv(gymnasium.Env):
         view = self._batch.view
         self.observation_space, self.action_space = view.observation_space, view.action_space
         self.render_mode = self._batch.render_mode
-        self._n_actions, self._running = int(view.action_space.n), False
+        self._running = False
         # An agent reads these, to notice a reset and to line its random choices up with `compare`.
         self.resets = 0
         self.evaluation_episode: int | None = None
@@ -54,13 +53,7 @@ class _MatchingEnv(gymnasium.Env):
         batch = self._batch
         if not self._running:
             raise ResetNeeded("The episode has ended, or has not begun. Call reset() before step().")
-        try:
-            index = operator.index(action)
-        except TypeError:
-            raise batch.outside_the_space(action) from None
-        if not 0 <= index < self._n_actions:
-            raise batch.outside_the_space(action)
-        batch.actions[0] = index
+        batch.actions[0] = batch.checked(action)
         if batch.strict:
             batch.check_masks([0])
         return self._advance()

@@ -49,6 +49,9 @@ class _VertexView(View):
         observation["action_mask"] = masks.copy()
         return observation
 
+    def gains(self, floats: Singles) -> Singles:
+        return floats[self._fields["gain"]]
+
 
 def _weight_box(graph: TypeGraph) -> spaces.Box:
     return spaces.Box(0, np.float32(graph.arrays.weight.max()), (graph.n_offline,))

@@ -50,6 +50,10 @@ class View:
         """From one environment's rows, or from a batch of them. It may keep `floats`, and must copy the rest."""
         raise NotImplementedError
 
+    def gains(self, floats: Singles) -> Singles:
+        """For a batch, in proportion to the gain of each action but the last."""
+        raise NotImplementedError
+
     def meaning(self, problem: Problem, memory: Any, offline: int) -> int | None:
         """The action that takes this offline vertex now, if there is one."""
         return offline

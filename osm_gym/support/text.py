@@ -10,3 +10,15 @@ def shorten(text: str, width: int) -> str:
     """Cut out the middle, since paths and specs differ at their ends."""
     text = printable(text)
     return text if len(text) <= width else f"{text[: width // 2]}…{text[width // 2 + 1 - width :]}"
+
+
+def distinct(names: list[str]) -> list[str]:
+    """Number the repeats, as in "graph", "graph (2)"."""
+    taken: dict[str, None] = {}
+    for name in names:
+        candidate, number = name, 1
+        while candidate in taken or (number > 1 and candidate in names):
+            number += 1
+            candidate = f"{name} ({number})"
+        taken[candidate] = None
+    return list(taken)

@@ -1,0 +1,55 @@
+"""Ratios of means, and intervals that use the pairing of episodes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from osm_gym.support.arrays import Floats
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def _estimate(
+    totals: Floats, optima: Floats, groups: list[Floats], level: float, limits: tuple[float, float]
+) -> Estimate:
+    """mean(totals) ÷ mean(optima), by the delta method.
+
+    Each group is seeds × episodes, and adds the variance of its mean over seeds. The degrees of freedom are
+    Welch and Satterthwaite's.
+    """
+    episodes, scale = len(optima), float(optima.mean())
+    if scale == 0:  # Nothing could have been matched, so nothing was lost.
+        return Estimate(sum(limits), *limits)
+    value = float(totals.mean()) / scale
+    if episodes == 1:
+        return Estimate(value, *limits)
+    parts = [(np.var((totals - value * optima) / scale, ddof=1) / episodes, episodes - 1)]
+    parts += [
+        (np.var(runs.mean(axis=1) / scale, ddof=1) / len(runs), len(runs) - 1) for runs in groups if len(runs) > 1
+    ]
+    variance = float(sum(part for part, _ in parts))
+    if variance == 0:
+        return Estimate(value, value, value)
+    freedom = 1 / sum((part / variance) ** 2 / own for part, own in parts)
+    margin = float(stdtrit(freedom, (1 + level) / 2)) * math.sqrt(variance)
+    return Estimate(value, min(value, max(value - margin, limits[0])), max(value, min(value + margin, limits[1])))
+
+
+def ratio(rewards: Floats, optima: Floats, level: float = 0.95) -> Estimate:
+    """`rewards` is training seeds × episodes, with one row for a single policy."""
+    return _estimate(rewards.mean(axis=0), optima, [rewards], level, (0.0, 1.0))
+
+
+def ratio_difference(rewards: Floats, other: Floats, optima: Floats, level: float = 0.95) -> Estimate:
+    return _estimate(rewards.mean(axis=0) - other.mean(axis=0), optima, [rewards, other], level, (-1.0, 1.0))
+
+
+def simultaneous_level(comparisons: int) -> float:
+    """The level at which this many intervals all hold at once with a chance of at least 95% (Bonferroni)."""
+    return 1 - 0.05 / max(comparisons, 1)

@@ -1,0 +1,179 @@
+"""What `osm-gym train` runs: MaskablePPO with the shared scorer, checkpointed as it goes."""
+
+import contextlib
+import csv
+import io
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.utils import LinearSchedule
+
+from osm_gym.engine.problem import Problem
+from osm_gym.envs.rewards import REWARDS
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.errors import InputError, check_choice, check_whole
+from osm_gym.support.files import atomic_path, check_writable, write_text
+from osm_gym.support.progress import progress_bars
+from osm_gym.support.streams import stream_key
+from osm_gym.training.callback import RatioCallback
+from osm_gym.training.mixture import draw_graph
+from osm_gym.training.saved_models import load_model
+from osm_gym.training.shared_scorer import SharedScorerPolicy, to_scorer
+from osm_gym.training.vec_env import MatchingVecEnv
+
+GENERATED = "generated"
+_MIXTURE_SIZE, _WEIGHTED_SHARE = 1_500, 0.55
+_ENVIRONMENTS = 256
+_SECONDS_A_CHECKPOINT = 5
+_VALIDATION_ARRIVALS = 200_000
+_PPO = {"n_steps": 32, "batch_size": 2048, "n_epochs": 3, "gamma": 1.0, "vf_coef": 0.1, "device": "cpu"}
+# The regret reward charges a mistake at once. The others need a longer view.
+_GAE_LAMBDA = {"regret": 0.5, "potential": 0.8, "gain": 0.95}
+_LEARNING_RATE = 4e-3
+
+
+@dataclass(frozen=True)
+class Plan:
+    graphs: list[Any]  # TypeGraph, or GENERATED.
+    steps: int
+    seed: int
+    reward: str
+    arrivals: str
+    reference: str
+    free_disposal: bool
+
+    def settings(self) -> dict[str, Any]:
+        """All that a checkpoint must share with the run that resumes it."""
+        graphs = [graph if graph == GENERATED else graph.fingerprint for graph in self.graphs]
+        return {name: value for name, value in vars(self).items() if name != "steps"} | {"graphs": graphs}
+
+
+def _near_unit_weights(graph: TypeGraph) -> TypeGraph:
+    """The features do not depend on the scale of the weights, but the size of the critic's gradient does."""
+    scale = 2.0 ** math.frexp(graph.arrays.weight.max())[1]
+    return graph.replace(weights=np.maximum(graph.arrays.weight / scale, 1e-30)) if graph.weighted else graph
+
+
+def _problems(plan: Plan) -> Iterator[Problem]:
+    rules: dict[str, Any] = {"arrivals": plan.arrivals, "reference": plan.reference}
+    for graph in plan.graphs:
+        if graph != GENERATED:
+            yield Problem(_near_unit_weights(graph), free_disposal=plan.free_disposal, **rules)
+            continue
+        rng = np.random.default_rng(stream_key("mixture", plan.seed))
+        for _ in range(_MIXTURE_SIZE):
+            drawn = draw_graph(rng, weighted=rng.random() < _WEIGHTED_SHARE)
+            yield Problem(drawn, free_disposal=plan.free_disposal and rng.random() < 0.5, cache=False, **rules)
+
+
+def _validation(plan: Plan) -> RatioCallback:
+    graphs = [graph for graph in plan.graphs if graph != GENERATED]
+    if GENERATED in plan.graphs:
+        rng = np.random.default_rng(stream_key("validation graphs"))
+        graphs += [draw_graph(rng, weighted=index % 2 == 1) for index in range(12)]
+    episodes = int(np.clip(_VALIDATION_ARRIVALS / np.mean([graph.rates.sum() for graph in graphs]), 1, 2_000))
+    rules = {name: getattr(plan, name) for name in ("arrivals", "reference", "free_disposal")}
+    return RatioCallback(graphs, every=max(plan.steps // 20, 1), episodes=max(1, episodes // len(graphs)), **rules)
+
+
+def _save_model(model: Any, path: Path) -> None:
+    with atomic_path(path) as scratch, scratch.open("wb") as file:
+        model.save(file)
+
+
+class _Keeper(BaseCallback):
+    """Between updates: reports, and saves a checkpoint."""
+
+    def __init__(
+        self, checkpoint: Path, history: list[Any], say: Callable[[str], None], show: Callable[[int], None]
+    ) -> None:
+        super().__init__()
+        self._checkpoint, self._history, self._say, self._show = checkpoint, history, say, show
+        self._said, self._saved_at = len(history), -math.inf
+
+    def _report(self) -> None:
+        for entry in self._history[self._said :]:
+            ratios = "  ".join(f"{name} {ratio:.4f}" for name, ratio in entry.items() if name != "steps")
+            self._say(f"{entry['steps']:>12,} steps  {ratios}")
+        self._said = len(self._history)
+
+    def _on_rollout_start(self) -> None:
+        if time.monotonic() > self._saved_at + _SECONDS_A_CHECKPOINT or self._said < len(self._history):
+            _save_model(self.model, self._checkpoint)
+            self._saved_at = time.monotonic()
+        self._report()
+        self._show(self.model.num_timesteps)
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_training_end(self) -> None:
+        self._report()
+
+
+def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -> Any:
+    resumed = load_model(checkpoint) if checkpoint.exists() else None
+    if resumed and getattr(resumed, "osm_gym_run", {}).get("settings") != plan.settings():
+        raise InputError(f"{checkpoint} is from a run with other settings. Delete it, or choose another --out.")
+    options = {"graph": list(_problems(plan)), "reward": plan.reward, "pass_over": True}
+    env = MatchingVecEnv("OnlineStochasticMatchingCandidates-v0", _ENVIRONMENTS, **options)
+    if resumed:
+        say(f"Resuming from {checkpoint} at {resumed.num_timesteps:,} steps.")
+        model = resumed
+        model.set_env(env)
+    else:
+        schedule = LinearSchedule(_LEARNING_RATE, _LEARNING_RATE / 50, 1.0)
+        model = MaskablePPO(
+            SharedScorerPolicy, env, schedule, gae_lambda=_GAE_LAMBDA[plan.reward], seed=plan.seed, **_PPO
+        )
+        model.osm_gym_run = {"settings": plan.settings(), "history": []}
+    # Neighbouring seeds, and the parts of a resumed run, must not share episodes.
+    model.set_random_seed(stream_key("training", plan.seed, model.num_timesteps) % 2**31)
+    return model
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The network is too small to gain from more, and the result then does not depend on the number of cores."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _write_curve(path: Path, history: list[dict[str, float]]) -> None:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([history[0].keys(), *(entry.values() for entry in history)])
+    write_text(path, buffer.getvalue())
+
+
+def train(plan: Plan, out: Path, log: Path | None, say: Callable[[str], None]) -> None:
+    check_whole("steps", plan.steps, 1)
+    check_whole("seed", plan.seed, 0, 2**32 - 1)
+    check_choice("reward", plan.reward, REWARDS)
+    for path in filter(None, (out, log)):
+        check_writable(path)
+    checkpoint = out.with_name(out.name + ".checkpoint.zip")
+    model, validation = _start_or_resume(plan, checkpoint, say), _validation(plan)
+    validation.history = model.osm_gym_run["history"]
+    with _one_thread(), progress_bars(True) as bars:
+        task = bars.add_task("Training", total=plan.steps)
+        keeper = _Keeper(checkpoint, validation.history, say, lambda steps: bars.update(task, completed=steps))
+        model.learn(max(plan.steps - model.num_timesteps, 0), [validation, keeper], reset_num_timesteps=False)
+    if out.suffix.lower() == ".zip":
+        _save_model(model, out)
+    else:
+        to_scorer(model, plan.settings() | {"steps": plan.steps}).save(out)
+    if log:
+        _write_curve(log, validation.history)
+    checkpoint.unlink(missing_ok=True)

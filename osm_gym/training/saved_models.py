@@ -1,0 +1,33 @@
+"""Loading a stable-baselines3 archive without being told its algorithm."""
+
+import json
+import zipfile
+from typing import Any
+
+import sb3_contrib
+import stable_baselines3
+
+from osm_gym.support.errors import InputError
+from osm_gym.support.files import PathLike
+
+
+def _algorithm(data: dict[str, Any]) -> Any:
+    module = data["policy_class"]["__module__"]
+    if "maskable" in module or module.startswith("osm_gym."):
+        return sb3_contrib.MaskablePPO
+    if "recurrent" in module:
+        return sb3_contrib.RecurrentPPO
+    if "dqn" in module:
+        return sb3_contrib.QRDQN if "qrdqn" in module else stable_baselines3.DQN
+    return stable_baselines3.PPO if "clip_range" in data else stable_baselines3.A2C
+
+
+def load_model(path: PathLike) -> Any:
+    """Such archives hold pickles, which can run code: load only those that you trust."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            model = _algorithm(json.loads(archive.read("data"))).load(path, device="cpu")
+    except Exception as error:  # Unpickling can raise anything.
+        raise InputError(f"Cannot load {path} as a stable-baselines3 model ({error!r}). Save it again.") from error
+    model.loaded_from = str(path)
+    return model

@@ -1,0 +1,91 @@
+"""A MaskablePPO policy with one scorer for all candidates, and its export."""
+
+import copy
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from torch import nn
+
+from osm_gym.engine.features import MAY_WAIT, N_FEATURES, PRESENT
+from osm_gym.engine.scorer import TIE, Scorer
+from osm_gym.support.errors import InputError
+from osm_gym.support.files import PathLike
+
+_NEVER = -1e8
+
+
+def _layers(widths: list[int]) -> list[nn.Module]:
+    return [part for pair in itertools.pairwise(widths) for part in (nn.Linear(*pair), nn.ReLU())]
+
+
+def _logits(scorer: nn.Module, observations: torch.Tensor) -> torch.Tensor:
+    """Each candidate's score, and then 0 for skipping, unless a match is sure to be at least as good."""
+    table = observations.reshape(len(observations), -1, N_FEATURES)
+    present = table[:, :, PRESENT] > 0
+    scores = table.new_full(present.shape, _NEVER).masked_scatter(present, scorer(table[present]))
+    must_match = present[:, :1] & (table[:, :1, MAY_WAIT] == 0)
+    return torch.cat([scores, must_match.to(scores.dtype) * _NEVER], dim=1)
+
+
+class _Heads(nn.Module):
+    """What stable-baselines3 calls an MLP extractor. Its actor gives the logits themselves."""
+
+    def __init__(self, hidden: list[int]) -> None:
+        super().__init__()
+        self.scorer = nn.Sequential(*_layers([N_FEATURES, *hidden]), nn.Linear(hidden[-1], 1))
+        self.critic = nn.Sequential(*_layers([N_FEATURES, *hidden]))
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(observations), self.forward_critic(observations)
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        return _logits(self.scorer, observations)
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.critic(observations[:, :N_FEATURES])
+
+
+class SharedScorerPolicy(MaskableActorCriticPolicy):
+    """For OnlineStochasticMatchingCandidates-v0. `net_arch` lists the scorer's hidden widths (default [32, 32])."""
+
+    def __init__(
+        self, observation_space: Any, action_space: Any, *args: Any, net_arch: list[int] | None = None, **kwargs: Any
+    ) -> None:
+        if observation_space.shape != ((action_space.n - 1) * N_FEATURES,):
+            raise InputError("SharedScorerPolicy scores candidates. Use OnlineStochasticMatchingCandidates-v0.")
+        super().__init__(observation_space, action_space, *args, net_arch=list(net_arch or (32, 32)), **kwargs)
+
+    def _build(self, lr_schedule: Callable[[float], float]) -> None:
+        self.mlp_extractor = _Heads(self.net_arch)
+        self.action_net, self.value_net = nn.Identity(), nn.Linear(self.net_arch[-1], 1)
+        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+
+    def _predict(
+        self, observation: torch.Tensor, deterministic: bool = False, action_masks: Any = None
+    ) -> torch.Tensor:
+        if not deterministic:
+            return super()._predict(observation, deterministic, action_masks)
+        # The precision and the tie rule of the compiled scorer, so that the two choose alike.
+        logits = _logits(copy.deepcopy(self.mlp_extractor.scorer).double(), observation.double())
+        if action_masks is not None:
+            logits[~torch.as_tensor(np.asarray(action_masks, bool)).reshape(logits.shape)] = -np.inf
+        return (logits >= logits.max(dim=1, keepdim=True).values - TIE).int().argmax(dim=1)
+
+
+def to_scorer(model: Any, training: dict[str, Any] | None = None) -> Scorer:
+    if not isinstance(getattr(model, "policy", None), SharedScorerPolicy):
+        raise InputError("Only a model with SharedScorerPolicy can be exported. Pass any other to compare as it is.")
+    if model.get_vec_normalize_env() is not None and model.get_vec_normalize_env().norm_obs:
+        raise InputError("A scorer reads the features as they are. Train with norm_obs=False.")
+    linear = [layer for layer in model.policy.mlp_extractor.scorer if isinstance(layer, nn.Linear)]
+    layers = [(layer.weight.numpy(force=True).copy(), layer.bias.numpy(force=True).copy()) for layer in linear]
+    return Scorer(layers, int(model.action_space.n) - 1, training or {})
+
+
+def export_scorer(model: Any, path: PathLike) -> None:
+    """Write the model's scorer to a small JSON file, which `compare` and `make_policy` run without torch."""
+    to_scorer(model, {"steps": model.num_timesteps}).save(path)

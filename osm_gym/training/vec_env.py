@@ -1,0 +1,90 @@
+"""A native stable-baselines3 `VecEnv`, with masks."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from stable_baselines3.common.vec_env import VecEnv
+
+from osm_gym.envs.batch import make_batch
+from osm_gym.envs.rendering import METADATA
+from osm_gym.support.arrays import Flags
+from osm_gym.support.errors import InputError, check_choice
+
+_REVEALS = {"OnlineStochasticMatching-v0": "types", "OnlineStochasticMatchingCandidates-v0": "features"}
+
+
+class MatchingVecEnv(VecEnv):
+    """`n_envs` environments stepped by one kernel. `options` are those of `gym.make`."""
+
+    def __init__(self, env_id: str, n_envs: int = 1, *, seed: int | None = None, **options: Any) -> None:
+        reveals = _REVEALS[check_choice("environment", env_id.removeprefix("osm_gym:"), _REVEALS)]
+        self._batch = make_batch(reveals, n_envs, options)
+        self.render_mode = self._batch.render_mode
+        super().__init__(n_envs, self._batch.view.observation_space, self._batch.view.action_space)
+        self.metadata = METADATA
+        self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, np.int64)
+        self.seed(int(np.random.default_rng().integers(2**31)) if seed is None else seed)
+
+    def reset(self) -> Any:
+        for index in range(self.num_envs):
+            if self._seeds[index] is not None:
+                self._batch.seed(index, self._seeds[index])
+            self._batch.begin([index], self._options[index])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:], self._lengths[:] = 0, 0
+        return self._batch.observations(self._batch.advance()[0])
+
+    def step_async(self, actions: np.ndarray) -> None:
+        if self._batch.lanes is None:
+            raise ResetNeeded("Call reset() before step().")
+        self._batch.set_actions(actions)
+
+    def step_wait(self) -> tuple[Any, np.ndarray, Flags, list[dict[str, Any]]]:
+        batch = self._batch
+        floats, endings = batch.advance()
+        status = batch.status.copy()
+        self._returns += status["reward"]
+        self._lengths += 1
+        infos: list[dict[str, Any]] = [{"illegal_actions": count} for count in status["illegal"].tolist()]
+        ended = np.flatnonzero(status["ended"])
+        for index in ended:
+            now = status[index]
+            infos[index] |= {
+                "terminal_observation": batch.view.observation(floats[index].copy(), batch.masks[index], now["type"]),
+                "TimeLimit.truncated": False,
+                "episode": {"r": float(self._returns[index]), "l": int(self._lengths[index])},
+                "total_reward": float(now["total"]),
+                "optimum": float(now["optimum"]),
+            }
+        if endings:
+            self._returns[ended], self._lengths[ended] = 0, 0
+            batch.restart_alone(ended, floats)
+        return batch.observations(floats), status["reward"].astype(np.float32), status["ended"] != 0, infos
+
+    def action_masks(self) -> Flags:
+        return self._batch.masks.astype(bool)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
+        if method_name == "render":
+            return [self._batch.render(index) for index in self._get_indices(indices)]
+        raise AttributeError(f"A MatchingVecEnv has no separate environments to call {method_name} on.")
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise InputError(f"A MatchingVecEnv has no separate environments to set {attr_name} on. Make a new one.")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        # It reports finished episodes just as a Monitor does.
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+    def get_images(self) -> list[Any]:
+        return self.env_method("render")
+
+    def close(self) -> None:
+        pass
