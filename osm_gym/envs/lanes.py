@@ -13,7 +13,7 @@ from osm_gym.envs.view import NO_EDGE, NOBODY, View
 from osm_gym.graphs.arrivals import Episodes, Law, draw_into, empty_episodes
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.optimum import Solver, solve
-from osm_gym.support.arrays import Floats, Indices, Ints, Masks, Singles
+from osm_gym.support.arrays import Floats, Ints, Masks, Singles
 from osm_gym.support.compiled import inline, specialise
 from osm_gym.support.pinned import unpin
 from osm_gym.support.spans import span
@@ -94,11 +94,6 @@ def arrival_at(episode: Episodes, step: int) -> Arrival:
 
 
 @inline
-def _types(episode: Episodes) -> Indices:
-    return episode.types[: episode.start[1]]
-
-
-@inline
 def _forced_edge(graph: GraphArrays, state: State, type_index: int, may_wait: bool) -> int:
     count, last = 0, SKIP
     for edge in span(graph.start, type_index):
@@ -124,7 +119,8 @@ def _advance(table: np.ndarray, status: np.ndarray, actions: Ints, floats: Singl
             now.step, now.illegal, now.ended, now.total, now.owed = 0, 0, 0, 0.0, 0.0
             clear(lane.state)
             START(lane.plan, lane.memory)
-            OPEN(lane.ledger, lane.solver, _types(lane.episode), arrival_at(lane.episode, 0).time)
+            types = lane.episode.types[: lane.episode.start[1]]
+            OPEN(lane.ledger, lane.solver, types, arrival_at(lane.episode, 0).time)
 
         lane = unpin(table[index], LANE)
         graph, state, episode = lane.graph, lane.state, lane.episode
@@ -157,7 +153,7 @@ def _advance(table: np.ndarray, status: np.ndarray, actions: Ints, floats: Singl
             now.reward, now.owed = now.owed, 0.0
             if arrival.type == NOBODY:
                 now.order, now.ended, endings = IDLE, 1, endings + 1
-                now.optimum = solve(unpin(table[index], LANE).solver, _types(episode))
+                now.optimum = solve(unpin(table[index], LANE).solver, episode.types[: episode.start[1]])
 
         lane, row, mask = unpin(table[index], LANE), floats[index], masks[index]
         row[:] = 0
