@@ -5,6 +5,7 @@ from osm_gym.engine.policy import Guarantee, Policy, Program
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, Arrival, State, gain, is_free, just_closed
 from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.support.arrays import signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, below, uniform
@@ -30,6 +31,7 @@ __all__ = [
     "just_closed",
     "largest_gain",
     "new_urn",
+    "signed",
     "span",
     "uniform",
 ]

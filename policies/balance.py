@@ -23,6 +23,7 @@ from osm_gym.authoring import (
     gather_free,
     inline,
     new_urn,
+    signed,
     span,
 )
 from osm_gym.support.arrays import Floats
@@ -73,7 +74,7 @@ def _decide(graph: GraphArrays, state: State, corrected: bool, memory: _Memory, 
         urn.chance[slot] = max(surface - height, 0.0)
         highest_wet = max(highest_wet, height * (height < surface))
         if height < lowest:
-            lowest_edge, lowest = np.int64(urn.edge[slot]), height
+            lowest_edge, lowest = signed(urn.edge[slot]), height
     if corrected:
         for slot in range(count):
             if urn.chance[slot] > 0:  # Relative to the largest correction, since they overflow.

@@ -20,6 +20,7 @@ from osm_gym.authoring import (
     Stream,
     inline,
     is_free,
+    signed,
     span,
 )
 from osm_gym.graphs.loading import GraphSource
@@ -44,7 +45,7 @@ def _slope(graph: GraphArrays, values: Floats, slopes: Floats) -> None:
         for type_index in range(len(graph.rate)):
             best = values[free]
             for edge in span(graph.start, type_index):
-                bit = free & (1 << np.int64(graph.offline[edge]))
+                bit = free & (1 << signed(graph.offline[edge]))
                 best = max(best, graph.weight[edge] * (bit != 0) + values[np.uint64(free ^ bit)])
             slope += graph.rate[type_index] * (best - values[free])
         slopes[free] = slope
@@ -75,7 +76,7 @@ def _start(plan: _Plan, free: Ints, rng: Stream) -> None:
 
 @inline
 def _update(graph: GraphArrays, state: State, plan: _Plan, free: Ints, offline: int, old_bar: float) -> None:
-    free[0] &= ~(1 << np.int64(offline))
+    free[0] &= ~(1 << signed(offline))
 
 
 @inline
@@ -91,7 +92,7 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, free: Ints, arrival: 
     best_edge, best = SKIP, _value(plan, free[0], position) * (1 - 1e-7)
     for edge in span(graph.start, arrival.type):
         if is_free(graph, state, edge):
-            value = graph.weight[edge] + _value(plan, free[0] & ~(1 << np.int64(graph.offline[edge])), position)
+            value = graph.weight[edge] + _value(plan, free[0] & ~(1 << signed(graph.offline[edge])), position)
             if value > best:
                 best_edge, best = edge, value
     return best_edge

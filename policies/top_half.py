@@ -17,6 +17,7 @@ from osm_gym.authoring import (
     if_free,
     inline,
     is_free,
+    signed,
     span,
     uniform,
 )
@@ -40,7 +41,7 @@ def _in_listed_order(
     for slot in span(graph.start, arrival.type):
         point -= listed.share[slot] * is_free(graph, state, listed.edge[slot])
         if point < 0:
-            return int(np.int64(listed.edge[slot]))
+            return signed(listed.edge[slot])
     return SKIP
 
 

@@ -1,10 +1,10 @@
-"""What the policies for unit rates share: a type of whole rate k becomes k copies, and an arrival takes one at random."""
+"""For the policies that assume unit rates: a type of whole rate k becomes k copies, taken at random."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Policy, Problem, Stream, below, inline
+from osm_gym.authoring import SKIP, Policy, Problem, Stream, below, inline, signed
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Indices, Ints, row_starts
 
@@ -39,8 +39,8 @@ def split_types(graph: TypeGraph) -> Split:
 def draw_copy(copies: Copies, type_index: int, rng: Stream) -> np.uint64:
     if not copies.split:
         return np.uint64(type_index)
-    first = np.int64(copies.first[type_index])
-    return np.uint64(first + below(rng, np.int64(copies.first[type_index + 1]) - first))
+    first = signed(copies.first[type_index])
+    return np.uint64(first + below(rng, signed(copies.first[type_index + 1]) - first))
 
 
 class UnitRatePolicy(Policy):

@@ -25,6 +25,6 @@ def lp(
     if as_json:
         options.print_json({name: getattr(solution, name) for name in ("value", "upper_bound", "gap", "converged")})
     else:
-        print(
-            f"value        {solution.value:.10g}\nupper bound  {solution.upper_bound:.10g}\ngap          {solution.gap:.1e}"
-        )
+        print(f"value        {solution.value:.10g}")
+        print(f"upper bound  {solution.upper_bound:.10g}")
+        print(f"gap          {solution.gap:.1e}")

@@ -8,7 +8,7 @@ from osm_gym.engine.policy import Policy
 from osm_gym.engine.rollout import DECIDE, FALL_BACK, START, UPDATE, belongs, bind
 from osm_gym.engine.state import SKIP, Arrival, State, clear, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.support.arrays import Singles
+from osm_gym.support.arrays import Singles, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.spans import span
@@ -43,12 +43,12 @@ def _act(
     if starting:
         clear(state)
         START(plan, memory, rng)
-    chosen = -1 if last_edge == SKIP else np.int64(graph.offline[last_edge])
+    chosen = -1 if last_edge == SKIP else signed(graph.offline[last_edge])
     for offline in range(len(held)):
         if offline == chosen or held[offline] != np.float32(state.held[offline]):
             weight = _exact_weight(graph, offline, held[offline], last_edge)
             if weight > state.bar[offline]:
-                UPDATE(graph, state, plan, memory, np.uint32(offline), hold(state, np.uint32(offline), weight))
+                UPDATE(graph, state, plan, memory, offline, hold(state, offline, weight))
     if type_index == SKIP:
         return SKIP
     edge = DECIDE(graph, state, plan, memory, Arrival(type_index, time), rng)

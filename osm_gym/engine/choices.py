@@ -6,7 +6,7 @@ import numpy as np
 
 from osm_gym.engine.state import SKIP, State, gain, is_free
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
-from osm_gym.support.arrays import Floats, Indices
+from osm_gym.support.arrays import Floats, Indices, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, below, uniform
@@ -46,7 +46,7 @@ def draw_edge(urn: Urn, count: int, rng: Stream) -> int:
     for slot in range(count):
         total += urn.chance[slot]
         if total > target:
-            return int(np.int64(urn.edge[slot]))
+            return signed(urn.edge[slot])
     return SKIP
 
 
@@ -74,7 +74,7 @@ def largest_gain(graph: GraphArrays, state: State, type_index: int, rng: Stream)
 @inline
 def key_if_free(graph: GraphArrays, state: State, edge: int, rank: int) -> int:
     """A number whose minimum is the free edge of least rank, and then of least index. Finding it needs no branch."""
-    return np.int64(rank) << 32 | edge | NO_KEY * (not is_free(graph, state, edge))
+    return signed(rank) << 32 | edge | NO_KEY * (not is_free(graph, state, edge))
 
 
 @inline

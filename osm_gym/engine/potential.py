@@ -4,6 +4,7 @@ X = Σ gain_ij · x_ij, and Y = Σ_i λ_i ∫ p(ρ_i(t, w)) dw with p(ρ) = min(
 still has on its other edges. Then edge (i, j) is worth min(x_ij, (θ λ_i − o)^+) / θ to Y at each weight level.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from osm_gym.engine.state import State, bar_after
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Indices, row_starts, running_totals
+from osm_gym.support.arrays import Floats, Indices, row_starts, running_totals, signed, sums_by
 from osm_gym.support.compiled import copy_into, inline
 from osm_gym.support.spans import span
 
@@ -58,12 +59,8 @@ def build_support(graph: TypeGraph, x: Floats) -> Support:
     edges = edges[np.lexsort((-x[edges], -graph.arrays.weight[edges], graph.edge_types[edges]))]
     types, rows = graph.edge_types[edges], Rows(graph.arrays.offline[edges], x[edges], graph.arrays.weight[edges])
     by_column = np.argsort(rows.offline, kind="stable")
-
-    def total(groups: np.ndarray, values: Floats, size: int) -> Floats:
-        return np.bincount(groups, values, size).astype(np.float64)
-
-    type_mass = total(types, rows.x, graph.n_types)
-    exposure = total(rows.offline, np.clip((cap - type_mass)[types] + rows.x, 0, rows.x), graph.n_offline)
+    type_mass = sums_by(types, rows.x, graph.n_types)
+    exposure = sums_by(rows.offline, np.clip((cap - type_mass)[types] + rows.x, 0, rows.x), graph.n_offline)
     return Support(
         weighted=graph.weighted,
         theta=theta,
@@ -73,14 +70,14 @@ def build_support(graph: TypeGraph, x: Floats) -> Support:
         column_x=rows.x[by_column],
         column_weight=rows.gain[by_column],
         cap=cap,
-        offline_mass=total(rows.offline, rows.x, graph.n_offline),
+        offline_mass=sums_by(rows.offline, rows.x, graph.n_offline),
         opening=Potential(rows, type_mass, exposure),
     )
 
 
 def new_potential(support: Support) -> Potential:
     opening = support.opening
-    rows = Rows(*(array.copy() for array in opening.rows)) if support.weighted else opening.rows
+    rows = copy.deepcopy(opening.rows) if support.weighted else opening.rows
     return Potential(rows, opening.type_mass.copy(), opening.exposure.copy())
 
 
@@ -155,7 +152,7 @@ def y_loss(support: Support, potential: Potential, state: State, offline: int, w
 @inline
 def _sink(support: Support, rows: Rows, type_index: int, offline: int, gain: float) -> None:
     """Give one edge of a row a lower gain, and move it down to its place."""
-    slot, last = np.int64(support.start[type_index]), np.int64(support.start[type_index + 1]) - 1
+    slot, last = signed(support.start[type_index]), signed(support.start[type_index + 1]) - 1
     while rows.offline[slot] != offline:
         slot += 1
     x = rows.x[slot]

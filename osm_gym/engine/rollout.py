@@ -11,7 +11,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
 from osm_gym.graphs.arrivals import Episodes
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.compiled import inline, specialise
 from osm_gym.support.streams import Stream, new_stream, start_stream
 
@@ -34,7 +34,8 @@ class Outcome(NamedTuple):
 
 def new_outcome(episodes: Episodes, trace: bool) -> Outcome:
     count, steps = len(episodes.start) - 1, len(episodes.types) * trace
-    return Outcome(np.zeros(count), *np.zeros((2, count), np.int64), np.full(steps, SKIP), np.zeros(steps))
+    skips, illegal = np.zeros((2, count), np.int64)
+    return Outcome(np.zeros(count), skips, illegal, np.full(steps, SKIP), np.zeros(steps))
 
 
 @inline
@@ -69,7 +70,7 @@ def _play(
         START(plan, memory, rng)
         total, matches, illegal = 0.0, 0, 0
         for step in range(np.uint64(episodes.start[index]), np.uint64(episodes.start[index + 1])):
-            arrival = Arrival(np.int64(episodes.types[step]), np.float64(episodes.times[step]))
+            arrival = Arrival(signed(episodes.types[step]), np.float64(episodes.times[step]))
             edge = DECIDE(graph, state, plan, memory, arrival, rng)
             if edge == SKIP:
                 edge = FALL_BACK(graph, state, arrival.type, rng)

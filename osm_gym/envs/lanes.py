@@ -13,7 +13,7 @@ from osm_gym.envs.view import NO_EDGE, NOBODY, View
 from osm_gym.graphs.arrivals import Episodes, Law, draw_into, empty_episodes
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.optimum import Solver, solve
-from osm_gym.support.arrays import Floats, Ints, Masks, Singles
+from osm_gym.support.arrays import Floats, Ints, Masks, Singles, signed
 from osm_gym.support.compiled import inline, specialise
 from osm_gym.support.pinned import unpin
 from osm_gym.support.spans import span
@@ -90,7 +90,7 @@ def new_lane(problem: Problem, view: View, plan: Any, reward: Reward, least_room
 def arrival_at(episode: Episodes, step: int) -> Arrival:
     if step >= episode.start[1]:
         return Arrival(NOBODY, 1.0)
-    return Arrival(np.int64(episode.types[step]), np.float64(episode.times[step]))
+    return Arrival(signed(episode.types[step]), np.float64(episode.times[step]))
 
 
 @inline

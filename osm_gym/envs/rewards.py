@@ -21,7 +21,7 @@ from osm_gym.engine.state import SKIP, State, bar_after, clear, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.assignment import raise_floor, remove_arrival, solve_assignment
 from osm_gym.offline.optimum import Solver
-from osm_gym.support.arrays import Floats, Indices
+from osm_gym.support.arrays import Floats, Indices, signed
 from osm_gym.support.compiled import copy_into, inline
 
 
@@ -57,7 +57,7 @@ def _regret(
     graph: GraphArrays, state: State, ledger: Any, solver: Solver, type_index: int, edge: int, later: float
 ) -> float:
     """OPT(the rest, after the action) − OPT(the rest, before it), by mending the optimal matching."""
-    offline = -1 if edge == SKIP else np.int64(graph.offline[edge])
+    offline = -1 if edge == SKIP else signed(graph.offline[edge])
     fall = remove_arrival(solver.assignment, type_index, offline)
     if edge != SKIP:
         fall += raise_floor(solver.assignment, offline, bar_after(state, graph.weight[edge]))

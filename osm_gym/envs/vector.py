@@ -1,4 +1,4 @@
-"""Native batched environments for `gym.make_vec`. Environment i with seed s plays what a single one would with s + i."""
+"""Native batched environments for `gym.make_vec`. With seed s, the i-th plays what a single one would with s + i."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -35,7 +35,7 @@ class _MatchingVectorEnv(VectorEnv):
             raise InputError(f"There are {len(seed)} seeds. Give one, or one for each of {self.num_envs} environments.")
         for index, own in enumerate(seed):
             if own is not None or self._batch.lanes is None:
-                self._batch.seed(index, self.np_random.integers(2**63) if own is None else own)
+                self._batch.seed(index, int(self.np_random.integers(2**63)) if own is None else own)
         self._batch.begin(np.arange(self.num_envs), options)
         self._ended[:] = False
         return self._report(self._batch.advance()[0])

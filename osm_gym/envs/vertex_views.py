@@ -10,7 +10,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import Arrival, State, gain, is_free, just_closed
 from osm_gym.envs.view import NO_EDGE, NOBODY, Hooks, View
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
-from osm_gym.support.arrays import Floats, Masks, Singles
+from osm_gym.support.arrays import Floats, Masks, Singles, sums_by
 from osm_gym.support.compiled import copy_into, inline
 from osm_gym.support.spans import span
 
@@ -32,7 +32,7 @@ def _write_gains(graph: GraphArrays, state: State, type_index: int, floats: Sing
 
 
 class _VertexView(View):
-    def __init__(self, graph: TypeGraph, more: dict[str, spaces.Box], others: dict[str, spaces.Space]) -> None:
+    def __init__(self, graph: TypeGraph, more: dict[str, Any], others: dict[str, spaces.Space]) -> None:
         """`more` are the float fields after `held` and `gain`, in the order in which they are written."""
         boxes = {"held": _weight_box(graph), "gain": _weight_box(graph), **more}
         self._fields, self.width = {}, 0
@@ -45,7 +45,7 @@ class _VertexView(View):
         )
 
     def observation(self, floats: Singles, masks: Masks, types: np.ndarray) -> Any:
-        observation = {name: floats[field] for name, field in self._fields.items()}
+        observation: dict[str, Any] = {name: floats[field] for name, field in self._fields.items()}
         observation["action_mask"] = masks.copy()
         return observation
 
@@ -152,8 +152,8 @@ class LPView(_VertexView):
 
     def plan(self, problem: Problem) -> _Reference:
         graph, shares = problem.graph, problem.shares
-        offline_mass = np.bincount(graph.arrays.offline, problem.x, graph.n_offline)
-        opening = _Masses(offline_mass, np.bincount(graph.edge_types, shares, graph.n_types))
+        offline_mass = sums_by(graph.arrays.offline, problem.x, graph.n_offline)
+        opening = _Masses(offline_mass, sums_by(graph.edge_types, shares, graph.n_types))
         return _Reference(shares, shares[graph.column_edges], opening)
 
     def memory(self, plan: _Reference) -> _Masses:

@@ -89,7 +89,8 @@ class Workers:
 
     def run(self, job: Job, advance: Callable[[int], None]) -> dict[str, Any]:
         """Each episode's total, the mean timeline, and the sums of the chunks' counts."""
-        totals, sums = [], {}
+        totals = []
+        sums: dict[str, Any] = {}
         for result in self._results(job):
             totals.append(result["totals"])
             sums = {name: sums.get(name, 0) + value for name, value in result.items() if name != "totals"}

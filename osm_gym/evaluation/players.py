@@ -103,9 +103,8 @@ class _Function(Player):
     """It plays one episode at a time and in order, so it may keep state."""
 
     def __init__(self, source: Any, greedy: bool) -> None:
-        self._function, self._view = (
-            (source.function, source.view) if isinstance(source, _OnCandidates) else (source, None)
-        )
+        self._function: Any = source.function if isinstance(source, _OnCandidates) else source
+        self._view = source.view if isinstance(source, _OnCandidates) else None
         name = getattr(self._function, "__name__", type(self._function).__name__)
         self._greedy, self.record = greedy, _unproven(name, greedy)
 

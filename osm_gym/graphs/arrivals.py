@@ -49,7 +49,7 @@ def empty_episodes(count: int, room: int) -> Episodes:
 class Law(NamedTuple):
     model: int
     total_rate: float
-    count: int  # Of arrivals, where that is not random.
+    length: int  # Of an episode, where that is not random.
     keep: Floats  # Walker's alias table: slot i gives type i with this chance, and otherwise alias[i].
     alias: Indices
 
@@ -92,12 +92,12 @@ def draw_into(law: Law, key: int, first: int, rng: Stream, episodes: Episodes) -
                 step += 1
                 time -= math.log(1 - uniform(rng)) / law.total_rate
         else:
-            for position in range(law.count):
+            for position in range(law.length):
                 types[step] = _draw_type(law, rng) if law.model == _FIXED else position
-                times[step] = position / law.count
+                times[step] = position / law.length
                 step += 1
             if law.model == _PERMUTATION:
-                shuffle(rng, types[step - law.count : step])
+                shuffle(rng, types[step - law.length : step])
         episodes.start[index + 1] = step
     return True
 
@@ -142,7 +142,7 @@ class ArrivalProcess:
         types = validation.indices("type", types, self._graph.n_types).astype(np.uint32)
         if times is None:
             # The pace comes from the graph. Spacing by their own number would tell how many are left.
-            return Arrivals(types, np.minimum(np.arange(len(types)) / self.law.count, 1).astype(np.float32))
+            return Arrivals(types, np.minimum(np.arange(len(types)) / self.law.length, 1).astype(np.float32))
         times = validation.real_array("The arrival times", times)
         if times.shape != types.shape:
             raise InputError(f"There are {len(types)} arrivals but times of shape {times.shape}. Give each one time.")

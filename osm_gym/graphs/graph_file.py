@@ -3,6 +3,7 @@
 import json
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def save_graph(graph: TypeGraph, path: PathLike) -> None:
     header = {"kind": "osm-gym graph", "format": _FORMAT, "name": graph.name, "notes": graph.notes}
     header |= {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels}
     listed = graph.listed_edges
-    arrays = {
+    arrays: dict[str, Any] = {
         "types": graph.edge_types[listed],
         "offline": graph.arrays.offline[listed],
         "weights": graph.arrays.weight[listed],
@@ -55,7 +56,9 @@ def read_graph_file(path: Path) -> TypeGraph:
             check_size(str(path), size=size, edges=archive.getinfo("weights").file_size // 8)
             header = json.loads(_read_member(archive, _HEADER))
             check_format(path, header, "graph", _FORMAT)
-            arrays = {name: np.frombuffer(_read_member(archive, name), dtype) for name, dtype in _ARRAYS.items()}
+            arrays: dict[str, Any] = {
+                name: np.frombuffer(_read_member(archive, name), dtype) for name, dtype in _ARRAYS.items()
+            }
         naming = {key: header[key] for key in ("type_labels", "offline_labels", "name", "notes")}
         return TypeGraph(**arrays, shape=(len(header["type_labels"]), len(header["offline_labels"])), **naming)
     except InputError:

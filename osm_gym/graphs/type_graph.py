@@ -12,7 +12,7 @@ from scipy import sparse
 
 from osm_gym.graphs import validation
 from osm_gym.graphs.limits import check_size
-from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts
+from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
 
@@ -35,7 +35,7 @@ class GraphArrays(NamedTuple):
 @inline
 def find_edge(start: Indices, neighbours: Indices, vertex: int, neighbour: int) -> int:
     """The position of `neighbour` in the sorted row of `vertex`, or -1."""
-    low, high = np.int64(start[vertex]), np.int64(start[vertex + 1])
+    low, high = signed(start[vertex]), signed(start[vertex + 1])
     while low < high:
         middle = (low + high) >> 1
         if neighbours[middle] == neighbour:
@@ -133,7 +133,7 @@ class TypeGraph:
         """A copy with other `rates`, `weights` (one for each entry of `.weights.data`), labels or `name`."""
         listed = self.listed_edges
         weights = validation.positive_values("weight", "edge", changes.pop("weights", self.arrays.weight), self.n_edges)
-        kept = {"rates": self.rates, "name": self.name, "notes": self.notes}
+        kept: dict[str, Any] = {"rates": self.rates, "name": self.name, "notes": self.notes}
         kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
         return TypeGraph(
             self.edge_types[listed], self.arrays.offline[listed], weights[listed], shape=self.shape, **kept | changes

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.graphs.type_graph import TypeGraph, find_edge
-from osm_gym.support.arrays import Floats, Indices, Ints
+from osm_gym.support.arrays import Floats, Indices, Ints, signed
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
 
@@ -47,8 +47,9 @@ class Assignment(NamedTuple):
 
 def _side(start: Indices, other: Indices, weight: Floats) -> Side:
     size = len(start) - 1
-    duals, counts = np.zeros((2, size)), np.zeros((2, size), np.int64)
-    return Side(start, other, weight, *duals, *counts, np.empty(len(other), np.uint32), np.empty(size, np.uint32))
+    (dual, floor), (spare, used) = np.zeros((2, size)), np.zeros((2, size), np.int64)
+    mates, reached_from = np.empty(len(other), np.uint32), np.empty(size, np.uint32)
+    return Side(start, other, weight, dual, floor, spare, used, mates, reached_from)
 
 
 def new_assignment(graph: TypeGraph) -> Assignment:
@@ -76,7 +77,7 @@ def _add_mate(side: Side, vertex: int, mate: int) -> None:
 def _remove_mate(side: Side, vertex: int, mate: int) -> None:
     side.used[vertex] -= 1
     side.spare[vertex] += 1
-    slot = np.int64(side.start[vertex])
+    slot = signed(side.start[vertex])
     while side.mates[slot] != mate:
         slot += 1
     side.mates[slot] = side.mates[side.start[vertex] + side.used[vertex]]
@@ -109,7 +110,7 @@ def _pop(search: Search, size: int) -> None:
         search.place[search.heap[hole]] = hole
         hole = child
     if hole != size:
-        _rise(search, hole, np.int64(search.heap[size]))
+        _rise(search, hole, signed(search.heap[size]))
 
 
 @inline
@@ -129,7 +130,7 @@ def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[
             depth = search.depth[vertex]
             base = depth + near.dual[vertex]
             if base - near.floor[vertex] < length:
-                length, far_end, near_end = max(depth, base - near.floor[vertex]), -1, np.int64(vertex)
+                length, far_end, near_end = max(depth, base - near.floor[vertex]), -1, signed(vertex)
             if length <= depth:
                 break
             for edge in span(near.start, vertex):
@@ -138,19 +139,19 @@ def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[
                 if distance < min(length, search.distance[other]):
                     far.reached_from[other] = vertex
                     if far.spare[other]:
-                        length, far_end, near_end = distance, np.int64(other), -1
+                        length, far_end, near_end = distance, signed(other), -1
                         continue
                     if search.place[other] == _UNSEEN:
                         search.touched[touched], search.place[other] = other, queued
                         touched, queued = touched + 1, queued + 1
                     search.distance[other] = distance
-                    _rise(search, search.place[other], np.int64(other))
+                    _rise(search, search.place[other], signed(other))
         if queued == 0 or search.distance[search.heap[0]] >= length:
             break
         other = search.heap[0]
         queued -= 1
         _pop(search, queued)
-        for slot in range(np.int64(far.start[other]), far.start[other] + far.used[other]):
+        for slot in range(signed(far.start[other]), far.start[other] + far.used[other]):
             mate = far.mates[slot]
             if search.depth[mate] == np.inf:
                 search.tree[grown], search.depth[mate], near.reached_from[mate] = mate, search.distance[other], other
@@ -176,8 +177,8 @@ def repair(near: Side, far: Side, search: Search, source: int) -> float:
             near.dual[vertex] = near.floor[vertex]
         while True:
             if other >= 0:
-                vertex = np.int64(far.reached_from[other])
-            given_up = -1 if vertex == source else np.int64(near.reached_from[vertex])
+                vertex = signed(far.reached_from[other])
+            given_up = -1 if vertex == source else signed(near.reached_from[vertex])
             if given_up >= 0:
                 unmatch(near, far, vertex, given_up)
             if other >= 0:
@@ -209,7 +210,7 @@ def solve_assignment(assignment: Assignment, prices: Floats, arrivals: Indices) 
         types.dual[vertex] = surplus
     # In order of arrival, so that no type is favoured where weights tie.
     for type_index in arrivals:
-        repair(types, offline, assignment.search, np.int64(type_index))
+        repair(types, offline, assignment.search, signed(type_index))
     for vertex in range(len(prices)):
         repair(offline, types, assignment.search, vertex)
     total = 0.0
@@ -235,7 +236,7 @@ def remove_arrival(assignment: Assignment, type_index: int, likely_mate: int) ->
     holds_it = (
         likely_mate >= 0 and offline.used[likely_mate] and offline.mates[offline.start[likely_mate]] == type_index
     )
-    mate = likely_mate if holds_it else np.int64(types.mates[types.start[type_index]])
+    mate = likely_mate if holds_it else signed(types.mates[types.start[type_index]])
     unmatch(types, offline, type_index, mate)
     types.spare[type_index] = 0
     if types.used[type_index] == 0:
@@ -252,7 +253,7 @@ def raise_floor(assignment: Assignment, vertex: int, floor: float) -> float:
     if floor > offline.dual[vertex]:
         offline.dual[vertex] = floor
         if offline.used[vertex]:
-            mate = np.int64(offline.mates[offline.start[vertex]])
+            mate = signed(offline.mates[offline.start[vertex]])
             unmatch(offline, types, vertex, mate)
             return fall + repair(types, offline, assignment.search, mate)
     return fall + repair(offline, types, assignment.search, vertex)

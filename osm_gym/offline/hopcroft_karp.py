@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Indices, Ints
+from osm_gym.support.arrays import Indices, Ints, signed
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
 
@@ -55,7 +55,7 @@ def _augment(start: Indices, neighbours: Indices, work: PathWork, root: int, las
     depth, work.queue[0] = 0, root
     while depth >= 0:
         vertex = work.queue[depth]
-        edge, end, owner = work.cursor[vertex], np.int64(start[vertex + 1]), NOBODY
+        edge, end, owner = work.cursor[vertex], signed(start[vertex + 1]), NOBODY
         while edge < end:
             owner = work.owner[neighbours[edge]]
             if owner == NOBODY or (depth < last_level and work.level[owner] == depth + 1):
@@ -84,7 +84,7 @@ def match_in_order(start: Indices, neighbours: Indices, work: PathWork, waiting:
         copy_into(work.cursor, start[:-1])
         still = 0
         for type_index in waiting[:left]:
-            if not _augment(start, neighbours, work, np.int64(type_index), last_level):
+            if not _augment(start, neighbours, work, signed(type_index), last_level):
                 waiting[still] = type_index
                 still += 1
         left = still

@@ -7,9 +7,7 @@ is the order of its types by margin, which is weight minus price.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from osm_gym.support.arrays import Floats, Indices
+from osm_gym.support.arrays import Floats, Indices, signed
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
 
@@ -73,7 +71,7 @@ def _insertion_pass(columns: Columns, first: int, end: int, gap: int, budget: in
 def sort_columns(columns: Columns, prices: Floats) -> None:
     """Insertion sort, as the last order is nearly right; Shell sort for a column where it is not."""
     for offline in range(len(columns.start) - 1):
-        first, end = np.int64(columns.start[offline]), np.int64(columns.start[offline + 1])
+        first, end = signed(columns.start[offline]), signed(columns.start[offline + 1])
         for slot in range(first, end):
             columns.margin[slot] = columns.weight[slot] - prices[columns.type[slot]]
         if not _insertion_pass(columns, first, end, 1, 8 * (end - first)):
@@ -116,7 +114,7 @@ def _pool(columns: Columns, rates: Rates, blocks: Blocks, first: int, end: int, 
         none_yet = none_yet * rates.stays_away[type_index] if none_yet > 1e-100 else 0.0
         while count and blocks.rank[count - 1] * mass * drop >= rank * blocks.mass[count - 1]:
             count -= 1
-            begins, rank, last = np.int64(blocks.first[count]), rank + blocks.rank[count], last * drop
+            begins, rank, last = signed(blocks.first[count]), rank + blocks.rank[count], last * drop
             mass, drop = blocks.mass[count] + mass * drop, blocks.drop[count]
         blocks.first[count], blocks.rank[count], blocks.mass[count] = begins, rank, mass
         blocks.drop[count], blocks.last[count] = drop, last
@@ -130,10 +128,10 @@ def fill_columns(columns: Columns, rates: Rates, blocks: Blocks, temperature: fl
     """Give each sorted column its best x under entropy smoothing, and add up the rows."""
     rows[:] = 0
     for offline in range(len(columns.start) - 1):
-        first, end = np.int64(columns.start[offline]), np.int64(columns.start[offline + 1])
+        first, end = signed(columns.start[offline]), signed(columns.start[offline + 1])
         count = _pool(columns, rates, blocks, first, end, 1 / temperature)
         for block in range(count):
-            top = np.int64(blocks.first[block])
+            top = signed(blocks.first[block])
             share = blocks.rank[block] / blocks.mass[block]
             if columns.margin[top] < 0:
                 share = min(share, math.exp(columns.margin[top] / temperature))
@@ -142,4 +140,4 @@ def fill_columns(columns: Columns, rates: Rates, blocks: Blocks, temperature: fl
                     share *= blocks.step[slot - first]
                 columns.x[slot] = share * rates.rate[columns.type[slot]]
                 rows[columns.type[slot]] += columns.x[slot]
-        columns.x[np.int64(blocks.first[count]) : end] = 0
+        columns.x[signed(blocks.first[count]) : end] = 0

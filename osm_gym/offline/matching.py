@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
-from osm_gym.support.arrays import Indices, Ints
+from osm_gym.support.arrays import Indices, Ints, signed
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
 
@@ -84,7 +84,7 @@ def _measure_distances(graph: GraphArrays, work: MatchingWork) -> None:
 
 @inline
 def _take_free_neighbour(graph: GraphArrays, order: GreedyOrder, work: MatchingWork, type_index: int) -> bool:
-    for edge in range(np.int64(work.unexplored[type_index]), np.int64(graph.start[type_index + 1])):
+    for edge in range(signed(work.unexplored[type_index]), signed(graph.start[type_index + 1])):
         offline = order.offline[edge]
         if work.owner[offline] == _NOBODY:
             work.owner[offline], work.distance[offline], work.unexplored[type_index] = type_index, 1, edge + 1
@@ -102,7 +102,7 @@ def _evict(graph: GraphArrays, work: MatchingWork, type_index: int) -> int:
     for edge in span(graph.start, type_index):
         offline = graph.offline[edge]
         own = work.owner[offline] == type_index
-        choice = (_UNREACHABLE if own else np.int64(work.distance[offline])) << 32 | np.int64(offline)
+        choice = (_UNREACHABLE if own else signed(work.distance[offline])) << 32 | signed(offline)
         nearest, second, owned = min(nearest, choice), min(second, max(nearest, choice)), owned + own
     if nearest >> 32 >= len(work.owner):
         return _NOBODY
@@ -141,7 +141,7 @@ def maximum_matching_size(graph: GraphArrays, order: GreedyOrder, work: Matching
         if _take_free_neighbour(graph, order, work, type_index):
             size += 1
         else:
-            budget -= 4 + np.int64(graph.start[type_index + 1] - graph.start[type_index])
+            budget -= 4 + signed(graph.start[type_index + 1] - graph.start[type_index])
             evicted = _evict(graph, work, type_index)
             if evicted == _NOBODY:
                 work.waiting[type_index] = 0

@@ -7,7 +7,7 @@ from osm_gym.graphs.type_graph import TypeGraph, find_edge
 from osm_gym.offline.assignment import new_assignment, solve_assignment
 from osm_gym.offline.hopcroft_karp import NOBODY, match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
-from osm_gym.support.arrays import Floats, Indices, Ints
+from osm_gym.support.arrays import Floats, Indices, Ints, signed
 from osm_gym.support.compiled import kernel
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, below, new_stream, start_stream, stream_key
@@ -22,7 +22,7 @@ _SAMPLES_A_TASK = 100
 def _reshuffle(start: Indices, neighbours: Indices, weights: Floats, rng: Stream, key: int, sample: int) -> None:
     start_stream(rng, key, sample)
     for type_index in range(len(start) - 1):
-        first = np.int64(start[type_index])
+        first = signed(start[type_index])
         for edge in span(start, type_index):
             other = first + below(rng, edge - first + 1)
             neighbours[edge], neighbours[other] = neighbours[other], neighbours[edge]

@@ -10,7 +10,7 @@ from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.graphs.validation import matrix_entries
 from osm_gym.offline.monte_carlo import SAMPLES, monte_carlo_shares
 from osm_gym.offline.natural_lp import LPSolution, default_tolerance, solve_lp, warn_if_short
-from osm_gym.support.arrays import Floats, running_totals
+from osm_gym.support.arrays import Floats, running_totals, sums_by
 from osm_gym.support.cache import cached_arrays
 from osm_gym.support.errors import InputError
 
@@ -27,7 +27,7 @@ def edge_values(graph: TypeGraph, matrix: sparse.sparray) -> Floats:
     if len(strays := np.flatnonzero(edges[found] != wanted)):
         where = f"[{entries.row[strays[0]]}, {entries.col[strays[0]]}]"
         raise InputError(f"The reference is infeasible: it is positive at {where}, which is no edge. Set that to 0.")
-    return np.bincount(found, entries.data, graph.n_edges).astype(np.float64)
+    return sums_by(found, entries.data, graph.n_edges)
 
 
 def lp_solution(graph: TypeGraph, *, cache: bool) -> LPSolution:

@@ -91,7 +91,8 @@ def as_latex(summary: Summary) -> str:
         value = f"{line.ratio.value:.4f}"
         return "$" + (rf"\mathbf{{{value}}}" if best else value) + rf" \pm {wording.margin(line.ratio):.4f}$"
 
-    graphs = list(summary.lines)
+    graphs, settings = list(summary.lines), wording.settings_text(summary.record.settings)
+    caption = f"Mean reward over mean hindsight optimum, with 95% intervals; {settings}."
     lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table}", r"\centering\small"]
     for first in range(0, len(graphs), _GRAPHS_A_LATEX_TABLE):
         some = graphs[first : first + _GRAPHS_A_LATEX_TABLE]
@@ -99,6 +100,5 @@ def as_latex(summary: Summary) -> str:
         if first:
             lines += [r"\end{table}", r"\begin{table}", r"\centering\small"]
         lines += [rf"\begin{{tabular}}{{l{'r' * len(some)}}}", r"\toprule", header, r"\midrule", *rows]
-        caption = f"Mean reward over mean hindsight optimum, with 95% intervals; {wording.settings_text(summary.record.settings)}."
         lines += [r"\bottomrule", r"\end{tabular}", rf"\caption{{{_latex(caption)}}}"]
     return "\n".join([*lines, r"\end{table}", ""])

@@ -28,7 +28,8 @@ def lead(summary: Summary, line: Line, other: Line | None) -> str:
 def settings_text(settings: Settings) -> str:
     references = " and ".join(settings.references) + f" ({settings.ties} ties)" * ("monte-carlo" in settings.references)
     disposal = "free disposal" if settings.free_disposal else "no disposal"
-    return f"{settings.episodes:,} paired episodes, seed {settings.seed}, {settings.arrivals} arrivals, reference {references}, {disposal}"
+    episodes = f"{settings.episodes:,} paired episodes, seed {settings.seed}"
+    return f"{episodes}, {settings.arrivals} arrivals, reference {references}, {disposal}"
 
 
 def method_text(summary: Summary) -> str:

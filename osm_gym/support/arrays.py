@@ -1,5 +1,8 @@
 """Names for the array types that kernels take, and offsets for compressed rows."""
 
+from collections.abc import Callable
+from typing import Any, cast
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +13,13 @@ Flags = NDArray[np.bool_]
 Masks = NDArray[np.int8]
 # Unsigned, so that Numba emits no test for a negative index in the inner loops.
 Indices = NDArray[np.uint32]
+
+# In a kernel `int` leaves an unsigned number unsigned, and mixing that with a signed one gives a float.
+signed = cast(Callable[[Any], int], np.int64)
+
+
+def sums_by(groups: np.ndarray, values: np.ndarray, n_groups: int) -> Floats:
+    return np.bincount(groups, values, n_groups).astype(np.float64)
 
 
 def row_starts(rows: np.ndarray, n_rows: int) -> Indices:

@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
+from osm_gym.support.arrays import signed
 from osm_gym.support.compiled import inline
 
 Stream = NDArray[np.uint64]
@@ -39,7 +40,7 @@ def start_stream(rng: Stream, key: int, index: int) -> None:
 def uniform(rng: Stream) -> float:
     """A number in [0, 1)."""
     rng[0] += _GOLDEN_GAMMA
-    return float(np.int64(_mix(rng[0]) >> np.uint64(11))) * 2.0**-53
+    return float(signed(_mix(rng[0]) >> np.uint64(11))) * 2.0**-53
 
 
 @inline

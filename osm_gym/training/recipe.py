@@ -123,7 +123,7 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
     resumed = load_model(checkpoint) if checkpoint.exists() else None
     if resumed and getattr(resumed, "osm_gym_run", {}).get("settings") != plan.settings():
         raise InputError(f"{checkpoint} is from a run with other settings. Delete it, or choose another --out.")
-    options = {"graph": list(_problems(plan)), "reward": plan.reward, "pass_over": True}
+    options: dict[str, Any] = {"graph": list(_problems(plan)), "reward": plan.reward, "pass_over": True}
     env = MatchingVecEnv("OnlineStochasticMatchingCandidates-v0", _ENVIRONMENTS, **options)
     if resumed:
         say(f"Resuming from {checkpoint} at {resumed.num_timesteps:,} steps.")

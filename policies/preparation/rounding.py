@@ -13,9 +13,9 @@ _WHOLE = 1e-6  # Above the LP solver's error.
 def round_dependently(graph: TypeGraph, values: Floats, rng: np.random.Generator) -> Ints:
     """Round each edge's value up or down, keeping its mean. Each vertex's total is also only rounded up or down."""
     values = values.copy()
-    types, offline = graph.edge_types, graph.arrays.offline.astype(np.int64) + graph.n_types
+    types, offline = graph.edge_types.tolist(), (graph.arrays.offline.astype(np.int64) + graph.n_types).tolist()
     fractional: dict[int, dict[int, int]] = defaultdict(dict)  # For each vertex, its edges and their other ends.
-    for edge in np.flatnonzero(np.abs(values - np.round(values)) > _WHOLE):
+    for edge in np.flatnonzero(np.abs(values - np.round(values)) > _WHOLE).tolist():
         fractional[types[edge]][edge], fractional[offline[edge]][edge] = offline[edge], types[edge]
 
     def walk_from(vertex: int) -> tuple[list[int], int | None]:

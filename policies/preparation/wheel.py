@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, inline
+from osm_gym.authoring import SKIP, inline, signed
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Indices, row_starts, running_totals
 
@@ -31,4 +31,4 @@ def edge_at(wheel: Wheel, type_index: int, point: float) -> int:
         half = size >> np.uint64(1)
         slot += half * np.uint64(wheel.end[slot + half - np.uint64(1)] <= point)
         size -= half
-    return int(np.int64(wheel.edge[slot]))
+    return signed(wheel.edge[slot])

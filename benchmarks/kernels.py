@@ -1,0 +1,75 @@
+"""The policies, the optima and the LP, each on one core."""
+
+from functools import partial
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csgraph, eye_array, hstack, kron
+from timing import LARGE, medians, print_table
+
+import osm_gym
+from osm_gym.engine.lookup import registered
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rollout import Rollout
+from osm_gym.graphs.catalogue import CATALOGUE
+
+
+def _cell(seconds, cpp, graph, name):
+    theirs = cpp.get(graph, {}).get(name)
+    return f"{seconds * 1e6:,.0f}" + (f" ({theirs / seconds / 1e6:,.1f}×)" if theirs else "")
+
+
+def policies(cpp):
+    """Under the paper's protocol, which is what its C++ library runs."""
+    problems = {graph: Problem(graph, arrivals="fixed", reference="monte-carlo", ties="listed") for graph in LARGE}
+
+    def row(name):
+        for graph, problem in problems.items():
+            count = 20 if name in ("learned", "least-demand") else 200
+            episodes = problem.arrivals.draw(0, 0, count)
+            if name == "optimum":
+                play = partial(problem.hindsight.optima, episodes)
+            else:
+                play = partial(Rollout(osm_gym.make_policy(name), problem, 0).play, episodes, 0)
+            yield _cell(medians(play)[0] / count, cpp, graph, name)
+
+    names = ["optimum", *(name for name in registered() if name != "optimal-online")]
+    print_table("µs an episode (and against the C++)", ["", *LARGE], ([name, *row(name)] for name in names))
+
+
+def _scipy_solvers(graph, matrices):
+    if not graph.weighted:
+        return [lambda: [csgraph.maximum_bipartite_matching(matrix) for matrix in matrices]]
+    dense, top = [matrix.toarray() for matrix in matrices], graph.weights.max() + 1
+    # The sparse solver needs a full matching, so each arrival also gets a vertex of its own that stands for a skip.
+    padded = [hstack([top * (m > 0) - m, top * eye_array(m.shape[0])], format="csr") for m in matrices]
+    return [
+        lambda: [linear_sum_assignment(matrix, maximize=True) for matrix in dense],
+        lambda: [csgraph.min_weight_full_bipartite_matching(matrix) for matrix in padded],
+    ]
+
+
+def optima(_):
+    def row(name):
+        problem, count = Problem(name), 10 if name == "gmission" else 100
+        episodes, weights = problem.arrivals.draw(0, 0, count), problem.graph.weights
+        matrices = [weights[episodes.episode(k).types] for k in range(count)]
+        ours, *theirs = medians(partial(problem.hindsight.optima, episodes), *_scipy_solvers(problem.graph, matrices))
+        return name, f"{ours / count * 1e6:,.0f}", f"{min(theirs) / count * 1e6:,.0f}", f"{min(theirs) / ours:.1f}×"
+
+    def layered(layers):
+        graph = osm_gym.TypeGraph.from_matrix(kron(eye_array(layers) + eye_array(layers, k=1), np.ones((3, 3))))
+        problem = Problem(graph, arrivals=[*range(3 * layers), 0, 1, 2])
+        (seconds,) = medians(partial(problem.hindsight.optima, problem.arrivals.draw(0, 0, 1)))
+        return f"{graph.n_edges:,}", f"{seconds * 1e6:,.0f}"
+
+    print_table("Hindsight optimum, µs an episode", ["graph", "ours", "SciPy's faster", "ratio"], map(row, CATALOGUE))
+    print_table("Hindsight optimum on layered graphs", ["edges", "µs"], map(layered, (12, 120, 1_200, 12_000)))
+
+
+def lp(_):
+    def row(name):
+        solve = partial(osm_gym.natural_lp, osm_gym.load_graph(name), 1e-4 if name == "gmission" else 1e-6)
+        return name, f"{solve().gap:.1e}", f"{medians(solve, repeats=3)[0]:.2f}"
+
+    print_table("Natural LP", ["graph", "gap", "seconds"], map(row, [*LARGE, "gmission"]))

@@ -1,0 +1,23 @@
+"""Prints the figures of docs/performance.md, as medians with warm caches. It needs the public graphs."""
+
+import argparse
+import json
+from pathlib import Path
+
+import kernels
+import stepping
+import whole_runs
+
+SECTIONS = [kernels.policies, kernels.optima, kernels.lp, stepping.environments, whole_runs.sweep]
+SECTIONS += [whole_runs.cores, whole_runs.preparation, whole_runs.scale, whole_runs.start_up]
+
+if __name__ == "__main__":
+    by_name = {section.__name__: section for section in SECTIONS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"Any of: {', '.join(by_name)}. By default, all.")
+    parser.add_argument("--cpp", type=Path, help="JSON of another library's times: {graph: {policy: µs an episode}}.")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(by_name):
+        parser.error(f"unknown section {unknown.pop()}. Choose from: {', '.join(by_name)}.")
+    for name in arguments.sections or by_name:
+        by_name[name](json.loads(arguments.cpp.read_text()) if arguments.cpp else {})

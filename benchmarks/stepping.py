@@ -1,0 +1,57 @@
+"""The environments beside Gymnasium's CartPole. Resets are included."""
+
+import gymnasium as gym
+import numpy as np
+from timing import medians, print_table
+
+_STEPS, _BATCH, _BATCH_STEPS = 10_000, 256, 200
+
+
+def _single(env_id):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    rng = np.random.default_rng(0)
+
+    def legal():
+        if env_id == "CartPole-v1":
+            return int(rng.integers(2))
+        return int(env.unwrapped.action_masks().argmax())
+
+    # The actions are chosen beforehand and replayed, so that only the environment is timed.
+    actions = []
+    for _ in range(_STEPS):
+        actions.append(legal())
+        if any(env.step(actions[-1])[2:4]):
+            env.reset()
+
+    def run():
+        env.reset(seed=0)
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return run
+
+
+def _batched(env_id, actions):
+    envs = gym.make_vec(env_id, _BATCH)
+    envs.reset(seed=0)
+
+    def run():
+        for row in actions:
+            envs.step(row)
+
+    return run
+
+
+def environments(_):
+    ids = ["CartPole-v1", "osm_gym:OnlineStochasticMatching-v0", "osm_gym:OnlineStochasticMatchingCandidates-v0"]
+    times = medians(*map(_single, ids), repeats=15)
+    print_table(
+        "gym.make", ["id", "µs a step"], [(i, f"{t / _STEPS * 1e6:.1f}") for i, t in zip(ids, times, strict=True)]
+    )
+    pushes = np.random.default_rng(0).integers(2, size=(_BATCH_STEPS, _BATCH))
+    times = medians(_batched(ids[0], pushes), _batched(ids[2], 0 * pushes), repeats=41)
+    rows = [(i, f"{_BATCH * _BATCH_STEPS / t / 1e6:.2f}") for i, t in zip(ids[::2], times, strict=True)]
+    print_table(f"gym.make_vec, {_BATCH} in a batch", ["id", "million steps a second"], rows)

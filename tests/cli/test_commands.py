@@ -1,0 +1,82 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import osm_gym
+
+from helpers import needs_data
+
+
+def test_compare_prints_results_to_stdout_and_the_rest_to_stderr(cli):
+    code, out, err = cli("compare", "six-cycles", "-p", "greedy", "-p", "ranking", "--episodes", 50, "--json")
+    document = json.loads(out)
+    assert code == 0 and document["format"] == 1 and document["settings"]["episodes"] == 50
+    assert document["results"] == osm_gym.compare("six-cycles", ["greedy", "ranking"], episodes=50).rows
+    assert err == "six-cycles: 99 types, 99 offline vertices, 198 edges, unweighted\n"
+    table = cli("compare", "six-cycles", "-p", "greedy", "--episodes", 50)[1]
+    assert f"{document['results'][0]['ratio']:.4f} ±" in table
+
+
+def test_json_is_the_same_bytes_for_any_jobs(cli):
+    assert len({cli("compare", "--episodes", 300, "--json", "--jobs", jobs)[1] for jobs in (1, 2, 5)}) == 1
+
+
+def test_report_writes_what_compare_would_have(cli, tmp_path):
+    cli("compare", "-p", "greedy", "--episodes", 20, "--out", tmp_path / "r.json", "--out", tmp_path / "a.html")
+    assert cli("report", tmp_path / "r.json", "--out", tmp_path / "b.html")[0] == 0
+    assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
+
+
+def test_lp_with_a_rates_file(cli, tmp_path):
+    (tmp_path / "g.csv").write_text("type,offline,weight\na,x,2\n")
+    (tmp_path / "r.csv").write_text("type,rate\na,3\n")
+    answer = json.loads(cli("lp", tmp_path / "g.csv", "--rates", tmp_path / "r.csv", "--json")[1])
+    assert answer["value"] == pytest.approx(1.900426) == answer["upper_bound"] and answer["gap"] <= 1e-6
+
+
+def test_list(cli):
+    out = cli("list")[1]
+    assert all(
+        part in out for part in ("jaillet-lu-integral", "0.729", "Karp", "caltech36", "soliton-hard", "Candidates")
+    )
+
+
+@needs_data
+def test_reproduce(cli):
+    (row, _) = json.loads(cli("reproduce", 2, "--graph", "hi-tech", "-p", "stochastic-swor", "--json")[1])["results"]
+    assert row["published"] == 0.929 and row["difference"] == row["ours"] - 0.929
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("compare -p rankin", "Did you mean 'ranking'"),
+        ("compare nowhere.csv", "does not exist"),
+        ("compare --episodes 0", "episodes must"),
+        ("compare --episodes 99999999 --out no/such/folder/r.json", "Cannot write"),
+        ("compare --out r.pdf", ".html"),
+        ("compare default -p optimal-online", "up to 16"),
+        ("lp default --tolerance 2", "tolerance"),
+        ("reproduce 4", "from 1 to 3"),
+        ("report pyproject.toml", "pyproject.toml"),
+        ("train --out no/such/folder/p.json", "Cannot write"),
+    ],
+)
+def test_bad_input_exits_with_2(cli, arguments, message):
+    code, out, err = cli(*arguments.split())
+    assert (code, out) == (2, "") and message in err
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "osm_gym", "--help"]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "compare" in run.stdout
+    assert not {line.split()[-1] for line in run.stderr.splitlines()} & {"numba", "scipy", "torch", "matplotlib"}
+
+
+def test_a_users_own_policies_file_is_named(tmp_path):
+    (tmp_path / "policies.py").write_text("")
+    run = subprocess.run([sys.executable, "-m", "osm_gym", "compare"], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 2 and "policies.py hides" in run.stderr

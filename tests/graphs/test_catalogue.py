@@ -1,0 +1,67 @@
+import functools
+import gc
+import hashlib
+import http.server
+import re
+import threading
+
+import pytest
+
+from osm_gym import InputError, load_graph
+from osm_gym.graphs.catalogue import CATALOGUE, Entry
+
+from helpers import needs_data
+
+CONTENT = b"%MatrixMarket matrix coordinate pattern symmetric\n% 2 3\n2 1\n3 1\n"
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch, empty_cache):
+    """A catalogue entry, "toy", whose file a loopback server holds."""
+    (tmp_path / "toy.txt").write_bytes(CONTENT)
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/toy.txt"
+        monkeypatch.setitem(CATALOGUE, "toy", Entry("toy.txt", url, hashlib.sha256(CONTENT).hexdigest()))
+        monkeypatch.delenv("OSM_GYM_DATA", raising=False)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield tmp_path / "toy.txt"
+        server.shutdown()
+
+
+def test_a_download_is_kept_and_read_as_listed(served):
+    assert load_graph("toy").weights.toarray().tolist() == [[0, 0, 0], [1, 0, 0], [1, 0, 0]]
+    served.unlink()
+    assert load_graph("toy", mirror=True).n_edges == 4
+
+
+def test_a_wrong_checksum_is_refused(served, empty_cache, monkeypatch):
+    served.write_bytes(CONTENT + b"1 1\n")
+    with pytest.raises(InputError, match="checksum"):
+        load_graph("toy")
+    assert not (empty_cache / "graphs" / "toy.txt").exists()
+    monkeypatch.setenv("OSM_GYM_DATA", str(served.parent))
+    with pytest.raises(InputError, match="checksum"):
+        load_graph("toy")
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # pooch leaves a refused response's socket to the collector.
+def test_a_failed_download_says_what_to_fetch_and_where_to_put_it(served, empty_cache):
+    served.unlink()
+    with pytest.raises(
+        InputError, match=f"{re.escape(CATALOGUE['toy'].url)}.*{re.escape(str(empty_cache / 'graphs'))}"
+    ):
+        load_graph("toy")
+    gc.collect()
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "sizes"),
+    [("caltech36", (769, 769, 16656)), ("lp-blend", (114, 114, 522)), ("gmission", (712, 532, 39775))],
+)
+def test_public_graphs_have_their_published_sizes(name, sizes):
+    graph = load_graph(name)
+    assert (*graph.shape, graph.n_edges) == sizes
+    assert graph.weighted == (name == "gmission")

@@ -1,0 +1,172 @@
+import contextlib
+import gzip
+import io
+import zipfile
+
+import numpy as np
+import pytest
+from scipy.io import mmwrite
+
+from osm_gym import InputError, TypeGraph, load_graph, save_graph
+
+from helpers import SAMPLES, random_graph
+
+CLEAN = "type,offline,weight\nZoë,cab 1,1.5\nZoë,cab 2,2\nBo,cab 2,0.25\n"
+EXPECTED = TypeGraph.from_matrix([[1.5, 2], [0, 0.25]])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, name="graph.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_graph(tmp_path / name, **options)
+
+    return read
+
+
+def zipped(content):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("readme.html", "About")
+        archive.writestr("data/graph.csv", content)
+    return buffer.getvalue()
+
+
+SPELLINGS = {
+    "clean": CLEAN,
+    "no header": CLEAN.partition("\n")[2],
+    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "quotes": '"type","offline","weight"\n"Zoë","cab 1","1.5"\n"Zoë","cab 2","2"\n"Bo","cab 2","0.25"\n',
+    "spaces": CLEAN.replace(",", " , "),
+    "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
+    "comments": "# made today\n" + CLEAN.replace("2\n", "2\n# more\n", 1),
+    "title": "Rides, May\n\n" + CLEAN,
+    "header case": CLEAN.replace("type,offline,weight", "Type,OFFLINE, Weight"),
+    "columns": "note,weight,offline,type\na,1.5,cab 1,Zoë\n,2,cab 2,Zoë\nc,0.25,cab 2,Bo\n",
+    "repeated row": CLEAN + "Bo,cab 2,0.25\n",
+    "gzip": gzip.compress(CLEAN.encode()),
+    "zip": zipped(CLEAN),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_file_as_people_save_it(read, spelling):
+    graph = read(SPELLINGS[spelling])
+    assert (graph, graph.type_labels, graph.offline_labels) == (EXPECTED, ("Zoë", "Bo"), ("cab 1", "cab 2"))
+
+
+LISTED, MIRRORED = [[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "matrix"),
+    [
+        ("%%MatrixMarket matrix coordinate pattern symmetric\n3 3 2\n2 1\n3 2\n", {}, MIRRORED),
+        ("%%MatrixMarket matrix coordinate pattern symmetric\n3 3 2\n2 1\n3 2\n", {"mirror": False}, LISTED),
+        ("%MatrixMarket matrix coordinate pattern general\n3 3 2\n2 1\n3 2\n", {"mirror": True}, MIRRORED),
+        ("%%MatrixMarket matrix coordinate real general\n% 2 3\n2 1 -4\n3 2 7\n", {"ignore_weights": True}, LISTED),
+        ("3 3 2\n2 1\n3 2\n", {}, LISTED),
+        ("% sym unweighted\n% 2 3 3\n2 1\n3 2\n", {}, MIRRORED),
+        ("% bip posweighted\n% 2 1 2\n1 1 3 99999\n1 2 4 99999\n", {}, [[3, 4]]),
+        ("# Directed graph\n# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n1\t0\n2\t1\n", {}, LISTED),
+        ("10 7\n9 7\n9 8\n", {}, [[1, 1], [1, 0]]),
+    ],
+)
+def test_published_formats(read, text, options, matrix):
+    graph = read(text, "graph.txt", **options)
+    assert graph.weights.toarray().tolist() == matrix
+    assert ("not mirrored" in graph.describe()) == (matrix != MIRRORED)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN + "Bo,cab 2,3\n", "line 5: with line 4.*two weights"),
+        (CLEAN + "Bo,cab 1\n", "line 5: the weight is missing"),
+        (CLEAN + "Bo,cab 1,-1\n", "line 5: .*negative"),
+        (CLEAN + "Bo,cab 1,nan\n", "line 5"),
+        (CLEAN + "Bo", "line 5: .*truncated"),
+        ("type;offline;weight\na;x;1.234\n", "line 2: .*decimal or thousands"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 5\n2 1\n", "line 2: .*truncated"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n4 1\n", "line 3: .*declared 3"),
+        ("%%MatrixMarket matrix coordinate pattern general\n9999999999 3 1\n1 1\n", "over the limit"),
+        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        ("", "no edges"),
+    ],
+)
+def test_what_is_wrong_is_named(read, content, message):
+    with pytest.raises(InputError, match=f"graph.csv.*{message}"):
+        read(content)
+
+
+def test_an_archive_that_claims_a_huge_size_is_refused(read):
+    archive = bytearray(zipped(CLEAN))
+    entry = archive.rindex(b"PK\x01\x02")
+    archive[entry + 24 : entry + 28] = (4_000_000_000).to_bytes(4, "little")
+    with pytest.raises(InputError, match="over the limit"):
+        read(bytes(archive))
+
+
+def test_rates_files(read, tmp_path):
+    rates = tmp_path / "rates.csv"
+    rates.write_text("Rate;Type\n0,5;Bo\n2;Zoë\n", encoding="utf-16")
+    assert read(CLEAN, rates=rates).rates.tolist() == [2, 0.5]
+    for text, message in [
+        ("Zoë,1\nBo,1\nAl,1\n", "line 3: 'Al' is an unknown type"),
+        ("Zoë,1\n", "no rate for type 'Bo'"),
+    ]:
+        rates.write_text(text, encoding="utf-8")
+        with pytest.raises(InputError, match=message):
+            read(CLEAN, rates=rates)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_graph_survives_every_write_and_read(read, tmp_path, seed):
+    graph = random_graph(seed, weighted=seed % 3 > 0)
+    mmwrite(tmp_path / "graph.mtx", graph.weights)
+    assert load_graph(tmp_path / "graph.mtx") == graph
+
+    entries, delimiter = graph.weights.tocoo(), ",\t ;"[seed % 4]
+    edges = {(f"t{i}", f"o{j}", float(w)) for i, j, w in zip(entries.row, entries.col, entries.data, strict=True)}
+    listed = read("".join(delimiter.join(map(str, edge)) + "\n" for edge in sorted(edges)))
+    back = listed.weights.todok()
+    assert {(listed.type_labels[i], listed.offline_labels[j], w) for (i, j), w in back.items()} == edges
+
+    named = random_graph(seed, rates="uneven", weighted=True).replace(type_labels=[f'"é,\n{i}' for i in range(7)])
+    save_graph(named, tmp_path / "saved")
+    loaded = load_graph(tmp_path / "saved")
+    assert (loaded, loaded.type_labels, loaded.name) == (named, named.type_labels, named.name)
+
+
+def test_the_saved_sample_of_format_1_opens():
+    graph = load_graph(SAMPLES / "graph-format-1.osmg")
+    assert graph == EXPECTED.replace(rates=[2, 0.5])
+    assert (graph.type_labels, graph.listed_edges.tolist()) == (("Zoë", "Bo"), [1, 0, 2])
+
+
+@pytest.mark.parametrize(
+    "original",
+    [
+        CLEAN.encode(),
+        CLEAN.encode("utf-16"),
+        b"%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 1.5\n3 2 4\n",
+        b"% bip posweighted\n% 2 1 2\n1 1 3 9\n1 2 4 9\n",
+        gzip.compress(CLEAN.encode(), mtime=0),
+        zipped(CLEAN),
+        (SAMPLES / "graph-format-1.osmg").read_bytes(),
+    ],
+    ids=["csv", "utf-16", "mtx", "konect", "gzip", "zip", "saved"],
+)
+def test_damaged_bytes_give_a_graph_or_our_own_error(read, original):
+    rng, graphs = np.random.default_rng(0), []
+    for _ in range(300):
+        damaged, at = bytearray(original), rng.integers(len(original))
+        damaged[at : at + rng.choice([0, 1, 1, 4, 999])] = rng.bytes(rng.integers(3))
+        with contextlib.suppress(InputError):
+            graphs.append(read(bytes(damaged)))
+    assert len(graphs) < 300
+    assert all(graph.n_edges and np.isfinite(graph.weights.data).all() for graph in graphs)

@@ -1,0 +1,51 @@
+import ast
+
+import pytest
+
+from helpers import ROOT
+
+LAYERS = [
+    "support",
+    "graphs",
+    "offline",
+    "engine",
+    "authoring",
+    "envs",
+    "evaluation",
+    "reports",
+    "comparison",
+    "training",
+    "cli",
+    "__main__",
+]
+SOURCES = [path for path in (ROOT / "osm_gym").rglob("*.py") if path != ROOT / "osm_gym" / "__init__.py"]
+TORCH = {"torch", "stable_baselines3", "sb3_contrib"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, path
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_those_above_it(layer):
+    paths = [path for path in SOURCES if path.relative_to(ROOT).with_suffix("").parts[1] == layer]
+    assert paths
+    for path in paths:
+        for package, *inside in imports(path):
+            assert package != "policies" and (package not in TORCH or layer == "training"), path
+            assert package != "osm_gym" or inside[0] in LAYERS[: LAYERS.index(layer) + 1], (path, inside)
+
+
+def test_every_folder_is_a_layer():
+    assert {path.relative_to(ROOT).with_suffix("").parts[1] for path in SOURCES} == set(LAYERS)
+
+
+def test_policies_stand_on_the_engine_alone():
+    for path in (ROOT / "policies").rglob("*.py"):
+        for package, *inside in imports(path):
+            assert package not in TORCH and (package != "osm_gym" or inside[0] in LAYERS[:5]), path
