@@ -49,8 +49,12 @@ FEATURES = (
     "even_demand",
     "sole_demand",
     "reach",
-    "heavier_demand",
+    "captive_demand",
     "forecast_loss",
+    "heavier_demand",
+    "forecast_excess",
+    "even_excess",
+    "lp_excess",
 )
 N_FEATURES = len(FEATURES)
 PRESENT, MAY_WAIT = FEATURES.index("present"), FEATURES.index("may_wait")
@@ -153,6 +157,15 @@ def _draw_up_shortlist(
 
 
 @inline
+def _lp_excess(support: Support, offline: int, weight: float) -> float:
+    excess = 0.0
+    if support.weighted:
+        for slot in span(support.column_start, offline):
+            excess += support.column_x[slot] * max(support.column_weight[slot] - weight, 0.0)
+    return excess
+
+
+@inline
 def _log_scale(expected_arrivals: float) -> float:
     return math.log(np.float32(expected_arrivals + _FEW)) / 2
 
@@ -189,8 +202,12 @@ def describe(
             _log_scale(left * demand.even),
             _log_scale(left * demand.sole),
             _log_scale(left * demand.reach),
-            _log_scale(left * demand.heavier) if support.weighted else _log_scale(0.0),
+            _log_scale(left * demand.captive),
             left * demand.at_stake / (1 + left * demand.forecast) / largest,
+            math.sqrt(left * demand.heavier),
+            math.sqrt(left * demand.excess / largest),
+            math.sqrt(left * demand.even_excess / largest),
+            math.sqrt(left * _lp_excess(support, offline, weight) / largest),
         )
         row = out[slot * N_FEATURES : (slot + 1) * N_FEATURES]
         for index in range(N_FEATURES):

@@ -38,7 +38,10 @@ class Demand(NamedTuple):
     even: float  # If every type spread evenly over its free neighbours.
     sole: float  # From types that have no other free neighbour.
     reach: float  # From all types that could gain there.
+    captive: float  # The forecast, each type weighted by the part of it that would come here.
     heavier: float  # The part of the forecast that has a heavier edge than the one in hand.
+    excess: float  # The forecast, each type weighted by how much heavier its edge is.
+    even_excess: float
     at_stake: float  # The forecast, each type weighted by the gain that the match in hand would take from it.
 
 
@@ -123,7 +126,7 @@ def update_forecast(graph: GraphArrays, state: State, forecast: Forecast, offlin
 def demand_for(graph: GraphArrays, state: State, forecast: Forecast, offline: int, weight: float) -> Demand:
     """For a free vertex that an edge of this weight is about to take."""
     bar, new_bar, availability = state.bar[offline], bar_after(state, weight), forecast.availability[offline]
-    total = even = sole = reach = heavier = at_stake = 0.0
+    total = even = sole = reach = captive = heavier = excess = even_excess = at_stake = 0.0
     for slot in span(graph.column_start, offline):
         type_index, other_weight = graph.column_type[slot], graph.column_weight[slot]
         if other_weight > bar:
@@ -131,6 +134,9 @@ def demand_for(graph: GraphArrays, state: State, forecast: Forecast, offline: in
             pull = _pull(graph, forecast, slot, bar, availability)
             total, even, reach = total + pull, even + rate / free_degree, reach + rate
             sole += rate * (free_degree == 1)
-            heavier += pull * (other_weight > weight)
+            captive += pull * pull * availability / rate
             at_stake += pull * (min(other_weight, new_bar) - bar)
-    return Demand(total, even, sole, reach, heavier, at_stake)
+            if other_weight > weight:
+                heavier, excess = heavier + pull, excess + pull * (other_weight - weight)
+                even_excess += rate / free_degree * (other_weight - weight)
+    return Demand(total, even, sole, reach, captive, heavier, excess, even_excess, at_stake)

@@ -1,5 +1,7 @@
 """The generated graphs that `osm-gym train generated` learns from. No public graph is among them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +11,8 @@ from osm_gym.support.errors import InputError
 
 _FAMILIES = {"power-law": 0.4, "erdos-renyi": 0.25, "geometric": 0.2, "left-regular": 0.05}
 _FAMILIES |= {"upper-triangular": 0.03, "soliton-hard": 0.04, "manshadi-hard": 0.03}
+# How many graphs of each (weighted, small). Small ones have short episodes, so it takes many to give them a say.
+_COUNTS = {(False, False): 350, (True, False): 350, (False, True): 600, (True, True): 4_000}
 _MOST_EDGES, _MOST_WEIGHTED_EDGES = 40_000, 10_000
 
 
@@ -16,10 +20,11 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _draw_spec(rng: np.random.Generator, weighted: bool) -> str:
+def _draw_spec(rng: np.random.Generator, weighted: bool, small: bool) -> str:
     family = str(rng.choice(list(_FAMILIES), p=list(_FAMILIES.values())))
-    small = rng.random() < (0.55 if weighted else 0.25)
-    n = round(_log_uniform(rng, 6, 30) if small else _log_uniform(rng, 30, 400 if weighted else 1000))
+    n = round(
+        _log_uniform(rng, 4, 24) if small else _log_uniform(rng, 30, 400) if weighted else _log_uniform(rng, 60, 1200)
+    )
     edges = _MOST_WEIGHTED_EDGES if weighted else _MOST_EDGES
     options: dict[str, object] = {"n": n, "seed": rng.integers(1_000_000, 2**31)}
     if family.endswith("hard"):
@@ -41,10 +46,10 @@ def _draw_spec(rng: np.random.Generator, weighted: bool) -> str:
     return f"{family}:" + ",".join(f"{key}={value}" for key, value in options.items())
 
 
-def draw_graph(rng: np.random.Generator, weighted: bool) -> TypeGraph:
+def draw_graph(rng: np.random.Generator, *, weighted: bool, small: bool = False) -> TypeGraph:
     while True:
         try:
-            graph = generate(_draw_spec(rng, weighted))
+            graph = generate(_draw_spec(rng, weighted, small))
             weights = graph.weights
             if rng.random() < 0.35:  # An undirected graph with each pair listed once has this shape.
                 weights = sparse.csr_array(sparse.tril(weights))
@@ -53,3 +58,9 @@ def draw_graph(rng: np.random.Generator, weighted: bool) -> TypeGraph:
             return TypeGraph.from_matrix(weights, graph.rates, name=graph.name)
         except InputError:  # A small sparse draw may have no edge.
             continue
+
+
+def draw_mixture(rng: np.random.Generator) -> Iterator[TypeGraph]:
+    for (weighted, small), count in _COUNTS.items():
+        for _ in range(count):
+            yield draw_graph(rng, weighted=weighted, small=small)

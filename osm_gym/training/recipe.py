@@ -23,18 +23,19 @@ from osm_gym.support.errors import InputError, check_choice, check_whole
 from osm_gym.support.files import atomic_path, check_writable, write_text
 from osm_gym.support.progress import progress_bars
 from osm_gym.support.streams import stream_key
+from osm_gym.training.buffer import PacedBuffer
 from osm_gym.training.callback import RatioCallback
-from osm_gym.training.mixture import draw_graph
+from osm_gym.training.mixture import draw_graph, draw_mixture
 from osm_gym.training.saved_models import load_model
 from osm_gym.training.shared_scorer import SharedScorerPolicy, to_scorer
 from osm_gym.training.vec_env import MatchingVecEnv
 
 GENERATED = "generated"
-_MIXTURE_SIZE, _WEIGHTED_SHARE = 1_500, 0.55
 _ENVIRONMENTS = 256
 _SECONDS_A_CHECKPOINT = 5
 _VALIDATION_ARRIVALS = 200_000
-_PPO = {"n_steps": 32, "batch_size": 2048, "n_epochs": 3, "gamma": 1.0, "vf_coef": 0.1, "device": "cpu"}
+_PPO: dict[str, Any] = {"n_steps": 32, "batch_size": 2048, "n_epochs": 3, "gamma": 1.0, "vf_coef": 0.1, "device": "cpu"}
+_PPO |= {"rollout_buffer_class": PacedBuffer}
 # The regret reward charges a mistake at once. The others need a longer view.
 _GAE_LAMBDA = {"regret": 0.5, "potential": 0.8, "gain": 0.95}
 _LEARNING_RATE = 4e-3
@@ -69,9 +70,8 @@ def _problems(plan: Plan) -> Iterator[Problem]:
             yield Problem(_near_unit_weights(graph), free_disposal=plan.free_disposal, **rules)
             continue
         rng = np.random.default_rng(stream_key("mixture", plan.seed))
-        for _ in range(_MIXTURE_SIZE):
-            drawn = draw_graph(rng, weighted=rng.random() < _WEIGHTED_SHARE)
-            yield Problem(drawn, free_disposal=plan.free_disposal and rng.random() < 0.5, cache=False, **rules)
+        for drawn in draw_mixture(rng):
+            yield Problem(drawn, free_disposal=plan.free_disposal and rng.random() < 0.35, cache=False, **rules)
 
 
 def _validation(plan: Plan) -> RatioCallback:

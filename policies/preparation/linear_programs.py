@@ -28,7 +28,7 @@ def _fill_lanes(graph: TypeGraph, rates: Floats, lanes: list[_Lane], *, spread: 
     """
     (n_types, n_offline), rates = graph.shape, np.minimum(rates, graph.degrees)
     # SciPy's flows are in whole numbers. Capacities are rounded down, so x is feasible.
-    unit = rates.max() / 2**28
+    unit = max(rates.max(), min(rates.sum(), 1)) / 2**30
     # The search for paths tries the nodes in order: the types, the offline vertices, then the lanes.
     vertices, offline = np.arange(n_offline), graph.arrays.offline
     nodes = (

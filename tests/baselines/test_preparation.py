@@ -109,6 +109,7 @@ def test_brubach_lp_equals_highs_with_every_pair_written_out(graph):
 @pytest.mark.parametrize("seed", range(10))
 def test_jaillet_lu_lp_equals_highs(seed):
     graph = random_graph(seed, rates="uneven")
+    graph = graph.replace(rates=graph.rates * 0.5**seed)
     x, each = jaillet_lu_lp(graph), np.eye(graph.n_edges)
     rows, columns, rates = (
         np.eye(7)[graph.edge_types].T,

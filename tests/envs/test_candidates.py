@@ -82,7 +82,7 @@ def test_passing_over_drops_only_the_steps_without_a_choice(graph, free_disposal
     steps, info = play(gym.make(CANDIDATES, **options), lambda seen: 0 if seen[0] else 8, seed=5)
     fewer, short_info = play(gym.make(CANDIDATES, pass_over=True, **options), lambda seen: 0 if seen[0] else 8, seed=5)
     choices = [seen for seen, *_ in steps if table(seen)["present"].sum() + table(seen)["may_wait"][0] > 1]
-    assert np.array_equal(choices or [np.zeros(128)], [seen for seen, *_ in fewer])
+    assert np.array_equal(choices or [np.zeros(8 * len(FEATURES))], [seen for seen, *_ in fewer])
     assert sum(reward for *_, reward in fewer) == pytest.approx(info["total_reward"]) == short_info["total_reward"]
 
 
