@@ -6,10 +6,10 @@ from typing import Any
 from osm_gym.engine.potential import Support, build_support
 from osm_gym.graphs.arrivals import ArrivalProcess
 from osm_gym.graphs.loading import GraphSource, load_graph
-from osm_gym.offline.monte_carlo import TIES
+from osm_gym.offline.monte_carlo import TIES, within_rates
 from osm_gym.offline.natural_lp import LPSolution
 from osm_gym.offline.optimum import Hindsight
-from osm_gym.offline.reference import REFERENCES, given_shares, lp_solution, sampled_shares
+from osm_gym.offline.reference import REFERENCES, given_shares, lp_solution, sampled_frequencies
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import check_choice, check_flag
 
@@ -52,10 +52,12 @@ class Problem:
         """The reference solution, one value for each edge."""
         if self._given is not None:
             return self._given
-        if self.reference == "natural-lp":
-            return self.lp.x.data
+        return self.lp.x.data if self.reference == "natural-lp" else within_rates(self.graph, self._frequencies)
+
+    @cached_property
+    def _frequencies(self) -> Floats:
         model = "poisson" if self.arrivals.given else self.arrivals.name
-        return sampled_shares(self.graph, model, self.ties, jobs=self._jobs, cache=self._cache)
+        return sampled_frequencies(self.graph, model, self.ties, jobs=self._jobs, cache=self._cache)
 
     @cached_property
     def shares(self) -> Floats:
@@ -64,7 +66,9 @@ class Problem:
 
     @cached_property
     def support(self) -> Support:
-        return build_support(self.graph, self.x)
+        # The paper's tables take the potential from unscaled frequencies, which moves Regularized Greedy by 0.003.
+        as_published = self.reference == "monte-carlo" and self.ties == "listed"
+        return build_support(self.graph, self._frequencies if as_published else self.x)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Problem":
         return self

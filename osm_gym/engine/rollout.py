@@ -9,7 +9,7 @@ from osm_gym.engine.choices import largest_gain
 from osm_gym.engine.policy import Policy, Program
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
-from osm_gym.graphs.arrivals import Episodes
+from osm_gym.graphs.arrivals import Episodes, empty_episodes
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.compiled import inline, specialise
@@ -94,6 +94,7 @@ class Rollout:
     def __init__(self, policy: Policy, problem: Problem, seed: int) -> None:
         self._program, self._greedy, self._key = policy.program(problem, seed), policy.greedy, policy.stream(seed)
         self._graph, self._free_disposal = problem.graph, problem.free_disposal
+        self.play(empty_episodes(0, 0), 0)  # Compile now, so that it does not count as time spent deciding.
 
     def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
         """Play `episodes`, with the policy's random streams number `first` onwards."""

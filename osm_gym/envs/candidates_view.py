@@ -61,6 +61,6 @@ class CandidatesView(View):
     def gains(self, floats: Singles) -> Singles:
         return floats[:, features.FEATURES.index("gain") :: features.N_FEATURES]
 
-    def meaning(self, problem: Problem, memory: FeatureMemory, offline: int) -> int | None:
+    def action_for(self, problem: Problem, memory: FeatureMemory, offline: int) -> int | None:
         listed = problem.graph.arrays.offline[memory.shortlist.edge[: memory.shortlist.size[0]]].tolist()
         return listed.index(offline) if offline in listed else None

@@ -46,7 +46,7 @@ def build_scene(problem: Problem, view: View, lane: Lane, step: int) -> Scene:
         )
         for edge in range(*graph.arrays.start[arrival.type : arrival.type + 2]):
             offline, share = int(graph.arrays.offline[edge]), float(problem.shares[edge]) if has_lp else None
-            action, value = view.meaning(problem, lane.memory, offline), gain(graph.arrays, lane.state, edge)
+            action, value = view.action_for(problem, lane.memory, offline), gain(graph.arrays, lane.state, edge)
             neighbours.append(Neighbour(offline, _label(graph.offline_labels, offline), action, value, share))
         neighbours.sort(key=lambda one: (one.gain == 0, -(one.share or 0), -one.gain))
     matches = [

@@ -54,6 +54,6 @@ class View:
         """For a batch, in proportion to the gain of each action but the last."""
         raise NotImplementedError
 
-    def meaning(self, problem: Problem, memory: Any, offline: int) -> int | None:
+    def action_for(self, problem: Problem, memory: Any, offline: int) -> int | None:
         """The action that takes this offline vertex now, if there is one."""
         return offline

@@ -11,7 +11,7 @@ from osm_gym.engine.state import SKIP
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.view import View
-from osm_gym.graphs.arrivals import Episodes
+from osm_gym.graphs.arrivals import Episodes, empty_episodes
 from osm_gym.support.arrays import Singles
 
 # Given a batch and its observations' floats, returns an action for each lane.
@@ -26,6 +26,10 @@ class SteppedRollout:
     ) -> None:
         self._problem, self._new_chooser, self._greedy = problem, new_chooser, greedy
         self._batch = Batch(Problems(problem), view, lanes)
+        # One empty episode compiles the kernel now, so that it does not count as time spent deciding.
+        self._batch.place(0, problem, empty_episodes(1, 0).episode(0))
+        self._batch.advance()
+        self._batch.advance()
 
     def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
         outcome, batch = new_outcome(episodes, trace), self._batch

@@ -36,8 +36,8 @@ def _count_edges(start: Indices, neighbours: Indices, owner: Ints, counts: Ints)
             counts[find_edge(start, neighbours, owner[offline], offline)] += 1
 
 
-def monte_carlo_shares(graph: TypeGraph, arrivals: str, ties: str, samples: int, jobs: int | None = None) -> Floats:
-    """x for each edge. With `ties="listed"`, neighbours are tried in the order in which the graph lists them."""
+def edge_frequencies(graph: TypeGraph, arrivals: str, ties: str, samples: int, jobs: int | None = None) -> Floats:
+    """For each edge. With `ties="listed"`, neighbours are tried in the order in which the graph lists them."""
     arrays, process = graph.arrays, ArrivalProcess(graph, arrivals)
     prices = Hindsight(graph).prices
     order = graph.listed_edges if ties == "listed" else np.arange(graph.n_edges)
@@ -61,7 +61,10 @@ def monte_carlo_shares(graph: TypeGraph, arrivals: str, ties: str, samples: int,
             _count_edges(arrays.start, arrays.offline, work.owner, counts)
         return counts
 
-    x = np.divide(sum(thread_map(count_some, range(0, samples, _SAMPLES_A_TASK), jobs)), samples)
-    # Sampling noise can put a row above its rate.
-    rows = np.bincount(graph.edge_types, x, graph.n_types)
-    return x * (graph.rates / np.maximum(rows, graph.rates))[graph.edge_types]
+    return np.divide(sum(thread_map(count_some, range(0, samples, _SAMPLES_A_TASK), jobs)), samples)
+
+
+def within_rates(graph: TypeGraph, frequencies: Floats) -> Floats:
+    """Scale down the rows that sampling noise put above their rates."""
+    rows = np.bincount(graph.edge_types, frequencies, graph.n_types)
+    return frequencies * (graph.rates / np.maximum(rows, graph.rates))[graph.edge_types]

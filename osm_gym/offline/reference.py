@@ -8,7 +8,7 @@ from scipy import sparse
 
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.graphs.validation import matrix_entries
-from osm_gym.offline.monte_carlo import SAMPLES, monte_carlo_shares
+from osm_gym.offline.monte_carlo import SAMPLES, edge_frequencies
 from osm_gym.offline.natural_lp import LPSolution, default_tolerance, solve_lp, warn_if_short
 from osm_gym.support.arrays import Floats, running_totals, sums_by
 from osm_gym.support.cache import cached_arrays
@@ -50,9 +50,9 @@ def listing_digest(graph: TypeGraph) -> str:
     return hashlib.sha256(graph.listed_edges.tobytes()).hexdigest()
 
 
-def sampled_shares(graph: TypeGraph, arrivals: str, ties: str, *, jobs: int | None, cache: bool) -> Floats:
+def sampled_frequencies(graph: TypeGraph, arrivals: str, ties: str, *, jobs: int | None, cache: bool) -> Floats:
     def compute() -> dict[str, Any]:
-        return {"x": monte_carlo_shares(graph, arrivals, ties, SAMPLES, jobs)}
+        return {"x": edge_frequencies(graph, arrivals, ties, SAMPLES, jobs)}
 
     key = graph.fingerprint, arrivals, ties, SAMPLES, ties == "listed" and listing_digest(graph)
     return (cached_arrays(compute, "monte-carlo", *key) if cache else compute())["x"]

@@ -32,11 +32,11 @@ def settings_text(settings: Settings) -> str:
     return f"{episodes}, {settings.arrivals} arrivals, reference {references}, {disposal}"
 
 
-def method_text(summary: Summary) -> str:
+def method_text(summary: Summary, *, marks: bool = True) -> str:
     return (
         "A ratio is mean reward ÷ mean hindsight optimum, with a 95% interval. Leads are paired by episode, and "
-        f"corrected for all {summary.pairs:,} pairs of policies (Bonferroni); ~ marks one within noise."
-    )
+        f"corrected for all {summary.pairs:,} pairs of policies (Bonferroni)."
+    ) + marks * " ~ marks a lead within noise."
 
 
 def verdict(summary: Summary, graph: str) -> str:

@@ -48,7 +48,7 @@ def _compile(function: F, *, cache: bool, **options: bool) -> F:
     if cache and stamp:
         # Numba names its cache files after the function and misses edits to callees in other files.
         function.__qualname__ += f"_{stamp}"
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(function)
     if numba.extending.is_jitted(compiled):
         compiled.stamp = stamp
         if cache and stamp:
@@ -59,17 +59,12 @@ def _compile(function: F, *, cache: bool, **options: bool) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached, releases the GIL and cannot allocate."""
-    return _compile(function, cache=True, _nrt=False)
-
-
-def allocating_kernel(function: F) -> F:
-    """As `kernel`, for code that runs once and makes its own arrays."""
-    return _compile(function, cache=True, _nrt=True)
+    return _compile(function, cache=True)
 
 
 def inline(function: F) -> F:
     """Compile a function into the kernels that call it. It cannot allocate."""
-    return _compile(function, cache=False, _nrt=False, forceinline=True)
+    return _compile(function, cache=False, forceinline=True)
 
 
 @functools.cache

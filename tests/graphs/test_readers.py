@@ -48,6 +48,7 @@ SPELLINGS = {
     "header case": CLEAN.replace("type,offline,weight", "Type,OFFLINE, Weight"),
     "columns": "note,weight,offline,type\na,1.5,cab 1,Zoë\n,2,cab 2,Zoë\nc,0.25,cab 2,Bo\n",
     "repeated row": CLEAN + "Bo,cab 2,0.25\n",
+    "lookalikes": CLEAN.replace("ë", "e\u0308", 1).replace("cab 2", "cab\xa0２", 1),
     "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped(CLEAN),
 }
@@ -95,6 +96,9 @@ def test_published_formats(read, text, options, matrix):
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n4 1\n", "line 3: .*declared 3"),
         ("%%MatrixMarket matrix coordinate pattern general\n9999999999 3 1\n1 1\n", "over the limit"),
         (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (CLEAN.encode() + "Zoë,cab 3,1".encode("cp1252"), "line 5: this is not UTF-8"),
+        ("1,2\n2,NaN\n", "line 2: 'NaN' stands"),
+        ("1,2\n2,3\n#N/A,3\n", "line 3: '#N/A' stands"),
         ("", "no edges"),
     ],
 )

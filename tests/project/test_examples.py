@@ -26,9 +26,8 @@ def test_custom_policy(run):
 
 
 def test_maskable_ppo(run):
-    names = run("maskable_ppo")
-    before, after = names["before"].rows[0], names["after"].rows[0]
-    assert after["ci95"][0] > before["ci95"][1] and after["illegal_actions"] == 0
+    result = run("maskable_ppo")["result"]
+    assert result.difference("MaskablePPO", "suggested-matching").low > 0 and result.rows[0]["illegal_actions"] == 0
 
 
 def test_train_then_compare(run):

@@ -1,5 +1,6 @@
 """The reader of every text graph file: a table of edges below an optional preamble."""
 
+import re
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +12,15 @@ import numpy as np
 from osm_gym.graphs.limits import MAX_EDGES, check_size
 from osm_gym.graphs.readers.columns import EDGE_COLUMNS, Columns, edge_columns
 from osm_gym.graphs.readers.preamble import Preamble, read_preamble
-from osm_gym.graphs.readers.table import Table
+from osm_gym.graphs.readers.table import SPREADSHEET_ERROR, Table, is_number
 from osm_gym.graphs.readers.text import read_text
 from osm_gym.graphs.readers.values import NumberColumn, number_vertices, plain_id
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.graphs.validation import ConflictingEdgeError, distinct_edges
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
+
+_PLACEHOLDER = re.compile(rf"nan|n/?a|null|none|-?inf|[-?]|{SPREADSHEET_ERROR}", re.IGNORECASE)
 
 
 @dataclass
@@ -55,6 +58,14 @@ def _read_rows(table: Table, columns: Columns, after_line: int) -> tuple[Ints, _
     return np.asarray(lines), *sides, np.ones(len(lines)) if weight_column is None else weights.finish()
 
 
+def _refuse_placeholders(table: Table, side: _Side, lines: Ints) -> None:
+    """Among numeric ids, "NaN" or "n/a" is a missing value and not a name."""
+    words = [spelling for spelling in side.spellings if not is_number(spelling)]
+    if 0 < len(words) < len(side.spellings) and all(map(_PLACEHOLDER.fullmatch, words)):
+        line = lines[np.argmax(side.codes == side.spellings[words[0]])]
+        raise table.file.error(line, f"{words[0]!r} stands where a vertex id should. Fill it in, or remove the row.")
+
+
 def _positions(table: Table, side: _Side, size: int, lines: Ints) -> Ints:
     """Ids of a file that declares its size, which count from 1."""
     positions = np.empty(len(side.spellings), np.int64)
@@ -70,6 +81,8 @@ def _positions(table: Table, side: _Side, size: int, lines: Ints) -> Ints:
 def _number_ends(
     table: Table, preamble: Preamble, types: _Side, offline: _Side, lines: Ints
 ) -> tuple[Ints, Ints, Sequence[Any], Sequence[Any]]:
+    for side in (types, offline):
+        _refuse_placeholders(table, side, lines)
     if preamble.shape:
         n_types, n_offline = preamble.shape
         ends = _positions(table, types, n_types, lines), _positions(table, offline, n_offline, lines)

@@ -3,13 +3,17 @@
 import csv
 import itertools
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 
 from osm_gym.graphs.readers.text import TextFile
 
 Row = tuple[int, list[str]]  # A line number, and the cells of the row that starts there.
 
-_COMMENT_MARKS = ("#", "%", "//")
+SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#|%|//")
+# No-break spaces and full-width digits look like the plain ones, and mean them.
+_LOOKALIKES = str.maketrans("\xa0\u202f０１２３４５６７８９．", "  0123456789.")
 # Besides white space: a stray byte-order mark, a zero-width space and DOS's end of file.
 _PADDING = " \t\r\n\f\v\xa0\u202f\u3000\ufeff\u200b\x1a"
 _SAMPLE_LINES = 200
@@ -54,13 +58,13 @@ class Table:
     def _content(self) -> Iterator[tuple[int, str]]:
         for number, line in self.file.lines():
             text = line.strip(_PADDING)
-            if text and not text.startswith(_COMMENT_MARKS) and not re.fullmatch("sep=.?", text):
+            if text and not _COMMENT.match(text) and not re.fullmatch("sep=.?", text):
                 yield number, line
 
     def _find_delimiter(self) -> str:
         sample = list(itertools.islice(self._content(), _SAMPLE_LINES))
         for number, line in itertools.islice(self.file.lines(), sample[0][0] - 1 if sample else _SAMPLE_LINES):
-            if (text := line.strip(_PADDING)).startswith(_COMMENT_MARKS):
+            if _COMMENT.match(text := line.strip(_PADDING)):
                 self.comments.append((number, text))
         unquoted = [re.sub(r'"[^"]*"', "x", line).strip(_PADDING) for _, line in sample]
         counts = {mark: sum(mark in line for line in unquoted) for mark in ("\t", ";", ",", "|", " ")}
@@ -76,8 +80,10 @@ class Table:
         delimiter = self.delimiter
         lines = self.file.lines()
         for number, line in lines:
+            if not line.isascii():
+                line = unicodedata.normalize("NFC", line).translate(_LOOKALIKES)
             text = line.strip(_PADDING)
-            if not text or text.startswith(_COMMENT_MARKS) or (number == 1 and re.fullmatch("sep=.?", text)):
+            if not text or _COMMENT.match(text) or (number == 1 and re.fullmatch("sep=.?", text)):
                 continue
             if '"' in text:
                 cells = self._split_quoted(number, text if delimiter == " " else line, lines)

@@ -105,6 +105,17 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
     return "utf-8", "cp1252", "latin-1"
 
 
+def _refuse_mixed_encodings(path: Path, data: bytes) -> None:
+    """A code page would misspell the UTF-8 part of such a file, and so could split one vertex in two."""
+    text = data.decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{path}, line {line}: this is not UTF-8, though other lines are. Fix it, or name the encoding."
+        )
+
+
 def read_text(path: Path, encoding: str | None) -> TextFile:
     name, data = _unpack(path)
     choices = (encoding,) if encoding else _likely_encodings(data)
@@ -115,6 +126,8 @@ def read_text(path: Path, encoding: str | None) -> TextFile:
             raise InputError(f"Unknown encoding {choice!r}. Use a Python codec name, such as cp1251.") from None
         except UnicodeError as error:
             failure = error
+            if len(choices) > 1 and choice == "utf-8":
+                _refuse_mixed_encodings(path, data)
             continue
         notes = () if choice == choices[0] else (f"not UTF-8, so read as {choice} (set the encoding to change that)",)
         file = TextFile(path, name, data, choice, notes)
