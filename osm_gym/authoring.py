@@ -1,8 +1,9 @@
 """What a compiled policy is written with. docs/policies.md has an example."""
 
 from osm_gym.engine.choices import Urn, draw_edge, gather_free, if_free, largest_gain, new_urn
-from osm_gym.engine.policy import Guarantee, Policy, Program
+from osm_gym.engine.policy import Guarantee, Policy
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.program import Program
 from osm_gym.engine.state import SKIP, Arrival, State, gain, is_free, just_closed
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import signed

@@ -1,11 +1,10 @@
 """A compiled policy, one observation at a time."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from osm_gym.engine.policy import Policy
-from osm_gym.engine.rollout import DECIDE, FALL_BACK, START, UPDATE, belongs, bind
+from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, belongs, bind
 from osm_gym.engine.state import SKIP, Arrival, State, clear, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Singles, signed
@@ -13,6 +12,9 @@ from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, new_stream, start_stream
+
+if TYPE_CHECKING:
+    from osm_gym.engine.policy import Policy
 
 
 @inline
@@ -63,7 +65,7 @@ class Agent:
     Its k-th episode has the same random choices as episode k of `compare` with the same seed.
     """
 
-    def __init__(self, policy: Policy, env: Any, seed: int) -> None:
+    def __init__(self, policy: "Policy", env: Any, seed: int) -> None:
         self.policy, self._env = policy, getattr(env, "unwrapped", env)
         self._reveals = getattr(self._env, "reveals", None)
         if self._reveals not in ("types", "edges"):

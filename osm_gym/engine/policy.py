@@ -1,81 +1,17 @@
 """The interface of a compiled policy."""
 
-import copy
-import importlib
-import sys
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from osm_gym.engine.agent import Agent
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.program import Program
 from osm_gym.engine.state import Arrival, State
-from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_flag
-from osm_gym.support.streams import Stream, stream_key
-
-if TYPE_CHECKING:
-    from osm_gym.engine.agent import Agent
+from osm_gym.support.streams import stream_key
 
 GREEDY_SUFFIX = "+greedy"
-
-
-@inline
-def _no_start(plan: Any, memory: Any, rng: Stream) -> None:
-    pass
-
-
-@inline
-def no_update(graph: GraphArrays, state: State, plan: Any, memory: Any, offline: int, old_bar: float) -> None:
-    pass
-
-
-def _import(module: str, name: str) -> Any:
-    return getattr(importlib.import_module(module), name)
-
-
-class _ByName:
-    """Pickles a kernel as its name. Numba would send its bytecode, to be compiled again without the cache."""
-
-    def __init__(self, function: Any) -> None:
-        self._address = function.__module__, function.__name__
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _import, self._address
-
-
-def _portable(function: Any) -> Any:
-    found = getattr(sys.modules.get(function.__module__), function.__name__, None)
-    return _ByName(function) if found is function and function.__module__ != "__main__" else function
-
-
-@dataclass(frozen=True)
-class Program:
-    """A policy made ready for one problem: up to three `inline` functions, and their data.
-
-    decide(graph, state, plan, memory, arrival, rng) returns one of the arrival's free edges, or SKIP.
-    start(plan, memory, rng) runs before each episode, and must reset all that `memory` remembers.
-    update(graph, state, plan, memory, offline, old_bar) runs after each match.
-
-    `plan` is shared between threads and is only read. Each thread gets its own copy of `memory`.
-    """
-
-    decide: Callable[..., int]
-    plan: Any = ()
-    memory: Any = ()
-    start: Callable[..., None] = _no_start
-    update: Callable[..., None] = no_update
-
-    def fresh_memory(self) -> Any:
-        return copy.deepcopy(self.memory)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Program":
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Program, (_portable(self.decide), self.plan, self.memory, _portable(self.start), _portable(self.update))
 
 
 class Guarantee(NamedTuple):
@@ -89,7 +25,7 @@ class Guarantee(NamedTuple):
 class Policy:
     """The base of every compiled policy. With `greedy=True`, it takes the largest gain where it would skip."""
 
-    name: str
+    name = "unnamed"
     guarantee: ClassVar[Guarantee] = Guarantee(None, "none", "")
     uses_reference: ClassVar[bool] = False
     uses_type_graph: ClassVar[bool] = True  # False if it reads only the edges of the arrivals so far.
@@ -128,10 +64,8 @@ class Policy:
         """The key of the policy's random choices during episodes."""
         return stream_key("policy", seed, self.name)
 
-    def agent(self, env: Any, seed: int = 0) -> "Agent":
+    def agent(self, env: Any, seed: int = 0) -> Agent:
         """A function from this environment's observations to actions."""
-        from osm_gym.engine.agent import Agent
-
         return Agent(self, env, seed)
 
     def __repr__(self) -> str:

@@ -1,25 +1,17 @@
 """Whole episodes of a compiled policy, without returning to Python."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.engine.choices import largest_gain
-from osm_gym.engine.policy import Policy, Program
+from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, belongs, bind
 from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
 from osm_gym.graphs.arrivals import Episodes, empty_episodes
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Floats, Ints, signed
-from osm_gym.support.compiled import inline, specialise
 from osm_gym.support.streams import Stream, new_stream, start_stream
-
-# `bind` puts a program's functions in their place.
-DECIDE: Any = None
-START: Any = None
-UPDATE: Any = None
-FALL_BACK: Any = None
 
 
 class Outcome(NamedTuple):
@@ -36,21 +28,6 @@ def new_outcome(episodes: Episodes, trace: bool) -> Outcome:
     count, steps = len(episodes.start) - 1, len(episodes.types) * trace
     skips, illegal = np.zeros((2, count), np.int64)
     return Outcome(np.zeros(count), skips, illegal, np.full(steps, SKIP), np.zeros(steps))
-
-
-@inline
-def _stay_unmatched(graph: GraphArrays, state: State, type_index: int, rng: Stream) -> int:
-    return SKIP
-
-
-def bind(template: Callable[..., Any], program: Program, greedy: bool) -> Callable[..., Any]:
-    fall_back = largest_gain if greedy else _stay_unmatched
-    return specialise(template, DECIDE=program.decide, START=program.start, UPDATE=program.update, FALL_BACK=fall_back)
-
-
-@inline
-def belongs(graph: GraphArrays, type_index: int, edge: int) -> bool:
-    return (graph.start[np.uint64(type_index)] <= edge) & (edge < graph.start[np.uint64(type_index + 1)])
 
 
 def _play(

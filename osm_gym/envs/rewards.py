@@ -19,7 +19,8 @@ from osm_gym.engine.potential import (
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, State, bar_after, clear, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.offline.assignment import raise_floor, remove_arrival, solve_assignment
+from osm_gym.offline.assignment import solve_assignment
+from osm_gym.offline.mending import raise_floor, remove_arrival
 from osm_gym.offline.optimum import Solver
 from osm_gym.support.arrays import Floats, Indices, signed
 from osm_gym.support.compiled import copy_into, inline

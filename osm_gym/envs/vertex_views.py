@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from osm_gym.engine.policy import no_update
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.program import no_update
 from osm_gym.engine.state import Arrival, State, gain, is_free, just_closed
 from osm_gym.envs.view import NO_EDGE, NOBODY, Hooks, View
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge

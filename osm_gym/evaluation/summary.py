@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.engine.policy import GREEDY_SUFFIX
 from osm_gym.evaluation.record import Cell, GraphRecord, PolicyRecord, Record
 from osm_gym.evaluation.statistics import Estimate, ratio, ratio_difference, simultaneous_level
 from osm_gym.support.arrays import Floats
@@ -26,6 +27,11 @@ class Line:
     @property
     def reference(self) -> str | None:
         return self.cells[0].reference
+
+    @property
+    def rule(self) -> str:
+        """The policy's registered name or path, whatever its row is called."""
+        return (self.policy.source or "").removesuffix(GREEDY_SUFFIX)
 
     @cached_property
     def rewards(self) -> Floats:
@@ -72,7 +78,11 @@ class Summary:
 
     def baseline(self, graph: str, name: str) -> Line | None:
         """Under whichever reference suits it best."""
-        return next((line for line in self.ranked(graph) if line.policy.source == name), None)
+        return next((line for line in self.ranked(graph) if line.rule == name), None)
+
+    def baselines(self, graph: str) -> dict[str, Line]:
+        """Those that were run, by title."""
+        return {title: line for name, title in BASELINES.items() if (line := self.baseline(graph, name))}
 
     def difference(self, line: Line, other: Line) -> Estimate:
         return ratio_difference(line.rewards, other.rewards, line.graph.optima, simultaneous_level(self.pairs))
@@ -123,7 +133,7 @@ class Summary:
             for graph, lines in self.lines.items()
             for line in lines
             for other in lines
-            if other.policy.source in BASELINES and other is not line
+            if other.rule in BASELINES and other is not line
         ]
 
 

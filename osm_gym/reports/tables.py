@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 
-from osm_gym.evaluation.summary import BASELINES, Line, Summary
+from osm_gym.evaluation.summary import Line, Summary
 from osm_gym.reports import wording
 from osm_gym.reports.command import reproducing_command
 from osm_gym.support.text import printable
@@ -70,7 +70,7 @@ def as_markdown(summary: Summary) -> str:
     parts.append(_markdown(f"{wording.settings_text(summary.record.settings)}. {wording.method_text(summary)}"))
     for graph in summary.lines:
         parts += [f"## {_markdown(graph)}", _markdown(wording.verdict(summary, graph))]
-        baselines = {title: line for name, title in BASELINES.items() if (line := summary.baseline(graph, name))}
+        baselines = summary.baselines(graph)
         if baselines:
             rows = [
                 [_markdown(line.label), *(wording.lead(summary, line, other) for other in baselines.values())]

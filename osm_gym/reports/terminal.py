@@ -8,7 +8,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from osm_gym.evaluation.summary import BASELINES, Summary
+from osm_gym.evaluation.summary import Summary
 from osm_gym.reports import wording
 from osm_gym.support.text import printable
 
@@ -28,7 +28,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns:
 
 
 def _graph_table(summary: Summary, graph: str) -> Table:
-    baselines = {title: line for name, title in BASELINES.items() if (line := summary.baseline(graph, name))}
+    baselines = summary.baselines(graph)
     lines = summary.ranked(graph)
     illegal = any(line.illegal_actions for line in lines)
     rows = [

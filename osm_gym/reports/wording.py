@@ -2,7 +2,7 @@
 
 from osm_gym.evaluation.record import Settings
 from osm_gym.evaluation.statistics import Estimate
-from osm_gym.evaluation.summary import BASELINES, Line, Summary, beyond_noise
+from osm_gym.evaluation.summary import Line, Summary, beyond_noise
 
 
 def margin(estimate: Estimate) -> float:
@@ -41,8 +41,8 @@ def method_text(summary: Summary, *, marks: bool = True) -> str:
 
 def verdict(summary: Summary, graph: str) -> str:
     best, clauses = summary.ranked(graph)[0], []
-    for name, title in BASELINES.items():
-        if (other := summary.baseline(graph, name)) and other is not best:
+    for title, other in summary.baselines(graph).items():
+        if other is not best:
             difference = summary.difference(best, other)
             noise = "beyond noise" if beyond_noise(difference) else "within noise"
             clauses.append(f"{title} by {difference.value:.4f} ± {margin(difference):.4f} ({noise})")

@@ -5,8 +5,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 
 def progress_bars(show: bool) -> Progress:
-    """They are drawn only in a terminal or a notebook."""
+    """They are drawn only in a terminal."""
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    drawn = show and (console.is_terminal or console.is_jupyter)
+    drawn = show and console.is_terminal
     return Progress(*columns, console=console, transient=True, disable=not drawn, redirect_stdout=False)

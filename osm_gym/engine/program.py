@@ -1,0 +1,93 @@
+"""A policy's compiled functions with their data, and how they are put into a kernel."""
+
+import copy
+import importlib
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from osm_gym.engine.choices import largest_gain
+from osm_gym.engine.state import SKIP, State
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.support.compiled import inline, specialise
+from osm_gym.support.streams import Stream
+
+# `bind` puts a program's functions in their place.
+DECIDE: Any = None
+START: Any = None
+UPDATE: Any = None
+FALL_BACK: Any = None
+
+
+@inline
+def _no_start(plan: Any, memory: Any, rng: Stream) -> None:
+    pass
+
+
+@inline
+def no_update(graph: GraphArrays, state: State, plan: Any, memory: Any, offline: int, old_bar: float) -> None:
+    pass
+
+
+def _import(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)
+
+
+class _ByName:
+    """Pickles a kernel as its name. Numba would send its bytecode, to be compiled again without the cache."""
+
+    def __init__(self, function: Any) -> None:
+        self._address = function.__module__, function.__name__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _import, self._address
+
+
+def _portable(function: Any) -> Any:
+    found = getattr(sys.modules.get(function.__module__), function.__name__, None)
+    return _ByName(function) if found is function and function.__module__ != "__main__" else function
+
+
+@dataclass(frozen=True)
+class Program:
+    """A policy made ready for one problem: up to three `inline` functions, and their data.
+
+    decide(graph, state, plan, memory, arrival, rng) returns one of the arrival's free edges, or SKIP.
+    start(plan, memory, rng) runs before each episode, and must reset all that `memory` remembers.
+    update(graph, state, plan, memory, offline, old_bar) runs after each match.
+
+    `plan` is shared between threads and is only read. Each thread gets its own copy of `memory`.
+    """
+
+    decide: Callable[..., int]
+    plan: Any = ()
+    memory: Any = ()
+    start: Callable[..., None] = _no_start
+    update: Callable[..., None] = no_update
+
+    def fresh_memory(self) -> Any:
+        return copy.deepcopy(self.memory)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Program":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Program, (_portable(self.decide), self.plan, self.memory, _portable(self.start), _portable(self.update))
+
+
+@inline
+def _stay_unmatched(graph: GraphArrays, state: State, type_index: int, rng: Stream) -> int:
+    return SKIP
+
+
+def bind(template: Callable[..., Any], program: Program, greedy: bool) -> Callable[..., Any]:
+    fall_back = largest_gain if greedy else _stay_unmatched
+    return specialise(template, DECIDE=program.decide, START=program.start, UPDATE=program.update, FALL_BACK=fall_back)
+
+
+@inline
+def belongs(graph: GraphArrays, type_index: int, edge: int) -> bool:
+    return (graph.start[np.uint64(type_index)] <= edge) & (edge < graph.start[np.uint64(type_index + 1)])
