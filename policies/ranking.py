@@ -1,10 +1,9 @@
 """Ranking: put the offline vertices in one random order an episode, and take the first free neighbour."""
 
-from typing import Any
-
 import numpy as np
 
 from osm_gym.authoring import (
+    SKIP,
     Arrival,
     GraphArrays,
     Guarantee,
@@ -15,14 +14,17 @@ from osm_gym.authoring import (
     Stream,
     below,
     inline,
+    is_free,
     span,
 )
-from osm_gym.engine.choices import NO_KEY, edge_of, key_if_free
-from osm_gym.support.arrays import Indices
+from osm_gym.engine.choices import NO_KEY, edge_key, edge_of, key_if_free
+from osm_gym.support.arrays import Floats, Indices
+
+_CLOSED = NO_KEY >> 32  # The rank of a vertex at which no edge can gain any more.
 
 
 @inline
-def _shuffle(plan: Any, rank: Indices, rng: Stream) -> None:
+def _shuffle(heaviest: Floats, rank: Indices, rng: Stream) -> None:
     for offline in range(len(rank)):
         other = np.uint64(below(rng, offline + 1))
         rank[offline] = rank[other]
@@ -30,10 +32,22 @@ def _shuffle(plan: Any, rank: Indices, rng: Stream) -> None:
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, plan: Any, rank: Indices, arrival: Arrival, rng: Stream) -> int:
+def _close(graph: GraphArrays, state: State, heaviest: Floats, rank: Indices, offline: int, old_bar: float) -> None:
+    if state.bar[offline] >= heaviest[offline]:
+        rank[offline] = _CLOSED
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, heaviest: Floats, rank: Indices, arrival: Arrival, rng: Stream) -> int:
     first = NO_KEY
     for edge in span(graph.start, arrival.type):
-        first = min(first, key_if_free(graph, state, edge, rank[graph.offline[edge]]))
+        first = min(first, edge_key(edge, rank[graph.offline[edge]]))
+    if first >> 32 == _CLOSED:
+        return SKIP
+    if not is_free(graph, state, edge_of(first)):  # It holds a match, and is open only to heavier edges than this.
+        first = NO_KEY
+        for edge in span(graph.start, arrival.type):
+            first = min(first, key_if_free(graph, state, edge, rank[graph.offline[edge]]))
     return edge_of(first)
 
 
@@ -43,4 +57,6 @@ class Ranking(Policy):
     uses_type_graph = False
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_decide, memory=np.zeros(problem.graph.n_offline, np.uint32), start=_shuffle)
+        graph = problem.graph
+        heaviest = graph.weights.max(axis=0).toarray().ravel()
+        return Program(_decide, heaviest, np.zeros(graph.n_offline, np.uint32), _shuffle, _close)

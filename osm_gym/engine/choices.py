@@ -72,9 +72,14 @@ def largest_gain(graph: GraphArrays, state: State, type_index: int, rng: Stream)
 
 
 @inline
+def edge_key(edge: int, rank: int) -> int:
+    """A number whose minimum is the edge of least rank, and then of least index. Finding it needs no branch."""
+    return signed(rank) << 32 | edge
+
+
+@inline
 def key_if_free(graph: GraphArrays, state: State, edge: int, rank: int) -> int:
-    """A number whose minimum is the free edge of least rank, and then of least index. Finding it needs no branch."""
-    return signed(rank) << 32 | edge | NO_KEY * (not is_free(graph, state, edge))
+    return edge_key(edge, rank) | NO_KEY * (not is_free(graph, state, edge))
 
 
 @inline

@@ -51,6 +51,12 @@ def test_ranking_keeps_one_order_for_the_episode():
     assert_frequencies(choices[:, 1] == 2, {True: 2 / 3, False: 1 / 3})
 
 
+def test_ranking_passes_over_a_vertex_only_for_edges_that_cannot_gain():
+    choices = replayed_choices("ranking", TypeGraph.from_matrix([[2, 2], [1, 1], [3, 3]]), [0, 1, 2, 2, 2])
+    first = choices[:, :1]
+    assert np.array_equal(choices, np.hstack([first, 1 - first, first, 1 - first, np.full_like(first, -1)]))
+
+
 @pytest.mark.parametrize("name", ["balance-swor", "balance-ocs"])
 @pytest.mark.parametrize("seed", range(4))
 def test_balance(name, seed):
