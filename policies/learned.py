@@ -1,6 +1,6 @@
 """A learned policy: one small network scores each shortlisted neighbour, and the best score wins.
 
-The shipped network was trained on generated graphs only, by the command stored in learned.json.
+The shipped network was trained on generated graphs only, by the command in docs/training.md.
 """
 
 from pathlib import Path

@@ -34,10 +34,19 @@ GENERATED = "generated"
 _ENVIRONMENTS = 256
 _SECONDS_A_CHECKPOINT = 5
 _VALIDATION_ARRIVALS = 200_000
-_PPO: dict[str, Any] = {"n_steps": 32, "batch_size": 2048, "n_epochs": 3, "gamma": 1.0, "vf_coef": 0.1, "device": "cpu"}
-_PPO |= {"rollout_buffer_class": PacedBuffer}
+_PPO: dict[str, Any] = {
+    "n_steps": 64,
+    "batch_size": 4096,
+    "n_epochs": 3,
+    "gamma": 1.0,
+    "ent_coef": 0.003,
+    "vf_coef": 0.1,
+    "policy_kwargs": {"net_arch": [48, 32]},
+    "rollout_buffer_class": PacedBuffer,
+    "device": "cpu",
+}
 # The regret reward charges a mistake at once. The others need a longer view.
-_GAE_LAMBDA = {"regret": 0.5, "potential": 0.8, "gain": 0.95}
+_GAE_LAMBDA = {"regret": 0.3, "potential": 0.8, "gain": 0.95}
 _LEARNING_RATE = 4e-3
 
 
