@@ -6,7 +6,7 @@ from typing import Any
 from osm_gym.engine.potential import Support, build_support
 from osm_gym.graphs.arrivals import ArrivalProcess
 from osm_gym.graphs.loading import GraphSource, load_graph
-from osm_gym.offline.monte_carlo import TIES, within_rates
+from osm_gym.offline.monte_carlo import TIES, tallied_masses, within_rates
 from osm_gym.offline.natural_lp import LPSolution
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.offline.reference import REFERENCES, given_shares, lp_solution, sampled_frequencies
@@ -66,9 +66,12 @@ class Problem:
 
     @cached_property
     def support(self) -> Support:
-        # The paper's tables take the potential from unscaled frequencies, which moves Regularized Greedy by 0.003.
-        as_published = self.reference == "monte-carlo" and self.ties == "listed"
-        return build_support(self.graph, self._frequencies if as_published else self.x)
+        if self.reference != "monte-carlo" or self.ties != "listed":
+            return build_support(self.graph, self.x)
+        # In the paper's tables the rows are not scaled, and rounding errors decide the ties between vertices with
+        # x_j = 1. Each of the two moves Regularized Greedy by up to 0.003.
+        support = build_support(self.graph, self._frequencies)
+        return support._replace(offline_mass=tallied_masses(self.graph, self._frequencies))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Problem":
         return self

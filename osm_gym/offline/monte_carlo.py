@@ -7,7 +7,7 @@ from osm_gym.graphs.type_graph import TypeGraph, find_edge
 from osm_gym.offline.assignment import new_assignment, solve_assignment
 from osm_gym.offline.hopcroft_karp import NOBODY, match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
-from osm_gym.support.arrays import Floats, Indices, Ints, signed
+from osm_gym.support.arrays import Floats, Indices, Ints, signed, sums_by
 from osm_gym.support.compiled import kernel
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, below, new_stream, start_stream, stream_key
@@ -62,6 +62,13 @@ def edge_frequencies(graph: TypeGraph, arrivals: str, ties: str, samples: int, j
         return counts
 
     return np.divide(sum(thread_map(count_some, range(0, samples, _SAMPLES_A_TASK), jobs)), samples)
+
+
+def tallied_masses(graph: TypeGraph, frequencies: Floats) -> Floats:
+    """Each x_j, with the rounding errors of adding 1 / SAMPLES for every sample, as the paper's code does."""
+    counts = np.rint(frequencies * SAMPLES).astype(np.int64)
+    tallies = np.cumsum(np.concatenate([[0.0], np.full(counts.max(), 1 / SAMPLES)]))
+    return sums_by(graph.arrays.offline, tallies[counts], graph.n_offline)
 
 
 def within_rates(graph: TypeGraph, frequencies: Floats) -> Floats:
