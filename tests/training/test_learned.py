@@ -68,7 +68,7 @@ def test_a_damaged_policy_file_is_refused(change, tmp_path):
 
 def test_training_survives_an_interruption_and_beats_regularized_greedy(cli, tmp_path, monkeypatch):
     command, save = (
-        ["train", "--steps", 50_000, "--out", tmp_path / "p.json", "--log", tmp_path / "curve.csv"],
+        ["train", "--steps", 100_000, "--out", tmp_path / "p.json", "--log", tmp_path / "curve.csv"],
         recipe._save_model,
     )
 
@@ -84,7 +84,9 @@ def test_training_survives_an_interruption_and_beats_regularized_greedy(cli, tmp
     code, _, err = cli(*command)
     assert code == 0 and "at 16,384 steps" in err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["curve.csv", "p.json"]
-    assert np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 0].tolist() == list(range(0, 60_000, 8192))
+    assert np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 0].tolist() == list(
+        range(0, 120_000, 16_384)
+    )
     result = osm_gym.compare("default", [{"trained": tmp_path / "p.json"}, "regularized-greedy"], episodes=2_000)
     assert result.difference("trained", "regularized-greedy").low > 0
 
