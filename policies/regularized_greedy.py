@@ -21,6 +21,7 @@ from osm_gym.authoring import (
     Stream,
     gain,
     inline,
+    is_free,
     span,
 )
 from osm_gym.engine.potential import (
@@ -34,14 +35,31 @@ from osm_gym.engine.potential import (
     y_loss,
 )
 
+_TAKEN = 1e300
+
 
 @inline
-def _decide(
+def _decide_unweighted(
     graph: GraphArrays, state: State, support: Support, potential: Potential, arrival: Arrival, rng: Stream
 ) -> int:
     alpha, beta = alpha_beta(support.theta, arrival.time)
-    # Only a weighted match that cannot be undone may cost more than it gains.
-    best_edge, best = SKIP, 0.0 if support.weighted and not state.free_disposal else -np.inf
+    best_edge, best = SKIP, -np.inf
+    for edge in span(graph.start, arrival.type):
+        offline = graph.offline[edge]
+        value = 1 - alpha * support.offline_mass[offline] - beta * (potential.exposure[offline] / support.theta)
+        # Scoring a taken neighbour is cheaper than a branch that the processor cannot predict.
+        value -= _TAKEN * (not is_free(graph, state, edge))
+        best_edge, best = edge if value > best else best_edge, max(value, best)
+    return best_edge if best > -_TAKEN / 2 else SKIP
+
+
+@inline
+def _decide_weighted(
+    graph: GraphArrays, state: State, support: Support, potential: Potential, arrival: Arrival, rng: Stream
+) -> int:
+    alpha, beta = alpha_beta(support.theta, arrival.time)
+    # Only a match that cannot be undone may cost more than it gains.
+    best_edge, best = SKIP, -np.inf if state.free_disposal else 0.0
     for edge in span(graph.start, arrival.type):
         value, offline, weight = gain(graph, state, edge), graph.offline[edge], graph.weight[edge]
         # Each term only lowers the value, so a neighbour that has already lost needs no more of them.
@@ -82,7 +100,7 @@ class RegularizedGreedy(Policy):
     uses_weights = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return potential_program(_decide, problem)
+        return potential_program(_decide_weighted if problem.graph.weighted else _decide_unweighted, problem)
 
     def extension(self, problem: Problem) -> str | None:
         if not problem.may_wait:
