@@ -33,10 +33,10 @@ def settings_text(settings: Settings) -> str:
 
 
 def method_text(summary: Summary, *, marks: bool = True) -> str:
-    return (
-        "A ratio is mean reward ÷ mean hindsight optimum, with a 95% interval. Leads are paired by episode, and "
-        f"corrected for all {summary.pairs:,} pairs of policies (Bonferroni)."
-    ) + marks * " ~ marks a lead within noise."
+    text = "A ratio is mean reward ÷ mean hindsight optimum, with a 95% interval. Leads are paired by episode"
+    if summary.pairs > 1:
+        text += f", and corrected for all {summary.pairs:,} pairs of policies (Bonferroni)"
+    return text + "." + marks * " ~ marks a lead within noise."
 
 
 def verdict(summary: Summary, graph: str) -> str:

@@ -26,9 +26,9 @@ def read(tmp_path):
 
 def zipped(content):
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("readme.html", "About")
-        archive.writestr("data/graph.csv", content)
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, text in {"readme.html": "About", "data/graph.csv": content}.items():
+            archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)  # With no date, so the bytes repeat.
     return buffer.getvalue()
 
 
@@ -49,7 +49,7 @@ SPELLINGS = {
     "columns": "note,weight,offline,type\na,1.5,cab 1,Zoë\n,2,cab 2,Zoë\nc,0.25,cab 2,Bo\n",
     "repeated row": CLEAN + "Bo,cab 2,0.25\n",
     "lookalikes": CLEAN.replace("ë", "e\u0308", 1).replace("cab 2", "cab\xa0２", 1),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "zip": zipped(CLEAN),
 }
 
@@ -95,7 +95,7 @@ def test_published_formats(read, text, options, matrix):
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 5\n2 1\n", "line 2: .*truncated"),
         ("%%MatrixMarket matrix coordinate pattern general\n3 3 1\n4 1\n", "line 3: .*declared 3"),
         ("%%MatrixMarket matrix coordinate pattern general\n9999999999 3 1\n1 1\n", "over the limit"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         (CLEAN.encode() + "Zoë,cab 3,1".encode("cp1252"), "line 5: this is not UTF-8"),
         ("1,2\n2,NaN\n", "line 2: 'NaN' stands"),
         ("1,2\n2,3\n#N/A,3\n", "line 3: '#N/A' stands"),
