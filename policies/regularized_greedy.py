@@ -46,7 +46,8 @@ def _decide_unweighted(
     best_edge, best = SKIP, -np.inf
     for edge in span(graph.start, arrival.type):
         offline = graph.offline[edge]
-        value = 1 - alpha * support.offline_mass[offline] - beta * (potential.exposure[offline] / support.theta)
+        value = 1 - alpha * x_loss(support, state, offline, 1.0)
+        value -= beta * y_loss(support, potential, state, offline, 1.0)
         # Scoring a taken neighbour is cheaper than a branch that the processor cannot predict.
         value -= _TAKEN * (not is_free(graph, state, edge))
         best_edge, best = edge if value > best else best_edge, max(value, best)
