@@ -8,10 +8,10 @@ from scipy.sparse import csgraph, eye_array, hstack, kron
 from timing import LARGE, medians, print_table
 
 import osm_gym
-from osm_gym.engine.lookup import registered
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.graphs.catalogue import CATALOGUE
+from osm_gym.lookup import registered
 
 
 def _cell(seconds, cpp, graph, name):

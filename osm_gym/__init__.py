@@ -12,21 +12,21 @@ from osm_gym.support.errors import InputError
 from osm_gym.support.version import __version__
 
 if TYPE_CHECKING:
+    from osm_gym.arrivals.process import Arrivals
     from osm_gym.comparison import Result, compare, load_result
-    from osm_gym.engine.features import FEATURES
-    from osm_gym.engine.lookup import make_policy
     from osm_gym.evaluation.players import on_candidates
-    from osm_gym.graphs.arrivals import Arrivals
     from osm_gym.graphs.convert import from_dataframe, from_networkx
     from osm_gym.graphs.graph_file import save_graph
     from osm_gym.graphs.loading import load_graph
     from osm_gym.graphs.type_graph import TypeGraph
+    from osm_gym.lookup import make_policy
     from osm_gym.offline.natural_lp import natural_lp
     from osm_gym.offline.optimum import hindsight_optimum
+    from osm_gym.signals.features import FEATURES
 
 _HOMES = {
-    "Arrivals": "graphs.arrivals",
-    "FEATURES": "engine.features",
+    "Arrivals": "arrivals.process",
+    "FEATURES": "signals.features",
     "Result": "comparison",
     "TypeGraph": "graphs.type_graph",
     "compare": "comparison",
@@ -35,7 +35,7 @@ _HOMES = {
     "hindsight_optimum": "offline.optimum",
     "load_graph": "graphs.loading",
     "load_result": "comparison",
-    "make_policy": "engine.lookup",
+    "make_policy": "lookup",
     "natural_lp": "offline.natural_lp",
     "on_candidates": "evaluation.players",
     "save_graph": "graphs.graph_file",

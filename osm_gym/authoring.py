@@ -1,38 +1,113 @@
-"""What a compiled policy is written with. docs/policies.md has an example."""
+"""All that a compiled policy is written with, ours included. docs/policies.md has an example."""
 
-from osm_gym.engine.choices import Urn, draw_edge, gather_free, if_free, largest_gain, new_urn
+from osm_gym.engine.choices import (
+    NO_KEY,
+    Urn,
+    draw_edge,
+    edge_key,
+    edge_of,
+    gather_free,
+    if_free,
+    key_if_free,
+    largest_gain,
+    new_urn,
+)
 from osm_gym.engine.policy import Guarantee, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
 from osm_gym.engine.state import SKIP, Arrival, State, gain, is_free, just_closed
-from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.support.arrays import signed
-from osm_gym.support.compiled import inline
+from osm_gym.graphs.loading import GraphSource
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
+from osm_gym.signals.features import (
+    N_FEATURES,
+    FeatureMemory,
+    FeaturePlan,
+    describe,
+    feature_memory,
+    feature_plan,
+    note_arrival,
+    start_features,
+    update_features,
+)
+from osm_gym.signals.potential import (
+    Potential,
+    Support,
+    alpha_beta,
+    new_potential,
+    reset_potential,
+    support_of,
+    update_potential,
+    x_loss,
+    y_loss,
+)
+from osm_gym.signals.scorer import TIE, Network, Scorer, load_scorer, score
+from osm_gym.support.arrays import Floats, Indices, Ints, Singles, row_starts, running_totals, signed
+from osm_gym.support.compiled import copy_into, inline, kernel
+from osm_gym.support.files import PathLike
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, below, uniform
 
 __all__ = [
+    "NO_KEY",
+    "N_FEATURES",
     "SKIP",
+    "TIE",
     "Arrival",
+    "FeatureMemory",
+    "FeaturePlan",
+    "Floats",
     "GraphArrays",
+    "GraphSource",
     "Guarantee",
+    "Indices",
+    "Ints",
+    "Network",
+    "PathLike",
     "Policy",
+    "Potential",
     "Problem",
     "Program",
+    "Scorer",
+    "Singles",
     "State",
     "Stream",
+    "Support",
+    "TypeGraph",
     "Urn",
+    "alpha_beta",
     "below",
+    "copy_into",
+    "describe",
     "draw_edge",
+    "edge_key",
+    "edge_of",
+    "feature_memory",
+    "feature_plan",
+    "find_edge",
     "gain",
     "gather_free",
     "if_free",
     "inline",
     "is_free",
     "just_closed",
+    "kernel",
+    "key_if_free",
     "largest_gain",
+    "load_scorer",
+    "new_potential",
     "new_urn",
+    "note_arrival",
+    "reset_potential",
+    "row_starts",
+    "running_totals",
+    "score",
     "signed",
     "span",
+    "start_features",
+    "support_of",
     "uniform",
+    "update_features",
+    "update_potential",
+    "x_loss",
+    "y_loss",
 ]

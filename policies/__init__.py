@@ -1,27 +1,52 @@
-"""osm-gym's baselines and its learned policy, such as `policies.RegularizedGreedy`.
+"""`import policies` gives the user's own `policies` if there is one, and otherwise `osm_gym.policies`.
 
-The classes are those that pyproject.toml registers, so a policy needs no entry here.
+Python prefers this package to a user's folder that has no `__init__.py`, so this file steps aside for it.
 """
 
+import importlib.machinery
+import importlib.util
+import sys
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from osm_gym.engine import lookup as _lookup
 
-# Tells this package from a user's own `policies.py`.
-OSM_GYM_BASELINES = True
-
-
-def _names() -> dict[str, str]:
-    return {point.attr: name for name, point in _lookup.registered().items() if point.module.startswith("policies.")}
-
-
-def __getattr__(attribute: str) -> Any:
-    if attribute == "__all__":
-        return list(_names())
-    if attribute not in _names():
-        raise AttributeError(f"module 'policies' has no attribute {attribute!r}. It has: {', '.join(_names())}.")
-    return _lookup.policy_class(_names()[attribute])
+def _users_own() -> importlib.machinery.ModuleSpec | None:
+    elsewhere = [entry for entry in sys.path if not Path(entry, "osm_gym", "policies.py").is_file()]
+    spec = importlib.machinery.PathFinder.find_spec(__name__, elsewhere)
+    if spec is None or spec.origin is not None:
+        return spec
+    # The spec's own list would search `sys.path` again and find this package. A folder without code holds data.
+    folders = [str(Path(entry, __name__).absolute()) for entry in elsewhere if Path(entry, __name__).is_dir()]
+    spec.submodule_search_locations = folders
+    return spec if any(next(Path(folder).rglob("*.py"), None) for folder in folders) else None
 
 
-def __dir__() -> list[str]:
-    return list(_names())
+def _ours() -> ModuleType:
+    """With its modules under both names, so that either import gives the same classes."""
+    import osm_gym.policies
+
+    osm_gym.policies.shipped()
+    for name, module in list(sys.modules.items()):
+        if name.startswith("osm_gym.policies."):
+            sys.modules[name.removeprefix("osm_gym.")] = module
+    return osm_gym.policies
+
+
+def _our_class(attribute: str) -> Any:
+    """A program with a `policies` folder of its own may still ask it for `policies.RegularizedGreedy`."""
+    if not attribute[:1].isupper():
+        raise AttributeError(f"module 'policies' has no attribute {attribute!r}")
+    return getattr(importlib.import_module("osm_gym.policies"), attribute)
+
+
+def _step_aside() -> None:
+    spec = _users_own()
+    sys.modules[__name__] = module = _ours() if spec is None else importlib.util.module_from_spec(spec)
+    if spec and spec.origin is None:
+        vars(module)["__getattr__"] = _our_class
+    elif spec and spec.loader:
+        spec.loader.exec_module(module)
+
+
+_step_aside()

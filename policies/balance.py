@@ -11,6 +11,7 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
+    Floats,
     GraphArrays,
     Guarantee,
     Policy,
@@ -26,7 +27,6 @@ from osm_gym.authoring import (
     signed,
     span,
 )
-from osm_gym.support.arrays import Floats
 
 _CUBIC = (4 - 2 * math.sqrt(3)) / 3
 

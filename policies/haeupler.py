@@ -4,12 +4,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, if_free, inline
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Ints, running_totals
-from policies.preparation.flows import maximum_flow
-from policies.preparation.linear_programs import brubach_lp
-from policies.unit_rates import Copies, UnitRatePolicy, draw_copy, split_types
+from osm_gym.authoring import (
+    SKIP,
+    Arrival,
+    Floats,
+    GraphArrays,
+    Guarantee,
+    Ints,
+    Problem,
+    Program,
+    State,
+    Stream,
+    TypeGraph,
+    if_free,
+    inline,
+    running_totals,
+)
+
+from .preparation.flows import maximum_flow
+from .preparation.linear_programs import brubach_lp
+from .unit_rates import Copies, UnitRatePolicy, draw_copy, split_types
 
 
 class _Plan(NamedTuple):

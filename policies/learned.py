@@ -8,21 +8,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Arrival, GraphArrays, Guarantee, Policy, Problem, Program, State, Stream, inline
-from osm_gym.engine.features import (
+from osm_gym.authoring import (
     N_FEATURES,
+    SKIP,
+    TIE,
+    Arrival,
     FeatureMemory,
     FeaturePlan,
+    Floats,
+    GraphArrays,
+    Guarantee,
+    Network,
+    PathLike,
+    Policy,
+    Problem,
+    Program,
+    Scorer,
+    Singles,
+    State,
+    Stream,
     describe,
     feature_memory,
     feature_plan,
+    inline,
+    load_scorer,
     note_arrival,
+    score,
     start_features,
     update_features,
 )
-from osm_gym.engine.scorer import TIE, Network, Scorer, load_scorer, score
-from osm_gym.support.arrays import Floats, Singles
-from osm_gym.support.files import PathLike
 
 
 class _Plan(NamedTuple):

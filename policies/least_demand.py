@@ -10,20 +10,21 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
+    Floats,
     GraphArrays,
     Guarantee,
+    Ints,
     Policy,
     Problem,
     Program,
     State,
     Stream,
+    copy_into,
     inline,
     is_free,
     just_closed,
     span,
 )
-from osm_gym.support.arrays import Floats, Ints
-from osm_gym.support.compiled import copy_into
 
 
 class _Types(NamedTuple):

@@ -5,20 +5,22 @@ from typing import Any
 import numpy as np
 
 from osm_gym.authoring import (
+    NO_KEY,
     Arrival,
     GraphArrays,
     Guarantee,
+    Indices,
     Policy,
     Problem,
     Program,
     State,
     Stream,
+    edge_of,
     inline,
     is_free,
+    key_if_free,
     span,
 )
-from osm_gym.engine.choices import NO_KEY, edge_of, key_if_free
-from osm_gym.support.arrays import Indices
 
 
 @inline

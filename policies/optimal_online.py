@@ -11,22 +11,23 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
+    Floats,
     GraphArrays,
+    GraphSource,
     Guarantee,
+    Ints,
     Policy,
     Problem,
     Program,
     State,
     Stream,
+    TypeGraph,
     inline,
     is_free,
+    kernel,
     signed,
     span,
 )
-from osm_gym.graphs.loading import GraphSource
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Ints
-from osm_gym.support.compiled import kernel
 
 MOST_OFFLINE = 16
 _MOST_WORK = 5e9  # Of sets × edges × steps. The equation is stiff, so the steps grow with the total rate.

@@ -10,23 +10,26 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
+    Floats,
     GraphArrays,
     Guarantee,
+    Ints,
     Problem,
     Program,
     State,
     Stream,
+    TypeGraph,
     inline,
     is_free,
+    row_starts,
     uniform,
 )
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Ints, row_starts
-from policies.preparation.flows import maximum_flow
-from policies.preparation.four_cycles import break_four_cycles
-from policies.preparation.linear_programs import brubach_lp
-from policies.preparation.rounding import round_dependently
-from policies.unit_rates import Copies, Split, UnitRatePolicy, draw_copy, split_types
+
+from .preparation.flows import maximum_flow
+from .preparation.four_cycles import break_four_cycles
+from .preparation.linear_programs import brubach_lp
+from .preparation.rounding import round_dependently
+from .unit_rates import Copies, Split, UnitRatePolicy, draw_copy, split_types
 
 # By the sorted (load of the neighbour, flow on the edge), both in thirds. Other cases keep their flow.
 _BRUBACH_WEIGHTS: dict[tuple[tuple[int, int], ...], tuple[float, ...]] = {

@@ -3,22 +3,26 @@
 import numpy as np
 
 from osm_gym.authoring import (
+    NO_KEY,
     SKIP,
     Arrival,
+    Floats,
     GraphArrays,
     Guarantee,
+    Indices,
     Policy,
     Problem,
     Program,
     State,
     Stream,
     below,
+    edge_key,
+    edge_of,
     inline,
     is_free,
+    key_if_free,
     span,
 )
-from osm_gym.engine.choices import NO_KEY, edge_key, edge_of, key_if_free
-from osm_gym.support.arrays import Floats, Indices
 
 _CLOSED = NO_KEY >> 32  # The rank of a vertex at which no edge can gain any more.
 

@@ -15,21 +15,20 @@ from osm_gym.authoring import (
     GraphArrays,
     Guarantee,
     Policy,
+    Potential,
     Problem,
     Program,
     State,
     Stream,
+    Support,
+    alpha_beta,
     gain,
     inline,
     is_free,
-    span,
-)
-from osm_gym.engine.potential import (
-    Potential,
-    Support,
-    alpha_beta,
     new_potential,
     reset_potential,
+    span,
+    support_of,
     update_potential,
     x_loss,
     y_loss,
@@ -87,7 +86,8 @@ def _update(
 
 def potential_program(decide: Callable[..., int], problem: Problem) -> Program:
     """A program whose plan is the support, and whose memory is the potential, kept up to date."""
-    return Program(decide, problem.support, new_potential(problem.support), _start, _update)
+    support = support_of(problem)
+    return Program(decide, support, new_potential(support), _start, _update)
 
 
 class RegularizedGreedy(Policy):
@@ -109,7 +109,7 @@ class RegularizedGreedy(Policy):
         return "charges a match all of its vertex's potential, and skips if that exceeds every gain"
 
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
-        graph, support = problem.graph.arrays, problem.support
+        graph, support = problem.graph.arrays, support_of(problem)
         alpha, beta = alpha_beta(support.theta, arrival.time)
         rows: list[dict[str, Any]] = []
         for edge in span(graph.start, arrival.type):

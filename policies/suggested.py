@@ -17,7 +17,8 @@ from osm_gym.authoring import (
     inline,
     uniform,
 )
-from policies.preparation.wheel import Wheel, build_wheel, edge_at
+
+from .preparation.wheel import Wheel, build_wheel, edge_at
 
 
 @inline

@@ -7,6 +7,7 @@ import numpy as np
 
 from osm_gym.authoring import (
     Arrival,
+    Floats,
     GraphArrays,
     Guarantee,
     Policy,
@@ -19,8 +20,8 @@ from osm_gym.authoring import (
     gather_free,
     inline,
     new_urn,
+    support_of,
 )
-from osm_gym.support.arrays import Floats
 
 
 @inline
@@ -64,4 +65,4 @@ class PoissonOcs(Policy):
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_sample_boosted, _Masses(problem.x, problem.support.offline_mass), new_urn(problem.graph))
+        return Program(_sample_boosted, _Masses(problem.x, support_of(problem).offline_mass), new_urn(problem.graph))

@@ -7,13 +7,18 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
+    Floats,
     GraphArrays,
     Guarantee,
+    Indices,
     Policy,
+    Potential,
     Problem,
     Program,
     State,
     Stream,
+    Support,
+    find_edge,
     if_free,
     inline,
     is_free,
@@ -21,10 +26,8 @@ from osm_gym.authoring import (
     span,
     uniform,
 )
-from osm_gym.engine.potential import Potential, Support
-from osm_gym.graphs.type_graph import find_edge
-from osm_gym.support.arrays import Floats, Indices
-from policies.regularized_greedy import potential_program
+
+from .regularized_greedy import potential_program
 
 
 class _Listed(NamedTuple):

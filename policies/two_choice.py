@@ -9,6 +9,7 @@ from osm_gym.authoring import (
     Arrival,
     GraphArrays,
     Guarantee,
+    Ints,
     Policy,
     Problem,
     Program,
@@ -18,9 +19,9 @@ from osm_gym.authoring import (
     inline,
     uniform,
 )
-from osm_gym.support.arrays import Ints
-from policies.preparation.linear_programs import jaillet_lu_lp
-from policies.preparation.wheel import Wheel, build_wheel, edge_at
+
+from .preparation.linear_programs import jaillet_lu_lp
+from .preparation.wheel import Wheel, build_wheel, edge_at
 
 
 @inline

@@ -4,12 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, if_free, inline
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Ints
-from policies.preparation.colouring import colour
-from policies.preparation.flows import maximum_flow, rebalance
-from policies.unit_rates import Copies, UnitRatePolicy, draw_copy, split_types
+from osm_gym.authoring import (
+    SKIP,
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Ints,
+    Problem,
+    Program,
+    State,
+    Stream,
+    TypeGraph,
+    if_free,
+    inline,
+)
+
+from .preparation.colouring import colour
+from .preparation.flows import maximum_flow, rebalance
+from .unit_rates import Copies, UnitRatePolicy, draw_copy, split_types
 
 
 class _Plan(NamedTuple):

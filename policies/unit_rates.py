@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Policy, Problem, Stream, below, inline, signed
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Indices, Ints, row_starts
+from osm_gym.authoring import SKIP, Indices, Ints, Policy, Problem, Stream, TypeGraph, below, inline, row_starts, signed
 
 _MOST_SPLIT_EDGES = 5_000_000
 

@@ -7,9 +7,9 @@ def listing(as_json: options.AsJson = False) -> None:
     """Show the policies with their guarantees, the graphs and the environments."""
     import gymnasium
 
-    from osm_gym.engine.lookup import policy_class, registered
     from osm_gym.graphs.catalogue import CATALOGUE
     from osm_gym.graphs.generators import COMMON_OPTIONS, FAMILIES
+    from osm_gym.lookup import policy_class, registered
     from osm_gym.reports.terminal import plain, table
 
     guarantees = {name: policy_class(name).guarantee for name in registered()}

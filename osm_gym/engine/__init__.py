@@ -1,1 +1,1 @@
-"""The state, the reward rule, the policy interface and the compiled rollout."""
+"""The rules of play, the state and its reward rule, the policy interface, rollouts and the agent."""

@@ -1,10 +1,11 @@
 """A compiled policy, one observation at a time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, belongs, bind
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, Program, belongs, bind
 from osm_gym.engine.state import SKIP, Arrival, State, clear, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Singles, signed
@@ -13,8 +14,17 @@ from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, new_stream, start_stream
 
-if TYPE_CHECKING:
-    from osm_gym.engine.policy import Policy
+
+class Playable(Protocol):
+    """What an agent needs of a `Policy`."""
+
+    name: str
+    greedy: bool
+    uses_type_graph: ClassVar[bool]
+
+    def program(self, problem: Problem, seed: int) -> Program: ...
+    def stream(self, seed: int) -> int: ...
+    def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]: ...
 
 
 @inline
@@ -65,7 +75,7 @@ class Agent:
     Its k-th episode has the same random choices as episode k of `compare` with the same seed.
     """
 
-    def __init__(self, policy: "Policy", env: Any, seed: int) -> None:
+    def __init__(self, policy: Playable, env: Any, seed: int) -> None:
         self.policy, self._env = policy, getattr(env, "unwrapped", env)
         self._reveals = getattr(self._env, "reveals", None)
         if self._reveals not in ("types", "edges"):

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.arrivals.process import Episodes, empty_episodes
 from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, belongs, bind
 from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
-from osm_gym.graphs.arrivals import Episodes, empty_episodes
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.streams import Stream, new_stream, start_stream

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.engine.features import CANDIDATES
+from osm_gym.arrivals.process import Arrivals, episode_key
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.rules import RULE_NAMES, Rules
 from osm_gym.envs.candidates_view import CandidatesView
 from osm_gym.envs.lanes import DRAW, IDLE, REPLAY, STATUS, STEP, lane_kernel, new_lane
 from osm_gym.envs.problems import Problems
@@ -15,13 +16,13 @@ from osm_gym.envs.rendering import MODES, render
 from osm_gym.envs.rewards import REWARDS
 from osm_gym.envs.vertex_views import EdgesView, LPView
 from osm_gym.envs.view import View
-from osm_gym.graphs.arrivals import Arrivals, episode_key
+from osm_gym.signals.features import CANDIDATES
 from osm_gym.support.arrays import Singles
 from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole, unknown_name
 from osm_gym.support.pinned import Pinned
 from osm_gym.support.streams import stream_key
 
-_OPTIONS = ("graph", "arrivals", "reference", "ties", "free_disposal", "reward", "strict", "render_mode")
+_OPTIONS = ("graph", *RULE_NAMES, "reward", "strict", "render_mode")
 
 
 class Batch:
@@ -158,8 +159,7 @@ def make_batch(reveals: str, size: int, options: dict[str, Any]) -> Batch:
     for name in options:
         if name not in known:
             raise unknown_name("option", name, known)
-    rules = {name: options[name] for name in ("arrivals", "reference", "ties", "free_disposal") if name in options}
-    problems = Problems(options.get("graph"), **rules)
+    problems = Problems(options.get("graph"), Rules(**{name: options[name] for name in RULE_NAMES if name in options}))
     view: View
     if reveals == "features":
         view = CandidatesView(options.get("candidates", CANDIDATES), options.get("pass_over", False))

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from osm_gym.engine import features
-from osm_gym.engine.features import FeatureMemory, FeaturePlan, describe
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import Arrival, State
 from osm_gym.envs.view import NO_EDGE, NOBODY, Hooks, View
 from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.signals import features
+from osm_gym.signals.features import FeatureMemory, FeaturePlan, describe
 from osm_gym.support.arrays import Masks, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import check_flag, check_whole

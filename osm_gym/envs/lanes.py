@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.arrivals.process import Episodes, Law, draw_into, empty_episodes
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
 from osm_gym.envs.rewards import Reward
 from osm_gym.envs.view import NO_EDGE, NOBODY, View
-from osm_gym.graphs.arrivals import Episodes, Law, draw_into, empty_episodes
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.optimum import Solver, solve
 from osm_gym.support.arrays import Floats, Ints, Masks, Singles, signed

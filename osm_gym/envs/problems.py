@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.rules import DEFAULT_RULES, Rules
 from osm_gym.support.errors import InputError
 
 
 class Problems:
-    def __init__(self, graph: Any, **rules: Any) -> None:
+    def __init__(self, graph: Any, rules: Rules = DEFAULT_RULES) -> None:
         self._rules = rules
         self._sampler = graph if callable(graph) else None
         sources = [] if self._sampler else graph if isinstance(graph, list | tuple) else [graph]
@@ -20,7 +21,7 @@ class Problems:
         self.recur = self._sampler is None
 
     def _problem(self, source: Any, *, cache: bool) -> Problem:
-        return source if isinstance(source, Problem) else Problem(source, cache=cache, **self._rules)
+        return source if isinstance(source, Problem) else Problem(source, self._rules, cache=cache)
 
     def for_episode(self, key: int, episode: int) -> Problem:
         if self.only:

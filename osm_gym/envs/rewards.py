@@ -5,23 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.engine.potential import (
-    Potential,
-    Support,
-    alpha_beta,
-    new_potential,
-    opening_sums,
-    reset_potential,
-    update_potential,
-    x_loss,
-    y_loss,
-)
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, State, bar_after, clear, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.assignment import solve_assignment
 from osm_gym.offline.mending import raise_floor, remove_arrival
 from osm_gym.offline.optimum import Solver
+from osm_gym.signals.potential import (
+    Potential,
+    Support,
+    alpha_beta,
+    new_potential,
+    opening_sums,
+    reset_potential,
+    support_of,
+    update_potential,
+    x_loss,
+    y_loss,
+)
 from osm_gym.support.arrays import Floats, Indices, signed
 from osm_gym.support.compiled import copy_into, inline
 
@@ -75,7 +76,7 @@ class _Shaping(NamedTuple):
 
 
 def _shaping_ledger(problem: Problem) -> _Shaping:
-    support, state = problem.support, new_state(problem.graph.n_offline, problem.free_disposal)
+    support, state = support_of(problem), new_state(problem.graph.n_offline, problem.free_disposal)
     return _Shaping(support, new_potential(support), state, np.array(opening_sums(support)), np.zeros(2), np.zeros(1))
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.arrivals.process import ArrivalProcess, Episodes, episode_key
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.record import TIMELINE, Settings
 from osm_gym.evaluation.stepping import SteppedRollout
-from osm_gym.graphs.arrivals import ArrivalProcess, Episodes, episode_key
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.support.arrays import Floats
 from osm_gym.support.threads import results_in_order, thread_map

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from osm_gym.engine.features import N_FEATURES
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.candidates_view import CandidatesView
 from osm_gym.envs.vertex_views import EdgesView, LPView
 from osm_gym.envs.view import View
 from osm_gym.evaluation.stepping import Chooser
 from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.signals.features import N_FEATURES
 from osm_gym.support.arrays import Singles
 from osm_gym.support.errors import InputError
 

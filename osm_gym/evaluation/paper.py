@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.engine.lookup import make_policy
+from osm_gym.arrivals.process import ArrivalProcess, episode_key
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.chunks import Job, Workers
 from osm_gym.evaluation.record import Settings
-from osm_gym.graphs.arrivals import ArrivalProcess, episode_key
+from osm_gym.lookup import make_policy
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.support.errors import check_choice, check_whole
 from osm_gym.support.progress import progress_bars

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from osm_gym.engine.agent import Agent
-from osm_gym.engine.features import CANDIDATES
-from osm_gym.engine.lookup import make_policy, registered
 from osm_gym.engine.policy import GREEDY_SUFFIX, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.engine.scorer import Scorer
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.candidates_view import CandidatesView
 from osm_gym.envs.vertex_views import LPView
 from osm_gym.evaluation.models import model_chooser, model_digest, model_view
 from osm_gym.evaluation.record import PolicyRecord
 from osm_gym.evaluation.stepping import SteppedRollout
+from osm_gym.lookup import make_policy, policy_class, registered
+from osm_gym.signals.features import CANDIDATES
+from osm_gym.signals.scorer import Scorer
 from osm_gym.support.arrays import Singles
 from osm_gym.support.compiled import source_digest
 from osm_gym.support.errors import InputError
@@ -58,9 +58,9 @@ class Player:
 class _Compiled(Player):
     def __init__(self, source: Any, greedy: bool) -> None:
         self._policy = policy = make_policy(source, greedy=greedy)
-        kind, point = type(policy), registered().get(policy.name)
+        kind = type(policy)
         named = isinstance(source, str | os.PathLike) or (
-            point is not None and point.value == f"{kind.__module__}:{kind.__name__}"
+            policy.name in registered() and policy_class(policy.name) is kind
         )
         self.record = PolicyRecord(policy.label, policy.label, policy.label if named else None, *policy.guarantee[:2])
         self.uses_reference = policy.uses_reference

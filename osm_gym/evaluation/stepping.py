@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.arrivals.process import Episodes, empty_episodes
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Outcome, new_outcome
 from osm_gym.engine.state import SKIP
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.view import View
-from osm_gym.graphs.arrivals import Episodes, empty_episodes
 from osm_gym.support.arrays import Singles
 
 # Given a batch and its observations' floats, returns an action for each lane.

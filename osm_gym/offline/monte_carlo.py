@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from osm_gym.graphs.arrivals import ArrivalProcess
+from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.graphs.type_graph import TypeGraph, find_edge
 from osm_gym.offline.assignment import new_assignment, solve_assignment
 from osm_gym.offline.hopcroft_karp import NOBODY, match_in_order, path_work

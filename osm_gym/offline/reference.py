@@ -4,6 +4,7 @@ import hashlib
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from osm_gym.graphs.type_graph import TypeGraph
@@ -14,6 +15,7 @@ from osm_gym.support.arrays import Floats, running_totals, sums_by
 from osm_gym.support.cache import cached_arrays
 from osm_gym.support.errors import InputError
 
+ReferenceSource = str | LPSolution | sparse.sparray | sparse.spmatrix | ArrayLike
 REFERENCES = ("natural-lp", "monte-carlo")
 _SLACK = 1e-6
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 
-from osm_gym.engine.features import FEATURES
+from osm_gym.signals.features import FEATURES
 
 _DECISIONS_OF_A_SHORT_EPISODE = 120
 

@@ -10,8 +10,8 @@ import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import nn
 
-from osm_gym.engine.features import MAY_WAIT, N_FEATURES, PRESENT
-from osm_gym.engine.scorer import TIE, Scorer
+from osm_gym.signals.features import MAY_WAIT, N_FEATURES, PRESENT
+from osm_gym.signals.scorer import TIE, Scorer
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
 

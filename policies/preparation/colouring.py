@@ -4,9 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from osm_gym.authoring import SKIP
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Ints
+from osm_gym.authoring import SKIP, Ints, TypeGraph
 
 
 def colour(graph: TypeGraph, flow: Ints) -> tuple[Ints, Ints]:

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Ints
+from osm_gym.authoring import Ints, TypeGraph
 
 
 def _network(size: int, tails: Ints, heads: Ints, capacities: Any) -> sparse.csr_array:

@@ -6,8 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Ints
+from osm_gym.authoring import Ints, TypeGraph
 
 Cycle = tuple[int, ...]  # Four edges, in order round the cycle.
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats
-from policies.preparation.flows import push
+from osm_gym.authoring import Floats, TypeGraph
+
+from .flows import push
 
 
 class _Lane(NamedTuple):

@@ -4,8 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Ints
+from osm_gym.authoring import Floats, Ints, TypeGraph
 
 _WHOLE = 1e-6  # Above the LP solver's error.
 

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, inline, signed
-from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Indices, row_starts, running_totals
+from osm_gym.authoring import SKIP, Floats, Indices, TypeGraph, inline, row_starts, running_totals, signed
 
 
 class Wheel(NamedTuple):

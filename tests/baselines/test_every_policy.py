@@ -9,10 +9,10 @@ import pytest
 
 import osm_gym
 import policies
-from osm_gym.engine.lookup import registered
+from osm_gym.arrivals.process import episode_key
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.graphs.arrivals import episode_key
+from osm_gym.lookup import registered
 
 import oracles
 from helpers import BIPARTITE, STOCHASTIC, play, random_graph, same

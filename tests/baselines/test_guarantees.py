@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 import osm_gym
 import policies
 from osm_gym import TypeGraph
-from osm_gym.engine.lookup import registered
+from osm_gym.lookup import registered
 
 from helpers import random_graph
 

@@ -7,7 +7,7 @@ import pytest
 
 import osm_gym
 import policies
-from osm_gym.engine.potential import alpha_beta
+from osm_gym.signals.potential import alpha_beta
 
 import oracles
 from helpers import STOCHASTIC, random_graph

@@ -74,9 +74,3 @@ def test_help_loads_no_heavy_library():
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "compare" in run.stdout
     assert not {line.split()[-1] for line in run.stderr.splitlines()} & {"numba", "scipy", "torch", "matplotlib"}
-
-
-def test_a_users_own_policies_file_is_named(tmp_path):
-    (tmp_path / "policies.py").write_text("")
-    run = subprocess.run([sys.executable, "-m", "osm_gym", "compare"], cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 2 and "policies.py hides" in run.stderr

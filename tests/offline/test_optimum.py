@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import osm_gym
-from osm_gym.graphs.arrivals import ArrivalProcess
+from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.offline.hopcroft_karp import match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
 

@@ -7,9 +7,13 @@ from helpers import ROOT
 LAYERS = [
     "support",
     "graphs",
+    "arrivals",
     "offline",
     "engine",
+    "signals",
     "authoring",
+    "policies",
+    "lookup",
     "envs",
     "evaluation",
     "reports",
@@ -26,8 +30,9 @@ def imports(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.level:
+            assert path.is_relative_to(ROOT / "policies")  # That folder has two names.
         elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, path
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
@@ -45,7 +50,7 @@ def test_every_folder_is_a_layer():
     assert {path.relative_to(ROOT).with_suffix("").parts[1] for path in SOURCES} == set(LAYERS)
 
 
-def test_policies_stand_on_the_engine_alone():
-    for path in (ROOT / "policies").rglob("*.py"):
+def test_our_policies_are_written_with_authoring_alone():
+    for path in set((ROOT / "policies").rglob("*.py")) - {ROOT / "policies" / "__init__.py"}:
         for package, *inside in imports(path):
-            assert package not in TORCH and (package != "osm_gym" or inside[0] in LAYERS[:5]), path
+            assert package not in TORCH and (package != "osm_gym" or inside[0] == "authoring"), path

@@ -1,7 +1,7 @@
 """The arrival models: Poisson, a fixed count, a permutation, and replay."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,10 @@ class Arrivals(NamedTuple):
 
     types: Any
     times: Any
+
+
+# A model's name, or arrivals to replay.
+ArrivalSource = str | Arrivals | Mapping[str, Any] | Sequence[int] | np.ndarray
 
 
 class Episodes(NamedTuple):

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from osm_gym import Arrivals, InputError, TypeGraph
-from osm_gym.graphs.arrivals import ArrivalProcess
+from osm_gym.arrivals.process import ArrivalProcess
 
 from helpers import assert_frequencies
 

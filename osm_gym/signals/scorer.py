@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.engine.features import FEATURES, MOST_CANDIDATES, N_FEATURES
+from osm_gym.signals.features import FEATURES, MOST_CANDIDATES, N_FEATURES
 from osm_gym.support.arrays import Floats, Ints, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole

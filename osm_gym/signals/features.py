@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.engine.forecast import (
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.state import Arrival, State, gain
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.signals.forecast import (
     Forecast,
     advance_forecast,
     demand_for,
@@ -17,19 +20,17 @@ from osm_gym.engine.forecast import (
     reset_forecast,
     update_forecast,
 )
-from osm_gym.engine.potential import (
+from osm_gym.signals.potential import (
     Potential,
     Support,
     alpha_beta,
     new_potential,
     reset_potential,
+    support_of,
     update_potential,
     x_loss,
     y_loss,
 )
-from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import Arrival, State, gain
-from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Floats, Ints, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.spans import span
@@ -83,7 +84,7 @@ class FeatureMemory(NamedTuple):
 
 
 def feature_plan(problem: Problem) -> FeaturePlan:
-    return FeaturePlan(problem.support, opening_forecast(problem.graph), problem.shares, problem.may_wait)
+    return FeaturePlan(support_of(problem), opening_forecast(problem.graph), problem.shares, problem.may_wait)
 
 
 def feature_memory(plan: FeaturePlan, candidates: int) -> FeatureMemory:

@@ -1,36 +1,36 @@
-"""Policies by name, through the entry-point group `osm_gym.policies`."""
+"""Policies by name: ours, and those that other packages add to the entry-point group `osm_gym.policies`."""
 
 import copy
 import functools
 import os
-import sys
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
 from osm_gym.engine.policy import GREEDY_SUFFIX, Policy
-from osm_gym.engine.scorer import Scorer
+from osm_gym.policies import shipped
+from osm_gym.signals.scorer import Scorer
 from osm_gym.support.errors import InputError, unknown_name
 from osm_gym.support.files import PathLike
 
 
 @functools.cache
-def registered() -> dict[str, EntryPoint]:
-    return {point.name: point for point in sorted(entry_points(group="osm_gym.policies"))}
+def _added() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group="osm_gym.policies")}
+
+
+def registered() -> list[str]:
+    return sorted({*shipped(), *_added()})
 
 
 def policy_class(name: str) -> Any:
-    if not registered():
-        raise InputError("No policies are registered. Install osm-gym with pip, which records their names.")
-    if name not in registered():
+    if name in shipped():
+        return shipped()[name]
+    if name not in _added():
         raise unknown_name("policy", name, registered())
-    point = registered()[name]
     try:
-        return point.load()
+        return _added()[name].load()
     except (ImportError, AttributeError) as error:
-        found = getattr(sys.modules.get("policies"), "__file__", None)
-        if point.module.startswith("policies.") and found and not hasattr(sys.modules["policies"], "OSM_GYM_BASELINES"):
-            raise InputError(f"{found} hides osm-gym's own `policies` package. Rename it.") from error
         raise InputError(f"Cannot load the policy {name} ({error}). Install its package again.") from error
 
 

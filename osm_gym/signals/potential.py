@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import State, bar_after
 from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.offline.monte_carlo import tallied_masses
 from osm_gym.support.arrays import Floats, Indices, row_starts, running_totals, signed, sums_by
 from osm_gym.support.compiled import copy_into, inline
 from osm_gym.support.spans import span
@@ -73,6 +75,28 @@ def build_support(graph: TypeGraph, x: Floats) -> Support:
         offline_mass=sums_by(rows.offline, rows.x, graph.n_offline),
         opening=Potential(rows, type_mass, exposure),
     )
+
+
+def _as_in_the_papers_tables(problem: Problem) -> Support:
+    """There the rows are not scaled, and rounding errors decide the ties between vertices with x_j = 1.
+
+    Each of the two moves Regularized Greedy by up to 0.003.
+    """
+    support = build_support(problem.graph, problem.frequencies)
+    return support._replace(offline_mass=tallied_masses(problem.graph, problem.frequencies))
+
+
+def _problems_support(problem: Problem) -> Support:
+    if problem.reference == "monte-carlo" and problem.ties == "listed":
+        return _as_in_the_papers_tables(problem)
+    return build_support(problem.graph, problem.x)
+
+
+def support_of(problem: Problem) -> Support:
+    return problem.derived(_problems_support)
+
+
+Problem.support = property(support_of)  # type: ignore[attr-defined]  # Released programs may read it so.
 
 
 def new_potential(support: Support) -> Potential:

@@ -1,0 +1,1 @@
+"""Who arrives and when: the arrival models, given arrivals, and logs."""
