@@ -12,7 +12,7 @@ from osm_gym.support.errors import InputError
 from osm_gym.support.version import __version__
 
 if TYPE_CHECKING:
-    from osm_gym.arrivals.process import Arrivals
+    from osm_gym.arrivals.episodes import Arrivals
     from osm_gym.comparison import Result, compare, load_result
     from osm_gym.evaluation.players import on_candidates
     from osm_gym.graphs.convert import from_dataframe, from_networkx
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from osm_gym.signals.features import FEATURES
 
 _HOMES = {
-    "Arrivals": "arrivals.process",
+    "Arrivals": "arrivals.episodes",
     "FEATURES": "signals.features",
     "Result": "comparison",
     "TypeGraph": "graphs.type_graph",
@@ -39,6 +39,11 @@ _HOMES = {
     "natural_lp": "offline.natural_lp",
     "on_candidates": "evaluation.players",
     "save_graph": "graphs.graph_file",
+    "read_log": "arrivals.log_reading",
+    "from_points": "graphs.points",
+    "safe": "evaluation.safety",
+    "on_env": "evaluation.players",
+    "benchmark": "benchmarking",
 }
 __all__ = [
     "FEATURES",
@@ -61,6 +66,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("policies", "wrappers"):
+        return importlib.import_module(f"osm_gym.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'osm_gym' has no attribute {name!r}")
     return getattr(importlib.import_module(f"osm_gym.{_HOMES[name]}"), name)

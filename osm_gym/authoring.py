@@ -15,7 +15,7 @@ from osm_gym.engine.choices import (
 from osm_gym.engine.policy import Guarantee, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
-from osm_gym.engine.state import SKIP, Arrival, State, gain, is_free, just_closed
+from osm_gym.engine.state import SKIP, Arrival, State, elapsed, gain, is_free, just_closed, latest_weight, room
 from osm_gym.graphs.loading import GraphSource
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
 from osm_gym.signals.features import (
@@ -81,6 +81,7 @@ __all__ = [
     "draw_edge",
     "edge_key",
     "edge_of",
+    "elapsed",
     "feature_memory",
     "feature_plan",
     "find_edge",
@@ -93,11 +94,13 @@ __all__ = [
     "kernel",
     "key_if_free",
     "largest_gain",
+    "latest_weight",
     "load_scorer",
     "new_potential",
     "new_urn",
     "note_arrival",
     "reset_potential",
+    "room",
     "row_starts",
     "running_totals",
     "score",

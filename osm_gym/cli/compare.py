@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from osm_gym.cli import options
+from osm_gym.cli.reading import Reader, reading_flags
 from osm_gym.support.errors import InputError, missing_extra
 
 
@@ -40,7 +41,9 @@ def _cluster(address: str | None) -> Any:
         raise InputError(f"Cannot reach a Dask scheduler at {address} ({error}). Check that it is running.") from error
 
 
+@options.bundle(read=reading_flags)
 def compare(
+    *,
     graphs: Annotated[list[str] | None, typer.Argument(help=options.GRAPH_HELP, metavar="[GRAPH]...")] = None,
     policy: Annotated[
         list[str] | None,
@@ -53,10 +56,7 @@ def compare(
     ties: options.Ties = "random",
     free_disposal: options.FreeDisposal = True,
     greedy: Annotated[bool, typer.Option("--greedy", help="Match wherever a policy would skip.")] = False,
-    mirror: options.Mirror = None,
-    ignore_weights: options.IgnoreWeights = False,
-    rates: options.Rates = None,
-    encoding: options.Encoding = None,
+    read: Reader,
     jobs: options.Jobs = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     out: Annotated[list[Path] | None, typer.Option(help="A .json, .html, .md, .csv or .tex file to write.")] = None,
@@ -72,7 +72,7 @@ def compare(
     for path in out or ():
         formats.checked_writer(path)
     policies = [_policy(text) for text in policy or comparison.DEFAULT_POLICIES]
-    loaded = [options.read_graph(source, mirror, ignore_weights, rates, encoding) for source in graphs or ["default"]]
+    loaded = [read(source) for source in graphs or ["default"]]
     with _cluster(scheduler) as executor:
         result = comparison.compare(
             loaded,

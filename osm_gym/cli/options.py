@@ -1,8 +1,10 @@
 """The options that several commands share, and their way of speaking."""
 
+import functools
+import inspect
 import json
 import sys
-from pathlib import Path
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -13,12 +15,6 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a ta
 Arrivals = Annotated[str, typer.Option(help="poisson, fixed or permutation.")]
 Ties = Annotated[str, typer.Option(help="The Monte Carlo reference's tie rule: random, or listed as in the paper.")]
 FreeDisposal = Annotated[bool, typer.Option(help="Whether a heavier edge may replace a match.")]
-Mirror = Annotated[
-    bool | None, typer.Option(help="Whether a pair (a, b) also gives (b, a).", show_default="as the file says")
-]
-IgnoreWeights = Annotated[bool, typer.Option("--ignore-weights", help="Give every edge weight 1.")]
-Rates = Annotated[Path | None, typer.Option(help="A file of type,rate rows.")]
-Encoding = Annotated[str | None, typer.Option(help="Of the text files, such as cp1251.", show_default="detected")]
 
 GRAPH_HELP = "A catalogue name, a file, or a spec such as erdos-renyi:n=200,degree=4.9."
 
@@ -37,11 +33,24 @@ def show(renderable: Any) -> None:
     Console(width=None if sys.stdout.isatty() else 160, highlight=False).print(renderable)
 
 
-def read_graph(source: str, mirror: bool | None, ignore_weights: bool, rates: Path | None, encoding: str | None) -> Any:
-    """Load a graph, and say in one line what was read."""
-    from osm_gym.graphs.loading import load_graph
-    from osm_gym.support.text import printable
+def bundle(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the parameters of each function as flags. It gets the function's result under the keyword."""
+    flags = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
-    graph = load_graph(source, mirror=mirror, ignore_weights=ignore_weights, rates=rates, encoding=encoding)
-    say(printable(graph.describe()))
-    return graph
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(**values: Any) -> None:
+            made = {name: group(**{flag: values.pop(flag) for flag in flags[name]}) for name, group in groups.items()}
+            command(**values, **made)
+
+        own = inspect.signature(command).parameters
+        parameters = [
+            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for name in own
+            for parameter in (flags[name].values() if name in flags else [own[name]])
+        ]
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate

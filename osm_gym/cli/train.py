@@ -6,9 +6,12 @@ from typing import Annotated
 import typer
 
 from osm_gym.cli import options
+from osm_gym.cli.reading import Reader, reading_flags
 
 
+@options.bundle(read=reading_flags)
 def train(
+    *,
     out: Annotated[Path, typer.Option(help="The policy file to write. A name ending in .zip gets the whole model.")],
     graphs: Annotated[
         list[str] | None,
@@ -20,10 +23,7 @@ def train(
     arrivals: options.Arrivals = "poisson",
     reference: Annotated[str, typer.Option(help="natural-lp or monte-carlo.")] = "natural-lp",
     free_disposal: options.FreeDisposal = True,
-    mirror: options.Mirror = None,
-    ignore_weights: options.IgnoreWeights = False,
-    rates: options.Rates = None,
-    encoding: options.Encoding = None,
+    read: Reader,
     log: Annotated[Path | None, typer.Option(help="A CSV file for the learning curve.")] = None,
 ) -> None:
     """Train a policy with MaskablePPO.
@@ -32,10 +32,7 @@ def train(
     """
     from osm_gym.training import recipe
 
-    sources = [
-        source if source == recipe.GENERATED else options.read_graph(source, mirror, ignore_weights, rates, encoding)
-        for source in graphs or ["default"]
-    ]
+    sources = [source if source == recipe.GENERATED else read(source) for source in graphs or ["default"]]
     plan = recipe.Plan(sources, steps, seed, reward, arrivals, reference, free_disposal)
     try:
         recipe.train(plan, out, log, options.say)

@@ -91,7 +91,7 @@ class Agent:
         self._problem = self._env.problem
         self._program = policy.program(self._problem, check_whole("seed", seed, 0))
         self._memory, self._key, self._rng = self._program.fresh_memory(), policy.stream(seed), new_stream()
-        self._state = new_state(self._problem.graph.n_offline, self._problem.free_disposal)
+        self._state = new_state(self._problem)
         self._episode, self._resets_seen, self._time, self._last_edge = -1, -1, 0.0, SKIP
 
     def __call__(self, observation: Any) -> int:

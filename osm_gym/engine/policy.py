@@ -58,7 +58,7 @@ class Policy:
     def program(self, problem: Problem, seed: int) -> Program:
         if objection := self.objection(problem):
             raise InputError(f"{self.name} cannot run on {problem.graph.name}: {objection}")
-        return self.prepare(problem, np.random.default_rng(stream_key("preparation", seed, self.name)))
+        return self.prepare(problem.known, np.random.default_rng(stream_key("preparation", seed, self.name)))
 
     def stream(self, seed: int) -> int:
         """The key of the policy's random choices during episodes."""

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar, Unpack
 
+import numpy as np
+
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.engine.rules import DEFAULT_RULES, RuleKeywords, Rules
 from osm_gym.graphs.loading import GraphSource, load_graph
@@ -28,20 +30,32 @@ class Problem:
         cache: bool = True,
         **changes: Unpack[RuleKeywords],
     ) -> None:
-        self.graph, self.rules = load_graph(graph), rules.replace(**changes)
-        self.arrivals = ArrivalProcess(self.graph, self.rules.arrivals)
+        self.given_graph, self.rules = load_graph(graph), rules.replace(**changes)
+        self.arrivals = ArrivalProcess(self.given_graph, self.rules.arrivals, self.rules.true_rates, self.rules.noise)
+        self.graph = self.arrivals.graph  # With one more type, if some arrive that the given graph lacks.
         self.ties, self.free_disposal = self.rules.ties, self.rules.free_disposal
         self.hindsight = Hindsight(self.graph)
-        self._jobs, self._cache = jobs, cache
+        self.jobs, self.cache = jobs, cache
         reference = self.rules.reference
         self.reference = reference if isinstance(reference, str) else "matrix"
-        self._given = None if isinstance(reference, str) else given_shares(self.graph, reference)
+        self._given = None if isinstance(reference, str) else given_shares(self.given_graph, reference)
         self._derived: dict[Any, Any] = {}
+
+    @cached_property
+    def known(self) -> "Problem":
+        """What a policy is told: the same graph, without the true rates, the noise or any recorded arrivals."""
+        if self.arrivals.follows_law and not self.arrivals.misjudged:
+            return self
+        known = object.__new__(Problem)
+        rules = self.rules.replace(arrivals=self.arrivals.model, true_rates=None, noise=0.0)
+        # The two share `_derived`, so nothing is worked out twice.
+        vars(known).update(vars(self), rules=rules, arrivals=ArrivalProcess(self.graph, self.arrivals.model))
+        return known
 
     def derived(self, build: Callable[["Problem"], Derived]) -> Derived:
         """`build(problem)`, worked out once for all the policies and environments that ask."""
         if build not in self._derived:
-            self._derived[build] = build(self)
+            self._derived[build] = build(self.known)
         return self._derived[build]
 
     @property
@@ -49,9 +63,14 @@ class Problem:
         """Whether skipping can ever beat every match. It cannot if a better edge may still replace the match."""
         return not self.free_disposal and not self.graph.vertex_weighted
 
-    @cached_property
+    @property
     def lp(self) -> LPSolution:
-        return lp_solution(self.graph, cache=self._cache)
+        return self.derived(_solve_lp)
+
+    @property
+    def has_lp(self) -> bool:
+        """Whether the LP has been solved already."""
+        return _solve_lp in self._derived
 
     @cached_property
     def x(self) -> Floats:
@@ -60,16 +79,26 @@ class Problem:
             return self._given
         return self.lp.x.data if self.reference == "natural-lp" else within_rates(self.graph, self.frequencies)
 
-    @cached_property
+    @property
     def frequencies(self) -> Floats:
         """How often each edge is in the hindsight optimum."""
-        model = "poisson" if self.arrivals.given else self.arrivals.name
-        return sampled_frequencies(self.graph, model, self.ties, jobs=self._jobs, cache=self._cache)
+        return self.derived(_sample_frequencies)
 
     @cached_property
     def shares(self) -> Floats:
         """ρ: the reference solution divided by the type's rate, one value for each edge."""
-        return self.x / self.graph.rates[self.graph.edge_types]
+        rates = self.graph.rates[self.graph.edge_types]
+        return self.x / np.where(rates > 0, rates, 1)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Problem":
         return self
+
+
+def _solve_lp(problem: Problem) -> LPSolution:
+    return lp_solution(problem.graph, cache=problem.cache)
+
+
+def _sample_frequencies(problem: Problem) -> Floats:
+    return sampled_frequencies(
+        problem.graph, problem.arrivals.model, problem.ties, jobs=problem.jobs, cache=problem.cache
+    )

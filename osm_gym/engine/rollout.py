@@ -1,10 +1,11 @@
 """Whole episodes of a compiled policy, without returning to Python."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.process import Episodes, empty_episodes
+from osm_gym.arrivals.episodes import Episodes, empty_episodes
 from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, belongs, bind
@@ -70,13 +71,13 @@ class Rollout:
 
     def __init__(self, policy: Policy, problem: Problem, seed: int) -> None:
         self._program, self._greedy, self._key = policy.program(problem, seed), policy.greedy, policy.stream(seed)
-        self._graph, self._free_disposal = problem.graph, problem.free_disposal
+        self._graph, self._state = problem.graph, new_state(problem)
         self.play(empty_episodes(0, 0), 0)  # Compile now, so that it does not count as time spent deciding.
 
     def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
         """Play `episodes`, with the policy's random streams number `first` onwards."""
         program, outcome = self._program, new_outcome(episodes, trace)
-        state, numbers = new_state(self._graph.n_offline, self._free_disposal), first + np.arange(len(outcome.rewards))
+        state, numbers = copy.deepcopy(self._state), first + np.arange(len(outcome.rewards))
         play = bind(_play, program, self._greedy)
         memory = program.fresh_memory()
         play(self._graph.arrays, state, program.plan, memory, new_stream(), self._key, numbers, episodes, outcome)

@@ -1,12 +1,18 @@
 """The rules of play, as one frozen value. A new rule is a field here, its flag, and the code that obeys it."""
 
 from dataclasses import dataclass, fields, replace
+from numbers import Real
 from typing import Self, TypedDict, Unpack
 
-from osm_gym.arrivals.process import MODELS, ArrivalSource
+from osm_gym.arrivals.law import MODELS
+from osm_gym.arrivals.process import ArrivalSource
+from osm_gym.graphs.type_graph import RatesSource
 from osm_gym.offline.monte_carlo import TIES
 from osm_gym.offline.reference import REFERENCES, ReferenceSource
-from osm_gym.support.errors import check_choice, check_flag
+from osm_gym.support.errors import InputError, check_choice, check_flag
+from osm_gym.support.files import PathLike
+
+_MOST_NOISE = 3
 
 
 class RuleKeywords(TypedDict, total=False):
@@ -16,6 +22,8 @@ class RuleKeywords(TypedDict, total=False):
     reference: ReferenceSource
     ties: str
     free_disposal: bool
+    true_rates: RatesSource | PathLike | None
+    noise: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +34,8 @@ class Rules:
     reference: ReferenceSource = "natural-lp"
     ties: str = "random"  # Of the Monte Carlo reference.
     free_disposal: bool = True
+    true_rates: RatesSource | PathLike | None = None  # What arrivals follow, while policies know the graph's rates.
+    noise: float = 0.0  # The log-deviation of the factors that multiply the rates in each episode.
 
     def __post_init__(self) -> None:
         if isinstance(self.arrivals, str):
@@ -34,6 +44,13 @@ class Rules:
             check_choice("reference", self.reference, REFERENCES)
         check_choice("tie rule", self.ties, TIES)
         object.__setattr__(self, "free_disposal", check_flag("free_disposal", self.free_disposal))
+        if (
+            isinstance(self.noise, bool)
+            or not isinstance(self.noise, Real)
+            or not 0 <= float(self.noise) <= _MOST_NOISE
+        ):
+            raise InputError(f"noise must be a number from 0 to {_MOST_NOISE}, such as 0.3, not {self.noise!r}.")
+        object.__setattr__(self, "noise", float(self.noise))
 
     def replace(self, **changes: Unpack[RuleKeywords]) -> Self:
         for name in changes:

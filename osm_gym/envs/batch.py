@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.process import Arrivals, episode_key
+from osm_gym.arrivals.episodes import Arrivals, episode_key
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import RULE_NAMES, Rules
 from osm_gym.envs.candidates_view import CandidatesView
@@ -56,14 +56,18 @@ class Batch:
     def begin(self, indices: Any, options: Mapping[str, Any] | None = None) -> None:
         """Have the next `advance` start a new episode in these lanes."""
         only = self.source.only
-        if only and not self._unplaced and not options and not only.arrivals.given:
+        if only and not self._unplaced and not options and only.arrivals.follows_law:
             self.status["order"][indices] = DRAW
             return
         for name in options or ():
             check_choice("reset option", name, ("arrivals", "episode", "seed"))
         for index in indices:
-            problem = self.source.for_episode(*self.status[index][["key", "episode"]].item())
-            self.place(index, problem, _arrivals_asked(problem, options or {}))
+            stream = self.status[index][["key", "episode"]].item()
+            problem = self.source.for_episode(*stream)
+            arrivals = _arrivals_asked(problem, options or {})
+            if arrivals is None and not problem.arrivals.follows_law:
+                arrivals = problem.arrivals.sample(*stream)
+            self.place(index, problem, arrivals)
 
     def place(self, index: int, problem: Problem, arrivals: Arrivals | None) -> None:
         """As `begin`, with checked arrivals or none."""
@@ -150,7 +154,7 @@ def _arrivals_asked(problem: Problem, options: Mapping[str, Any]) -> Arrivals | 
     if "episode" in options:
         key = episode_key(check_whole("seed", options.get("seed", 0), 0))
         return problem.arrivals.draw(key, check_whole("episode", options["episode"], 0), 1).episode(0)
-    return problem.arrivals.given
+    return None
 
 
 def make_batch(reveals: str, size: int, options: dict[str, Any]) -> Batch:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.process import Episodes, Law, draw_into, empty_episodes
+from osm_gym.arrivals.episodes import Episodes, empty_episodes
+from osm_gym.arrivals.law import Law, draw_into
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
 from osm_gym.envs.rewards import Reward
@@ -71,7 +72,7 @@ def new_lane(problem: Problem, view: View, plan: Any, reward: Reward, least_room
     room = max(least_room, int(mean + 12 * math.sqrt(mean)) + 50)
     return Lane(
         graph=problem.graph.arrays,
-        state=new_state(problem.graph.n_offline, problem.free_disposal),
+        state=new_state(problem),
         pass_over=view.pass_over,
         may_wait=problem.may_wait,
         episode=empty_episodes(1, room),

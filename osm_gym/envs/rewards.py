@@ -76,7 +76,7 @@ class _Shaping(NamedTuple):
 
 
 def _shaping_ledger(problem: Problem) -> _Shaping:
-    support, state = support_of(problem), new_state(problem.graph.n_offline, problem.free_disposal)
+    support, state = support_of(problem), new_state(problem)
     return _Shaping(support, new_potential(support), state, np.array(opening_sums(support)), np.zeros(2), np.zeros(1))
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.process import ArrivalProcess, Episodes, episode_key
+from osm_gym.arrivals.episodes import Episodes, episode_key
+from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.record import TIMELINE, Settings
 from osm_gym.evaluation.stepping import SteppedRollout

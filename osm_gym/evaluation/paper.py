@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.process import ArrivalProcess, episode_key
+from osm_gym.arrivals.episodes import episode_key
+from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.chunks import Job, Workers

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.process import Episodes, empty_episodes
+from osm_gym.arrivals.episodes import Episodes, empty_episodes
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Outcome, new_outcome
 from osm_gym.engine.state import SKIP

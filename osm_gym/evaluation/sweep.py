@@ -31,7 +31,7 @@ def _versions() -> dict[str, str]:
 
 def _lp_bound(problem: Problem) -> float | None:
     """The LP bounds the expected optimum only under Poisson arrivals."""
-    worth_solving = "lp" in vars(problem) or problem.graph.n_edges <= _EDGES_FOR_A_BOUND
+    worth_solving = problem.has_lp or problem.graph.n_edges <= _EDGES_FOR_A_BOUND
     return problem.lp.upper_bound if problem.arrivals.name == "poisson" and worth_solving else None
 
 

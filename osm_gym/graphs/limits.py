@@ -5,16 +5,29 @@ from osm_gym.support.errors import InputError
 MAX_EDGES = 50_000_000
 MAX_VERTICES = 20_000_000
 MAX_ARRIVALS = 20_000_000
+MAX_CAPACITY = 100_000_000
+MAX_PERIODS = 10_000
 MAX_FILE_BYTES = 2_000_000_000
 # Observations are 32-bit floats, and the solvers divide by weights and rates.
 SMALLEST_VALUE, LARGEST_VALUE = 1e-30, 1e30
 
 
-def check_size(where: str, *, edges: float = 0, vertices: float = 0, arrivals: float = 0, size: float = 0) -> None:
+def check_size(
+    where: str,
+    *,
+    edges: float = 0,
+    vertices: float = 0,
+    arrivals: float = 0,
+    size: float = 0,
+    capacity: float = 0,
+    periods: float = 0,
+) -> None:
     for amount, limit, unit in (
         (edges, MAX_EDGES, "edges"),
         (vertices, MAX_VERTICES, "vertices on one side"),
         (arrivals, MAX_ARRIVALS, "expected arrivals an episode"),
+        (capacity, MAX_CAPACITY, "places in all"),
+        (periods, MAX_PERIODS, "periods"),
         (size, MAX_FILE_BYTES, "bytes"),
     ):
         if amount > limit:

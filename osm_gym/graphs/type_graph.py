@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from osm_gym.graphs import validation
@@ -15,6 +16,10 @@ from osm_gym.graphs.limits import check_size
 from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
+
+# One value for all, an array, or values by label: a mapping, or a pandas Series or data frame.
+RatesSource = ArrayLike | Mapping[Any, Any]
+CapacitiesSource = ArrayLike | Mapping[Any, int]
 
 
 class GraphArrays(NamedTuple):
@@ -47,8 +52,9 @@ def find_edge(start: Indices, neighbours: Indices, vertex: int, neighbour: int) 
 class TypeGraph:
     """A bipartite graph of arrival types and offline vertices, with a rate per type and a weight per edge.
 
-    Edge k joins type `types[k]` to offline vertex `offline[k]`, both counted from 0. Rates and weights
-    default to 1. `rates` is a number, an array, or a mapping from type labels. The order in which a type's
+    Edge k joins type `types[k]` to offline vertex `offline[k]`, both counted from 0. Rates, weights and
+    capacities default to 1. `rates` gives each type one rate, or a row of rates for equal periods of the episode.
+    `rates` and `capacities` are each a number, an array, or a mapping from labels. The order in which a type's
     edges are listed matters only to `ties="listed"` and to Top Half's ties.
     """
 
@@ -61,15 +67,18 @@ class TypeGraph:
     notes: tuple[str, ...]  # How a file was understood, for `describe`.
     origin: Mapping[str, Any] | None = None  # The arguments of `load_graph` that give this graph, if any do.
     _labels: tuple[Sequence[Any], Sequence[Any]]
+    _period_rates: Floats
+    _capacities: Ints
 
     def __init__(
         self,
-        types: Any,
-        offline: Any,
-        weights: Any = None,
+        types: ArrayLike,
+        offline: ArrayLike,
+        weights: ArrayLike | None = None,
         *,
         shape: tuple[int, int],
-        rates: Any = None,
+        rates: RatesSource | None = None,
+        capacities: CapacitiesSource | None = None,
         type_labels: Sequence[Any] | None = None,
         offline_labels: Sequence[Any] | None = None,
         name: str = "graph",
@@ -92,10 +101,9 @@ class TypeGraph:
             validation.labels("type", type_labels, n_types),
             validation.labels("offline", offline_labels, n_offline),
         )
-        if isinstance(rates, Mapping):
-            rates = validation.rates_by_label(rates, labels[0])
-        rates = validation.positive_values("rate", "type", rates, n_types)
-        check_size(name, arrivals=float(rates.sum()))
+        period_rates = validation.period_rates(rates, labels[0])
+        places = validation.capacities(capacities, labels[1])
+        check_size(name, arrivals=float(period_rates.sum()))
         weights = validation.positive_values("weight", "edge", weights, len(rows))
 
         given = validation.distinct_edges(rows, columns, weights, labels)
@@ -109,11 +117,13 @@ class TypeGraph:
             notes=tuple(notes),
             listed_edges=np.argsort(rows * (given.max() + 1) + given, kind="stable").astype(np.uint32),
             _labels=labels,
+            _period_rates=period_rates,
+            _capacities=places,
             arrays=GraphArrays(
                 start=row_starts(rows, n_types),
                 offline=columns.astype(np.uint32),
                 weight=weights,
-                rate=rates,
+                rate=period_rates.sum(axis=1),
                 column_start=row_starts(columns, n_offline),
                 column_type=rows[by_column].astype(np.uint32),
                 column_weight=weights[by_column],
@@ -121,23 +131,36 @@ class TypeGraph:
         )
 
     @classmethod
-    def from_matrix(cls, weights: Any, rates: Any = None, **naming: Any) -> TypeGraph:
+    def from_matrix(
+        cls,
+        weights: ArrayLike | sparse.sparray | sparse.spmatrix,
+        rates: RatesSource | None = None,
+        *,
+        capacities: CapacitiesSource | None = None,
+        **naming: Any,
+    ) -> TypeGraph:
         """From a dense or sparse matrix, types × offline vertices, in which 0 is no edge.
 
         `naming` takes `type_labels`, `offline_labels` and `name`.
         """
         entries = validation.matrix_entries("The weight matrix", weights)
-        return cls(entries.row, entries.col, entries.data, shape=entries.shape, rates=rates, **naming)
+        return cls(
+            entries.row, entries.col, entries.data, shape=entries.shape, rates=rates, capacities=capacities, **naming
+        )
 
     def replace(self, **changes: Any) -> TypeGraph:
-        """A copy with other `rates`, `weights` (one for each entry of `.weights.data`), labels or `name`."""
+        """A copy with other `rates`, `capacities`, `weights` (one for each of `.weights.data`), labels or `name`."""
         listed = self.listed_edges
         weights = validation.positive_values("weight", "edge", changes.pop("weights", self.arrays.weight), self.n_edges)
-        kept: dict[str, Any] = {"rates": self.rates, "name": self.name, "notes": self.notes}
+        kept: dict[str, Any] = {"rates": self._period_rates, "capacities": self._capacities, "shape": self.shape}
+        kept |= {"name": self.name, "notes": self.notes}
         kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
-        return TypeGraph(
-            self.edge_types[listed], self.arrays.offline[listed], weights[listed], shape=self.shape, **kept | changes
-        )
+        return TypeGraph(self.edge_types[listed], self.arrays.offline[listed], weights[listed], **kept | changes)
+
+    def with_types(self, labels: Sequence[str]) -> TypeGraph:
+        """A copy with these types added last. They have no edges and a rate of 0."""
+        rates = np.vstack([self._period_rates, np.zeros((len(labels), self.periods))])
+        return self.replace(shape=(len(rates), self.n_offline), rates=rates, type_labels=[*self.type_labels, *labels])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -145,7 +168,26 @@ class TypeGraph:
 
     @property
     def rates(self) -> Floats:
+        """The expected arrivals of each type in a whole episode."""
         return read_only(self.arrays.rate)
+
+    @property
+    def period_rates(self) -> Floats:
+        """The expected arrivals of each type in each of the episode's equal periods: types × periods."""
+        return read_only(self._period_rates)
+
+    @property
+    def periods(self) -> int:
+        return self._period_rates.shape[1]
+
+    @property
+    def capacities(self) -> Ints:
+        """How many edges each offline vertex can hold."""
+        return read_only(self._capacities)
+
+    @cached_property
+    def unit_capacities(self) -> bool:
+        return bool((self._capacities == 1).all())
 
     @property
     def weights(self) -> sparse.csr_array:
@@ -172,9 +214,11 @@ class TypeGraph:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of edges, weights and rates. Names, labels and the listed order do not count."""
-        digest = hashlib.sha256(repr(self.shape).encode())
-        for array in (self.arrays.start, self.arrays.offline, self.arrays.weight, self.arrays.rate):
+        """A digest of edges, weights, rates and capacities. Names, labels and the listed order do not count."""
+        digest = hashlib.sha256(repr(self.shape + (self.periods,) * (self.periods > 1)).encode())
+        # Stored results hold these digests, so one period and capacities of 1 add nothing to them.
+        arrays: list[np.ndarray] = [self.arrays.start, self.arrays.offline, self.arrays.weight, self._period_rates]
+        for array in arrays + [self._capacities] * (not self.unit_capacities):
             digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
         return digest.hexdigest()[:32]
 
@@ -199,7 +243,10 @@ class TypeGraph:
 
     def describe(self) -> str:
         facts = [f"{self.n_types:,} types", f"{self.n_offline:,} offline vertices", f"{self.n_edges:,} edges"]
-        return f"{self.name}: " + ", ".join([*facts, "weighted" if self.weighted else "unweighted", *self.notes])
+        facts += ["weighted" if self.weighted else "unweighted"]
+        facts += [f"total capacity {self._capacities.sum():,}"] * (not self.unit_capacities)
+        facts += [f"rates for {self.periods:,} periods"] * (self.periods > 1)
+        return f"{self.name}: " + ", ".join([*facts, *self.notes])
 
     def __repr__(self) -> str:
         return f"<TypeGraph {self.describe()}>"

@@ -65,15 +65,64 @@ def labels(side: str, values: Sequence[Any] | None, count: int) -> Sequence[Any]
     return texts
 
 
-def rates_by_label(rates: Mapping[Any, Any], type_labels: Sequence[Any]) -> list[Any]:
-    remaining = {str(label): rate for label, rate in rates.items()}
+def _in_label_order(kind: str, owner: str, values: Any, labels: Sequence[Any]) -> Any:
+    """Mappings, and pandas' Series and data frames, are aligned by label."""
+    if hasattr(values, "iloc"):
+        values = dict(zip(values.index, values.to_numpy(), strict=True))
+    if not isinstance(values, Mapping):
+        return values
+    remaining = {str(label): value for label, value in values.items()}
     try:
-        ordered = [remaining.pop(str(label)) for label in type_labels]
+        ordered = [remaining.pop(str(label)) for label in labels]
     except KeyError as error:
-        raise InputError(f"Type {error} has no rate. Give a rate for every type.") from error
+        raise InputError(f"{owner.capitalize()} {error} has no {kind}. Give a {kind} for every {owner}.") from error
     if remaining:
-        raise InputError(f"There is a rate for {next(iter(remaining))!r}, which is not a type. Remove it.")
+        raise InputError(f"There is a {kind} for {next(iter(remaining))!r}, which is not a {owner}. Remove it.")
     return ordered
+
+
+def period_rates(values: Any, labels: Sequence[Any]) -> Floats:
+    """Types × periods."""
+    array = real_array("The rates", 1.0 if values is None else _in_label_order("rate", "type", values, labels))
+    if array.ndim == 0:
+        array = np.full(len(labels), array)
+    if array.ndim > 2 or len(array) != len(labels) or array.size == 0:
+        raise InputError(
+            f"The rates have shape {array.shape}. Give one rate for each of the {len(labels)} types, "
+            "or a row for each with a column for each period."
+        )
+    array = np.ascontiguousarray(array.reshape(len(labels), -1)) + 0.0  # Adding 0 turns -0.0 into 0.0.
+    check_size("The rates", periods=array.shape[1])
+    wrong = np.argwhere(~((array == 0) | ((array >= SMALLEST_VALUE) & (array <= LARGEST_VALUE))))
+    if len(wrong):
+        raise InputError(
+            f"The rate of type {labels[wrong[0, 0]]} is {array[tuple(wrong[0])]}. Every rate must be 0, or positive "
+            f"and finite (from {SMALLEST_VALUE:g} to {LARGEST_VALUE:g})."
+        )
+    if not array.any():
+        raise InputError("Every rate is 0, so nothing would ever arrive. Give at least one positive rate.")
+    return array
+
+
+def capacities(values: Any, labels: Sequence[Any]) -> Ints:
+    values = 1 if values is None else _in_label_order("capacity", "vertex", values, labels)
+    array = real_array("The capacities", values)
+    if array.ndim == 0:
+        array = np.full(len(labels), array)
+    if array.shape != (len(labels),):
+        raise InputError(
+            f"The capacities have shape {array.shape}. Give one for each of {len(labels)} offline vertices."
+        )
+    wrong = np.flatnonzero(~(np.isfinite(array) & (array >= 0) & (array == np.floor(array))))
+    if len(wrong):
+        raise InputError(
+            f"The capacity of offline vertex {labels[wrong[0]]} is {array[wrong[0]]:g}. "
+            "Every capacity must be a whole number, 0 or more."
+        )
+    check_size("The capacities", capacity=float(array.sum()))
+    if not array.any():
+        raise InputError("Every capacity is 0, so nothing could ever be matched. Give at least one vertex room.")
+    return array.astype(np.int64)
 
 
 def distinct_edges(rows: Ints, columns: Ints, weights: Floats, names: tuple[Sequence[Any], Sequence[Any]]) -> Ints:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.process import ArrivalProcess, Episodes
+from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.offline.assignment import Assignment, new_assignment, solve_assignment

@@ -84,7 +84,7 @@ class FeatureMemory(NamedTuple):
 
 
 def feature_plan(problem: Problem) -> FeaturePlan:
-    return FeaturePlan(support_of(problem), opening_forecast(problem.graph), problem.shares, problem.may_wait)
+    return FeaturePlan(support_of(problem), opening_forecast(problem), problem.shares, problem.may_wait)
 
 
 def feature_memory(plan: FeaturePlan, candidates: int) -> FeatureMemory:

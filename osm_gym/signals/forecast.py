@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import State, bar_after, just_closed, new_state
-from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
+from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
@@ -85,12 +86,13 @@ def _settle(graph: GraphArrays, state: State, forecast: Forecast) -> None:
         _sweep(graph, state, forecast, 1.0)
 
 
-def opening_forecast(graph: TypeGraph) -> Forecast:
+def opening_forecast(problem: Problem) -> Forecast:
+    graph = problem.graph
     heaviest = np.zeros(graph.n_types)
     np.maximum.at(heaviest, graph.edge_types, graph.arrays.weight)
     availability, supply, degrees = np.ones(graph.n_offline), np.zeros(graph.n_types), graph.degrees.astype(np.float64)
     forecast = Forecast(graph.weighted, heaviest, availability, supply, degrees, np.zeros(1, np.int64))
-    _settle(graph.arrays, new_state(graph.n_offline, True), forecast)
+    _settle(graph.arrays, new_state(problem), forecast)
     return forecast
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import osm_gym
 import policies
-from osm_gym.arrivals.process import episode_key
+from osm_gym.arrivals.episodes import episode_key
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.lookup import registered

@@ -1,0 +1,25 @@
+"""A binary heap of floats in a plain array, least first."""
+
+from osm_gym.support.arrays import Floats
+from osm_gym.support.compiled import inline
+
+
+@inline
+def push(heap: Floats, size: int, value: float) -> None:
+    """Add a value to the heap in the first `size` slots."""
+    slot = size
+    while slot and heap[(slot - 1) >> 1] > value:
+        heap[slot], slot = heap[(slot - 1) >> 1], (slot - 1) >> 1
+    heap[slot] = value
+
+
+@inline
+def replace_least(heap: Floats, value: float) -> None:
+    """In a heap that fills its array."""
+    slot, child = 0, 1
+    while child < len(heap):
+        child += child + 1 < len(heap) and heap[child + 1] < heap[child]
+        if heap[child] >= value:
+            break
+        heap[slot], slot, child = heap[child], child, 2 * child + 1
+    heap[slot] = value
