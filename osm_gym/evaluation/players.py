@@ -51,6 +51,9 @@ class Player:
     def extension(self, problem: Problem) -> str | None:
         return None
 
+    def proven_ratio(self, problem: Problem) -> float | None:
+        return None
+
     def rollout(self, problem: Problem, seed: int) -> Rollout | SteppedRollout:
         raise NotImplementedError
 
@@ -72,6 +75,9 @@ class _Compiled(Player):
 
     def extension(self, problem: Problem) -> str | None:
         return self._policy.extension(problem)
+
+    def proven_ratio(self, problem: Problem) -> float | None:
+        return self._policy.proven_ratio(problem)
 
     def rollout(self, problem: Problem, seed: int) -> Rollout:
         return Rollout(self._policy, problem, seed)
