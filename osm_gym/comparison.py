@@ -1,9 +1,10 @@
 """`compare`, and the result that it returns."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.rules import DEFAULT_RULES, RuleKeywords
 from osm_gym.evaluation.chunks import Workers
 from osm_gym.evaluation.players import make_players
 from osm_gym.evaluation.record import Record, Settings, read_record
@@ -108,14 +109,11 @@ def compare(
     *,
     episodes: int = 10_000,
     seed: int = 0,
-    arrivals: Any = "poisson",
-    reference: Any = "natural-lp",
-    ties: str = "random",
-    free_disposal: bool = True,
     greedy: bool = False,
     jobs: int | None = None,
     executor: Any = None,
     progress: bool = True,
+    **rules: Unpack[RuleKeywords],
 ) -> Result:
     """Play the same episodes with each policy, and measure mean reward ÷ mean hindsight optimum.
 
@@ -134,15 +132,17 @@ def compare(
     workers, players = Workers(count_jobs(jobs), executor), make_players(policies, check_flag("greedy", greedy))
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError("executor must have a submit method. Give a dask.distributed.Client, not its address.")
+    reference = rules.pop("reference", DEFAULT_RULES.reference)
     several = isinstance(reference, list | tuple) and all(isinstance(name, str) for name in reference)
-    references: Sequence[Any] = list(dict.fromkeys(reference)) if several else [reference]
+    references: Sequence[Any] = list(dict.fromkeys(reference)) if several else [reference]  # type: ignore[arg-type]
     graphs = [load_graph(source) for source in (graph if isinstance(graph, list | tuple) else [graph])]
     if not graphs or not references:
         raise InputError(f"The list of {'references' if graphs else 'graphs'} is empty. Give at least one.")
-    rules = {"arrivals": arrivals, "ties": ties, "free_disposal": free_disposal, "jobs": jobs}
-    problems = [[Problem(one, reference=form, **rules) for form in references] for one in graphs]
+    common = DEFAULT_RULES.replace(**rules)
+    problems = [[Problem(one, common, jobs=jobs, reference=form) for form in references] for one in graphs]
     first = problems[0][0]
-    settings = Settings(
-        episodes, seed, first.arrivals.name, [p.reference for p in problems[0]], ties, first.free_disposal
-    )
+    if first.arrivals.log is not None:
+        episodes = len(first.arrivals.log)
+    names = [problem.reference for problem in problems[0]]
+    settings = Settings(episodes, seed, first.arrivals.name, names, first.ties, first.free_disposal)
     return Result(Sweep(problems, players, settings, workers, progress).run())

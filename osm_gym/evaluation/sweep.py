@@ -32,7 +32,11 @@ def _versions() -> dict[str, str]:
 def _lp_bound(problem: Problem) -> float | None:
     """The LP bounds the expected optimum only under Poisson arrivals."""
     worth_solving = problem.has_lp or problem.graph.n_edges <= _EDGES_FOR_A_BOUND
-    return problem.lp.upper_bound if problem.arrivals.name == "poisson" and worth_solving else None
+    return (
+        problem.lp.upper_bound
+        if problem.arrivals.name == "poisson" and not problem.arrivals.misjudged and worth_solving
+        else None
+    )
 
 
 class Sweep:
@@ -66,7 +70,7 @@ class Sweep:
         settings = dataclasses.replace(self._settings, references=[problem.reference])
         entry = CacheEntry("unfinished", problem.graph.fingerprint, listing_digest(problem.graph), settings, identity)
         # Given arrivals and matrices are not in the key.
-        keep = identity is not None and problem.arrivals.name != "replay" and problem.reference != "matrix"
+        keep = identity is not None and problem.known is problem and problem.reference != "matrix"
         if keep:
             self._kept.append(entry)
         if keep and (stored := entry.load()):
