@@ -1,8 +1,6 @@
 """A policy's compiled functions with their data, and how they are put into a kernel."""
 
 import copy
-import importlib
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +11,7 @@ from osm_gym.engine.choices import largest_gain
 from osm_gym.engine.state import SKIP, State
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.compiled import inline, specialise
+from osm_gym.support.snapshots import snapshot
 from osm_gym.support.streams import Stream
 
 # `bind` puts a program's functions in their place.
@@ -32,25 +31,6 @@ def no_update(graph: GraphArrays, state: State, plan: Any, memory: Any, offline:
     pass
 
 
-def _import(module: str, name: str) -> Any:
-    return getattr(importlib.import_module(module), name)
-
-
-class _ByName:
-    """Pickles a kernel as its name. Numba would send its bytecode, to be compiled again without the cache."""
-
-    def __init__(self, function: Any) -> None:
-        self._address = function.__module__, function.__name__
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _import, self._address
-
-
-def _portable(function: Any) -> Any:
-    found = getattr(sys.modules.get(function.__module__), function.__name__, None)
-    return _ByName(function) if found is function and function.__module__ != "__main__" else function
-
-
 @dataclass(frozen=True)
 class Program:
     """A policy made ready for one problem: up to three `inline` functions, and their data.
@@ -68,6 +48,11 @@ class Program:
     start: Callable[..., None] = _no_start
     update: Callable[..., None] = no_update
 
+    def __post_init__(self) -> None:
+        # The functions keep the values that their globals have now, and the next Program sees any edit.
+        for name in ("decide", "start", "update"):
+            object.__setattr__(self, name, snapshot(getattr(self, name)))
+
     def fresh_memory(self) -> Any:
         return copy.deepcopy(self.memory)
 
@@ -75,7 +60,8 @@ class Program:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Program, (_portable(self.decide), self.plan, self.memory, _portable(self.start), _portable(self.update))
+        """Through the constructor, so that a worker finds the snapshots that it has compiled already."""
+        return Program, (self.decide, self.plan, self.memory, self.start, self.update)
 
 
 @inline

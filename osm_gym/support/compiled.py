@@ -4,67 +4,61 @@ Hot code runs without reference counting, which otherwise costs two atomic opera
 named tuple at every call. Such code cannot allocate, so its caller hands it a workspace.
 """
 
-import contextlib
 import functools
-import hashlib
-import sys
 import types
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import NullCache
+from numba.core.sigutils import normalize_signature
+
+from osm_gym.support.digests import Reach, code_digest, source_digest
+from osm_gym.support.kernel_cache import KernelFile
+from osm_gym.support.snapshots import for_python
+
+__all__ = ["code_digest", "copy_into", "inline", "kernel", "source_digest", "specialise"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-@functools.cache
-def source_digest(module_name: str) -> str | None:
-    """None for scripts and notebooks, whose globals can change while their text does not."""
-    path = getattr(sys.modules.get(module_name), "__file__", None)
-    if module_name == "__main__" or path is None or not Path(path).is_file():
-        return None
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+class _Supplier(NullCache):
+    """Stands where Numba looks for a cached function, and always has one: from disk, or compiled from a snapshot."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        arguments, returned = normalize_signature(signature)
+        reach = Reach(self._function, tuple(arguments), returned)
+        file = KernelFile(self._function.__name__, reach.digest, reach.classes) if reach.digest else None
+        if file and (result := file.load()):
+            return result
+        copy = for_python(self._function, reach.digest or "")
+        copy.compile(signature)
+        result = copy.overloads.pop(tuple(arguments))  # Or the copy would unregister it when it is collected.
+        if file:
+            file.store(result)
+        return result._replace(metadata=None)
 
 
-def _stamp(function: Any) -> str | None:
-    """A digest of all the source that a function can reach, or None where that is unknown."""
-    digests = [None if function.__closure__ else source_digest(function.__module__), source_digest(__name__)]
-    for name, value in list(function.__globals__.items()):
-        if numba.extending.is_jitted(value):
-            digests.append(f"{name}={value.stamp}" if getattr(value, "stamp", None) else None)
-        elif isinstance(value, numba.types.Type | int | float):
-            digests.append(f"{name}={value}")
-        elif isinstance(value, type) and issubclass(value, tuple):
-            digests.append(source_digest(value.__module__))
-    if None in digests:
-        return None
-    return hashlib.sha256(repr([function.__qualname__, *digests]).encode()).hexdigest()[:12]
-
-
-def _compile(function: F, *, cache: bool, **options: bool) -> F:
-    stamp = _stamp(function)
-    if cache and stamp:
-        # Numba names its cache files after the function and misses edits to callees in other files.
-        function.__qualname__ += f"_{stamp}"
+def _compile(function: F, **options: bool) -> F:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(function)
     if numba.extending.is_jitted(compiled):
-        compiled.stamp = stamp
-        if cache and stamp:
-            with contextlib.suppress(RuntimeError):  # A read-only install with no home has nowhere to cache.
-                compiled.enable_caching()
+        compiled._cache = _Supplier(compiled)
     return cast(F, compiled)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached, releases the GIL and cannot allocate."""
-    return _compile(function, cache=True)
+    return _compile(function)
 
 
 def inline(function: F) -> F:
     """Compile a function into the kernels that call it. It cannot allocate."""
-    return _compile(function, cache=False, forceinline=True)
+    return _compile(function, forceinline=True)
 
 
 @functools.cache
@@ -72,6 +66,7 @@ def specialise(template: Callable[..., Any], **parts: Any) -> Callable[..., Any]
     """Compile `template` as a kernel in which the global names `parts` stand for the given functions or types.
 
     Unlike functions passed as arguments, the parts are inlined, and each combination is cached on its own.
+    A part that comes from a user must be a `snapshot`, since the same parts always give the same kernel.
     """
     function = types.FunctionType(template.__code__, {**template.__globals__, **parts}, template.__name__)
     return kernel(function)

@@ -4,6 +4,7 @@ Handing a tuple of arrays to a kernel costs about 0.1 µs an array at every call
 reference counting. Here each tuple is converted once and its bytes are kept, so a call takes one array.
 """
 
+import functools
 from typing import Any
 
 import numba
@@ -44,16 +45,23 @@ def _pin(row: np.ndarray, value: Any) -> None:
     _store(row, KIND, value)
 
 
-class Pinned:
-    """Keeps the tuples alive for as long as the table points into them. Copies and pickles are pinned anew."""
+@functools.cache
+def _words(kind: Any) -> int:
+    context = cpu_target.target_context
+    return int(context.get_abi_sizeof(context.get_value_type(kind))) // 8 + 1
 
-    def __init__(self, items: list[Any]) -> None:
+
+class Pinned:
+    """Keeps the tuples alive for as long as the table points into them. Copies and pickles are pinned anew.
+
+    Give `kind`, the items' Numba type, where it is known: finding it takes longer than all the rest.
+    """
+
+    def __init__(self, items: list[Any], kind: Any = None) -> None:
         self._items = items
-        self.kind = numba.typeof(items[0])
+        self.kind = numba.typeof(items[0]) if kind is None else kind
         self._pin = specialise(_pin, KIND=self.kind)
-        context = cpu_target.target_context
-        words = context.get_abi_sizeof(context.get_value_type(self.kind)) // 8 + 1
-        self.table = np.zeros((len(items), words), np.uint64)
+        self.table = np.zeros((len(items), _words(self.kind)), np.uint64)
         for index, item in enumerate(items):
             self[index] = item
 

@@ -1,0 +1,231 @@
+"""A digest of all that some code can reach, by value. What is not wholly understood has no digest.
+
+Paths, line numbers and the rest of a function's file are no part of it, so an edit elsewhere changes nothing.
+"""
+
+import dataclasses
+import enum
+import functools
+import hashlib
+import sys
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import is_jitted
+
+from osm_gym.support.bytecode import MISSING, reads
+from osm_gym.support.version import __version__
+
+# Their functions are known by name and version.
+_LIBRARIES = {"builtins", "math", "cmath", "operator", "_operator", "numpy", "numba"}
+_PYTHON_LIBRARIES = {"abc", "bisect", "_bisect", "collections", "heapq", "_heapq", "itertools", "typing"}
+# These read what no digest holds.
+_IMPURE = {"__import__", "eval", "exec", "globals", "id", "input", "open", "objmode", "vars"}
+_IMPURE |= {"fromfile", "genfromtxt", "load", "loadtxt", "memmap"}
+_PLAIN = type(None), type(...), bool, int, float, complex, str, bytes, range, slice
+_PLAIN_TYPES = types.Number, types.Boolean, types.NoneType, types.Array, types.Record, types.UnicodeType
+_CLASS_BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__annotations__", "__firstlineno__", "__slotnames__"}
+_CLASS_BOOKKEEPING |= {"__dataclass_fields__", "__dataclass_params__", "__orig_bases__", "__repr__", "_abc_impl"}
+
+
+class _NotUnderstoodError(Exception):
+    pass
+
+
+def _package(value: Any) -> str:
+    module = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
+    return str(module).partition(".")[0]
+
+
+def is_named_tuple(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields")
+
+
+@functools.cache
+def source_digest(module_name: str) -> str | None:
+    """Only for our own modules, which do not change while a program runs."""
+    path = getattr(sys.modules.get(module_name), "__file__", None)
+    if module_name == "__main__" or path is None or not Path(path).is_file():
+        return None
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+class Reach:
+    """Walks `objects`. `digest` is None if it met something that it cannot vouch for."""
+
+    def __init__(self, *objects: Any) -> None:
+        self.classes: list[type] = []  # The named tuples that compiled code meets, in a reproducible order.
+        self._hash = hashlib.sha256()
+        self._seen: dict[tuple[int, bool], tuple[int, Any]] = {}
+        self._compiled = False
+        try:
+            self._add(objects)
+        except (_NotUnderstoodError, RecursionError):
+            self.digest = None
+        else:
+            self.digest = self._hash.hexdigest()
+
+    def _note(self, *facts: Any) -> None:
+        self._hash.update(ascii(facts).encode())
+
+    def _add_all(self, label: Any, values: Any) -> None:
+        self._note(label, len(values))
+        for value in values:
+            self._add(value)
+
+    def _add(self, value: Any) -> None:
+        kind = type(value)
+        if kind in _PLAIN:
+            self._note(value)
+        elif kind is tuple:
+            self._add_all("tuple", value)
+        elif is_named_tuple(kind):
+            self._add_all("named", (kind, *value))
+        elif kind in (set, frozenset):  # Their order changes from run to run.
+            if any(type(item) not in _PLAIN for item in value):
+                raise _NotUnderstoodError
+            self._note("set", sorted(map(ascii, value)))
+        elif kind is np.ndarray or isinstance(value, np.generic):
+            self._array(np.asarray(value), kind)
+        elif isinstance(value, np.dtype):
+            self._note(value)
+        elif isinstance(value, types.Type):
+            self._numba_type(value)
+        elif kind is CodeType:
+            self._note(value.co_code, getattr(value, "co_exceptiontable", b""), value.co_names, value.co_varnames)
+            self._note(value.co_argcount, value.co_kwonlyargcount, value.co_freevars, value.co_cellvars)
+            self._add_all(value.co_flags & 0x2C, value.co_consts)  # *args, **kwargs and generators.
+        elif seen := self._seen.get((id(value), self._compiled)):
+            self._note("again", seen[0])
+        else:
+            self._seen[id(value), self._compiled] = len(self._seen), value
+            self._object(value)
+
+    def _array(self, array: np.ndarray, kind: type) -> None:
+        if array.dtype.hasobject:
+            raise _NotUnderstoodError
+        self._note(kind.__name__, array.dtype, array.shape, np.isfortran(array))
+        self._hash.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+
+    def _numba_type(self, kind: Any) -> None:
+        if isinstance(kind, types.BaseTuple):
+            was, self._compiled = self._compiled, True
+            self._add_all(type(kind).__name__, (getattr(kind, "instance_class", None), *kind.types))
+            self._compiled = was
+        elif isinstance(kind, types.Omitted):
+            self._add_all("omitted", [kind.value])
+        elif isinstance(kind, _PLAIN_TYPES):
+            self._note(type(kind).__name__, kind.name)
+        else:
+            raise _NotUnderstoodError
+
+    def _object(self, value: Any) -> None:
+        package = _package(value)
+        if is_jitted(value):
+            self._jitted(value)
+        elif value is MISSING or isinstance(value, ModuleType):
+            raise _NotUnderstoodError
+        elif is_named_tuple(value):
+            self._named_tuple(value)
+        elif isinstance(value, enum.Enum):
+            self._add_all(type(value).__qualname__, (value.name, value.value))
+        elif isinstance(value, enum.EnumMeta):
+            self._add_all("enum", list(value))
+        elif callable(value) and self._is_from_a_library(value, package):
+            self._note(package, getattr(value, "__module__", None), value.__name__, np.__version__)
+        elif package == "osm_gym" and callable(value) and hasattr(value, "__qualname__") and self._compiled:
+            self._extension(value)
+        elif self._compiled:
+            raise _NotUnderstoodError  # Numba may have been taught anything about it.
+        else:
+            self._python(value)
+
+    def _is_from_a_library(self, value: Any, package: str) -> bool:
+        """Whether the library has this very thing under its name, and it depends on its arguments alone."""
+        if package not in _LIBRARIES and (self._compiled or package not in _PYTHON_LIBRARIES):
+            return False
+        module, name = getattr(value, "__module__", package), getattr(value, "__name__", "")
+        if name in _IMPURE or (module.startswith("numpy.random") and not self._compiled):
+            raise _NotUnderstoodError
+        return getattr(sys.modules.get(module), name, None) is value
+
+    def _extension(self, value: Any) -> None:
+        """One of our intrinsics, or a function such as `span` whose compiled form stands beside it."""
+        if not (source := source_digest(value.__module__)):
+            raise _NotUnderstoodError
+        self._note(value.__qualname__, source)
+
+    def _jitted(self, function: Any) -> None:
+        was, self._compiled = self._compiled, True
+        options = {name: value for name, value in function.targetoptions.items() if name != "no_cpython_wrapper"}
+        self._add_all(function.py_func.__name__, sorted(options.items()) + sorted(function.locals.items()))
+        self._add_all("signatures", [(fixed.return_type, *fixed.args) for fixed in fixed_signatures(function)])
+        self._function(function.py_func)
+        self._compiled = was
+
+    def _function(self, function: FunctionType) -> None:
+        self._add((function.__code__, function.__defaults__, tuple((function.__kwdefaults__ or {}).items())))
+        for _, chain, value in reads(function):
+            self._note(chain)
+            self._add(value)
+
+    def _named_tuple(self, kind: Any) -> None:
+        self._add_all((kind.__module__, kind.__qualname__, kind._fields), tuple(kind._field_defaults.values()))
+        if self._compiled:
+            self.classes.append(kind)
+        else:
+            members = [(name, member) for base in kind.__mro__[:-2] for name, member in vars(base).items()]
+            self._add_all("members", [pair for pair in members if pair[0][0] != "_" and pair[0] not in kind._fields])
+
+    def _python(self, value: Any) -> None:
+        kind, package = type(value), _package(value)
+        if kind in (list, dict):
+            self._add_all(kind.__name__, list(value.items()) if kind is dict else value)
+        elif package == "osm_gym" and (isinstance(value, type) or _is_named(value)):
+            self._note(value.__module__, value.__qualname__, __version__, source_digest(value.__module__))
+        elif kind is FunctionType:
+            self._function(value)
+            self._add(vars(value))
+        elif kind is MethodType:
+            self._add_all("method", (value.__func__, value.__self__))
+        elif kind in (staticmethod, classmethod):
+            self._add_all(kind.__name__, [value.__func__])
+        elif kind is property:
+            self._add_all("property", (value.fget, value.fset))
+        elif kind is functools.cached_property:
+            self._add_all("property", [value.func])
+        elif kind is functools.partial:
+            self._add_all("partial", (value.func, value.args, value.keywords))
+        elif isinstance(value, type) and _is_written_in_python(value):
+            members = [pair for pair in vars(value).items() if pair[0] not in _CLASS_BOOKKEEPING]
+            self._add_all(value.__qualname__, (*value.__bases__, *members))
+        elif _is_written_in_python(kind) and not isinstance(value, PurePath) and hasattr(value, "__dict__"):
+            state = vars(value)
+            if dataclasses.is_dataclass(value) and package == "osm_gym":  # Ours cache what they derive.
+                state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+            self._add_all("instance", (kind, state))
+        else:
+            raise _NotUnderstoodError
+
+
+def _is_named(value: Any) -> bool:
+    return getattr(sys.modules.get(value.__module__), getattr(value, "__qualname__", ""), None) is value
+
+
+def _is_written_in_python(kind: type) -> bool:
+    """Whether the class keeps all its state in `__dict__`s."""
+    bases = kind.__mro__[:-1]
+    return all("__module__" in vars(base) and not vars(base).get("__slots__") for base in bases)
+
+
+def fixed_signatures(function: Any) -> list[Any]:
+    """Those that `numba.njit` was given, if any."""
+    return [] if function._can_compile else list(function.nopython_signatures)
+
+
+def code_digest(*objects: Any) -> str | None:
+    """Equal only for objects that have the same code and data, and read the same values. None if that is unknown."""
+    return Reach(*objects).digest

@@ -1,0 +1,114 @@
+"""Compiled kernels on disk, each in a file named after all that went into it.
+
+A file is written once and atomically, so processes and checkouts share the folder with no lock. One that is missing,
+damaged or cannot be written only costs time.
+"""
+
+import contextlib
+import functools
+import hashlib
+import io
+import os
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+import platformdirs
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+from numba.core.serialize import NumbaPickler
+
+from osm_gym.support.cache import cache_folder
+from osm_gym.support.errors import InputError
+from osm_gym.support.files import atomic_path
+
+MOST_BYTES = 500_000_000
+_FORMAT = 1  # Raise it when the same function would be compiled or stored differently.
+_NUMBA_SETTINGS = "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML"
+
+
+def kernel_folders() -> list[Path]:
+    """In order of preference. Kernels do not depend on the data, so OSM_GYM_CACHE is only the last resort."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen) / "osm-gym"]
+    return list(dict.fromkeys([platformdirs.user_cache_path("osm-gym") / "kernels", cache_folder() / "kernels"]))
+
+
+@functools.cache
+def _toolchain() -> str:
+    versions = _FORMAT, sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    settings = [getattr(numba.config, name, None) for name in _NUMBA_SETTINGS]
+    return repr((versions, settings, cpu_target.target_context.codegen().magic_tuple()))
+
+
+class KernelFile:
+    """`classes` are the kernel's named tuples. They are stored by position, since not all can be imported."""
+
+    def __init__(self, name: str, digest: str, classes: list[type]) -> None:
+        self._key = hashlib.sha256((_toolchain() + digest).encode()).digest()
+        self._name = f"{''.join(filter(str.isalnum, name))[:40]}-{self._key.hex()[:32]}.nbc"
+        self._classes = classes
+
+    def _checksum(self, content: bytes) -> bytes:
+        """It covers the key too, so that another kernel's file fails it."""
+        return hashlib.sha256(self._key + content).digest()
+
+    def load(self) -> Any:
+        for folder in kernel_folders():
+            with contextlib.suppress(OSError, ImportError, AttributeError):
+                stored = (folder / self._name).read_bytes()
+                if stored[:32] == self._checksum(stored[32:]):
+                    with contextlib.suppress(OSError):
+                        os.utime(folder / self._name)
+                    parts = _Reader(stored[32:], self._classes).load()
+                    return CompileResult._rebuild(cpu_target.target_context, *parts)
+        return None
+
+    def store(self, result: Any) -> None:
+        if result.library.has_dynamic_globals or result.lifted:  # It holds addresses of this process.
+            return
+        _Writer(content := io.BytesIO(), self._classes).dump(result._reduce())
+        for folder in kernel_folders():
+            with contextlib.suppress(OSError, InputError):
+                folder.mkdir(parents=True, exist_ok=True)
+                with atomic_path(folder / self._name) as scratch:
+                    scratch.write_bytes(self._checksum(content.getvalue()) + content.getvalue())
+                _trim(folder)
+                return
+
+
+class _Writer(NumbaPickler):
+    def __init__(self, file: io.BytesIO, classes: list[type]) -> None:
+        super().__init__(file, protocol=4)
+        self._positions = {id(kind): position for position, kind in enumerate(classes)}
+
+    def persistent_id(self, value: Any) -> int | None:
+        return self._positions.get(id(value))
+
+
+class _Reader(pickle.Unpickler):
+    def __init__(self, content: bytes, classes: list[type]) -> None:
+        super().__init__(io.BytesIO(content))
+        self._classes = classes
+
+    def persistent_load(self, position: int) -> type:
+        return self._classes[position]
+
+
+def _trim(folder: Path) -> None:
+    """Delete the kernels that have gone longest unused, beyond MOST_BYTES."""
+    files = []
+    for path in [*folder.glob("*.nbc"), *folder.glob(".*.tmp")]:
+        with contextlib.suppress(OSError):  # Another process may be trimming too.
+            status = path.stat()
+            files.append((status.st_mtime, status.st_size, path))
+    total = 0
+    for _, size, path in sorted(files, reverse=True):
+        total += size
+        if total > MOST_BYTES:
+            with contextlib.suppress(OSError):
+                path.unlink()
