@@ -3,12 +3,13 @@ import pytest
 from scipy.sparse import csgraph
 
 from osm_gym import InputError, load_graph
-from osm_gym.graphs.generators import FAMILIES
+from osm_gym.graphs.families import FAMILIES
+from osm_gym.graphs.generators import expand_seeds
 
 from helpers import assert_frequencies
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"yan-hard", "magnolia"}))
 def test_options_leave_the_edges_alone(family):
     plain, rich = load_graph(f"{family}:n=30"), load_graph(f"{family}:n=30,rates=uneven,weights=edge")
     assert plain == load_graph(f"{family}:n=30,seed=0")
@@ -49,9 +50,55 @@ def test_six_cycles_are_disjoint_cycles():
         ("upper-triangular:n=1000000", "over the limit"),
         ("geometric:load=1e30", "over the limit"),
         ("six-cycles:n=4", "multiple of 3"),
+        ("yan-hard:n=3", "even n"),
+        ("magnolia:density=2", "at most 1"),
+        ("magnolia:load=2", "rates=even"),
+        ("geometric:capacity=0", "whole number from 1"),
+        ("geometric:capacity=10000000,load=0.001", "places in all"),
+        ("geometric:n=100000,periods=1000", "fewer periods"),
+        ("geometric:seed=3..5", "Give one seed, as in geometric:seed=3"),
+        ("geometric:seed=5..3", "count upwards"),
+        ("geometric:seed=0..99999999", "at most 10,000 seeds"),
+        ("geometric:seed=0..x", "whole number"),
         ("missing/file.csv", "does not exist"),
     ],
 )
 def test_bad_specs(spec, message):
     with pytest.raises(InputError, match=message):
         load_graph(spec)
+
+
+def test_the_default_graph_is_the_released_one():
+    assert load_graph().fingerprint == "1c7106520ea72bea3acb073edffe350b"
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_capacity_scales_the_rates_and_periods_spread_them(family):
+    spec = f"{family}:n=12,rates=uneven,load=1.5"
+    plain, market = load_graph(spec), load_graph(f"{spec},capacity=4,periods=12")
+    assert (plain.weights != market.weights).nnz == 0
+    assert market.rates == pytest.approx(4 * plain.rates)
+    assert set(market.capacities) == {4} and market.rates.sum() == pytest.approx(1.5 * 48)
+    assert market.periods == 12 and len(set(market.period_rates.argmax(axis=1))) > 2
+
+
+def test_yans_instance():
+    graph = load_graph("yan-hard")
+    assert graph.weights.toarray().tolist() == [[3.40216, 0], [0, 3.40216], [1, 1]]
+    assert graph.rates == pytest.approx([1 - np.log(2), 1 - np.log(2), 2 * np.log(2)])
+    assert (load_graph("yan-hard:n=6").weights.toarray() == np.kron(np.eye(3), graph.weights.toarray())).all()
+
+
+@pytest.mark.parametrize("rng", ["numpy", "frozen"])
+def test_magnolia_draws_uniform_chances_and_weights(rng):
+    assert load_graph(f"magnolia:rng={rng}").shape == (30, 10)
+    graph = load_graph(f"magnolia:types=2000,density=0.25,rng={rng}")
+    assert graph.degrees.mean() == pytest.approx(2.5, abs=0.15)
+    for values in (graph.rates, graph.weights.data):
+        assert_frequencies(np.ceil(4 * values), dict.fromkeys([1, 2, 3, 4], 0.25))
+
+
+def test_a_range_of_seeds_includes_both_ends():
+    assert expand_seeds("geometric:seed=8..10,n=5") == [f"geometric:seed={seed},n=5" for seed in (8, 9, 10)]
+    for source in ("geometric:seed=3", "../a,seed=1..2", None):
+        assert expand_seeds(source) == [source]

@@ -1,0 +1,152 @@
+"""The families of generated graphs: the edges of each, and the options that it takes."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.errors import InputError
+
+# The suites' instances are made by this code, so a change to what it draws, or in what order, needs a new option.
+Random = np.random.Generator | np.random.RandomState
+
+
+@dataclass
+class Options:
+    n: int = 100  # Offline vertices.
+    types: int = 0
+    degree: float = 4.0  # Mean number of neighbours of a type.
+    density: float = 0.5
+    exponent: float = 2.5
+    capacity: int = 1
+    load: float = 1.0  # Total rate ÷ total capacity.
+    periods: int = 1
+    rates: str = "even"
+    weights: str = "none"
+    seed: int = 0
+    rng: str = "numpy"
+
+
+class Edges(NamedTuple):
+    types: Ints
+    offline: Ints
+    weights: Floats | None = None  # Those of `weights=edge`, where the family has its own.
+    rates: Floats | None = None  # In proportion to one another, where the family has its own.
+
+
+def _random_neighbours(degrees: Ints, n: int, rng: Random) -> Edges:
+    """Give each type a uniformly random set of neighbours, of the size asked."""
+    rows = [np.arange(n) if degree == n else rng.choice(n, degree, replace=False) for degree in degrees]
+    return Edges(np.repeat(np.arange(len(degrees)), degrees), np.concatenate(rows))
+
+
+def _erdos_renyi(options: Options, rng: Random) -> Edges:
+    """Each pair is an edge with probability degree / n."""
+    chance = min(1.0, options.degree / options.n)
+    return _random_neighbours(rng.binomial(options.n, chance, options.types), options.n, rng)
+
+
+def _left_regular(options: Options, rng: Random) -> Edges:
+    """Each type has exactly `degree` random neighbours."""
+    if options.degree % 1 or options.degree > options.n:
+        raise InputError(f"left-regular needs a whole degree of at most n={options.n}, not {options.degree:g}.")
+    return _random_neighbours(np.full(options.types, int(options.degree)), options.n, rng)
+
+
+def _power_law(options: Options, rng: Random) -> Edges:
+    """Chung-Lu: expected degrees on both sides have a power-law tail. Repeated pairs merge."""
+    if options.exponent <= 1:
+        raise InputError(f"power-law needs an exponent above 1, not {options.exponent:g}.")
+
+    def ends(count: int) -> Ints:
+        popularity = np.arange(1, count + 1) ** (-1 / (options.exponent - 1))
+        drawn = rng.choice(count, math.ceil(options.types * options.degree), p=popularity / popularity.sum())
+        return rng.permutation(count)[drawn]
+
+    return Edges(*np.divmod(np.unique(ends(options.types) * options.n + ends(options.n)), options.n))
+
+
+def _geometric(options: Options, rng: Random) -> Edges:
+    """Ride hailing: riders gather downtown, drivers are spread evenly, and near pairs are edges."""
+    from scipy.spatial import KDTree
+
+    radius = math.sqrt(options.degree / (math.pi * options.n))
+    riders, drivers = rng.beta(1.5, 1.5, (options.types, 2)), rng.random((options.n, 2))
+    pairs = KDTree(riders).sparse_distance_matrix(KDTree(drivers), radius, output_type="ndarray")
+    pairs.sort(order=["i", "j"])
+    return Edges(pairs["i"], pairs["j"], 1 - 0.9 * pairs["v"] / radius)
+
+
+def _upper_triangular(options: Options, rng: Random) -> Edges:
+    """Type i sees the offline vertices from i on: the worst case of the adversarial model."""
+    return Edges(*np.triu_indices(options.n))
+
+
+def _six_cycles(options: Options, rng: Random) -> Edges:
+    """Disjoint cycles of three types and three offline vertices."""
+    if options.n % 3:
+        raise InputError(f"six-cycles needs n to be a multiple of 3, not {options.n}.")
+    types = np.repeat(np.arange(options.n), 2)
+    return Edges(types, types - types % 3 + (types + np.tile([0, 1], options.n)) % 3)
+
+
+def _manshadi_hard(options: Options, rng: Random) -> Edges:
+    """40.5% of the types have 2 random neighbours, 40.5% have 3, and the rest see everyone."""
+    share = round(0.405 * options.types)
+    degrees = np.repeat([2, 3, options.n], [share, share, options.types - 2 * share])
+    return _random_neighbours(np.minimum(degrees, options.n), options.n, rng)
+
+
+def _soliton_hard(options: Options, rng: Random) -> Edges:
+    """A type has d ≥ 2 random neighbours with probability 1 / (d (d − 1)), capped at n."""
+    degrees = np.floor(1 / (1 - rng.random(options.types))) + 1
+    return _random_neighbours(np.minimum(degrees, options.n).astype(np.int64), options.n, rng)
+
+
+def _yan_hard(options: Options, rng: Random) -> Edges:
+    """Pairs of vertices. Each vertex has a rare and heavy type to itself, and the pair shares a common, light one."""
+    if options.n % 2:
+        raise InputError(f"yan-hard needs an even n, not {options.n}.")
+    pairs, ln2 = options.n // 2, math.log(2)
+    pair = np.arange(pairs)[:, None]
+    types, offline = (3 * pair + [0, 1, 2, 2]).ravel(), (2 * pair + [0, 1, 0, 1]).ravel()
+    return Edges(types, offline, np.tile([3.40216, 3.40216, 1, 1], pairs), np.tile([1 - ln2, 1 - ln2, 2 * ln2], pairs))
+
+
+def _magnolia(options: Options, rng: Random) -> Edges:
+    """Hayderi, Saberi, Vitercik and Wikum: each pair is an edge with probability `density`, of uniform weight."""
+    if options.density > 1:
+        raise InputError(f"magnolia needs a density of at most 1, not {options.density:g}.")
+    edges = _random_neighbours(rng.binomial(options.n, options.density, options.types), options.n, rng)
+    return edges._replace(weights=1 - rng.random(len(edges.types)))
+
+
+class Family(NamedTuple):
+    build: Callable[[Options, Random], Edges]
+    own_options: tuple[str, ...]
+    mean_degree: Callable[[Options], float] = lambda options: options.degree
+    types_per_vertex: float = 1
+    defaults: Mapping[str, Any] = {}
+
+
+FAMILIES = {
+    "erdos-renyi": Family(_erdos_renyi, ("types", "degree")),
+    "power-law": Family(_power_law, ("types", "degree", "exponent")),
+    "left-regular": Family(_left_regular, ("types", "degree")),
+    "geometric": Family(_geometric, ("types", "degree")),
+    "upper-triangular": Family(_upper_triangular, (), lambda options: (options.n + 1) / 2),
+    "six-cycles": Family(_six_cycles, (), lambda options: 2, defaults={"n": 99}),
+    "manshadi-hard": Family(_manshadi_hard, ("types",), lambda options: 2.025 + 0.19 * options.n, 20),
+    "soliton-hard": Family(_soliton_hard, ("types",), lambda options: 1.6 + math.log(options.n), 20),
+    "yan-hard": Family(_yan_hard, (), lambda options: 4 / 3, 1.5, {"n": 2, "weights": "edge"}),
+    "magnolia": Family(
+        _magnolia,
+        ("types", "density"),
+        lambda options: options.n * min(options.density, 1),
+        3,
+        {"n": 10, "rates": "chances", "weights": "edge"},
+    ),
+}
