@@ -1,25 +1,17 @@
-"""The eleven public graphs: found in `OSM_GYM_DATA`, or downloaded once into the user's cache.
+"""The public graphs, by name.
 
-gmission is the gMission crowdsourcing data as prepared by Alomrani, Moravej and Khalil. The others are from the
-Network Data Repository (Rossi and Ahmed, AAAI 2015), as prepared by the authors of the paper.
+gmission is the gMission crowdsourcing data as prepared by Alomrani, Moravej and Khalil, and bikeshare has its own
+module. The others are from the Network Data Repository (Rossi and Ahmed, AAAI 2015), as prepared by the authors of the
+paper.
 """
 
-import hashlib
-import os
 from pathlib import Path
-from typing import NamedTuple
 
+from osm_gym.graphs import bikeshare
+from osm_gym.graphs.downloads import Entry, locate
 from osm_gym.graphs.readers.edges import read_edges
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.cache import cache_folder
 from osm_gym.support.errors import InputError
-
-
-class Entry(NamedTuple):
-    file: str
-    url: str
-    sha256: str
-
 
 _PAPER = (
     "https://raw.githubusercontent.com/online-stochastic-matching-library/online-stochastic-matching-library/"
@@ -81,31 +73,18 @@ CATALOGUE = {
         "https://raw.githubusercontent.com/lyeskhalil/CORL/c8dd6c4d60b69a2f64627c5811864e83ebdb1f6e/data/gMission/edges.txt",
         "d8680467be95ad92c6284e3714a590620829fec9a6b51ed6b8bb889f7156164d",
     ),
+    "bikeshare": bikeshare.TRIPS,
 }
 
 
 def _locate(name: str) -> Path:
-    entry = CATALOGUE[name]
-    folder = os.environ.get("OSM_GYM_DATA")
-    if folder and (path := Path(folder) / entry.file).is_file():
-        if hashlib.sha256(path.read_bytes()).hexdigest() != entry.sha256:
-            raise InputError(f"{path} does not have the checksum of {name}. Fetch it again from {entry.url}")
-        return path
-    import pooch
-
-    downloads = cache_folder() / "graphs"
-    try:
-        return Path(pooch.retrieve(entry.url, f"sha256:{entry.sha256}", entry.file, downloads))
-    except (OSError, ValueError) as error:
-        cause = "its checksum is wrong" if isinstance(error, ValueError) else type(error).__name__
-        raise InputError(
-            f"Could not download {name} ({cause}). Fetch {entry.url} and save it as {downloads / entry.file}, "
-            f"or as {entry.file} in a folder that OSM_GYM_DATA names."
-        ) from error
+    return locate(name, CATALOGUE[name])
 
 
 def load_public(name: str, *, mirror: bool) -> TypeGraph:
     """As the paper's tables read them: each listed pair once, whatever the banner says, and values ignored."""
+    if name == "bikeshare":
+        return bikeshare.bikeshare_graph()  # Its edges go both ways already.
     if name != "gmission":
         return read_edges(_locate(name), mirror=mirror, ignore_weights=True, encoding=None).replace(name=name)
     if mirror:

@@ -1,14 +1,15 @@
-import functools
 import gc
 import hashlib
 import http.server
+import os
 import re
 import threading
 
 import pytest
 
 from osm_gym import InputError, load_graph
-from osm_gym.graphs.catalogue import CATALOGUE, Entry
+from osm_gym.graphs.catalogue import CATALOGUE
+from osm_gym.graphs.downloads import Entry
 
 from helpers import needs_data
 
@@ -16,11 +17,29 @@ CONTENT = b"%MatrixMarket matrix coordinate pattern symmetric\n% 2 3\n2 1\n3 1\n
 
 
 @pytest.fixture
-def served(tmp_path, monkeypatch, empty_cache):
+def faults():
+    """How the server spoils its next answers: with an error code, or by cutting the file short."""
+    return []
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch, empty_cache, faults):
     """A catalogue entry, "toy", whose file a loopback server holds."""
     (tmp_path / "toy.txt").write_bytes(CONTENT)
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+    monkeypatch.setattr("osm_gym.graphs.downloads._PAUSES", (0, 0, 0))
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            fault = faults.pop(0) if faults else None
+            if fault == 503 or not (tmp_path / "toy.txt").exists():
+                return self.send_error(fault or 404)
+            data = (tmp_path / "toy.txt").read_bytes()
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(data)))
+            self.end_headers()
+            self.wfile.write(data[:9] if fault == "cut" else data)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}/toy.txt"
         monkeypatch.setitem(CATALOGUE, "toy", Entry("toy.txt", url, hashlib.sha256(CONTENT).hexdigest()))
@@ -34,6 +53,28 @@ def test_a_download_is_kept_and_read_as_listed(served):
     assert load_graph("toy").weights.toarray().tolist() == [[0, 0, 0], [1, 0, 0], [1, 0, 0]]
     served.unlink()
     assert load_graph("toy", mirror=True).n_edges == 4
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_download_is_tried_three_times(served, faults):
+    faults += [503] * 3 + [503, "cut"]
+    with pytest.raises(InputError, match="after 3 tries"):
+        load_graph("toy")
+    assert load_graph("toy").n_edges == 2 and not faults
+    gc.collect()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_a_download_has_ordinary_permissions_and_is_mended_if_damaged(served, empty_cache):
+    before = os.umask(0o022)
+    try:
+        load_graph("toy")
+    finally:
+        os.umask(before)
+    saved = empty_cache / "graphs" / "toy.txt"
+    assert saved.stat().st_mode & 0o777 == 0o644
+    saved.write_bytes(CONTENT[:-4])
+    assert load_graph("toy").n_edges == 2
 
 
 def test_a_wrong_checksum_is_refused(served, empty_cache, monkeypatch):
