@@ -87,4 +87,9 @@ gymnasium.register(
     "osm_gym.envs.single:CandidatesEnv",
     vector_entry_point="osm_gym.envs.vector:CandidatesVectorEnv",
 )
+gymnasium.register(
+    "OnlineStochasticMatchingCandidates-v1",
+    "osm_gym.envs.single:MarketCandidatesEnv",
+    vector_entry_point="osm_gym.envs.vector:MarketCandidatesVectorEnv",
+)
 gymnasium.register("OnlineBipartiteMatching-v0", "osm_gym.envs.single:BipartiteMatchingEnv")

@@ -64,7 +64,7 @@ def _update(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offl
 
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    note_arrival(graph, state, memory.features, arrival)
+    note_arrival(graph, state, plan.features, memory.features, arrival)
     count = describe(graph, state, plan.features, memory.features, arrival, memory.table)
     shortlist = memory.features.shortlist
     if count == 0:

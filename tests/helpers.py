@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
 STOCHASTIC = "OnlineStochasticMatching-v0"
 CANDIDATES = "OnlineStochasticMatchingCandidates-v0"
+CANDIDATES_V1 = "OnlineStochasticMatchingCandidates-v1"
 BIPARTITE = "OnlineBipartiteMatching-v0"
 LARGE = ["caltech36", "reed98", "ce-gn", "ce-pg", "beause", "mbeaflw"]
 
@@ -32,6 +33,15 @@ def random_graph(seed, shape=(7, 6), *, weighted=False, rates="even", density=0.
         weights *= rng.uniform(0.2, 3, shape) if seed % 2 else rng.integers(1, 5, shape)
     rate = {"even": 1, "whole": rng.integers(1, 4, shape[0]), "uneven": rng.lognormal(-0.2, 1, shape[0])}[rates]
     return osm_gym.TypeGraph.from_matrix(weights, rate)
+
+
+def random_market(seed, shape=(7, 5), *, weighted=False, periods=3):
+    """Capacities from 0 to 4, and rates by period with zeros among them."""
+    rng = np.random.default_rng([seed, 1])
+    rates = rng.lognormal(0, 0.7, (shape[0], periods)) * (rng.random((shape[0], periods)) < 0.8) * 3 / periods
+    rates[-1] = 0
+    capacities = rng.permutation([0, 3, *rng.integers(1, 5, shape[1] - 2)])
+    return random_graph(seed, shape, weighted=weighted, density=0.6).replace(rates=rates, capacities=capacities)
 
 
 def play(env, choose, **reset):

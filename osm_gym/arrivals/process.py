@@ -109,6 +109,18 @@ class ArrivalProcess:
             index = int(np.random.default_rng([key, index]).integers(len(self.log)))
         return self.draw(key, index, 1).episode(0)
 
+    def continued(self, past: Arrivals, key: int) -> Arrivals:
+        """These arrivals, of which there is at least one, and then a fresh draw of the rest of their episode."""
+        types, times = _draw_from(self.law, key, 0, 1).episode(0)
+        if self.model == "permutation":
+            types = types[~np.isin(types, past.types)]
+            times = times[len(times) - len(types) :]
+        else:
+            # What comes later is independent of what has come, so a whole new episode can supply it.
+            later = np.arange(len(types)) >= len(past.types) if self.model == "fixed" else times > past.times[-1]
+            types, times = types[later], times[later]
+        return Arrivals(np.concatenate([past.types, types]), np.concatenate([past.times, times]))
+
     def _episode(self, key: int, index: int) -> Arrivals:
         if self.given:
             return self.given

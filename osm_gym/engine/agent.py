@@ -1,6 +1,6 @@
 """A compiled policy, one observation at a time."""
 
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -8,11 +8,31 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, Program, belongs, bind
 from osm_gym.engine.state import SKIP, Arrival, State, clear, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.support.arrays import Singles, signed
+from osm_gym.support.arrays import Indices, Ints, Singles, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, new_stream, start_stream
+
+
+class History(NamedTuple):
+    """The arrivals of an episode so far, and the edge that each but the present one took."""
+
+    types: Indices
+    times: Singles
+    edges: Ints
+
+
+class _News(NamedTuple):
+    """What has happened since the agent last looked, told either by `held` or by `history`. The other is empty."""
+
+    held: Singles
+    last_edge: int  # The agent's own last choice.
+    history: History
+    decided: bool  # Whether the policy has seen the first arrival of the history.
+
+
+_NO_HISTORY = History(np.zeros(0, np.uint32), np.zeros(0, np.float32), np.zeros(0, np.int64))
 
 
 class Playable(Protocol):
@@ -46,21 +66,27 @@ def _act(
     memory: Any,
     rng: Stream,
     starting: bool,
-    held: Singles,
-    last_edge: int,
+    news: _News,
     type_index: int,
     time: float,
 ) -> int:
-    """Catch up with the matches that `held` shows, and decide, unless `type_index` is SKIP."""
+    """Catch up with the news, and decide, unless `type_index` is SKIP."""
     if starting:
         clear(state)
         START(plan, memory, rng)
-    chosen = -1 if last_edge == SKIP else signed(graph.offline[last_edge])
-    for offline in range(len(held)):
-        if offline == chosen or held[offline] != np.float32(state.held[offline]):
-            weight = _exact_weight(graph, offline, held[offline], last_edge)
+    chosen = -1 if news.last_edge == SKIP else signed(graph.offline[news.last_edge])
+    for offline in range(len(news.held)):
+        if offline == chosen or news.held[offline] != np.float32(state.held[offline]):
+            weight = _exact_weight(graph, offline, news.held[offline], news.last_edge)
             if weight > state.bar[offline]:
                 UPDATE(graph, state, plan, memory, offline, hold(state, offline, weight))
+    types, times, edges = news.history
+    for step in range(len(edges)):
+        if step or not news.decided:  # A policy may count on seeing every arrival.
+            DECIDE(graph, state, plan, memory, Arrival(signed(types[step]), np.float64(times[step])), rng)
+        if edges[step] != SKIP:
+            vertex = signed(graph.offline[edges[step]])
+            UPDATE(graph, state, plan, memory, vertex, hold(state, vertex, graph.weight[edges[step]]))
     if type_index == SKIP:
         return SKIP
     edge = DECIDE(graph, state, plan, memory, Arrival(type_index, time), rng)
@@ -72,39 +98,49 @@ def _act(
 class Agent:
     """Call it once for each observation. It notices resets, and you may overrule its actions.
 
-    Its k-th episode has the same random choices as episode k of `compare` with the same seed.
+    Its k-th episode has the same random choices as episode k of `compare` with the same seed. On a shortlist it
+    takes the first place if its own choice is not listed.
     """
 
     def __init__(self, policy: Playable, env: Any, seed: int) -> None:
         self.policy, self._env = policy, getattr(env, "unwrapped", env)
         self._reveals = getattr(self._env, "reveals", None)
-        if self._reveals not in ("types", "edges"):
-            raise InputError(
-                "An agent needs one OnlineStochasticMatching or OnlineBipartiteMatching environment, where an "
-                "action is an offline vertex. Make one with gym.make, or use osm_gym.compare."
-            )
+        if self._reveals is None:
+            raise InputError("An agent needs one of osm-gym's environments. Make one with gym.make, not gym.make_vec.")
         if self._reveals == "edges" and policy.uses_type_graph:
             raise InputError(
                 f"{policy.name} needs the type graph, which OnlineBipartiteMatching hides. "
                 "Use OnlineStochasticMatching, or a policy for the adversarial model, such as ranking."
             )
-        self._problem = self._env.problem
-        self._program = policy.program(self._problem, check_whole("seed", seed, 0))
-        self._memory, self._key, self._rng = self._program.fresh_memory(), policy.stream(seed), new_stream()
-        self._state = new_state(self._problem)
+        self._seed, self._key, self._rng = check_whole("seed", seed, 0), policy.stream(seed), new_stream()
         self._episode, self._resets_seen, self._time, self._last_edge = -1, -1, 0.0, SKIP
+        self._step, self._decided = 0, False
+        self._problem: Any = None
+        if self._reveals != "features":
+            self._prepare()
+
+    def _prepare(self) -> None:
+        self._problem = self._env.problem
+        self._program = self.policy.program(self._problem, self._seed)
+        self._memory, self._state = self._program.fresh_memory(), new_state(self._problem)
+        # A shortlist does not show the state, and a total weight does not show what it is made of.
+        self._reads_history = self._reveals == "features" or not self._state.unit
 
     def __call__(self, observation: Any) -> int:
         self._run(observation, deciding=True)
-        graph = self._problem.graph
-        return graph.n_offline if self._last_edge == SKIP else int(graph.arrays.offline[self._last_edge])
+        if self._last_edge == SKIP:
+            return int(self._env.action_space.n) - 1
+        return self._env.action_for(int(self._problem.graph.arrays.offline[self._last_edge])) or 0
 
     def explain(self, observation: Any) -> list[dict[str, Any]]:
         """The terms behind the decision, for each free neighbour, best first."""
         arrival = self._run(observation, deciding=False)
-        return self.policy.explain(self._problem, self._state, self._memory, arrival) if arrival.type != SKIP else []
+        if arrival.type == SKIP:
+            return []
+        rows = self.policy.explain(self._problem.known, self._state, self._memory, arrival)
+        return [row | {"action": self._env.action_for(row["action"])} if "action" in row else row for row in rows]
 
-    def _read(self, observation: Any) -> tuple[Arrival, Singles]:
+    def _observed(self, observation: Any, was_reset: bool) -> tuple[bool, _News, Arrival]:
         graph = self._problem.graph
         try:
             held = np.array(observation["held"], np.float32).reshape(graph.n_offline)
@@ -118,20 +154,37 @@ class Agent:
             ) from error
         check_whole("The arrival type", arrival.type, 0, graph.n_types - 1)
         # The step of an episode with no arrivals shows type 0, with none of its edges.
-        nobody = graph.arrays.start[1] > 0 and not held.any() and not np.any(observation["gain"])
-        return arrival._replace(type=SKIP) if nobody and arrival.type == 0 else arrival, held
+        if arrival.type == 0 and graph.arrays.start[1] > 0 and not held.any() and not np.any(observation["gain"]):
+            arrival = arrival._replace(type=SKIP)
+        starting = was_reset or arrival.time < self._time or bool((held < self._state.held.astype(np.float32)).any())
+        return starting, _News(held, SKIP if starting else self._last_edge, _NO_HISTORY, False), arrival
+
+    def _recalled(self, observation: Any, was_reset: bool) -> tuple[bool, _News, Arrival]:
+        if was_reset:
+            self._step, self._decided = 0, False
+        history = self._env.history(self._step)
+        shown = observation.get("action_mask") if isinstance(observation, dict) else None
+        if shown is not None and not np.array_equal(shown, self._env.action_masks()):
+            raise InputError("This agent follows its own environment. Give it that environment's latest observation.")
+        news = _News(_NO_HISTORY.times, SKIP, history, self._decided)
+        self._step, self._decided = self._step + len(history.edges), self._decided and not len(history.edges)
+        if len(history.types) == len(history.edges):
+            return was_reset, news, Arrival(SKIP, 1.0)
+        return was_reset, news, Arrival(int(history.types[-1]), float(history.times[-1]))
 
     def _run(self, observation: Any, *, deciding: bool) -> Arrival:
-        (arrival, held), env, state = self._read(observation), self._env, self._state
+        env = self._env
         was_reset = env.resets != self._resets_seen
-        starting = was_reset or arrival.time < self._time or bool((held < state.held.astype(np.float32)).any())
+        if was_reset and env.problem is not self._problem:
+            self._prepare()
+        starting, news, arrival = (self._recalled if self._reads_history else self._observed)(observation, was_reset)
         if starting:
             replayed = env.evaluation_episode if was_reset else None
             self._episode = self._episode + 1 if replayed is None else replayed
-            self._resets_seen, self._last_edge = env.resets, SKIP
+            self._resets_seen = env.resets
             start_stream(self._rng, self._key, self._episode)
         act = bind(_act, self._program, self.policy.greedy)
-        fixed = self._problem.graph.arrays, state, self._program.plan, self._memory, self._rng
-        self._last_edge = act(*fixed, starting, held, self._last_edge, arrival.type if deciding else SKIP, arrival.time)
-        self._time = arrival.time
+        fixed = self._problem.graph.arrays, self._state, self._program.plan, self._memory, self._rng
+        self._last_edge = act(*fixed, starting, news, arrival.type if deciding else SKIP, arrival.time)
+        self._time, self._decided = arrival.time, self._decided or deciding
         return arrival

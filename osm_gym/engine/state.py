@@ -77,6 +77,18 @@ def room(state: State, offline: int) -> int:
 
 
 @inline
+def open_places(state: State, offline: int) -> int:
+    """The places that a free edge could take: the room or, at a full vertex, its lightest."""
+    return 1 if state.unit else max(room(state, offline), 1)
+
+
+@inline
+def places_before(state: State, offline: int, old_bar: float) -> int:
+    """In an `update`, what `open_places` was before the match."""
+    return room(state, offline) + 1 if old_bar == 0 else 1
+
+
+@inline
 def latest_weight(state: State, offline: int) -> float:
     """In an `update`, the weight of the edge that `offline` has just taken."""
     return state.held[offline] if state.unit else state.latest[0]

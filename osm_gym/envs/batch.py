@@ -1,5 +1,6 @@
 """Lanes stepped together. Every environment, single or vector, and the evaluation of models sit on this."""
 
+import copy
 import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -8,21 +9,18 @@ import numpy as np
 
 from osm_gym.arrivals.episodes import Arrivals, episode_key
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.rules import RULE_NAMES, Rules
-from osm_gym.envs.candidates_view import CandidatesView
-from osm_gym.envs.lanes import DRAW, IDLE, REPLAY, STATUS, STEP, lane_kernel, new_lane
+from osm_gym.envs.advice import CALLS_A_CHECK, warn_of_illegal_actions
+from osm_gym.envs.forking import forked
+from osm_gym.envs.lanes import DRAW, IDLE, REPLAY, STATUS, STEP, new_lane, put_episode
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.rendering import MODES, render
 from osm_gym.envs.rewards import REWARDS
-from osm_gym.envs.vertex_views import EdgesView, LPView
+from osm_gym.envs.stepping import lane_kernel
 from osm_gym.envs.view import View
-from osm_gym.signals.features import CANDIDATES
 from osm_gym.support.arrays import Singles
-from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole, unknown_name
+from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
 from osm_gym.support.pinned import Pinned
 from osm_gym.support.streams import stream_key
-
-_OPTIONS = ("graph", *RULE_NAMES, "reward", "strict", "render_mode")
 
 
 class Batch:
@@ -34,6 +32,7 @@ class Batch:
         reward: str = "gain",
         strict: bool = False,
         render_mode: str | None = None,
+        advises: bool = False,
     ) -> None:
         self.source, self.view, self.size = problems, view, check_whole("num_envs", size, 1, 1_000_000)
         self._reward, self.strict = check_choice("reward", reward, REWARDS), check_flag("strict", strict)
@@ -43,9 +42,11 @@ class Batch:
         self.masks[:, -1] = 1
         self.problems: list[Any] = [None] * size
         self.lanes: Any = None
+        self.floats: Any = None  # Of the last `advance`.
         self._unplaced = set(range(size))  # These have no lane of their own yet.
         self._plans: dict[Problem, Any] = {}
         self._kernel: Any = None
+        self._calls_to_check = CALLS_A_CHECK if advises else -1
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kernel": None}
@@ -81,8 +82,7 @@ class Batch:
             self.lanes[index], self.problems[index] = lane, problem
             self._unplaced.discard(index)
         if arrivals:
-            episode = self.lanes[index].episode
-            episode.start[1], episode.types[:length], episode.times[:length] = length, arrivals.types, arrivals.times
+            put_episode(self.lanes[index], arrivals)
         self.status[index]["order"] = REPLAY if arrivals else DRAW
 
     def set_actions(self, actions: Any, stepping: Any = True) -> None:
@@ -125,9 +125,13 @@ class Batch:
     def advance(self, floats: Singles | None = None) -> tuple[Singles, int]:
         """Carry out the lanes' orders. Returns their observations' floats, and how many episodes ended."""
         if self._kernel is None:
-            self._kernel = lane_kernel(self.lanes.kind, self.view, REWARDS[self._reward])
+            self._kernel = lane_kernel(self.lanes.kind, self.view.hooks, REWARDS[self._reward])
+        self._calls_to_check -= 1
+        if self._calls_to_check == 0 and not warn_of_illegal_actions(self.status, self.view.reveals == "features"):
+            self._calls_to_check = CALLS_A_CHECK
         if floats is None:
             floats = np.empty((self.size, self.view.width), np.float32)
+        self.floats = floats
         return floats, self._kernel(self.lanes.table, self.status, self.actions, floats, self.masks)
 
     def restart_alone(self, indices: Any, floats: Singles) -> None:
@@ -136,6 +140,17 @@ class Batch:
         self.begin(indices)
         self.advance(floats)
         self.status["order"] = STEP
+
+    def fork(self, seed: int) -> "Batch":
+        """Of a batch with one lane. It knows only what a policy may know."""
+        known, twin = self.problems[0].known, copy.copy(self)
+        twin.status, twin.actions, twin.masks = self.status.copy(), self.actions.copy(), self.masks.copy()
+        twin.source, twin.problems, twin._plans = Problems(known), [known], {known: self.lanes[0].plan}
+        twin._kernel, twin._calls_to_check = self._kernel, -1
+        twin.seed(0, seed)
+        step, key = int(self.status[0]["step"]), stream_key("fork", seed)
+        twin.lanes = forked(self.lanes, step, known, self.view, REWARDS[self._reward], key)
+        return twin
 
     def observations(self, floats: Singles) -> Any:
         return self.view.observation(floats, self.masks, self.status["type"].copy())
@@ -151,22 +166,7 @@ class Batch:
 def _arrivals_asked(problem: Problem, options: Mapping[str, Any]) -> Arrivals | None:
     if options.get("arrivals") is not None:
         return problem.arrivals.checked(options["arrivals"])
-    if "episode" in options:
+    if "episode" in options or "seed" in options:
         key = episode_key(check_whole("seed", options.get("seed", 0), 0))
-        return problem.arrivals.draw(key, check_whole("episode", options["episode"], 0), 1).episode(0)
+        return problem.arrivals.draw(key, check_whole("episode", options.get("episode", 0), 0), 1).episode(0)
     return None
-
-
-def make_batch(reveals: str, size: int, options: dict[str, Any]) -> Batch:
-    """From the keyword arguments of `gym.make`."""
-    known = _OPTIONS + (("candidates", "pass_over") if reveals == "features" else ())
-    for name in options:
-        if name not in known:
-            raise unknown_name("option", name, known)
-    problems = Problems(options.get("graph"), Rules(**{name: options[name] for name in RULE_NAMES if name in options}))
-    view: View
-    if reveals == "features":
-        view = CandidatesView(options.get("candidates", CANDIDATES), options.get("pass_over", False))
-    else:
-        view = (LPView if reveals == "types" else EdgesView)(problems.require_one().graph)
-    return Batch(problems, view, size, **{name: options[name] for name in _OPTIONS[-3:] if name in options})

@@ -18,8 +18,11 @@ _FREE, _TAKEN, _MATCHED = "#e08214", "#b0b0b0", "#2166ac"
 
 def _standing(neighbour: Neighbour) -> str:
     if neighbour.gain == 0:
-        return "taken"
-    return f"gain {neighbour.gain:.3g}, " + ("not listed" if neighbour.action is None else f"action {neighbour.action}")
+        return "taken" if neighbour.room is None else "full"
+    room = "" if neighbour.room is None else f"room {neighbour.room:,}, "
+    return f"gain {neighbour.gain:.3g}, {room}" + (
+        "not listed" if neighbour.action is None else f"action {neighbour.action}"
+    )
 
 
 def _more(scene: Scene) -> str:
@@ -35,11 +38,11 @@ def _text(scene: Scene) -> str:
     if _more(scene):
         lines.append(f"  {_more(scene)}")
     lines.append(scene.tally)
-    if len(scene.held) <= 400:
-        marks = np.where(scene.held > 0, "#", ".")
+    if len(scene.filled) <= 400:
+        marks = np.where(scene.filled == 1, "#", np.where(scene.filled > 0, "+", "."))
         marks[[one.offline for one in scene.neighbours if one.gain]] = "o"
         lines += ["  " + "".join(marks[first : first + 50]) for first in range(0, len(marks), 50)]
-        lines.append("  (# matched, . unmatched, o free neighbour)")
+        lines.append(f"  (# matched, {'+ partly, ' * bool('+' in marks)}. unmatched, o free neighbour)")
     return "\n".join([*lines, "Latest matches: " + (", ".join(scene.matches[:4]) or "none"), ""])
 
 
@@ -57,12 +60,13 @@ def _draw_neighbours(axes: Any, scene: Scene) -> None:
 
 
 def _draw_offline(axes: Any, scene: Scene) -> None:
-    from matplotlib.colors import ListedColormap
+    from matplotlib.colors import LinearSegmentedColormap
 
-    side = math.ceil(math.sqrt(len(scene.held)))
-    cells = np.zeros(side * side)
-    cells[: len(scene.held)] = np.where(scene.held > 0, 2, 1)
-    axes.imshow(cells.reshape(side, side), cmap=ListedColormap(["white", "#e8e8e8", _MATCHED]), vmin=0, vmax=2)
+    side = math.ceil(math.sqrt(len(scene.filled)))
+    cells = np.full(side * side, np.nan)
+    cells[: len(scene.filled)] = scene.filled
+    shades = LinearSegmentedColormap.from_list("filled", ["#e8e8e8", _MATCHED])
+    axes.imshow(cells.reshape(side, side), cmap=shades, vmin=0, vmax=1)
     rows, columns = np.divmod([one.offline for one in scene.neighbours], side)
     colours = [_FREE if one.gain else _TAKEN for one in scene.neighbours]
     axes.scatter(columns, rows, s=max(4, (130 / side) ** 2), c=colours)

@@ -21,6 +21,7 @@ class Neighbour(NamedTuple):
     action: int | None
     gain: float
     share: float | None  # None where the model has no LP.
+    room: int | None  # None where every capacity is 1.
 
 
 class Scene(NamedTuple):
@@ -28,7 +29,7 @@ class Scene(NamedTuple):
     tally: str
     neighbours: list[Neighbour]  # Free ones first, by falling share.
     shown: int  # How many of them are listed.
-    held: Floats
+    filled: Floats  # The part of each vertex's capacity that is taken.
     matches: list[str]  # Newest first.
 
 
@@ -38,6 +39,7 @@ def _label(labels: tuple[str, ...], index: int) -> str:
 
 def build_scene(problem: Problem, view: View, lane: Lane, step: int) -> Scene:
     graph, arrival, has_lp = problem.graph, arrival_at(lane.episode, step), view.reveals != "edges"
+    taken = lane.state.held > 0 if graph.unit_capacities else lane.state.taken
     neighbours, title = [], "No arrivals are left"
     if arrival.type != NOBODY:
         title = (
@@ -47,13 +49,15 @@ def build_scene(problem: Problem, view: View, lane: Lane, step: int) -> Scene:
         for edge in range(*graph.arrays.start[arrival.type : arrival.type + 2]):
             offline, share = int(graph.arrays.offline[edge]), float(problem.shares[edge]) if has_lp else None
             action, value = view.action_for(problem, lane.memory, offline), gain(graph.arrays, lane.state, edge)
-            neighbours.append(Neighbour(offline, _label(graph.offline_labels, offline), action, value, share))
+            left = None if graph.unit_capacities else int(graph.capacities[offline] - taken[offline])
+            neighbours.append(Neighbour(offline, _label(graph.offline_labels, offline), action, value, share, left))
         neighbours.sort(key=lambda one: (one.gain == 0, -(one.share or 0), -one.gain))
     matches = [
         f"{_label(graph.type_labels, lane.episode.types[past])} → "
         f"{_label(graph.offline_labels, graph.arrays.offline[lane.edges[past]])} (+{lane.gains[past]:.3g})"
         for past in np.flatnonzero(lane.edges[:step] != SKIP)[::-1][:_MOST_MATCHES]
     ]
-    held = lane.state.held
-    tally = f"Reward {held.sum():.6g}; {np.count_nonzero(held):,} of {graph.n_offline:,} offline vertices matched"
-    return Scene(title, tally, neighbours, min(len(neighbours), _MOST_NEIGHBOURS), held, matches)
+    places = "offline vertices matched" if graph.unit_capacities else "places taken"
+    tally = f"Reward {lane.state.held.sum():.6g}; {taken.sum():,} of {graph.capacities.sum():,} {places}"
+    filled = np.where(graph.capacities > 0, taken / np.maximum(graph.capacities, 1), 1.0)
+    return Scene(title, tally, neighbours, min(len(neighbours), _MOST_NEIGHBOURS), filled, matches)

@@ -1,34 +1,43 @@
 """The Gymnasium environments. docs/environments.md has the details."""
 
-from typing import Any
+import copy
+import secrets
+from typing import Any, Self, Unpack
 
 import gymnasium
+import numpy as np
 from gymnasium.error import ResetNeeded
 
+from osm_gym.arrivals.process import ArrivalSource
+from osm_gym.engine.agent import History
 from osm_gym.engine.problem import Problem
-from osm_gym.envs.batch import make_batch
+from osm_gym.envs.kinds import CandidatesKeywords, make_batch
+from osm_gym.envs.problems import ProblemsSource
 from osm_gym.envs.rendering import METADATA
+from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Flags
+from osm_gym.support.errors import check_whole
 
 
 class _MatchingEnv(gymnasium.Env):
     metadata = METADATA
-    reveals: str
+    env_id: str
 
-    def __init__(self, graph: Any = None, **options: Any) -> None:
-        self._batch = make_batch(self.reveals, 1, {"graph": graph, **options})
-        view = self._batch.view
+    def __init__(self, graph: ProblemsSource = None, **options: Unpack[CandidatesKeywords]) -> None:
+        self.batch = make_batch(self.env_id, 1, {"graph": graph, **options})
+        view = self.batch.view
         self.observation_space, self.action_space = view.observation_space, view.action_space
-        self.render_mode = self._batch.render_mode
+        self.render_mode, self.reveals = self.batch.render_mode, view.reveals
         self._running = False
+        self._keyed_by: np.random.Generator | None = None
         # An agent reads these, to notice a reset and to line its random choices up with `compare`.
         self.resets = 0
         self.evaluation_episode: int | None = None
 
     @property
     def problem(self) -> Problem:
-        if problem := self._batch.source.only or self._batch.problems[0]:
+        if problem := self.batch.source.only or self.batch.problems[0]:
             return problem
         raise ResetNeeded("The graph is drawn at each reset. Call reset() first.")
 
@@ -38,19 +47,22 @@ class _MatchingEnv(gymnasium.Env):
 
     @property
     def arrival_type(self) -> int:
-        return int(self._batch.status["type"][0])
+        return int(self.batch.status["type"][0])
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        if seed is not None or not self.resets:
-            self._batch.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
-        self._batch.begin([0], options)
-        self.resets, self.evaluation_episode = self.resets + 1, (options or {}).get("episode")
+        # A generator that the user has put in place takes over from the environment's own stream.
+        if self._keyed_by is not self.np_random:
+            self._keyed_by = self.np_random
+            self.batch.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
+        self.batch.begin([0], options)
+        options = options or {}
+        self.resets, self.evaluation_episode = self.resets + 1, options.get("episode", 0 if "seed" in options else None)
         observation, _, _, _, info = self._advance()
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        batch = self._batch
+        batch = self.batch
         if not self._running:
             raise ResetNeeded("The episode has ended, or has not begun. Call reset() before step().")
         batch.actions[0] = batch.checked(action)
@@ -59,21 +71,48 @@ class _MatchingEnv(gymnasium.Env):
         return self._advance()
 
     def _advance(self) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        batch = self._batch
+        batch = self.batch
         floats, ended = batch.advance()
         now, mask = batch.status[0], batch.masks[0]
         info = {"action_mask": mask.copy(), "illegal_actions": int(now["illegal"])}
         self._running = not ended
-        if ended:
+        if batch.view.steady_info:
+            info |= {"illegal_actions": now["illegal"], "total_reward": now["total"], "optimum": now["optimum"] * ended}
+        elif ended:
             info["total_reward"], info["optimum"] = float(now["total"]), float(now["optimum"])
         return batch.view.observation(floats[0], mask, now["type"]), float(now["reward"]), ended == 1, False, info
 
+    def fork(self, seed: int | None = None) -> Self:
+        """A copy that waits at the same arrival, with a fresh future drawn from the rates that a policy may know.
+
+        Step it to look ahead: this environment is left as it is. The same seed gives the same future.
+        """
+        if self.batch.lanes is None:
+            raise ResetNeeded("Call reset() before fork().")
+        seed = secrets.randbits(63) if seed is None else check_whole("seed", seed, 0)
+        twin = copy.copy(self)
+        twin.batch, twin.spec, twin.evaluation_episode = self.batch.fork(seed), None, None
+        twin.np_random = twin._keyed_by = np.random.default_rng(seed)
+        return twin
+
+    def history(self, since: int) -> History:
+        """For an agent: this episode from the arrival number `since` on."""
+        if self.batch.lanes is None:
+            raise ResetNeeded("Call reset() before asking an agent to act.")
+        lane, step = self.batch.lanes[0], int(self.batch.status["step"][0])
+        seen = slice(since, min(step + 1, lane.episode.start[1]))
+        return History(lane.episode.types[seen].copy(), lane.episode.times[seen].copy(), lane.edges[since:step].copy())
+
+    def action_for(self, offline: int) -> int | None:
+        """The action that takes this offline vertex now, if there is one."""
+        return self.batch.view.action_for(self.problem, self.batch.lanes[0].memory, offline)
+
     def action_masks(self) -> Flags:
         """The legal actions, as sb3-contrib asks for them. The last, which skips, is always legal."""
-        return self._batch.masks[0].astype(bool)
+        return self.batch.masks[0].astype(bool)
 
     def render(self) -> Any:
-        return self._batch.render(0)
+        return self.batch.render(0)
 
 
 class StochasticMatchingEnv(_MatchingEnv):
@@ -81,13 +120,14 @@ class StochasticMatchingEnv(_MatchingEnv):
 
     Actions: an offline vertex j, or the last action to skip. An illegal one skips and is counted.
     Observation: a dict of `time`, `arrival_type`, `gain`, `held`, `lp_share` (ρ_ij(t)), `lp_mass` (x_j(t)),
-        `type_mass` (ρ_i(t)) and `action_mask`.
-    Reward: the gain, (w_ij − the weight that j holds)^+. Without free disposal, a matched vertex is gone.
+        `type_mass` (ρ_i(t)) and `action_mask`. Capacities add `room`, and periods or turns add `rate_ahead`.
+    Reward: the gain, w_ij while j has room. A full vertex is gone or, with free disposal, gives up its lightest edge.
     End: `terminated` after the last arrival, with `total_reward` and `optimum` in `info`.
-    Arguments: `graph`, `arrivals`, `reference`, `ties`, `free_disposal`, `reward`, `strict`, `render_mode`.
+    Arguments: `graph`, `arrivals`, `reference`, `ties`, `free_disposal`, `true_rates`, `noise`, `reward`, `strict`,
+        `render_mode`.
     """
 
-    reveals = "types"
+    env_id = STOCHASTIC
 
 
 class CandidatesEnv(_MatchingEnv):
@@ -99,7 +139,19 @@ class CandidatesEnv(_MatchingEnv):
         function from a NumPy generator to a graph; one is drawn at each reset.
     """
 
-    reveals = "features"
+    env_id = CANDIDATES_V0
+
+
+class MarketCandidatesEnv(_MatchingEnv):
+    """A shortlist with features for markets too: room, demand ahead, how the day has run, and prices.
+
+    Actions: a place on a shortlist of `candidates` free neighbours, best first, or the last action to skip.
+    Observation: a dict of `features` (`osm_gym.MARKET_FEATURES` for each place, end to end) and `action_mask`.
+    Info: the same keys at every step. `optimum` is 0 until the last.
+    Arguments: as for `CandidatesEnv`. A graph of a list or a sampler may come as (graph, {its own rules}).
+    """
+
+    env_id = CANDIDATES_V1
 
 
 class BipartiteMatchingEnv(_MatchingEnv):
@@ -110,7 +162,7 @@ class BipartiteMatchingEnv(_MatchingEnv):
     Arguments: `graph`, `arrivals` ("permutation" or an order), `free_disposal`, `reward`, `strict`, `render_mode`.
     """
 
-    reveals = "edges"
+    env_id = BIPARTITE
 
-    def __init__(self, graph: Any = None, arrivals: Any = "permutation", **options: Any) -> None:
+    def __init__(self, graph: ProblemsSource = None, arrivals: ArrivalSource = "permutation", **options: Any) -> None:
         super().__init__(graph, arrivals=arrivals, **options)

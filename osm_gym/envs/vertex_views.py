@@ -7,9 +7,10 @@ from gymnasium import spaces
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import no_update
-from osm_gym.engine.state import Arrival, State, gain, is_free, just_closed
-from osm_gym.envs.view import NO_EDGE, NOBODY, Hooks, View
+from osm_gym.engine.state import Arrival, State, gain, is_free, open_places, places_before, room
+from osm_gym.envs.view import BIPARTITE, NO_EDGE, NOBODY, STOCHASTIC, Hooks, View
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
+from osm_gym.signals.outlook import Outlook, outlook_of, rate_ahead
 from osm_gym.support.arrays import Floats, Masks, Singles, sums_by
 from osm_gym.support.compiled import copy_into, inline
 from osm_gym.support.spans import span
@@ -22,19 +23,28 @@ def _edge_for(graph: GraphArrays, memory: Any, type_index: int, action: int) -> 
 
 
 @inline
-def _write_gains(graph: GraphArrays, state: State, type_index: int, floats: Singles, mask: Masks) -> None:
-    """`held`, then `gain`."""
+def _write_state(graph: GraphArrays, state: State, type_index: int, floats: Singles, mask: Masks) -> None:
+    """`held` and `gain` come first in the row. With capacities, `room` comes last."""
+    n_offline = len(state.held)
     copy_into(floats, state.held)
     if type_index != NOBODY:
         for edge in span(graph.start, type_index):
-            floats[len(state.held) + graph.offline[edge]] = gain(graph, state, edge)
+            floats[n_offline + graph.offline[edge]] = gain(graph, state, edge)
             mask[graph.offline[edge]] = is_free(graph, state, edge)
+    if not state.unit:
+        for offline in range(n_offline):
+            floats[len(floats) - n_offline + offline] = room(state, offline)
 
 
 class _VertexView(View):
     def __init__(self, graph: TypeGraph, more: dict[str, Any], others: dict[str, spaces.Space]) -> None:
         """`more` are the float fields after `held` and `gain`, in the order in which they are written."""
-        boxes = {"held": _weight_box(graph), "gain": _weight_box(graph), **more}
+        most = int(graph.capacities.max())
+        # A long sum of weights can round to just above their product.
+        boxes = {"held": _weight_box(graph, most if graph.unit_capacities else most * (1 + 1e-6))}
+        boxes |= {"gain": _weight_box(graph), **more}
+        if not graph.unit_capacities:
+            boxes["room"] = spaces.Box(0, most, (graph.n_offline,))
         self._fields, self.width = {}, 0
         for name, box in boxes.items():
             self._fields[name] = (..., slice(self.width, self.width + box.shape[0]))
@@ -53,8 +63,8 @@ class _VertexView(View):
         return floats[self._fields["gain"]]
 
 
-def _weight_box(graph: TypeGraph) -> spaces.Box:
-    return spaces.Box(0, np.float32(graph.arrays.weight.max()), (graph.n_offline,))
+def _weight_box(graph: TypeGraph, times: float = 1) -> spaces.Box:
+    return spaces.Box(0, np.float32(graph.arrays.weight.max() * times), (graph.n_offline,))
 
 
 @inline
@@ -66,7 +76,7 @@ def _no_start(plan: Any, memory: Any) -> None:
 def _write_edges(
     graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival, floats: Singles, mask: Masks
 ) -> None:
-    _write_gains(graph, state, arrival.type, floats, mask)
+    _write_state(graph, state, arrival.type, floats, mask)
     if arrival.type != NOBODY:
         for edge in span(graph.start, arrival.type):
             floats[2 * len(state.held) + graph.offline[edge]] = graph.weight[edge]
@@ -74,14 +84,14 @@ def _write_edges(
 
 class EdgesView(_VertexView):
     hooks = Hooks(_no_start, no_update, _write_edges, _edge_for)
-    reveals = "edges"
+    env_id, reveals = BIPARTITE, "edges"
 
-    def __init__(self, graph: TypeGraph) -> None:
-        super().__init__(graph, {"weight": _weight_box(graph)}, {})
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem.graph, {"weight": _weight_box(problem.graph)}, {})
 
 
 class _Masses(NamedTuple):
-    offline: Floats  # x_j(t)
+    offline: Floats  # x_j(t) / c_j
     type: Floats  # ρ_i(t)
 
 
@@ -89,6 +99,18 @@ class _Reference(NamedTuple):
     shares: Floats
     column_shares: Floats
     opening: _Masses
+    outlook: Outlook
+
+
+@inline
+def _live_part(state: State, offline: int) -> float:
+    """The part of a vertex that a free edge could take."""
+    return 1.0 if state.unit else open_places(state, offline) / max(state.capacity[offline], 1)
+
+
+@inline
+def _live_share(graph: GraphArrays, state: State, reference: _Reference, edge: int) -> float:
+    return reference.shares[edge] * _live_part(state, graph.offline[edge]) * is_free(graph, state, edge)
 
 
 @inline
@@ -102,16 +124,18 @@ def _update_masses(
     graph: GraphArrays, state: State, reference: _Reference, masses: _Masses, offline: int, old_bar: float
 ) -> None:
     masses.offline[offline] = 0
+    part, old_part = _live_part(state, offline), places_before(state, offline, old_bar) / state.capacity[offline]
     for slot in span(graph.column_start, offline):
         type_index, share, weight = graph.column_type[slot], reference.column_shares[slot], graph.column_weight[slot]
         if weight > state.bar[offline]:
-            masses.offline[offline] += share * graph.rate[type_index]
-        elif just_closed(state, offline, old_bar, weight) and share > 0:
-            mass = masses.type[type_index] - share
+            masses.offline[offline] += share * graph.rate[type_index] * (part / state.capacity[offline])
+        lost = share * (old_part * (weight > old_bar) - part * (weight > state.bar[offline]))
+        if lost > 0:
+            mass = masses.type[type_index] - lost
             if mass < 1e-8:  # Add it up afresh, so that rounding leaves neither crumbs nor a false 0.
                 mass = 0.0
                 for edge in span(graph.start, type_index):
-                    mass += reference.shares[edge] * is_free(graph, state, edge)
+                    mass += _live_share(graph, state, reference, edge)
             masses.type[type_index] = mass
 
 
@@ -132,29 +156,36 @@ def _write_with_lp(
     mask: Masks,
 ) -> None:
     n_offline = len(state.held)
-    _write_gains(graph, state, arrival.type, floats, mask)
+    _write_state(graph, state, arrival.type, floats, mask)
     if arrival.type != NOBODY:
         for edge in span(graph.start, arrival.type):
-            floats[2 * n_offline + graph.offline[edge]] = min(reference.shares[edge], 1.0) * is_free(graph, state, edge)
+            floats[2 * n_offline + graph.offline[edge]] = min(_live_share(graph, state, reference, edge), 1.0)
     _write_fractions(floats[3 * n_offline :], masses.offline)
     _write_fractions(floats[4 * n_offline :], masses.type)
-    floats[-1] = arrival.time
+    at = 4 * n_offline + len(masses.type)
+    floats[at] = arrival.time
+    if reference.outlook.varies and arrival.type != NOBODY:
+        for type_index in range(len(masses.type)):
+            floats[at + 1 + type_index] = rate_ahead(reference.outlook, type_index, arrival)
 
 
 class LPView(_VertexView):
     hooks = Hooks(_start_masses, _update_masses, _write_with_lp, _edge_for)
-    reveals = "types"
+    env_id, reveals = STOCHASTIC, "types"
 
-    def __init__(self, graph: TypeGraph) -> None:
+    def __init__(self, problem: Problem) -> None:
+        graph, outlook = problem.graph, outlook_of(problem)
         sizes = {"lp_share": graph.n_offline, "lp_mass": graph.n_offline, "type_mass": graph.n_types, "time": 1}
         boxes = {name: spaces.Box(0, 1, (size,)) for name, size in sizes.items()}
+        if outlook.varies:
+            boxes["rate_ahead"] = spaces.Box(0, np.float32(outlook.ahead.max()), (graph.n_types,))
         super().__init__(graph, boxes, {"arrival_type": spaces.Discrete(graph.n_types)})
 
     def plan(self, problem: Problem) -> _Reference:
         graph, shares = problem.graph, problem.shares
-        offline_mass = sums_by(graph.arrays.offline, problem.x, graph.n_offline)
+        offline_mass = sums_by(graph.arrays.offline, problem.x, graph.n_offline) / np.maximum(graph.capacities, 1)
         opening = _Masses(offline_mass, sums_by(graph.edge_types, shares, graph.n_types))
-        return _Reference(shares, shares[graph.column_edges], opening)
+        return _Reference(shares, shares[graph.column_edges], opening, outlook_of(problem))
 
     def memory(self, plan: _Reference) -> _Masses:
         return _Masses(plan.opening.offline.copy(), plan.opening.type.copy())

@@ -12,13 +12,20 @@ from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Masks, Singles
 from osm_gym.support.compiled import inline
 
+STOCHASTIC, BIPARTITE = "OnlineStochasticMatching-v0", "OnlineBipartiteMatching-v0"
+CANDIDATES_V0, CANDIDATES_V1 = "OnlineStochasticMatchingCandidates-v0", "OnlineStochasticMatchingCandidates-v1"
 NOBODY = -1  # The type of the arrival when there is none.
 NO_EDGE = -2  # What an action stands for when it names nothing that the arrival could take.
 
 
 @inline
-def ignore_arrival(graph: GraphArrays, state: State, memory: Any, arrival: Arrival) -> None:
+def ignore_arrival(graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival) -> None:
     pass
+
+
+@inline
+def _as_chosen(graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival, edge: int) -> int:
+    return edge
 
 
 class Hooks(NamedTuple):
@@ -28,16 +35,19 @@ class Hooks(NamedTuple):
     update: Callable[..., None]  # (graph, state, plan, memory, offline, old_bar), after a match.
     write: Callable[..., None]  # (graph, state, plan, memory, arrival, floats, mask), into zeroed rows.
     edge_for: Callable[..., int]  # (graph, memory, type, action), for any action but the last.
-    arrive: Callable[..., None] = ignore_arrival  # (graph, state, memory, arrival), also for those passed over.
+    arrive: Callable[..., None] = ignore_arrival  # (graph, state, plan, memory, arrival), passed over or not.
+    settle: Callable[..., int] = _as_chosen  # (graph, state, plan, memory, arrival, edge) has the last word on each.
 
 
 class View:
+    env_id: str
     hooks: Hooks
     observation_space: spaces.Space
     action_space: spaces.Discrete
     width: int  # Of the floats that `write` fills.
     reveals: str
     pass_over = False
+    steady_info = False  # Whether `info` has the same keys at every step, all of them NumPy values.
 
     def plan(self, problem: Problem) -> Any:
         """What all the episodes on a problem share."""

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import Arrival, State, gain
+from osm_gym.engine.state import Arrival, State, elapsed, gain, open_places
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.signals.forecast import (
     Forecast,
     advance_forecast,
     demand_for,
+    horizon,
+    new_forecast,
     opening_forecast,
     reset_forecast,
     update_forecast,
@@ -31,7 +33,8 @@ from osm_gym.signals.potential import (
     x_loss,
     y_loss,
 )
-from osm_gym.support.arrays import Floats, Ints, Singles
+from osm_gym.signals.shortlist import FeatureSet, Shortlist, insert, new_shortlist
+from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.spans import span
 
@@ -71,10 +74,18 @@ class FeaturePlan(NamedTuple):
     may_wait: bool  # Whether skipping a free neighbour can ever pay.
 
 
-class Shortlist(NamedTuple):
-    edge: Ints
-    rank: Floats
-    size: Ints  # One number.
+class Moment(NamedTuple):
+    """What the candidates of one arrival share."""
+
+    left: float  # The share of the expected arrivals that is ahead.
+    horizon: float
+    alpha: float
+    beta: float
+
+
+class Choice(NamedTuple):
+    places: int  # That the arrival could take.
+    largest: float  # Of its gains.
 
 
 class FeatureMemory(NamedTuple):
@@ -88,11 +99,7 @@ def feature_plan(problem: Problem) -> FeaturePlan:
 
 
 def feature_memory(plan: FeaturePlan, candidates: int) -> FeatureMemory:
-    changing = {
-        name: getattr(plan.opening, name).copy() for name in ("availability", "supply", "free_degree", "sweeps")
-    }
-    shortlist = Shortlist(np.zeros(candidates, np.int64), np.zeros(candidates), np.zeros(1, np.int64))
-    return FeatureMemory(new_potential(plan.support), plan.opening._replace(**changing), shortlist)
+    return FeatureMemory(new_potential(plan.support), new_forecast(plan.opening), new_shortlist(candidates))
 
 
 @inline
@@ -110,51 +117,38 @@ def update_features(
 
 
 @inline
-def note_arrival(graph: GraphArrays, state: State, memory: FeatureMemory, arrival: Arrival) -> None:
+def note_arrival(graph: GraphArrays, state: State, plan: FeaturePlan, memory: FeatureMemory, arrival: Arrival) -> None:
     """Call this once for every arrival, also for one that is not described."""
-    advance_forecast(graph, state, memory.forecast, arrival.time)
+    advance_forecast(graph, state, memory.forecast, arrival)
 
 
 @inline
-def _insert(shortlist: Shortlist, size: int, edge: int, rank: float) -> None:
-    slot = size - 1
-    while slot and shortlist.rank[slot - 1] < rank:
-        shortlist.edge[slot], shortlist.rank[slot] = shortlist.edge[slot - 1], shortlist.rank[slot - 1]
-        slot -= 1
-    shortlist.edge[slot], shortlist.rank[slot] = edge, rank
+def moment_of(state: State, plan: FeaturePlan, memory: FeatureMemory, arrival: Arrival) -> Moment:
+    time = elapsed(state, arrival.time)
+    alpha, beta = alpha_beta(plan.support.theta, time)
+    return Moment(1 - time, horizon(state, memory.forecast, arrival), alpha, beta)
 
 
 @inline
 def _draw_up_shortlist(
-    graph: GraphArrays,
-    state: State,
-    plan: FeaturePlan,
-    memory: FeatureMemory,
-    arrival: Arrival,
-    alpha: float,
-    beta: float,
-) -> tuple[int, float]:
-    """The most available neighbours or, with weights, Regularized Greedy's best.
-
-    Returns the number of free neighbours and their largest gain.
-    """
+    graph: GraphArrays, state: State, plan: FeaturePlan, memory: FeatureMemory, type_index: int, moment: Moment
+) -> Choice:
+    """The most available neighbours or, with weights, Regularized Greedy's best."""
     support, shortlist = plan.support, memory.shortlist
-    room, choices, largest = len(shortlist.edge), 0, 0.0
-    for edge in span(graph.start, arrival.type):
+    shortlist.size[0], to_beat, places, largest = 0, -np.inf, 0, 0.0
+    for edge in span(graph.start, type_index):
         value, offline, weight = gain(graph, state, edge), graph.offline[edge], graph.weight[edge]
         if value == 0:
             continue
-        to_beat = shortlist.rank[room - 1] if choices >= room else -np.inf
-        choices, largest = choices + 1, max(largest, value)
+        places, largest = places + open_places(state, offline), max(largest, value)
         rank = value if support.weighted else memory.forecast.availability[offline]
         if support.weighted and rank > to_beat:
-            rank -= alpha * x_loss(support, state, offline, weight)
+            rank -= moment.alpha * x_loss(support, state, offline, weight)
             if rank > to_beat:
-                rank -= beta * y_loss(support, memory.potential, state, offline, weight)
+                rank -= moment.beta * y_loss(support, memory.potential, state, offline, weight)
         if rank > to_beat:
-            _insert(shortlist, min(choices, room), edge, rank)
-    shortlist.size[0] = min(choices, room)
-    return choices, largest
+            to_beat = insert(shortlist, edge, rank)
+    return Choice(places, largest)
 
 
 @inline
@@ -167,8 +161,53 @@ def _lp_excess(support: Support, offline: int, weight: float) -> float:
 
 
 @inline
-def _log_scale(expected_arrivals: float) -> float:
+def log_scale(expected_arrivals: float) -> float:
     return math.log(np.float32(expected_arrivals + _FEW)) / 2
+
+
+@inline
+def describe_edge(
+    graph: GraphArrays,
+    state: State,
+    plan: FeaturePlan,
+    memory: FeatureMemory,
+    moment: Moment,
+    choice: Choice,
+    edge: int,
+    type_loss: float,
+    row: Singles,
+) -> None:
+    """Write the features of one free edge to the start of `row`."""
+    support, left, ahead, largest = plan.support, moment.left, moment.horizon, choice.largest
+    value, offline, weight = gain(graph, state, edge), graph.offline[edge], graph.weight[edge]
+    lp_loss, demand = (
+        x_loss(support, state, offline, weight),
+        demand_for(graph, state, memory.forecast, offline, weight),
+    )
+    values = (
+        1.0,
+        1.0 if plan.may_wait else 0.0,
+        left,
+        math.log(np.float32(choice.places)) / 2.0,
+        value / largest,
+        state.bar[offline] / weight,
+        plan.shares[edge] / state.capacity[offline],
+        lp_loss / largest,
+        type_loss / largest,
+        (value - moment.alpha * lp_loss - moment.beta * type_loss) / largest,
+        log_scale(ahead * demand.forecast),
+        log_scale(ahead * demand.even),
+        log_scale(ahead * demand.sole),
+        log_scale(ahead * demand.reach),
+        log_scale(ahead * demand.captive),
+        ahead * demand.at_stake / (1 + ahead * demand.forecast) / largest,
+        math.sqrt(ahead * demand.heavier),
+        math.sqrt(ahead * demand.excess / largest),
+        math.sqrt(ahead * demand.even_excess / largest),
+        math.sqrt(left * _lp_excess(support, offline, weight) / largest),
+    )
+    for index in range(N_FEATURES):
+        row[index] = min(max(values[index], -BOUND), BOUND)
 
 
 @inline
@@ -176,41 +215,20 @@ def describe(
     graph: GraphArrays, state: State, plan: FeaturePlan, memory: FeatureMemory, arrival: Arrival, out: Singles
 ) -> int:
     """Write the features of each shortlisted neighbour to `out`, end to end, and return how many there are."""
-    support, shortlist, left = plan.support, memory.shortlist, 1 - arrival.time
-    alpha, beta = alpha_beta(support.theta, arrival.time)
-    choices, largest = _draw_up_shortlist(graph, state, plan, memory, arrival, alpha, beta)
+    support, shortlist, moment = plan.support, memory.shortlist, moment_of(state, plan, memory, arrival)
+    choice = _draw_up_shortlist(graph, state, plan, memory, arrival.type, moment)
     for slot in range(shortlist.size[0]):
         edge = shortlist.edge[slot]
-        value, offline, weight = gain(graph, state, edge), graph.offline[edge], graph.weight[edge]
-        lp_loss = x_loss(support, state, offline, weight)
-        if support.weighted and beta > 1e-3:  # The shortlist has paid for this integral already.
-            type_loss = max(value - alpha * lp_loss - shortlist.rank[slot], 0.0) / beta
+        offline, weight = graph.offline[edge], graph.weight[edge]
+        if support.weighted and moment.beta > 1e-3:  # The shortlist has paid for this integral already.
+            rest = gain(graph, state, edge) - moment.alpha * x_loss(support, state, offline, weight)
+            type_loss = max(rest - shortlist.rank[slot], 0.0) / moment.beta
         else:
             type_loss = y_loss(support, memory.potential, state, offline, weight)
-        demand = demand_for(graph, state, memory.forecast, offline, weight)
-        values = (
-            1.0,
-            1.0 if plan.may_wait else 0.0,
-            left,
-            math.log(np.float32(choices)) / 2.0,
-            value / largest,
-            state.held[offline] / weight,
-            plan.shares[edge],
-            lp_loss / largest,
-            type_loss / largest,
-            (value - alpha * lp_loss - beta * type_loss) / largest,
-            _log_scale(left * demand.forecast),
-            _log_scale(left * demand.even),
-            _log_scale(left * demand.sole),
-            _log_scale(left * demand.reach),
-            _log_scale(left * demand.captive),
-            left * demand.at_stake / (1 + left * demand.forecast) / largest,
-            math.sqrt(left * demand.heavier),
-            math.sqrt(left * demand.excess / largest),
-            math.sqrt(left * demand.even_excess / largest),
-            math.sqrt(left * _lp_excess(support, offline, weight) / largest),
-        )
-        row = out[slot * N_FEATURES : (slot + 1) * N_FEATURES]
-        for index in range(N_FEATURES):
-            row[index] = min(max(values[index], -BOUND), BOUND)
+        describe_edge(graph, state, plan, memory, moment, choice, edge, type_loss, out[slot * N_FEATURES :])
     return shortlist.size[0]
+
+
+PAPER_FEATURES = FeatureSet(
+    FEATURES, feature_plan, feature_memory, start_features, update_features, note_arrival, describe
+)

@@ -2,7 +2,8 @@
 
 Each type spreads its remaining rate over its free neighbours, in proportion to their availability, and a vertex
 in demand d has availability 1 / (1 + d). A few sweeps an episode keep the two near their fixed point, which
-lets crowding show several edges away. On weighted graphs a type also leans towards its larger gains.
+lets crowding show several edges away. On weighted graphs a type also leans towards its larger gains. A vertex with
+room for several counts as that many vertices.
 """
 
 from typing import NamedTuple
@@ -10,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import State, bar_after, just_closed, new_state
+from osm_gym.engine.state import Arrival, State, bar_after, elapsed, new_state, open_places, places_before
 from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.signals.outlook import Outlook, outlook_of, rate_ahead
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
@@ -28,8 +30,11 @@ class Forecast(NamedTuple):
     heaviest: Floats  # Each type's largest weight.
     availability: Floats
     supply: Floats  # For each type, Σ appeal × availability over its edges.
-    free_degree: Floats  # For each type, the number of its free edges.
+    free_degree: Floats  # For each type, the number of places that it could take.
     sweeps: Ints  # One number: the sweeps that were due so far.
+    rate: Floats  # Each type's arrivals ahead are this times `horizon(...)`.
+    turn: Ints  # One number: under ordered arrivals, the first type whose turn is still ahead.
+    outlook: Outlook
 
 
 class Demand(NamedTuple):
@@ -58,7 +63,7 @@ def _pull(graph: GraphArrays, forecast: Forecast, slot: int, bar: float, availab
     type_index = graph.column_type[slot]
     appeal = _appeal(forecast, type_index, graph.column_weight[slot] - bar)
     own, nothing = appeal * availability, _APPEAL_OF_NOTHING if forecast.weighted else 0.0
-    return graph.rate[type_index] * appeal / (max(forecast.supply[type_index] - own, 0.0) + own / 2 + nothing)
+    return forecast.rate[type_index] * appeal / (max(forecast.supply[type_index] - own, 0.0) + own / 2 + nothing)
 
 
 @inline
@@ -74,14 +79,16 @@ def _sweep(graph: GraphArrays, state: State, forecast: Forecast, time_left: floa
         for slot in span(graph.column_start, offline):
             type_index = graph.column_type[slot]
             appeal = _appeal(forecast, type_index, graph.column_weight[slot] - bar)
-            forecast.supply[type_index] += (new - old) * appeal
+            forecast.supply[type_index] += (new - old) * appeal * open_places(state, offline)
 
 
 @kernel
 def _settle(graph: GraphArrays, state: State, forecast: Forecast) -> None:
     for type_index in range(len(graph.rate)):
         for edge in span(graph.start, type_index):
-            forecast.supply[type_index] += _appeal(forecast, type_index, graph.weight[edge])
+            places = state.capacity[graph.offline[edge]]
+            forecast.supply[type_index] += _appeal(forecast, type_index, graph.weight[edge]) * places
+            forecast.free_degree[type_index] += places
     for _ in range(_OPENING_SWEEPS):
         _sweep(graph, state, forecast, 1.0)
 
@@ -90,10 +97,24 @@ def opening_forecast(problem: Problem) -> Forecast:
     graph = problem.graph
     heaviest = np.zeros(graph.n_types)
     np.maximum.at(heaviest, graph.edge_types, graph.arrays.weight)
-    availability, supply, degrees = np.ones(graph.n_offline), np.zeros(graph.n_types), graph.degrees.astype(np.float64)
-    forecast = Forecast(graph.weighted, heaviest, availability, supply, degrees, np.zeros(1, np.int64))
+    forecast = Forecast(
+        weighted=graph.weighted,
+        heaviest=heaviest,
+        availability=np.ones(graph.n_offline),
+        supply=np.zeros(graph.n_types),
+        free_degree=np.zeros(graph.n_types),
+        sweeps=np.zeros(1, np.int64),
+        rate=np.array(graph.rates),
+        turn=np.zeros(1, np.int64),
+        outlook=outlook_of(problem),
+    )
     _settle(graph.arrays, new_state(problem), forecast)
     return forecast
+
+
+def new_forecast(opening: Forecast) -> Forecast:
+    changing = ("availability", "supply", "free_degree", "sweeps", "rate", "turn")
+    return opening._replace(**{name: getattr(opening, name).copy() for name in changing})
 
 
 @inline
@@ -101,27 +122,42 @@ def reset_forecast(opening: Forecast, forecast: Forecast) -> None:
     copy_into(forecast.availability, opening.availability)
     copy_into(forecast.supply, opening.supply)
     copy_into(forecast.free_degree, opening.free_degree)
-    forecast.sweeps[0] = 0
+    copy_into(forecast.rate, opening.rate)
+    forecast.sweeps[0] = forecast.turn[0] = 0
 
 
 @inline
-def advance_forecast(graph: GraphArrays, state: State, forecast: Forecast, time: float) -> None:
+def horizon(state: State, forecast: Forecast, arrival: Arrival) -> float:
+    """What turns the forecast's rates into expected arrivals."""
+    return 1.0 if forecast.outlook.ordered else 1 - elapsed(state, arrival.time)
+
+
+@inline
+def advance_forecast(graph: GraphArrays, state: State, forecast: Forecast, arrival: Arrival) -> None:
     """Call this at every arrival."""
-    due = int(time * _SWEEPS_AN_EPISODE)
+    outlook, left = forecast.outlook, horizon(state, forecast, arrival)
+    if outlook.ordered:
+        forecast.rate[forecast.turn[0] : arrival.type + 1] = 0
+        forecast.turn[0] = arrival.type + 1
+    due = int(elapsed(state, arrival.time) * _SWEEPS_AN_EPISODE)
     if due > forecast.sweeps[0]:
         forecast.sweeps[0] = due
-        _sweep(graph, state, forecast, 1 - time)
+        if outlook.varies and left > 0:
+            for type_index in range(len(forecast.rate)):
+                forecast.rate[type_index] = rate_ahead(outlook, type_index, arrival) / left
+        _sweep(graph, state, forecast, left)
 
 
 @inline
 def update_forecast(graph: GraphArrays, state: State, forecast: Forecast, offline: int, old_bar: float) -> None:
     """Call this after every match."""
     bar, availability = state.bar[offline], forecast.availability[offline]
+    before, places = places_before(state, offline, old_bar), open_places(state, offline)
     for slot in span(graph.column_start, offline):
         type_index, weight = graph.column_type[slot], graph.column_weight[slot]
-        left = _appeal(forecast, type_index, weight - bar) if forecast.weighted else 0.0
-        forecast.supply[type_index] -= availability * (_appeal(forecast, type_index, weight - old_bar) - left)
-        forecast.free_degree[type_index] -= just_closed(state, offline, old_bar, weight)
+        left = places * (_appeal(forecast, type_index, weight - bar) if weight > bar else 0.0)
+        forecast.supply[type_index] -= availability * (before * _appeal(forecast, type_index, weight - old_bar) - left)
+        forecast.free_degree[type_index] -= before * (weight > old_bar) - places * (weight > bar)
 
 
 @inline
@@ -131,8 +167,8 @@ def demand_for(graph: GraphArrays, state: State, forecast: Forecast, offline: in
     total = even = sole = reach = captive = heavier = excess = even_excess = at_stake = 0.0
     for slot in span(graph.column_start, offline):
         type_index, other_weight = graph.column_type[slot], graph.column_weight[slot]
-        if other_weight > bar:
-            rate, free_degree = graph.rate[type_index], forecast.free_degree[type_index]
+        if other_weight > bar and forecast.rate[type_index] > 0:
+            rate, free_degree = forecast.rate[type_index], forecast.free_degree[type_index]
             pull = _pull(graph, forecast, slot, bar, availability)
             total, even, reach = total + pull, even + rate / free_degree, reach + rate
             sole += rate * (free_degree == 1)

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import osm_gym
 from osm_gym import Arrivals, InputError, TypeGraph
 from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.engine.problem import Problem
 
 from helpers import assert_frequencies
 
@@ -53,3 +55,66 @@ def test_an_episode_depends_only_on_its_key_and_number():
 def test_bad_arrivals(given, message):
     with pytest.raises(InputError, match=message):
         ArrivalProcess(GRAPH, given)
+
+
+def counts_by_period(process, periods, episodes=4_000):
+    drawn = process.draw(1, 0, episodes)
+    counts = np.zeros((process.graph.n_types, periods))
+    np.add.at(counts, (drawn.types, np.minimum(drawn.times * periods, periods - 1).astype(int)), 1)
+    assert all((np.diff(drawn.episode(k).times) >= 0).all() for k in range(50))
+    return counts / episodes
+
+
+PERIODS = np.array([[0, 2, 0, 1], [0.5, 0, 0, 3], [0, 0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    ("true_rates", "expected"),
+    [(None, PERIODS), (PERIODS[::-1, ::-1], PERIODS[::-1, ::-1]), ([6, 0, 0], PERIODS * [[2], [0], [0]])],
+)
+def test_poisson_counts_follow_each_periods_true_rate(true_rates, expected):
+    process = ArrivalProcess(osm_gym.TypeGraph.from_matrix(np.ones((3, 1)), PERIODS), "poisson", true_rates)
+    assert (np.abs(counts_by_period(process, 4) - expected) <= 4.5 * np.sqrt(expected / 4_000)).all()
+
+
+def test_ordered_types_come_in_turn_with_their_chances():
+    chances = np.array([0.2, 1, 0, 0.7])
+    process = ArrivalProcess(osm_gym.TypeGraph.from_matrix(np.ones((4, 1)), chances), "ordered")
+    errors = np.abs(counts_by_period(process, 4) - np.diag(chances))
+    assert (errors <= 4.5 * np.sqrt(np.diag(chances * (1 - chances)) / 4_000)).all()
+
+
+def test_noise_has_mean_one_and_a_factor_that_all_types_share():
+    process = ArrivalProcess(osm_gym.TypeGraph.from_matrix(np.ones((2, 1)), 400), "poisson", noise=0.3)
+    drawn = process.draw(0, 0, 3_000)
+    factors = np.array([np.bincount(drawn.episode(k).types) for k in range(3_000)]) / 400
+    assert factors.mean(axis=0) == pytest.approx(1, abs=0.035)
+    assert np.cov(np.log(factors).T) == pytest.approx(np.array([[0.183, 0.09], [0.09, 0.183]]), abs=0.02)
+    assert np.array_equal(process.draw(0, 7, 1).types, drawn.episode(7).types)
+
+
+def test_the_times_of_fixed_arrivals_do_not_reveal_their_true_number():
+    graph = osm_gym.TypeGraph.from_matrix(np.ones((2, 1)), 5)
+    few, many = (ArrivalProcess(graph, "fixed", rate).draw(0, 0, 1).times for rate in (2, 9))
+    assert (len(few), len(many)) == (4, 18) and np.array_equal(few, many[:4])
+
+
+def test_arrivals_are_replayed_by_label():
+    graph = osm_gym.TypeGraph.from_matrix(np.ones((2, 1)), type_labels=["north", "south"])
+    assert ArrivalProcess(graph, ["south", "north"]).given.types.tolist() == [1, 0]
+    with pytest.raises(osm_gym.InputError, match="Did you mean 'south'"):
+        ArrivalProcess(graph, ["suoth"])
+
+
+@pytest.mark.parametrize(
+    ("rules", "cause"),
+    [
+        ({"arrivals": "ordered"}, "at most 1"),
+        ({"noise": -1}, "noise must be"),
+        ({"noise": 0.1, "arrivals": "permutation"}, "follow no rates"),
+        ({"true_rates": [1, 2, 3]}, "shape"),
+    ],
+)
+def test_rules_that_do_not_fit_are_refused(rules, cause):
+    with pytest.raises(osm_gym.InputError, match=cause):
+        Problem(osm_gym.TypeGraph.from_matrix(np.ones((2, 1)), 2), **rules)

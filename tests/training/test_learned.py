@@ -31,7 +31,7 @@ def test_an_exported_scorer_chooses_as_the_torch_model_does(graph, free_disposal
     for seed in range(5):
         play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=seed)
         play(vertices, agent, seed=seed)
-        lanes = [one.unwrapped._batch.lanes[0] for one in (env, vertices)]
+        lanes = [one.unwrapped.batch.lanes[0] for one in (env, vertices)]
         assert np.array_equal(*(lane.edges[: lane.episode.start[1]] for lane in lanes))
     result = osm_gym.compare(
         graph, {"torch": model, "file": tmp_path / "p.json"}, episodes=200, free_disposal=free_disposal

@@ -1,0 +1,65 @@
+"""The environments by id, and how the keywords of `gym.make` become a batch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rules import RULE_NAMES, RuleKeywords, Rules
+from osm_gym.envs.batch import Batch
+from osm_gym.envs.candidates_view import CandidatesView, MarketCandidatesView
+from osm_gym.envs.problems import Problems
+from osm_gym.envs.vertex_views import EdgesView, LPView
+from osm_gym.envs.view import View
+from osm_gym.support.errors import InputError, check_choice, unknown_name
+
+
+class EnvKeywords(RuleKeywords, total=False):
+    reward: str
+    strict: bool
+    render_mode: str | None
+    suite: str | None
+
+
+class CandidatesKeywords(EnvKeywords, total=False):
+    candidates: int
+    pass_over: bool
+
+
+_VIEWS: dict[str, Any] = {view.env_id: view for view in (LPView, EdgesView, CandidatesView, MarketCandidatesView)}
+_VIEW_OPTIONS = ("candidates", "pass_over")
+_BATCH_OPTIONS = ("reward", "strict", "render_mode")
+
+
+class _UnexpectedKeywordError(InputError, TypeError):
+    """TorchRL tries two keywords of its own, and leaves them out only after Python's usual complaint."""
+
+
+def _view_class(env_id: str) -> Any:
+    return _VIEWS[check_choice("environment", str(env_id).removeprefix("osm_gym:"), _VIEWS)]
+
+
+def _check_names(options: Mapping[str, Any], known: tuple[str, ...]) -> None:
+    for name in options:
+        if name in ("frameskip", "from_pixels"):
+            raise _UnexpectedKeywordError(f"The environment got an unexpected keyword argument '{name}'. Leave it out.")
+        if name not in known:
+            raise unknown_name("option", name, known)
+
+
+def view_for(env_id: str, problem: Problem, **options: Any) -> View:
+    kind = _view_class(env_id)
+    has_shortlist = issubclass(kind, CandidatesView)
+    _check_names(options, _VIEW_OPTIONS * has_shortlist)
+    return kind(**options) if has_shortlist else kind(problem)
+
+
+def make_batch(env_id: str, size: int, options: Mapping[str, Any]) -> Batch:
+    def some(names: tuple[str, ...]) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    kind = _view_class(env_id)
+    has_shortlist = issubclass(kind, CandidatesView)
+    _check_names(options, ("graph", *RULE_NAMES, *_BATCH_OPTIONS, *_VIEW_OPTIONS * has_shortlist))
+    problems = Problems(options.get("graph"), Rules(**some(RULE_NAMES)))
+    view = kind(**some(_VIEW_OPTIONS)) if has_shortlist else kind(problems.require_one())
+    return Batch(problems, view, size, **some(_BATCH_OPTIONS), advises=True)

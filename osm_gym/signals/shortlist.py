@@ -1,0 +1,46 @@
+"""The best few of an arrival's free edges, and the functions that describe them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osm_gym.engine.problem import Problem
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.compiled import inline
+
+
+class Shortlist(NamedTuple):
+    """Best first. Of equal ranks, the first that was offered."""
+
+    edge: Ints
+    rank: Floats
+    size: Ints  # One number.
+
+
+class FeatureSet(NamedTuple):
+    """One version of the features. Its memory has a `shortlist`, and the last four are `inline` functions."""
+
+    names: tuple[str, ...]
+    plan: Callable[[Problem], Any]
+    memory: Callable[[Any, int], Any]  # (plan, the length of the shortlist)
+    start: Callable[..., None]  # (plan, memory), before an episode.
+    update: Callable[..., None]  # (graph, state, plan, memory, offline, old_bar), after a match.
+    arrive: Callable[..., None]  # (graph, state, plan, memory, arrival), once for every arrival.
+    describe: Callable[..., int]  # (graph, state, plan, memory, arrival, out) fills the shortlist and its rows.
+
+
+def new_shortlist(length: int) -> Shortlist:
+    return Shortlist(np.zeros(length, np.int64), np.zeros(length), np.zeros(1, np.int64))
+
+
+@inline
+def insert(shortlist: Shortlist, edge: int, rank: float) -> float:
+    """Returns the rank that the next edge must exceed to be inserted."""
+    shortlist.size[0] = min(shortlist.size[0] + 1, len(shortlist.rank))
+    slot = shortlist.size[0] - 1
+    while slot and shortlist.rank[slot - 1] < rank:
+        shortlist.edge[slot], shortlist.rank[slot] = shortlist.edge[slot - 1], shortlist.rank[slot - 1]
+        slot -= 1
+    shortlist.edge[slot], shortlist.rank[slot] = edge, rank
+    return shortlist.rank[shortlist.size[0] - 1] if shortlist.size[0] == len(shortlist.rank) else -np.inf

@@ -1,0 +1,80 @@
+"""What Gymnasium and other libraries expect, with Gymnasium's own vectors as the judge."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+
+from helpers import CANDIDATES_V1, STOCHASTIC, play, random_graph, random_player, same
+
+
+def shown(info):
+    """Without the values that an info's own masks hide."""
+    kept = {}
+    for name in (name for name in info if not name.startswith("_")):
+        value, mask = info[name], info[f"_{name}"]
+        kept[name] = mask.tolist(), shown(value) if isinstance(value, dict) else list(value[mask])
+    return kept
+
+
+@pytest.mark.parametrize("env_id", [STOCHASTIC, CANDIDATES_V1])
+@pytest.mark.parametrize("limit", [None, 5])
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_native_batches_act_as_gymnasiums_do(env_id, mode, limit):
+    options = {"graph": random_graph(1, weighted=True), "max_episode_steps": limit}
+    ours = gym.make_vec(env_id, 3, autoreset_mode=mode, **options)
+    theirs = gym.vector.SyncVectorEnv([lambda: gym.make(env_id, **options)] * 3, autoreset_mode=mode)
+    assert ours.metadata["autoreset_mode"] is mode and same(ours.reset(seed=4)[0], theirs.reset(seed=4)[0])
+    endings = 0
+    for step in range(60):
+        actions = ours.action_masks().argmax(axis=1)
+        (*got, info), (*wanted, their_info) = ours.step(actions), theirs.step(actions)
+        assert same(got, wanted) and same(shown(info), shown(their_info))
+        ended = got[2] | got[3]
+        endings += ended.sum()
+        mask = ended if mode is AutoresetMode.DISABLED else np.array([False, step % 7 == 0, False])
+        if mask.any():
+            (seen, info), (their_seen, their_info) = (one.reset(options={"reset_mask": mask}) for one in (ours, theirs))
+            assert same(seen, their_seen) and same(shown(info), shown(their_info))
+    assert endings > 10
+
+
+@pytest.mark.parametrize("make", [lambda: gym.make(STOCHASTIC), lambda: gym.make_vec(STOCHASTIC, 2)])
+def test_setting_np_random_takes_effect(make):
+    def first(seed, generator):
+        env = make()
+        env.reset(seed=seed)
+        env.np_random = np.random.default_rng(generator)
+        return env.reset()[0]
+
+    assert same(first(0, 7), first(1, 7)) and not same(first(0, 7), first(0, 8))
+
+
+def test_a_seed_among_the_options_names_the_first_episode():
+    env = gym.make(STOCHASTIC)
+    assert same(env.reset(options={"seed": 3})[0], env.reset(options={"seed": 3, "episode": 0})[0])
+
+
+def test_the_newer_environment_has_steady_info_that_hides_the_optimum():
+    env = gym.make(CANDIDATES_V1)
+    infos, terminated = [env.reset(seed=0)[1]], False
+    while not terminated:
+        *_, terminated, _, info = env.step(0)
+        infos.append(info)
+    assert all(info.keys() == infos[0].keys() and all(hasattr(v, "dtype") for v in info.values()) for info in infos)
+    assert [info["optimum"] > 0 for info in infos] == [False] * (len(infos) - 1) + [True]
+
+
+def test_torchrls_keywords_get_pythons_own_complaint():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gym.make(STOCHASTIC, frameskip=1)
+
+
+def test_mostly_illegal_actions_warn_once():
+    env = gym.make(STOCHASTIC)
+    for seed in range(40):
+        play(env, random_player(env, seed), seed=seed)
+    with pytest.warns(UserWarning, match="MaskablePPO") as caught:
+        for seed in range(150):
+            play(env, lambda _: env.action_space.sample(), seed=seed)
+    assert len(caught) == 1
