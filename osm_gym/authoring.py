@@ -15,20 +15,21 @@ from osm_gym.engine.choices import (
 from osm_gym.engine.policy import Guarantee, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
-from osm_gym.engine.state import SKIP, Arrival, State, elapsed, gain, is_free, just_closed, latest_weight, room
+from osm_gym.engine.state import (
+    SKIP,
+    Arrival,
+    State,
+    elapsed,
+    gain,
+    is_free,
+    just_closed,
+    latest_weight,
+    open_places,
+    places_before,
+    room,
+)
 from osm_gym.graphs.loading import GraphSource
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
-from osm_gym.signals.features import (
-    N_FEATURES,
-    FeatureMemory,
-    FeaturePlan,
-    describe,
-    feature_memory,
-    feature_plan,
-    note_arrival,
-    start_features,
-    update_features,
-)
 from osm_gym.signals.potential import (
     Potential,
     Support,
@@ -41,20 +42,19 @@ from osm_gym.signals.potential import (
     y_loss,
 )
 from osm_gym.signals.scorer import TIE, Network, Scorer, load_scorer, score
+from osm_gym.signals.shortlist import FeatureSet
 from osm_gym.support.arrays import Floats, Indices, Ints, Singles, row_starts, running_totals, signed
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.files import PathLike
 from osm_gym.support.spans import span
-from osm_gym.support.streams import Stream, below, uniform
+from osm_gym.support.streams import Stream, below, stream_key, uniform
 
 __all__ = [
     "NO_KEY",
-    "N_FEATURES",
     "SKIP",
     "TIE",
     "Arrival",
-    "FeatureMemory",
-    "FeaturePlan",
+    "FeatureSet",
     "Floats",
     "GraphArrays",
     "GraphSource",
@@ -77,13 +77,10 @@ __all__ = [
     "alpha_beta",
     "below",
     "copy_into",
-    "describe",
     "draw_edge",
     "edge_key",
     "edge_of",
     "elapsed",
-    "feature_memory",
-    "feature_plan",
     "find_edge",
     "gain",
     "gather_free",
@@ -98,7 +95,8 @@ __all__ = [
     "load_scorer",
     "new_potential",
     "new_urn",
-    "note_arrival",
+    "open_places",
+    "places_before",
     "reset_potential",
     "room",
     "row_starts",
@@ -106,10 +104,9 @@ __all__ = [
     "score",
     "signed",
     "span",
-    "start_features",
+    "stream_key",
     "support_of",
     "uniform",
-    "update_features",
     "update_potential",
     "x_loss",
     "y_loss",

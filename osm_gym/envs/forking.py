@@ -44,7 +44,7 @@ def forked(lanes: Pinned, step: int, known: Problem, view: View, reward: Reward,
     lane = new_lane(known, view, old.plan, reward, len(arrivals.types), *copy.deepcopy((old.state, old.memory)))
     put_episode(lane, arrivals)
     lane.edges[:step], lane.gains[:step] = old.edges[:step], old.gains[:step]
-    pinned = Pinned([lane], lanes.kind)
+    pinned = Pinned([lane])
     if reward is not REWARDS["gain"]:
         _retracing(pinned.kind, reward)(pinned.table[0], step)
     return pinned

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.signals.features import FEATURES, MOST_CANDIDATES, N_FEATURES
+from osm_gym.signals.features import MOST_CANDIDATES, PAPER_FEATURES
+from osm_gym.signals.shortlist import FeatureSet
 from osm_gym.support.arrays import Floats, Ints, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.files import PathLike, read_document, write_text
 
-_FORMAT = 1
+# A file's format says which features its network reads.
+_FORMATS = {1: PAPER_FEATURES}
 # Scores this close count as equal, so that the order of additions cannot change a decision.
 TIE = 1e-9
 
@@ -32,10 +34,11 @@ class Scorer:
     layers: Sequence[tuple[Singles, Singles]]
     candidates: int
     training: dict[str, Any] = field(default_factory=dict)  # How it was made, for people to read.
+    features: FeatureSet = PAPER_FEATURES
 
     def __post_init__(self) -> None:
         check_whole("The number of candidates", self.candidates, 1, MOST_CANDIDATES)
-        width = N_FEATURES
+        width = len(self.features.names)
         for weights, biases in self.layers:
             if biases.ndim != 1 or weights.shape != (len(biases), width):
                 raise InputError(f"a layer of shape {weights.shape} cannot follow {width} values")
@@ -46,7 +49,7 @@ class Scorer:
             raise InputError("the last layer must give one score")
 
     def network(self) -> Network:
-        widths = np.array([N_FEATURES, *(len(biases) for _, biases in self.layers)], np.int64)
+        widths = np.array([len(self.features.names), *(len(biases) for _, biases in self.layers)], np.int64)
         parts = [part for weights, biases in self.layers for part in (biases, weights.T.ravel())]
         return Network(widths, np.concatenate(parts, dtype=np.float64))
 
@@ -54,8 +57,9 @@ class Scorer:
         def digits(array: Singles) -> Any:  # The fewest that give the same 32-bit floats back.
             return array.astype(str).astype(np.float64).tolist()
 
-        document = {"kind": "osm-gym policy", "format": _FORMAT, "training": self.training}
-        document |= {"candidates": self.candidates, "features": FEATURES}
+        number = next(number for number, features in _FORMATS.items() if features.names == self.features.names)
+        document = {"kind": "osm-gym policy", "format": number, "training": self.training}
+        document |= {"candidates": self.candidates, "features": self.features.names}
         document["layers"] = [{"weights": digits(weights), "biases": digits(biases)} for weights, biases in self.layers]
         write_text(path, json.dumps(document) + "\n")
 
@@ -66,16 +70,17 @@ def load_scorer(path: PathLike) -> Scorer:
             f"{path} is a zip archive, not a saved scorer. If it is a stable-baselines3 model, "
             "load it (such as with MaskablePPO.load) and pass the model."
         )
-    document = read_document(path, "policy", _FORMAT)
+    document = read_document(path, "policy", max(_FORMATS))
+    features = _FORMATS[document["format"]]
     try:
-        if tuple(document["features"]) != FEATURES:
+        if tuple(document["features"]) != features.names:
             raise InputError("its features are not those of this format")
         with np.errstate(over="ignore"):
             layers = [
                 (np.array(layer["weights"], np.float32), np.array(layer["biases"], np.float32))
                 for layer in document["layers"]
             ]
-        return Scorer(layers, document["candidates"], dict(document["training"]))
+        return Scorer(layers, document["candidates"], dict(document["training"]), features)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is a damaged policy file ({error}). Export or copy it again.") from error
 
@@ -83,7 +88,7 @@ def load_scorer(path: PathLike) -> Scorer:
 @inline
 def score(network: Network, features: Singles, inputs: Floats, outputs: Floats) -> float:
     """`inputs` and `outputs` are scratch space, as long as the widest layer."""
-    for index in range(N_FEATURES):
+    for index in range(network.widths[0]):
         inputs[index] = features[index]
     at = 0
     for layer in range(1, len(network.widths)):

@@ -1,5 +1,7 @@
 """The best few of an arrival's free edges, and the functions that describe them."""
 
+import pkgutil
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -28,6 +30,11 @@ class FeatureSet(NamedTuple):
     update: Callable[..., None]  # (graph, state, plan, memory, offline, old_bar), after a match.
     arrive: Callable[..., None]  # (graph, state, plan, memory, arrival), once for every arrival.
     describe: Callable[..., int]  # (graph, state, plan, memory, arrival, out) fills the shortlist and its rows.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By name: a copy of a compiled function would be compiled again."""
+        module = sys.modules[self.plan.__module__]
+        return pkgutil.resolve_name, (next(f"{module.__name__}:{k}" for k, v in vars(module).items() if v is self),)
 
 
 def new_shortlist(length: int) -> Shortlist:
