@@ -123,8 +123,9 @@ class Agent:
         self._problem = self._env.problem
         self._program = self.policy.program(self._problem, self._seed)
         self._memory, self._state = self._program.fresh_memory(), new_state(self._problem)
-        # A shortlist does not show the state, and a total weight does not show what it is made of.
-        self._reads_history = self._reveals == "features" or not self._state.unit
+        # Observations leave something out with a shortlist, with capacities, and with types that the graph lacks.
+        strangers = self._problem.graph is not self._problem.given_graph
+        self._reads_history = self._reveals == "features" or not self._state.unit or strangers
 
     def __call__(self, observation: Any) -> int:
         self._run(observation, deciding=True)

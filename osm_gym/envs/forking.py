@@ -7,7 +7,7 @@ from typing import Any
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, clear, hold
-from osm_gym.envs.lanes import Lane, arrival_at, arriving_types, new_lane, put_episode
+from osm_gym.envs.lanes import Lane, arrival_at, new_lane, put_episode
 from osm_gym.envs.rewards import REWARDS, Reward
 from osm_gym.envs.view import View
 from osm_gym.support.compiled import kernel
@@ -24,7 +24,7 @@ def _retracing(kind: Any, reward: Reward) -> Callable[..., None]:
         lane = unpin(row, kind)
         graph, state, episode = lane.graph, lane.state, lane.episode
         clear(state)
-        open_ledger(lane.ledger, lane.solver, arriving_types(episode), arrival_at(episode, 0).time)
+        open_ledger(lane.ledger, lane.solver, episode.types[: episode.start[1]], arrival_at(episode, 0).time)
         for step in range(steps):
             edge, later = lane.edges[step], arrival_at(episode, step + 1).time
             bonus(graph, state, lane.ledger, lane.solver, arrival_at(episode, step).type, edge, later)
@@ -44,7 +44,7 @@ def forked(lanes: Pinned, step: int, known: Problem, view: View, reward: Reward,
     lane = new_lane(known, view, old.plan, reward, len(arrivals.types), *copy.deepcopy((old.state, old.memory)))
     put_episode(lane, arrivals)
     lane.edges[:step], lane.gains[:step] = old.edges[:step], old.gains[:step]
-    pinned = Pinned([lane])
+    pinned = Pinned([lane], lanes.kind)
     if reward is not REWARDS["gain"]:
         _retracing(pinned.kind, reward)(pinned.table[0], step)
     return pinned

@@ -7,7 +7,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import RULE_NAMES, RuleKeywords, Rules
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.candidates_view import CandidatesView, MarketCandidatesView
-from osm_gym.envs.problems import Problems
+from osm_gym.envs.problems import Problems, ProblemsSource
 from osm_gym.envs.vertex_views import EdgesView, LPView
 from osm_gym.envs.view import View
 from osm_gym.support.errors import InputError, check_choice, unknown_name
@@ -46,6 +46,16 @@ def _check_names(options: Mapping[str, Any], known: tuple[str, ...]) -> None:
             raise unknown_name("option", name, known)
 
 
+def _source(options: Mapping[str, Any]) -> ProblemsSource:
+    if options.get("suite") is None:
+        return options.get("graph")
+    if given := [name for name in ("graph", *RULE_NAMES) if options.get(name) is not None]:
+        raise InputError(f"A suite brings its own graphs and rules. Leave out {given[0]}, or leave out suite.")
+    from osm_gym.suites.named import suite_named
+
+    return suite_named(options["suite"]).training_problem
+
+
 def view_for(env_id: str, problem: Problem, **options: Any) -> View:
     kind = _view_class(env_id)
     has_shortlist = issubclass(kind, CandidatesView)
@@ -59,7 +69,7 @@ def make_batch(env_id: str, size: int, options: Mapping[str, Any]) -> Batch:
 
     kind = _view_class(env_id)
     has_shortlist = issubclass(kind, CandidatesView)
-    _check_names(options, ("graph", *RULE_NAMES, *_BATCH_OPTIONS, *_VIEW_OPTIONS * has_shortlist))
-    problems = Problems(options.get("graph"), Rules(**some(RULE_NAMES)))
+    _check_names(options, ("graph", "suite", *RULE_NAMES, *_BATCH_OPTIONS, *_VIEW_OPTIONS * has_shortlist))
+    problems = Problems(_source(options), Rules(**some(RULE_NAMES)))
     view = kind(**some(_VIEW_OPTIONS)) if has_shortlist else kind(problems.require_one())
     return Batch(problems, view, size, **some(_BATCH_OPTIONS), advises=True)

@@ -13,7 +13,7 @@ from osm_gym.envs.rewards import Reward
 from osm_gym.envs.view import NOBODY, View
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.optimum import Solver
-from osm_gym.support.arrays import Floats, Indices, Ints, signed
+from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.streams import Stream, new_stream
 
@@ -89,11 +89,6 @@ def arrival_at(episode: Episodes, step: int) -> Arrival:
     if step >= episode.start[1]:
         return Arrival(NOBODY, 1.0)
     return Arrival(signed(episode.types[step]), np.float64(episode.times[step]))
-
-
-@inline
-def arriving_types(episode: Episodes) -> Indices:
-    return episode.types[: episode.start[1]]
 
 
 def put_episode(lane: Lane, arrivals: Arrivals) -> None:

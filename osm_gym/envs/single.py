@@ -43,7 +43,7 @@ class _MatchingEnv(gymnasium.Env):
 
     @property
     def graph(self) -> TypeGraph:
-        return self.problem.graph
+        return self.problem.given_graph
 
     @property
     def arrival_type(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from osm_gym.arrivals.law import draw_into
 from osm_gym.engine.state import SKIP, State, clear, gain, hold, is_free
-from osm_gym.envs.lanes import DRAW, IDLE, SHOW, STEP, Lane, arrival_at, arriving_types
+from osm_gym.envs.lanes import DRAW, IDLE, SHOW, STEP, Lane, arrival_at
 from osm_gym.envs.rewards import Reward
 from osm_gym.envs.view import NO_EDGE, NOBODY, Hooks
 from osm_gym.graphs.type_graph import GraphArrays
@@ -39,7 +39,8 @@ def _beginning(start: Callable[..., None], open_ledger: Callable[..., None]) -> 
         now.step, now.illegal, now.ended, now.total, now.owed = 0, 0, 0, 0.0, 0.0
         clear(lane.state)
         start(lane.plan, lane.memory)
-        open_ledger(lane.ledger, lane.solver, arriving_types(lane.episode), arrival_at(lane.episode, 0).time)
+        types = lane.episode.types[: lane.episode.start[1]]
+        open_ledger(lane.ledger, lane.solver, types, arrival_at(lane.episode, 0).time)
 
     return begin
 
@@ -118,7 +119,7 @@ def lane_kernel(kind: Any, hooks: Hooks, reward: Reward) -> Callable[..., int]:
                 now.reward, now.owed = now.owed, 0.0
                 if arrival.type == NOBODY:
                     now.order, now.ended, endings = IDLE, 1, endings + 1
-                    now.optimum = solve(lane.solver, arriving_types(lane.episode))
+                    now.optimum = solve(lane.solver, lane.episode.types[: lane.episode.start[1]])
             row, mask = floats[index], masks[index]
             row[:], mask[:], mask[skip_action] = 0, 0, 1
             write(lane.graph, lane.state, lane.plan, lane.memory, arrival, row, mask)

@@ -100,6 +100,7 @@ class _Reference(NamedTuple):
     column_shares: Floats
     opening: _Masses
     outlook: Outlook
+    shown_types: int
 
 
 @inline
@@ -161,11 +162,11 @@ def _write_with_lp(
         for edge in span(graph.start, arrival.type):
             floats[2 * n_offline + graph.offline[edge]] = min(_live_share(graph, state, reference, edge), 1.0)
     _write_fractions(floats[3 * n_offline :], masses.offline)
-    _write_fractions(floats[4 * n_offline :], masses.type)
-    at = 4 * n_offline + len(masses.type)
+    _write_fractions(floats[4 * n_offline :], masses.type[: reference.shown_types])
+    at = 4 * n_offline + reference.shown_types
     floats[at] = arrival.time
     if reference.outlook.varies and arrival.type != NOBODY:
-        for type_index in range(len(masses.type)):
+        for type_index in range(reference.shown_types):
             floats[at + 1 + type_index] = rate_ahead(reference.outlook, type_index, arrival)
 
 
@@ -174,7 +175,9 @@ class LPView(_VertexView):
     env_id, reveals = STOCHASTIC, "types"
 
     def __init__(self, problem: Problem) -> None:
-        graph, outlook = problem.graph, outlook_of(problem)
+        # Types that the graph lacks show as type 0 with no gains, so the spaces do not tell that some will come.
+        graph, outlook = problem.given_graph, outlook_of(problem)
+        self._stranger = graph.n_types if problem.graph is not graph else None
         sizes = {"lp_share": graph.n_offline, "lp_mass": graph.n_offline, "type_mass": graph.n_types, "time": 1}
         boxes = {name: spaces.Box(0, 1, (size,)) for name, size in sizes.items()}
         if outlook.varies:
@@ -185,12 +188,12 @@ class LPView(_VertexView):
         graph, shares = problem.graph, problem.shares
         offline_mass = sums_by(graph.arrays.offline, problem.x, graph.n_offline) / np.maximum(graph.capacities, 1)
         opening = _Masses(offline_mass, sums_by(graph.edge_types, shares, graph.n_types))
-        return _Reference(shares, shares[graph.column_edges], opening, outlook_of(problem))
+        return _Reference(shares, shares[graph.column_edges], opening, outlook_of(problem), problem.given_graph.n_types)
 
     def memory(self, plan: _Reference) -> _Masses:
         return _Masses(plan.opening.offline.copy(), plan.opening.type.copy())
 
     def observation(self, floats: Singles, masks: Masks, types: np.ndarray) -> Any:
         observation = super().observation(floats, masks, types)
-        observation["arrival_type"] = types
+        observation["arrival_type"] = types if self._stranger is None else types * (types != self._stranger)
         return observation
