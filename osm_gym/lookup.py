@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from osm_gym.engine.policy import GREEDY_SUFFIX, Policy
+from osm_gym.engine.problem import Problem
 from osm_gym.policies import shipped
 from osm_gym.signals.scorer import Scorer
 from osm_gym.support.errors import InputError, unknown_name
 from osm_gym.support.files import PathLike
+
+_MOST_EDGES_TO_REFIT = 100_000  # A refit makes many passes over all the edges, dozens of times an episode.
 
 
 @functools.cache
@@ -47,6 +50,21 @@ def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False) -> 
     if isinstance(source, str) and (source in registered() or not _looks_like_path(source)):
         return policy_class(source)(greedy=greedy)
     return policy_class("learned")(source, greedy=greedy)
+
+
+def suited_to(problem: Problem) -> list[str]:
+    """The few policies worth adding to the default six on this problem, the most promising first."""
+    graph, arrivals = problem.graph, problem.arrivals
+    unsure = arrivals.misjudged or arrivals.log is not None
+    names = []
+    if graph.n_edges <= _MOST_EDGES_TO_REFIT:
+        if unsure or not graph.unit_capacities:
+            names.append("re-solve")
+        if graph.weighted or graph.periods > 1 or arrivals.name == "ordered" or not graph.unit_capacities:
+            names.append("mean-field")
+    if graph.weighted and not graph.unit_capacities:
+        names.append("dual-descent" if problem.may_wait else "display-ads")
+    return [name for name in names if name in shipped() and not shipped()[name]().objection(problem)]
 
 
 def _looks_like_path(text: str) -> bool:

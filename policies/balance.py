@@ -27,6 +27,7 @@ from osm_gym.authoring import (
     signed,
     span,
 )
+from osm_gym.engine.guarantee import Proof
 
 _CUBIC = (4 - 2 * math.sqrt(3)) / 3
 
@@ -90,6 +91,7 @@ class BalanceSwor(Policy):
 
     name = "balance-swor"
     guarantee = Guarantee(0.513, "adversarial, unweighted", "Online Matching Meets Sampling Without Replacement")
+    proofs = (Proof(0.513, arrivals="any", capacities=True, greedy=True),)
     uses_type_graph = False
     _corrected = False
 
@@ -103,4 +105,5 @@ class BalanceOcs(BalanceSwor):
 
     name = "balance-ocs"
     guarantee = Guarantee(0.593, "adversarial, unweighted", "Gao, He, Huang, Nie, Yuan and Zhong, FOCS 2021")
+    proofs = (Proof(0.593, arrivals="any", capacities=True, greedy=True),)
     _corrected = True

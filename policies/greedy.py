@@ -16,6 +16,7 @@ from osm_gym.authoring import (
     inline,
     largest_gain,
 )
+from osm_gym.engine.guarantee import Proof
 
 
 @inline
@@ -26,6 +27,7 @@ def _decide(graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: A
 class Greedy(Policy):
     name = "greedy"
     guarantee = Guarantee(0.5, "adversarial, edge weights with free disposal", "folklore")
+    proofs = (Proof(0.5, arrivals="any", weights="disposal", capacities=True, greedy=True),)
     uses_type_graph = False
     uses_weights = True
 

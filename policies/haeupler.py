@@ -20,6 +20,7 @@ from osm_gym.authoring import (
     inline,
     running_totals,
 )
+from osm_gym.engine.guarantee import Proof
 
 from .preparation.flows import maximum_flow
 from .preparation.linear_programs import brubach_lp
@@ -68,6 +69,7 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: Any, arrival:
 class Haeupler(UnitRatePolicy):
     name = "haeupler"
     guarantee = Guarantee(0.703, "i.i.d., whole rates, unweighted", "Haeupler, Mirrokni and Zadimoghaddam, WINE 2011")
+    proofs = (Proof(0.703, arrivals="i.i.d.", whole_rates=True),)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         split = split_types(problem.graph)

@@ -25,6 +25,7 @@ from osm_gym.authoring import (
     just_closed,
     span,
 )
+from osm_gym.engine.guarantee import Proof
 
 
 class _Types(NamedTuple):
@@ -65,6 +66,7 @@ def _decide(graph: GraphArrays, state: State, opening: _Types, types: _Types, ar
 class LeastDemand(Policy):
     name = "least-demand"
     guarantee = Guarantee(0.5, "any arrivals, unweighted (it never skips a free neighbour)", "this project")
+    proofs = (Proof(0.5, arrivals="any", capacities=True, greedy=True),)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         degrees = problem.graph.degrees

@@ -21,6 +21,7 @@ from osm_gym.authoring import (
     key_if_free,
     span,
 )
+from osm_gym.engine.guarantee import Proof
 
 
 @inline
@@ -40,6 +41,7 @@ def _decide(graph: GraphArrays, state: State, plan: Any, seen: Indices, arrival:
 class MinDegree(Policy):
     name = "min-degree"
     guarantee = Guarantee(0.5, "adversarial, unweighted", "folklore; see Borodin, Karavasilis and Pankratov, JEA 2020")
+    proofs = (Proof(0.5, arrivals="any", capacities=True, greedy=True),)
     uses_type_graph = False
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:

@@ -24,6 +24,7 @@ from osm_gym.authoring import (
     row_starts,
     uniform,
 )
+from osm_gym.engine.guarantee import Proof
 
 from .preparation.flows import maximum_flow
 from .preparation.four_cycles import break_four_cycles
@@ -77,6 +78,7 @@ class JailletLuIntegral(UnitRatePolicy):
 
     name = "jaillet-lu-integral"
     guarantee = Guarantee(0.729, "i.i.d., whole rates, unweighted", "Jaillet and Lu, MOR 2014, section 3")
+    proofs = (Proof(0.729, arrivals="i.i.d.", whole_rates=True),)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         split = split_types(problem.graph)
@@ -105,6 +107,7 @@ class Brubach(UnitRatePolicy):
     guarantee = Guarantee(
         0.729, "i.i.d., whole rates, unweighted", "Brubach, Sankararaman, Srinivasan and Xu, ESA 2016"
     )
+    proofs = (Proof(0.729, arrivals="i.i.d.", whole_rates=True),)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         split = split_types(problem.graph)

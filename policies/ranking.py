@@ -23,6 +23,7 @@ from osm_gym.authoring import (
     key_if_free,
     span,
 )
+from osm_gym.engine.guarantee import Proof
 
 _CLOSED = NO_KEY >> 32  # The rank of a vertex at which no edge can gain any more.
 
@@ -58,6 +59,7 @@ def _decide(graph: GraphArrays, state: State, heaviest: Floats, rank: Indices, a
 class Ranking(Policy):
     name = "ranking"
     guarantee = Guarantee(0.632, "adversarial, unweighted", "Karp, Vazirani and Vazirani, STOC 1990")
+    proofs = (Proof(0.632, arrivals="any", capacities=True, greedy=True),)
     uses_type_graph = False
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:

@@ -33,6 +33,7 @@ from osm_gym.authoring import (
     x_loss,
     y_loss,
 )
+from osm_gym.engine.guarantee import Proof
 
 _TAKEN = 1e300
 
@@ -96,6 +97,10 @@ class RegularizedGreedy(Policy):
         0.707,
         "Poisson, unweighted (0.706 for edge weights with free disposal)",
         "Online Matching Meets Sampling Without Replacement",
+    )
+    proofs = (
+        Proof(0.707, arrivals="poisson", capacities=True, reference="natural-lp", greedy=True),
+        Proof(0.706, arrivals="poisson", weights="disposal", capacities=True, reference="natural-lp", greedy=True),
     )
     uses_reference = True
     uses_weights = True

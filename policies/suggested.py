@@ -17,6 +17,7 @@ from osm_gym.authoring import (
     inline,
     uniform,
 )
+from osm_gym.engine.guarantee import Proof
 
 from .preparation.wheel import Wheel, build_wheel, edge_at
 
@@ -29,6 +30,7 @@ def _decide(graph: GraphArrays, state: State, wheel: Wheel, memory: Any, arrival
 class SuggestedMatching(Policy):
     name = "suggested-matching"
     guarantee = Guarantee(0.632, "Poisson, edge weights", "Feldman, Mehta, Mirrokni and Muthukrishnan, FOCS 2009")
+    proofs = (Proof(0.632, arrivals="poisson", weights="edge", capacities=True, reference="natural-lp"),)
     uses_reference = True
     uses_weights = True
 

@@ -22,6 +22,7 @@ from osm_gym.authoring import (
     new_urn,
     support_of,
 )
+from osm_gym.engine.guarantee import Proof
 
 
 @inline
@@ -37,6 +38,7 @@ class StochasticSwor(Policy):
 
     name = "stochastic-swor"
     guarantee = Guarantee(0.707, "Poisson, unweighted", "Online Matching Meets Sampling Without Replacement")
+    proofs = (Proof(0.707, arrivals="poisson", capacities=True, reference="natural-lp"),)
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
@@ -62,6 +64,7 @@ class PoissonOcs(Policy):
 
     name = "poisson-ocs"
     guarantee = Guarantee(0.716, "Poisson, vertex weights, x from the second-level LP", "Huang, Shu and Yan, STOC 2022")
+    proofs = (Proof(0.716, arrivals="poisson", weights="vertex", capacities=True, reference="second-level-lp"),)
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:

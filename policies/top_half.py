@@ -26,6 +26,7 @@ from osm_gym.authoring import (
     span,
     uniform,
 )
+from osm_gym.engine.guarantee import Proof
 
 from .regularized_greedy import potential_program
 
@@ -64,6 +65,7 @@ def _by_gain(
 class TopHalf(Policy):
     name = "top-half"
     guarantee = Guarantee(0.706, "Poisson, edge weights with free disposal", "Huang, Shu and Yan, STOC 2022")
+    proofs = (Proof(0.706, arrivals="poisson", weights="disposal", capacities=True, reference="natural-lp"),)
     uses_reference = True
     uses_weights = True
 

@@ -19,6 +19,7 @@ from osm_gym.authoring import (
     inline,
     uniform,
 )
+from osm_gym.engine.guarantee import Proof
 
 from .preparation.linear_programs import jaillet_lu_lp
 from .preparation.wheel import Wheel, build_wheel, edge_at
@@ -43,6 +44,7 @@ class Manshadi(Policy):
     guarantee = Guarantee(
         0.702, "i.i.d., unweighted, x from the optimum", "Manshadi, Oveis Gharan and Saberi, MOR 2012"
     )
+    proofs = (Proof(0.702, arrivals="i.i.d.", reference="monte-carlo"),)
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
@@ -54,6 +56,7 @@ class JailletLu(Policy):
 
     name = "jaillet-lu"
     guarantee = Guarantee(0.706, "i.i.d., unweighted", "Jaillet and Lu, MOR 2014, section 5")
+    proofs = (Proof(0.706, arrivals="i.i.d."),)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         graph = problem.graph
@@ -82,6 +85,7 @@ class CorrelatedSampling(Policy):
 
     name = "correlated-sampling"
     guarantee = Guarantee(0.711, "Poisson, unweighted", "Huang and Shu, STOC 2021")
+    proofs = (Proof(0.711, arrivals="poisson", reference="natural-lp"),)
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:

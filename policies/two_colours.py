@@ -18,6 +18,7 @@ from osm_gym.authoring import (
     if_free,
     inline,
 )
+from osm_gym.engine.guarantee import Proof
 
 from .preparation.colouring import colour
 from .preparation.flows import maximum_flow, rebalance
@@ -49,6 +50,7 @@ class Feldman(UnitRatePolicy):
     guarantee = Guarantee(
         0.670, "i.i.d., whole rates, unweighted", "Feldman, Mehta, Mirrokni and Muthukrishnan, FOCS 2009"
     )
+    proofs = (Proof(0.670, arrivals="i.i.d.", whole_rates=True),)
 
     def _flow(self, graph: TypeGraph) -> Ints:
         return maximum_flow(graph, vertex_capacity=2, edge_capacity=1)
@@ -65,6 +67,7 @@ class BahmaniKapralov(Feldman):
 
     name = "bahmani-kapralov"
     guarantee = Guarantee(0.699, "i.i.d., whole rates, unweighted", "Bahmani and Kapralov, ESA 2010")
+    proofs = (Proof(0.699, arrivals="i.i.d.", whole_rates=True),)
 
     def _flow(self, graph: TypeGraph) -> Ints:
         return rebalance(graph, super()._flow(graph))

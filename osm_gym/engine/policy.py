@@ -1,25 +1,19 @@
 """The interface of a compiled policy."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from osm_gym.engine.agent import Agent
+from osm_gym.engine.guarantee import Guarantee as Guarantee
+from osm_gym.engine.guarantee import Proof
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
 from osm_gym.engine.state import Arrival, State
 from osm_gym.support.errors import InputError, check_flag
 from osm_gym.support.streams import stream_key
 
-GREEDY_SUFFIX = "+greedy"
-
-
-class Guarantee(NamedTuple):
-    """A proven competitive ratio, the model that it holds in, and the source of the algorithm."""
-
-    ratio: float | None
-    model: str
-    source: str
+GREEDY_SUFFIX, SAFE_SUFFIX = "+greedy", "+safe"
 
 
 class Policy:
@@ -27,6 +21,8 @@ class Policy:
 
     name = "unnamed"
     guarantee: ClassVar[Guarantee] = Guarantee(None, "none", "")
+    proofs: ClassVar[tuple[Proof, ...]] = ()  # From the narrowest model to the widest.
+    version_name: str | None = None  # Set where `name` may come to stand for a newer policy.
     uses_reference: ClassVar[bool] = False
     uses_type_graph: ClassVar[bool] = True  # False if it reads only the edges of the arrivals so far.
     uses_weights: ClassVar[bool] = False
@@ -36,6 +32,7 @@ class Policy:
         self.greedy = check_flag("greedy", greedy)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        """The policy's compiled functions and their data for this problem. It runs once, before any episode."""
         raise NotImplementedError
 
     def objection(self, problem: Problem) -> str | None:
@@ -43,17 +40,29 @@ class Policy:
         return None
 
     def extension(self, problem: Problem) -> str | None:
-        """How the policy is carried over to this problem, if that lies outside its definition."""
+        """How the policy is carried over to this problem, if that lies outside its assumptions."""
         if problem.graph.weighted and not self.uses_weights:
             return "does not compare gains, and treats every neighbour of positive gain as free"
-        return None
+        lacks = [proof.unmet_by_market(problem) for proof in self.proofs]
+        return f"runs outside its proof, which needs {lacks[-1]}" if lacks and all(lacks) else None
+
+    def proven_ratio(self, problem: Problem) -> float | None:
+        """The best ratio among the proofs whose assumptions all hold for this very run, or None."""
+        met = [proof for proof in self.proofs if not proof.unmet(problem) and (proof.greedy or not self.greedy)]
+        return max((proof.ratio for proof in met), default=None)
 
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
         raise InputError(f"{self.name} does not explain its decisions. Use regularized-greedy.")
 
     @property
     def label(self) -> str:
+        """The name, with its suffixes."""
         return self.name + GREEDY_SUFFIX * self.greedy
+
+    @property
+    def pinned_name(self) -> str:
+        """The name that gives this very policy in every later release."""
+        return (self.version_name or self.name) + self.label.removeprefix(self.name)
 
     def program(self, problem: Problem, seed: int) -> Program:
         if objection := self.objection(problem):

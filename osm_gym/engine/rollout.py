@@ -23,12 +23,13 @@ class Outcome(NamedTuple):
     illegal: Ints
     edges: Ints
     gains: Floats
+    overruled: Ints  # For each episode, the choices that `+safe` replaced.
 
 
 def new_outcome(episodes: Episodes, trace: bool) -> Outcome:
     count, steps = len(episodes.start) - 1, len(episodes.types) * trace
-    skips, illegal = np.zeros((2, count), np.int64)
-    return Outcome(np.zeros(count), skips, illegal, np.full(steps, SKIP), np.zeros(steps))
+    skips, illegal, overruled = np.zeros((3, count), np.int64)
+    return Outcome(np.zeros(count), skips, illegal, np.full(steps, SKIP), np.zeros(steps), overruled)
 
 
 def _play(
