@@ -4,6 +4,7 @@ Importing this package registers the environments. Everything else loads on firs
 """
 
 import importlib
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -77,6 +78,8 @@ def __dir__() -> list[str]:
     return __all__
 
 
+# Gymnasium calls an environment out of date once it has a higher version, but this one is here to stay.
+warnings.filterwarnings("ignore", ".*OnlineStochasticMatchingCandidates-v0 is out of date", DeprecationWarning)
 gymnasium.register(
     "OnlineStochasticMatching-v0",
     "osm_gym.envs.single:StochasticMatchingEnv",

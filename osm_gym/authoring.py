@@ -12,7 +12,8 @@ from osm_gym.engine.choices import (
     largest_gain,
     new_urn,
 )
-from osm_gym.engine.policy import Guarantee, Policy
+from osm_gym.engine.guarantee import Guarantee, Proof
+from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
 from osm_gym.engine.state import (
@@ -43,11 +44,13 @@ from osm_gym.signals.potential import (
 )
 from osm_gym.signals.scorer import TIE, Network, Scorer, load_scorer, score
 from osm_gym.signals.shortlist import FeatureSet
-from osm_gym.support.arrays import Floats, Indices, Ints, Singles, row_starts, running_totals, signed
+from osm_gym.support.arrays import Flags, Floats, Indices, Ints, Singles, row_starts, running_totals, signed, sums_by
 from osm_gym.support.compiled import copy_into, inline, kernel
+from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
+from osm_gym.support.heaps import push, replace_least
 from osm_gym.support.spans import span
-from osm_gym.support.streams import Stream, below, stream_key, uniform
+from osm_gym.support.streams import Stream, below, new_stream, stream_key, uniform
 
 __all__ = [
     "NO_KEY",
@@ -55,11 +58,13 @@ __all__ = [
     "TIE",
     "Arrival",
     "FeatureSet",
+    "Flags",
     "Floats",
     "GraphArrays",
     "GraphSource",
     "Guarantee",
     "Indices",
+    "InputError",
     "Ints",
     "Network",
     "PathLike",
@@ -67,6 +72,7 @@ __all__ = [
     "Potential",
     "Problem",
     "Program",
+    "Proof",
     "Scorer",
     "Singles",
     "State",
@@ -94,9 +100,12 @@ __all__ = [
     "latest_weight",
     "load_scorer",
     "new_potential",
+    "new_stream",
     "new_urn",
     "open_places",
     "places_before",
+    "push",
+    "replace_least",
     "reset_potential",
     "room",
     "row_starts",
@@ -105,6 +114,7 @@ __all__ = [
     "signed",
     "span",
     "stream_key",
+    "sums_by",
     "support_of",
     "uniform",
     "update_potential",
