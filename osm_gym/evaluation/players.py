@@ -1,74 +1,96 @@
 """What `compare` accepts as a policy: names, paths, compiled policies, models and plain functions."""
 
 import dataclasses
-import hashlib
 import os
-import pickle
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from osm_gym.engine.agent import Agent
 from osm_gym.engine.policy import GREEDY_SUFFIX, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.envs.batch import Batch
-from osm_gym.envs.candidates_view import CandidatesView
-from osm_gym.envs.vertex_views import LPView
-from osm_gym.evaluation.models import model_chooser, model_digest, model_view
+from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
+from osm_gym.evaluation.models import Model, is_model, names_a_model
+from osm_gym.evaluation.player import Player
+from osm_gym.evaluation.python_players import FunctionPlayer, ModelPlayer, OnEnv
 from osm_gym.evaluation.record import PolicyRecord
-from osm_gym.evaluation.stepping import SteppedRollout
+from osm_gym.evaluation.wrapped import Wrap
 from osm_gym.lookup import make_policy, policy_class, registered
-from osm_gym.signals.features import CANDIDATES
+from osm_gym.signals.features import CANDIDATES, MOST_CANDIDATES
 from osm_gym.signals.scorer import Scorer
-from osm_gym.support.arrays import Singles
-from osm_gym.support.compiled import source_digest
-from osm_gym.support.errors import InputError
+from osm_gym.support.compiled import code_digest
+from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
+from osm_gym.support.files import PathLike
 from osm_gym.support.text import distinct
 
-_FLOATS_A_PREDICTION = 500_000
+PythonPolicy = Callable[[Any], Any] | Model | PathLike
+PolicySource = PythonPolicy | Policy | type[Policy] | Scorer | OnEnv
+# A dict names its policies, and a list in it groups the training seeds of one method.
+NamedPolicies = Mapping[str, PolicySource | Sequence[PolicySource]]
+Policies = PolicySource | NamedPolicies | Sequence[PolicySource | NamedPolicies]
 
 
-@dataclass(frozen=True)
-class _OnCandidates:
-    function: Callable[[Any], Any]
-    view: CandidatesView
+def on_env(
+    policy: PythonPolicy,
+    env_id: str = STOCHASTIC,
+    *,
+    wrap: Wrap | None = None,
+    batched: bool = False,
+    candidates: int | None = None,
+    pass_over: bool | None = None,
+) -> OnEnv:
+    """Have `compare` play a policy on the environment, and under the wrappers, that it was trained with.
+
+    The graph and the rules of play are those of `compare`, and so is the reward: wrappers cannot change the score.
+
+    Args:
+        policy: a function from an observation to an action, a stable-baselines3 model, or the path of a .zip model.
+            If a function has a method `reset(problem)`, that is called before each episode.
+        env_id: one of this package's environments.
+        wrap: a function from an environment to that environment under wrappers. A wrapper's class is one.
+        batched: give the function the observations of many episodes at once, as a vector environment would, and
+            take an action for each. `reset` is then called before each set of episodes. Models are always batched.
+        candidates, pass_over: as in `gym.make`, for the candidates environments.
+    """
+    if isinstance(policy, Policy | type) or not (callable(policy) or is_model(policy) or names_a_model(policy)):
+        raise InputError(
+            f"on_env takes a function, a model or the path of a .zip model, not {policy!r}. "
+            "Baselines and exported scorers need no environment: give them to compare as they are."
+        )
+    if wrap is not None and not callable(wrap):
+        raise InputError("wrap must be a function, such as lambda env: FlattenObservation(env), or a wrapper's class.")
+    ids = (STOCHASTIC, BIPARTITE, CANDIDATES_V0, CANDIDATES_V1)
+    env_id = check_choice("environment", str(env_id).removeprefix("osm_gym:"), ids)
+    options: dict[str, Any] = {}
+    if candidates is not None:
+        options["candidates"] = check_whole("candidates", candidates, 1, MOST_CANDIDATES)
+    if pass_over is not None:
+        options["pass_over"] = check_flag("pass_over", pass_over)
+    if options and env_id in (STOCHASTIC, BIPARTITE):
+        raise InputError(f"{env_id} has no option {next(iter(options))}. Leave it out, or use {CANDIDATES_V1}.")
+    return OnEnv(policy, env_id, wrap, check_flag("batched", batched), options)
 
 
-def on_candidates(function: Callable[[Any], Any], *, candidates: int = CANDIDATES, pass_over: bool = False) -> Any:
+def on_candidates(function: Callable[[Any], Any], *, candidates: int = CANDIDATES, pass_over: bool = False) -> OnEnv:
     """Have `compare` give this function the observations of OnlineStochasticMatchingCandidates-v0."""
-    return _OnCandidates(function, CandidatesView(candidates, pass_over))
+    return on_env(function, CANDIDATES_V0, candidates=candidates, pass_over=pass_over)
 
 
-class Player:
-    record: PolicyRecord
-    uses_reference = True
-    identity: str | None = None  # Equal only for players that act alike. Without one, its cells are not kept.
-
-    def objection(self, problem: Problem) -> str | None:
-        return None
-
-    def extension(self, problem: Problem) -> str | None:
-        return None
-
-    def proven_ratio(self, problem: Problem) -> float | None:
-        return None
-
-    def rollout(self, problem: Problem, seed: int) -> Rollout | SteppedRollout:
-        raise NotImplementedError
+def _name_rebuilds(policy: Policy) -> bool:
+    """A shipped policy with settings of its own is not the one that its name gives."""
+    if policy.name not in registered() or policy_class(policy.name) is not type(policy):
+        return False
+    settings = code_digest(vars(policy))
+    return settings is not None and settings == code_digest(vars(make_policy(policy.label)))
 
 
 class _Compiled(Player):
     def __init__(self, source: Any, greedy: bool) -> None:
         self._policy = policy = make_policy(source, greedy=greedy)
-        kind = type(policy)
-        named = isinstance(source, str | os.PathLike) or (
-            policy.name in registered() and policy_class(policy.name) is kind
-        )
-        self.record = PolicyRecord(policy.label, policy.label, policy.label if named else None, *policy.guarantee[:2])
-        self.uses_reference = policy.uses_reference
-        if named and (code := source_digest(kind.__module__)):
-            self.identity = code + hashlib.sha256(pickle.dumps(policy)).hexdigest()
+        named = isinstance(source, str | os.PathLike) or _name_rebuilds(policy)
+        name = policy.pinned_name if named else None
+        self.record = PolicyRecord(policy.label, policy.label, name, *policy.guarantee[:2])
+        self.uses_reference, self.identity = policy.uses_reference, code_digest(policy) if named else None
 
     def objection(self, problem: Problem) -> str | None:
         return self._policy.objection(problem)
@@ -83,55 +105,20 @@ class _Compiled(Player):
         return Rollout(self._policy, problem, seed)
 
 
-def _unproven(name: str, greedy: bool, source: str | None = None) -> PolicyRecord:
-    suffix = GREEDY_SUFFIX * greedy
-    return PolicyRecord(name + suffix, name + suffix, source and source + suffix, None, "no worst-case guarantee")
-
-
-class _Model(Player):
-    def __init__(self, model: Any, greedy: bool) -> None:
-        path = getattr(model, "loaded_from", None)  # The CLI notes it.
-        self._model, self._greedy = model, greedy
-        self.record = _unproven(path or type(model).__name__, greedy, path)
-        self.identity = (digest := model_digest(model)) and f"{digest} {greedy}"
-
-    def objection(self, problem: Problem) -> str | None:
-        model_view(self._model, self.record.name, problem.graph)
-        return None
-
-    def rollout(self, problem: Problem, seed: int) -> SteppedRollout:
-        view = model_view(self._model, self.record.name, problem.graph)
-        lanes = max(1, min(128, _FLOATS_A_PREDICTION // max(view.width, int(problem.arrivals.mean_length))))
-        return SteppedRollout(problem, view, lanes, lambda: model_chooser(self._model), self._greedy)
-
-
-class _Function(Player):
-    """It plays one episode at a time and in order, so it may keep state."""
-
-    def __init__(self, source: Any, greedy: bool) -> None:
-        self._function: Any = source.function if isinstance(source, _OnCandidates) else source
-        self._view = source.view if isinstance(source, _OnCandidates) else None
-        name = getattr(self._function, "__name__", type(self._function).__name__)
-        self._greedy, self.record = greedy, _unproven(name, greedy)
-
-    def _choose(self, batch: Batch, floats: Singles) -> Any:
-        return [
-            batch.checked(self._function(batch.view.observation(floats[0], batch.masks[0], batch.status["type"][0])))
-        ]
-
-    def rollout(self, problem: Problem, seed: int) -> SteppedRollout:
-        return SteppedRollout(problem, self._view or LPView(problem.graph), 1, lambda: self._choose, self._greedy)
-
-
 def _player(source: Any, greedy: bool) -> Player:
     if isinstance(source, type) and issubclass(source, Policy):
         source = source()
-    if isinstance(source, str | os.PathLike | Policy | Scorer | Agent):
+    if isinstance(source, str) and source not in registered() and names_a_model(source.removesuffix(GREEDY_SUFFIX)):
+        source, greedy = OnEnv(source.removesuffix(GREEDY_SUFFIX)), greedy or source.endswith(GREEDY_SUFFIX)
+    if isinstance(source, str | Policy | Scorer | Agent) or (
+        isinstance(source, os.PathLike) and not names_a_model(source)
+    ):
         return _Compiled(source.policy if isinstance(source, Agent) else source, greedy)
-    if all(hasattr(source, name) for name in ("predict", "observation_space", "action_space")):
-        return _Model(source, greedy)
-    if callable(source) or isinstance(source, _OnCandidates):
-        return _Function(source, greedy)
+    seat = source if isinstance(source, OnEnv) else OnEnv(source)
+    if is_model(seat.source) or names_a_model(seat.source):
+        return ModelPlayer(seat, greedy)
+    if callable(seat.source):
+        return FunctionPlayer(seat, greedy)
     raise InputError(
         f"A {type(source).__name__} is not a policy. Give a name, a saved policy's path, "
         "a stable-baselines3 model, or a function from an observation to an action."
@@ -165,7 +152,7 @@ def _groups(sources: list[Any], greedy: bool) -> Iterator[tuple[str, list[Player
                 yield player.record.name, [player]
 
 
-def make_players(policies: Any, greedy: bool) -> list[Player]:
+def make_players(policies: Policies, greedy: bool) -> list[Player]:
     groups = list(_groups(list(policies) if isinstance(policies, list | tuple) else [policies], greedy))
     if not groups:
         raise InputError("There is no policy to compare. Give at least one, such as 'regularized-greedy'.")

@@ -1,60 +1,110 @@
 """Whole episodes of a policy that lives in Python, played through the environments' own kernel."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.episodes import Episodes, empty_episodes
+from osm_gym.arrivals.episodes import Arrivals, Episodes, empty_episodes
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Outcome, new_outcome
 from osm_gym.engine.state import SKIP
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.view import View
-from osm_gym.support.arrays import Singles
+from osm_gym.support.arrays import Masks, Singles
+from osm_gym.support.errors import InputError
 
-# Given a batch and its observations' floats, returns an action for each lane.
-Chooser = Callable[[Batch, Singles], Any]
+# From an observation and its mask to an action, or from a batch of each to a batch of actions.
+Choose = Callable[[Any, Masks], Any]
+
+
+@dataclass(frozen=True)
+class Actor:
+    """`begin` is called before each episode or, if `batched`, before each set of episodes played side by side."""
+
+    begin: Callable[[], Choose]
+    batched: bool
+
+
+class Seat(NamedTuple):
+    """Where an episode was played."""
+
+    batch: Batch
+    lane: int
+
+
+def match_greedily(actions: np.ndarray, masks: Masks, gains: Singles) -> None:
+    """Put the largest gain in the place of each action that would skip a free neighbour."""
+    stuck = (actions == gains.shape[1]) | (masks[np.arange(len(actions)), actions] == 0)
+    np.copyto(actions, gains.argmax(axis=1), where=stuck & gains.any(axis=1))
+
+
+def one_each(actions: Any, count: int) -> np.ndarray:
+    array = np.asarray(actions)
+    if array.shape[:1] != (count,):
+        raise InputError(
+            f"A batched policy was shown {count} observations, and returned actions of shape {array.shape}. "
+            "Return one for each row."
+        )
+    return array
 
 
 class SteppedRollout:
-    """`new_chooser` is called for each set of up to `lanes` episodes, which are played side by side."""
+    """Up to `lanes` episodes are played side by side. A subclass says how."""
 
-    def __init__(
-        self, problem: Problem, view: View, lanes: int, new_chooser: Callable[[], Chooser], greedy: bool
-    ) -> None:
-        self._problem, self._new_chooser, self._greedy = problem, new_chooser, greedy
+    identity: str | None = None  # Nothing tells all that a Python policy reads or remembers.
+
+    def __init__(self, actor: Actor, lanes: int) -> None:
+        self._actor, self._lanes = actor, lanes
+
+    def _run(self, parts: Sequence[Arrivals], numbers: Sequence[int]) -> list[Seat]:
+        raise NotImplementedError
+
+    def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
+        outcome, start = new_outcome(episodes, trace), episodes.start.tolist()
+        # An episode with no arrivals has no decision to ask for.
+        played = np.flatnonzero(np.diff(episodes.start)).tolist()
+        for at in range(0, len(played), self._lanes):
+            indices = played[at : at + self._lanes]
+            seats = self._run([episodes.episode(index) for index in indices], [first + index for index in indices])
+            for index, (batch, place) in zip(indices, seats, strict=True):
+                now, lane, length = batch.status[place], batch.lanes[place], start[index + 1] - start[index]
+                outcome.rewards[index], outcome.illegal[index] = now["total"], now["illegal"]
+                outcome.skips[index] = np.count_nonzero(lane.edges[:length] == SKIP)
+                if trace:
+                    steps = slice(start[index], start[index + 1])
+                    outcome.edges[steps], outcome.gains[steps] = lane.edges[:length], lane.gains[:length]
+        return outcome
+
+
+class BareRollout(SteppedRollout):
+    """With no wrappers, one call of the kernel steps all the lanes."""
+
+    def __init__(self, problem: Problem, view: View, actor: Actor, lanes: int, greedy: bool) -> None:
+        super().__init__(actor, lanes)
+        self._problem, self._greedy = problem, greedy
         self._batch = Batch(Problems(problem), view, lanes)
         # One empty episode compiles the kernel now, so that it does not count as time spent deciding.
         self._batch.place(0, problem, empty_episodes(1, 0).episode(0))
         self._batch.advance()
         self._batch.advance()
 
-    def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
-        outcome, batch = new_outcome(episodes, trace), self._batch
-        # An episode with no arrivals has no decision to ask for.
-        played = np.flatnonzero(np.diff(episodes.start))
-        for at in range(0, len(played), batch.size):
-            indices = played[at : at + batch.size]
-            for lane, index in enumerate(indices):
-                batch.place(lane, self._problem, episodes.episode(index))
-            self._run(len(indices))
-            for lane, index in enumerate(indices):
-                now, steps = batch.status[lane], slice(*episodes.start[index : index + 2])
-                edges, gains = batch.lanes[lane].edges[: now["step"]], batch.lanes[lane].gains[: now["step"]]
-                outcome.rewards[index], outcome.illegal[index] = now["total"], now["illegal"]
-                outcome.skips[index] = np.count_nonzero(edges == SKIP)
-                if trace:
-                    outcome.edges[steps], outcome.gains[steps] = edges, gains
-        return outcome
-
-    def _run(self, running: int) -> None:
-        batch, choose = self._batch, self._new_chooser()
-        floats = np.zeros((batch.size, batch.view.width), np.float32)
+    def _run(self, parts: Sequence[Arrivals], numbers: Sequence[int]) -> list[Seat]:
+        batch, view, choose = self._batch, self._batch.view, self._actor.begin()
+        for lane, arrivals in enumerate(parts):
+            batch.place(lane, self._problem, arrivals)
+        running = count = len(parts)
+        floats, masks, types = np.zeros((batch.size, view.width), np.float32), batch.masks, batch.status["type"]
         while running := running - batch.advance(floats)[1]:
-            batch.set_actions(choose(batch, floats.copy()))
+            if self._actor.batched:
+                shown = view.observation(floats[:count].copy(), masks[:count], types[:count].copy())
+                actions = one_each(choose(shown, masks[:count]), count)
+                batch.set_actions(actions if count == batch.size else np.resize(actions, batch.size))
+            else:
+                shown = view.observation(floats[0].copy(), masks[0], types[0])
+                batch.actions[0] = batch.checked(choose(shown, masks[0]))
             if self._greedy:
-                gains = batch.view.gains(floats)
-                stuck = (batch.actions == gains.shape[1]) | (batch.masks[np.arange(batch.size), batch.actions] == 0)
-                np.copyto(batch.actions, gains.argmax(axis=1), where=stuck & gains.any(axis=1))
+                match_greedily(batch.actions, masks, view.gains(floats))
+        return [Seat(batch, lane) for lane in range(count)]

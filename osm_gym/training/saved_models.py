@@ -6,7 +6,9 @@ from typing import Any
 
 import sb3_contrib
 import stable_baselines3
+from stable_baselines3.common.base_class import BaseAlgorithm
 
+from osm_gym.evaluation.models import names_a_model, note_origin
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
 
@@ -22,12 +24,21 @@ def _algorithm(data: dict[str, Any]) -> Any:
     return stable_baselines3.PPO if "clip_range" in data else stable_baselines3.A2C
 
 
-def load_model(path: PathLike) -> Any:
-    """Such archives hold pickles, which can run code: load only those that you trust."""
+def load_model(path: PathLike) -> BaseAlgorithm:
+    """Load a model that stable-baselines3 or sb3-contrib saved, whatever its algorithm.
+
+    Such archives hold pickles, which can run code: load only those that you trust. The name must end in .zip.
+    """
+    if not names_a_model(path):
+        raise InputError(
+            f"{path} is not named as a model, and loading one can run code. If you trust it, end its name in .zip."
+        )
     try:
         with zipfile.ZipFile(path) as archive:
             model = _algorithm(json.loads(archive.read("data"))).load(path, device="cpu")
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror or error}). Check the path.") from error
     except Exception as error:  # Unpickling can raise anything.
         raise InputError(f"Cannot load {path} as a stable-baselines3 model ({error!r}). Save it again.") from error
-    model.loaded_from = str(path)
+    note_origin(model, path)
     return model

@@ -1,27 +1,37 @@
 """A native stable-baselines3 `VecEnv`, with masks."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from stable_baselines3.common.vec_env import VecEnv
 
-from osm_gym.envs.batch import make_batch
+from osm_gym.envs.kinds import CandidatesKeywords, make_batch
+from osm_gym.envs.problems import ProblemsSource
 from osm_gym.envs.rendering import METADATA
 from osm_gym.support.arrays import Flags
-from osm_gym.support.errors import InputError, check_choice
-
-_REVEALS = {"OnlineStochasticMatching-v0": "types", "OnlineStochasticMatchingCandidates-v0": "features"}
+from osm_gym.support.errors import InputError
 
 
 class MatchingVecEnv(VecEnv):
-    """`n_envs` environments stepped by one kernel. `options` are those of `gym.make`."""
+    """`n_envs` environments stepped by one kernel. `graph` and `options`, such as `suite`, are those of `gym.make`.
 
-    def __init__(self, env_id: str, n_envs: int = 1, *, seed: int | None = None, **options: Any) -> None:
-        reveals = _REVEALS[check_choice("environment", env_id.removeprefix("osm_gym:"), _REVEALS)]
-        self._batch = make_batch(reveals, n_envs, options)
-        self.render_mode = self._batch.render_mode
-        super().__init__(n_envs, self._batch.view.observation_space, self._batch.view.action_space)
+    Each info has `action_mask`, the legal actions of the observation beside it, and `illegal_actions`. After an
+    episode's last step that observation is already the next episode's first.
+    """
+
+    def __init__(
+        self,
+        env_id: str,
+        n_envs: int = 1,
+        *,
+        seed: int | None = None,
+        graph: ProblemsSource = None,
+        **options: Unpack[CandidatesKeywords],
+    ) -> None:
+        self.batch = make_batch(env_id, n_envs, {"graph": graph, **options})
+        self.env_id, self.render_mode = env_id, self.batch.render_mode
+        super().__init__(n_envs, self.batch.view.observation_space, self.batch.view.action_space)
         self.metadata = METADATA
         self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, np.int64)
         self.seed(int(np.random.default_rng().integers(2**31)) if seed is None else seed)
@@ -29,20 +39,20 @@ class MatchingVecEnv(VecEnv):
     def reset(self) -> Any:
         for index in range(self.num_envs):
             if self._seeds[index] is not None:
-                self._batch.seed(index, self._seeds[index])
-            self._batch.begin([index], self._options[index])
+                self.batch.seed(index, self._seeds[index])
+            self.batch.begin([index], self._options[index])
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths[:] = 0, 0
-        return self._batch.observations(self._batch.advance()[0])
+        return self.batch.observations(self.batch.advance()[0])
 
     def step_async(self, actions: np.ndarray) -> None:
-        if self._batch.lanes is None:
+        if self.batch.lanes is None:
             raise ResetNeeded("Call reset() before step().")
-        self._batch.set_actions(actions)
+        self.batch.set_actions(actions)
 
     def step_wait(self) -> tuple[Any, np.ndarray, Flags, list[dict[str, Any]]]:
-        batch = self._batch
+        batch = self.batch
         floats, endings = batch.advance()
         status = batch.status.copy()
         self._returns += status["reward"]
@@ -61,16 +71,18 @@ class MatchingVecEnv(VecEnv):
         if endings:
             self._returns[ended], self._lengths[ended] = 0, 0
             batch.restart_alone(ended, floats)
+        for info, mask in zip(infos, batch.masks.copy(), strict=True):
+            info["action_mask"] = mask
         return batch.observations(floats), status["reward"].astype(np.float32), status["ended"] != 0, infos
 
     def action_masks(self) -> Flags:
-        return self._batch.masks.astype(bool)
+        return self.batch.masks.astype(bool)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         if method_name == "action_masks":
             return list(self.action_masks()[list(self._get_indices(indices))])
         if method_name == "render":
-            return [self._batch.render(index) for index in self._get_indices(indices)]
+            return [self.batch.render(index) for index in self._get_indices(indices)]
         raise AttributeError(f"A MatchingVecEnv has no separate environments to call {method_name} on.")
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:

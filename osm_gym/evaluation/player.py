@@ -1,0 +1,24 @@
+"""What a sweep needs of a policy, whether it is compiled or lives in Python."""
+
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rollout import Rollout
+from osm_gym.evaluation.record import PolicyRecord
+from osm_gym.evaluation.stepping import SteppedRollout
+
+
+class Player:
+    record: PolicyRecord
+    uses_reference = True
+    identity: str | None = None  # Equal only for players that act alike. Without one, its cells are not kept.
+
+    def objection(self, problem: Problem) -> str | None:
+        return None
+
+    def extension(self, problem: Problem) -> str | None:
+        return None
+
+    def proven_ratio(self, problem: Problem) -> float | None:
+        return None
+
+    def rollout(self, problem: Problem, seed: int) -> Rollout | SteppedRollout:
+        raise NotImplementedError
