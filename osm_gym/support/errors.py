@@ -1,12 +1,26 @@
-"""The one error for bad input, and the checks that raise it."""
+"""The one error for bad input, the checks that raise it, and the one warning for a guess."""
 
 import difflib
+import inspect
 import numbers
+import warnings
 from collections.abc import Collection
 
 
 class InputError(ValueError):
     """Input that osm-gym cannot use. The message names the cause and the fix."""
+
+
+class GuessWarning(UserWarning):
+    """Input that could be read another way. The message says which way it was read, and how to settle it."""
+
+
+def warn_of_guess(message: str) -> None:
+    """The warning points at the user's own line, however deep the guess was made."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("osm_gym."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GuessWarning, stacklevel=level)
 
 
 def unknown_name(kind: str, name: object, known: Collection[str]) -> InputError:

@@ -1,0 +1,73 @@
+"""What kind of file some bytes are. The content decides, since names are often wrong."""
+
+import re
+
+from osm_gym.support.errors import InputError
+
+TEXT, EXCEL, PARQUET, JSON_LINES = "text", "an Excel workbook", "a Parquet file", "a JSON lines file"
+GRAPHML, GML, NPY, NPZ = "a GraphML file", "a GML file", "a NumPy .npy file", "a NumPy .npz file"
+
+_AS_CSV, _UNPACK, _AS_GRAPHML = "Save the table as CSV.", "Unpack it first.", "Export it as GraphML or a CSV of edges."
+# A pattern for the start of a file, the format's name, and for those that we do not read, what to do.
+_BINARY = (
+    (rb"PAR1[\x00-\x1f]", PARQUET, None),
+    (rb"\x93NUMPY", NPY, None),
+    (rb"\xd0\xcf\x11\xe0", "an old (.xls) or encrypted Excel workbook", "Save it as .xlsx or CSV, with no password."),
+    (rb"ARROW1\0|FEA1\0", "an Arrow or Feather file", "Save it as Parquet or CSV."),
+    (rb"ORC[\x00-\x08\x0a-\x1f]|Obj\x01", "an ORC or Avro file", "Save it as Parquet or CSV."),
+    (rb"SQLite format 3\0", "an SQLite database", _AS_CSV),
+    (rb"\x89HDF", "an HDF5 file", _AS_CSV),
+    (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "Save the matrix as Matrix Market or CSV."),
+    (rb"RD[ABX][23]\n|X\n\0\0\0", "an R data file", _AS_CSV),
+    (rb"<stata_dta>|\$FL[23]@", "a Stata or SPSS file", _AS_CSV),
+    (rb"\x80[\x02-\x05]", "a Python pickle", "Pickles can run code, so they are never opened. " + _AS_CSV),
+    (rb"%PDF-", "a PDF document", _AS_CSV),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", _AS_CSV),
+    (rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd", "a 7-Zip, RAR or Zstandard archive", _UNPACK),
+    (rb"(?s:.{257})ustar[\0 ]", "a tar archive", _UNPACK),
+)
+_TEXTUAL = (
+    (r"<(?s:.*)<(\w+:)?graphml[\s>]|<graphml[\s>]|<\?xml[^>]*>\s*<!DOCTYPE graphml", GRAPHML, None),
+    (r"<(?s:.*)<gexf[\s>]|<gexf[\s>]", "a GEXF file", _AS_GRAPHML),
+    (r"(?i:(<\?xml[^>]*>\s*)?<(!doctype html|html[\s>]|table[\s>]))", "an HTML page", "Download the data itself."),
+    (r"<\?xml|<!DOCTYPE|<\w+ xmlns", "an XML file, but not GraphML", _AS_CSV),
+    (r"((#|Creator|Version)[^\n]*\n\s*)*graph\s*\[", GML, None),
+    (r'\{[ \t]*"[^\n]*":[^\n]*\}[ \t\r]*(\n|\Z)', JSON_LINES, None),
+    (r'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]', "a JSON document", "Save it as CSV, or as JSON lines with one row a line."),
+    (r'(strict\s+)?(di)?graph(\s+(\w+|"[^"\n]*"))?\s*\{', "a Graphviz DOT file", _AS_GRAPHML),
+    (r"(?i:(%[^\n]*\n\s*)*\*(vertices|network)\s)", "a Pajek file", _AS_GRAPHML),
+    (r"nodedef>", "a GDF file", _AS_GRAPHML),
+    (r"(c( [^\n]*)?\n\s*)*p (edge|col|sp|asn|max|min) \d+ \d+\s", "a DIMACS file", "Save the edges as CSV."),
+    (r"(?i:(%[^\n]*\n\s*)*@relation\s)", "an ARFF file", _AS_CSV),
+    (r"version https://git-lfs", "a Git LFS pointer", "Fetch the data with git lfs pull."),
+    (r"\{\\rtf", "an RTF document", _AS_CSV),
+)
+_MEMBERS = (
+    (r"xl/workbook\.xml", EXCEL, None),
+    (r"xl/.*", "a binary (.xlsb) or damaged Excel workbook", "Save it as .xlsx or CSV."),
+    (r"META-INF/manifest\.xml", "an OpenDocument (.ods) file", "Save it as .xlsx or CSV."),
+    (r"Index/Document\.iwa", "a Numbers document", "Export it as .xlsx or CSV."),
+    (r"word/document\.xml", "a Word document", _AS_CSV),
+)
+
+
+def _accepted(where: object, name: str, fix: str | None) -> str:
+    if fix:
+        raise InputError(f"{where} is {name}, which osm-gym does not read. {fix}")
+    return name
+
+
+def binary_format(where: object, head: bytes) -> str | None:
+    return next((_accepted(where, name, fix) for mark, name, fix in _BINARY if re.match(mark, head)), None)
+
+
+def text_format(where: object, head: str) -> str:
+    return next((_accepted(where, name, fix) for mark, name, fix in _TEXTUAL if re.match(mark, head.lstrip())), TEXT)
+
+
+def zip_format(where: object, members: list[str]) -> str | None:
+    """For the formats that are zip files inside. A plain archive gives None."""
+    for mark, name, fix in _MEMBERS:
+        if any(re.fullmatch(mark, member) for member in members):
+            return _accepted(where, name, fix)
+    return NPZ if members and all(member.endswith(".npy") for member in members) else None

@@ -1,0 +1,166 @@
+"""Stage two: a table of cells, which looks the same whatever format it came from."""
+
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.support.arrays import Ints
+from osm_gym.support.errors import InputError, warn_of_guess
+
+Row = tuple[int, list[str]]  # A line number, and the cells of the row that starts there, less the empty last ones.
+
+SAMPLE_ROWS = 200
+SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+# Besides white space: a stray byte-order mark, a zero-width space and DOS's end of file.
+PADDING = " \t\r\n\f\v\xa0\u202f\u3000\ufeff\u200b\x1a"
+# No-break spaces and full-width digits look like the plain ones, and mean them.
+_LOOKALIKES = str.maketrans("\xa0\u202f０１２３４５６７８９．", "  0123456789.")
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def normalised(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+
+
+def trimmed(cells: Iterable[str]) -> list[str]:
+    row = [cell.strip(PADDING) for cell in cells]
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def column_key(cell: str) -> str:
+    """A header cell without case, spacing or an "id" ending, so that "Type ID" is "type"."""
+    key = re.sub(r"[\W_]+", "", re.sub(r"\(.*\)", "", cell).casefold())
+    return key.removesuffix("id") or key
+
+
+def texts(column: np.ndarray) -> list[str]:
+    """Any column as text, with "" where a value is missing."""
+    if column.dtype == object:
+        return column.tolist()
+    values = (column.astype("datetime64[us]") if column.dtype.kind == "M" else column).tolist()
+    return ["" if value is None or value != value else str(value) for value in values]
+
+
+class Cells(NamedTuple):
+    """Some columns of a table.
+
+    A column holds `str` objects, with "" where a cell is empty. Where the format has types, it may instead hold
+    booleans, integers, floats (NaN is empty) or datetime64 (the clock as written; NaT is empty).
+    """
+
+    columns: list[np.ndarray]
+    lines: Ints  # Of each row, for `Table.error`.
+
+
+class Table(ABC):
+    """The first rows are at hand, to guess from. Whole columns are read on request."""
+
+    unit = "line"  # What errors call the number of a row.
+    delimiter = ""
+
+    def __init__(self, where: object, sample: list[Row], header: Row | None = None, notes: Iterable[str] = ()) -> None:
+        self.where, self.sample, self.header = str(where), sample, header
+        self.comments: list[tuple[int, str]] = []  # Those above the first row.
+        self.notes = list(notes)  # What was understood, for the user.
+        self.dropped: dict[str, set[int]] = {}  # Line numbers, by the reason.
+        self.skipped_through = -1
+
+    @abstractmethod
+    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
+        """The `wanted` columns, some rows at a time. A row of more than `width` cells is an error."""
+
+    def read(self, wanted: Sequence[int]) -> Cells:
+        """Whole columns, by their positions from 0."""
+        parts = list(self.batches(wanted, self.width)) or [self.gather([], wanted)]
+        columns = [np.concatenate(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
+        return Cells(columns, np.concatenate([part.lines for part in parts]))
+
+    @property
+    def width(self) -> int:
+        return len(self.header[1]) if self.header else max((len(cells) for _, cells in self.sample), default=0)
+
+    @property
+    def names(self) -> list[str]:
+        """The header's cells, or "" for each column if there is none."""
+        return self.header[1] if self.header else [""] * self.width
+
+    def sampled(self, index: int) -> list[str]:
+        """The first cells of a column."""
+        return [cells[index] if index < len(cells) else "" for _, cells in self.sample]
+
+    def title(self, index: int) -> str:
+        """What to call a column in a message."""
+        return (index < self.width and self.names[index]) or f"column {index + 1}"
+
+    def find(self, column: str | int) -> int:
+        """The index of a column, from its name or its position counted from 1."""
+        text = normalised(str(column)).strip(PADDING)
+        if re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= self.width:
+            return int(text) - 1
+        for spelling in (str, str.casefold, column_key) if isinstance(column, str) else ():
+            found = [i for i, name in enumerate(self.names) if name and spelling(name) == spelling(text)]
+            if len(found) > 1:
+                raise InputError(f"{self.where} has two columns named {text!r}. Give the position, from 1, instead.")
+            if found:
+                return found[0]
+        named = f"a name ({', '.join(filter(None, self.names[:30]))}) or " if self.header else ""
+        raise InputError(f"{self.where} has no column {column!r}. Give {named}a position from 1 to {self.width}.")
+
+    def skip_through(self, line: int) -> None:
+        self.skipped_through = max(line, self.skipped_through)
+        self.sample = [row for row in self.sample if row[0] > line]
+
+    def take_header(self, row: Row | None = None) -> None:
+        """Make a row the header, by default the first."""
+        self.header = row or self.sample[0]
+        self.skip_through(self.header[0])
+
+    def gather(self, rows: Iterable[Row], wanted: Sequence[int], width: int | None = None) -> Cells:
+        """Columns from rows. A header that is repeated, as in files joined end to end, is left out."""
+        kept = []
+        for line, cells in rows:
+            if line <= self.skipped_through:
+                continue
+            if self.header and cells == self.header[1]:
+                self.drop(line, "the header again")
+            elif width is not None and len(cells) > width:
+                cause = f"{len(cells)} cells where {width} are expected. Quote cells that hold a delimiter."
+                raise self.error(line, cause)
+            else:
+                kept.append((line, cells))
+        columns = [np.array([cells[i] if i < len(cells) else "" for _, cells in kept], object) for i in wanted]
+        return Cells(columns, np.array([line for line, _ in kept], np.int64))
+
+    def drop(self, line: int, reason: str, *, doubtful: bool = False) -> None:
+        if doubtful and reason not in self.dropped:
+            warn_of_guess(f"{self.where}: {dropped_note(self.unit, [line], reason)}.")
+        self.dropped.setdefault(reason, set()).add(int(line))
+
+    def guess(self, note: str) -> None:
+        """Note a reading that could be wrong, and warn of it."""
+        self.notes.append(note)
+        warn_of_guess(f"{self.where}: {note}.")
+
+    def account(self) -> list[str]:
+        """The notes, and the rows that were dropped so far."""
+        drops = [dropped_note(self.unit, sorted(lines), reason) for reason, lines in self.dropped.items()]
+        return [*self.notes, *drops]
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.where}, {self.unit} {line}: {cause}")
+
+
+def dropped_note(unit: str, lines: Sequence[int] | Ints, reason: str) -> str:
+    if len(lines) == 1:
+        return f"{unit} {lines[0]} dropped ({reason})"
+    return f"{len(lines):,} {unit}s dropped, from {unit} {lines[0]} on ({reason})"
