@@ -1,4 +1,4 @@
-"""Least Demand: take the free neighbour j with the least Σ λ_i / (free neighbours of i), over the types i of j.
+"""Least Demand: take the free neighbour j with the least Σ λ_i / (free places next to i), over the types i of j.
 
 It is not in the paper, needs no LP, and beats the paper's policies on many graphs.
 """
@@ -29,7 +29,7 @@ from osm_gym.engine.guarantee import Proof
 
 
 class _Types(NamedTuple):
-    free_degree: Ints
+    free_degree: Ints  # The free places next to each type. A full vertex counts as one while an edge can gain there.
     demand: Floats  # λ_i / free_degree
 
 
@@ -41,9 +41,10 @@ def _start(opening: _Types, types: _Types, rng: Stream) -> None:
 
 @inline
 def _update(graph: GraphArrays, state: State, opening: _Types, types: _Types, offline: int, old_bar: float) -> None:
+    has_room = room(state, offline) > 0
     for slot in span(graph.column_start, offline):
         type_index = graph.column_type[slot]
-        types.free_degree[type_index] -= just_closed(state, offline, old_bar, graph.column_weight[slot])
+        types.free_degree[type_index] -= has_room | just_closed(state, offline, old_bar, graph.column_weight[slot])
         types.demand[type_index] = graph.rate[type_index] / max(types.free_degree[type_index], 1)
 
 
@@ -69,6 +70,7 @@ class LeastDemand(Policy):
     proofs = (Proof(0.5, arrivals="any", capacities=True, greedy=True),)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        degrees = problem.graph.degrees
-        opening = _Types(degrees, problem.graph.rates / np.maximum(degrees, 1))
+        graph = problem.graph
+        places = np.bincount(graph.edge_types, graph.capacities[graph.arrays.offline], graph.n_types).astype(np.int64)
+        opening = _Types(places, graph.rates / np.maximum(places, 1))
         return Program(_decide, opening, opening, _start, _update)

@@ -35,42 +35,21 @@ from osm_gym.authoring import (
 )
 from osm_gym.engine.guarantee import Proof
 
-_TAKEN = 1e300
-
 
 @inline
 def _decide_unweighted(
     graph: GraphArrays, state: State, support: Support, potential: Potential, arrival: Arrival, rng: Stream
 ) -> int:
-    alpha, beta = alpha_beta(support.theta, arrival.time)
-    best_edge, best = SKIP, -np.inf
-    for edge in span(graph.start, arrival.type):
-        offline = graph.offline[edge]
-        value = 1 - alpha * x_loss(support, state, offline, 1.0)
-        value -= beta * y_loss(support, potential, state, offline, 1.0)
-        # Scoring a taken neighbour is cheaper than a branch that the processor cannot predict.
-        value -= _TAKEN * (not is_free(graph, state, edge))
-        best_edge, best = edge if value > best else best_edge, max(value, best)
-    return best_edge if best > -_TAKEN / 2 else SKIP
+    alpha, beta = alpha_beta(support.theta, elapsed(state, arrival.time))
+    return best_unweighted(graph, state, support, potential, arrival.type, alpha, beta)
 
 
 @inline
 def _decide_weighted(
     graph: GraphArrays, state: State, support: Support, potential: Potential, arrival: Arrival, rng: Stream
 ) -> int:
-    alpha, beta = alpha_beta(support.theta, arrival.time)
-    # Only a match that cannot be undone may cost more than it gains.
-    best_edge, best = SKIP, -np.inf if state.free_disposal else 0.0
-    for edge in span(graph.start, arrival.type):
-        value, offline, weight = gain(graph, state, edge), graph.offline[edge], graph.weight[edge]
-        # Each term only lowers the value, so a neighbour that has already lost needs no more of them.
-        if value > max(best, 0.0):
-            value -= alpha * x_loss(support, state, offline, weight)
-            if value > best:
-                value -= beta * y_loss(support, potential, state, offline, weight)
-                if value > best:
-                    best_edge, best = edge, value
-    return best_edge
+    alpha, beta = alpha_beta(support.theta, elapsed(state, arrival.time))
+    return best_weighted(graph, state, support, potential, arrival.type, alpha, beta)
 
 
 @inline
@@ -85,9 +64,8 @@ def _update(
     update_potential(support, potential, state, offline, old_bar)
 
 
-def potential_program(decide: Callable[..., int], problem: Problem) -> Program:
+def potential_program(decide: Callable[..., int], support: Support) -> Program:
     """A program whose plan is the support, and whose memory is the potential, kept up to date."""
-    support = support_of(problem)
     return Program(decide, support, new_potential(support), _start, _update)
 
 
@@ -98,24 +76,22 @@ class RegularizedGreedy(Policy):
         "Poisson, unweighted (0.706 for edge weights with free disposal)",
         "Online Matching Meets Sampling Without Replacement",
     )
-    proofs = (
-        Proof(0.707, arrivals="poisson", capacities=True, reference="natural-lp", greedy=True),
-        Proof(0.706, arrivals="poisson", weights="disposal", capacities=True, reference="natural-lp", greedy=True),
-    )
+    proofs = POTENTIAL_PROOFS
     uses_reference = True
     uses_weights = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return potential_program(_decide_weighted if problem.graph.weighted else _decide_unweighted, problem)
+        decide = _decide_weighted if problem.graph.weighted else _decide_unweighted
+        return potential_program(decide, lean_support_of(problem))
 
     def extension(self, problem: Problem) -> str | None:
         if not problem.may_wait:
-            return None
+            return super().extension(problem)
         return "charges a match all of its vertex's potential, and skips if that exceeds every gain"
 
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
-        graph, support = problem.graph.arrays, support_of(problem)
-        alpha, beta = alpha_beta(support.theta, arrival.time)
+        graph, support = problem.graph.arrays, lean_support_of(problem)
+        alpha, beta = alpha_beta(support.theta, elapsed(state, arrival.time))
         rows: list[dict[str, Any]] = []
         for edge in span(graph.start, arrival.type):
             if value := gain(graph, state, edge):

@@ -24,17 +24,19 @@ from osm_gym.authoring import (
 )
 from osm_gym.engine.guarantee import Proof
 
+from .preparation.places import per_place
+
 
 @inline
 def _sample(graph: GraphArrays, state: State, x: Floats, urn: Urn, arrival: Arrival, rng: Stream) -> int:
     count = gather_free(graph, state, arrival.type, urn)
     for slot in range(count):
-        urn.chance[slot] = x[urn.edge[slot]]
+        urn.chance[slot] = x[urn.edge[slot]] * open_places(state, graph.offline[urn.edge[slot]])
     return draw_edge(urn, count, rng)
 
 
 class StochasticSwor(Policy):
-    """Take a free neighbour j with probability proportional to x_ij."""
+    """Take a free neighbour j with probability proportional to x_ij, times the share of its places that are free."""
 
     name = "stochastic-swor"
     guarantee = Guarantee(0.707, "Poisson, unweighted", "Online Matching Meets Sampling Without Replacement")
@@ -42,20 +44,22 @@ class StochasticSwor(Policy):
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_sample, problem.x, new_urn(problem.graph))
+        return Program(_sample, per_place(problem.graph, problem.x), new_urn(problem.graph))
 
 
 class _Masses(NamedTuple):
+    """Of one place."""
+
     edge: Floats  # x_ij
     offline: Floats  # x_j
 
 
 @inline
 def _sample_boosted(graph: GraphArrays, state: State, x: _Masses, urn: Urn, arrival: Arrival, rng: Stream) -> int:
-    count = gather_free(graph, state, arrival.type, urn)
+    count, time = gather_free(graph, state, arrival.type, urn), elapsed(state, arrival.time)
     for slot in range(count):
-        edge = urn.edge[slot]
-        urn.chance[slot] = x.edge[edge] * math.exp(np.float32(arrival.time * x.offline[graph.offline[edge]]))
+        edge, offline = urn.edge[slot], graph.offline[urn.edge[slot]]
+        urn.chance[slot] = x.edge[edge] * open_places(state, offline) * math.exp(np.float32(time * x.offline[offline]))
     return draw_edge(urn, count, rng)
 
 
@@ -68,4 +72,5 @@ class PoissonOcs(Policy):
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_sample_boosted, _Masses(problem.x, support_of(problem).offline_mass), new_urn(problem.graph))
+        masses = _Masses(per_place(problem.graph, problem.x), support_of(problem).offline_mass)
+        return Program(_sample_boosted, masses, new_urn(problem.graph))

@@ -28,12 +28,13 @@ from osm_gym.authoring import (
 )
 from osm_gym.engine.guarantee import Proof
 
+from .preparation.places import per_place
 from .regularized_greedy import potential_program
 
 
 class _Listed(NamedTuple):
     edge: Indices
-    share: Floats
+    share: Floats  # Of one place.
 
 
 @inline
@@ -43,9 +44,10 @@ def _in_listed_order(
     """Without weights all free neighbours tie."""
     point = uniform(rng) / 2
     for slot in span(graph.start, arrival.type):
-        point -= listed.share[slot] * is_free(graph, state, listed.edge[slot])
+        edge = listed.edge[slot]
+        point -= listed.share[slot] * open_places(state, graph.offline[edge]) * is_free(graph, state, edge)
         if point < 0:
-            return signed(listed.edge[slot])
+            return signed(edge)
     return SKIP
 
 
@@ -53,13 +55,8 @@ def _in_listed_order(
 def _by_gain(
     graph: GraphArrays, state: State, support: Support, potential: Potential, arrival: Arrival, rng: Stream
 ) -> int:
-    """The potential keeps each row in order of gain."""
-    point, rows = uniform(rng) * graph.rate[arrival.type] / 2, potential.rows
-    for slot in span(support.start, arrival.type):
-        point -= rows.x[slot]
-        if point < 0:
-            return if_free(graph, state, find_edge(graph.start, graph.offline, arrival.type, rows.offline[slot]))
-    return SKIP
+    offline = vertex_at(support, potential, state, arrival.type, uniform(rng) * graph.rate[arrival.type] / 2)
+    return SKIP if offline < 0 else if_free(graph, state, find_edge(graph.start, graph.offline, arrival.type, offline))
 
 
 class TopHalf(Policy):
@@ -71,6 +68,6 @@ class TopHalf(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         if problem.graph.weighted:
-            return potential_program(_by_gain, problem)
+            return potential_program(_by_gain, support_of(problem))
         listed = problem.graph.listed_edges
-        return Program(_in_listed_order, _Listed(listed, problem.shares[listed]))
+        return Program(_in_listed_order, _Listed(listed, per_place(problem.graph, problem.shares)[listed]))

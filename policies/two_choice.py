@@ -60,7 +60,8 @@ class JailletLu(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         graph = problem.graph
-        return Program(_opposite_picks, build_wheel(graph, jaillet_lu_lp(graph) / graph.rates[graph.edge_types]))
+        rates = np.where(graph.rates > 0, graph.rates, 1)[graph.edge_types]
+        return Program(_opposite_picks, build_wheel(graph, jaillet_lu_lp(graph) / rates))
 
 
 class _Plan(NamedTuple):

@@ -24,9 +24,10 @@ class Split(NamedTuple):
 
 
 def split_types(graph: TypeGraph) -> Split:
-    counts = np.round(graph.rates).astype(np.int64)
+    """A type of rate 0 gets one copy without edges, since it may arrive all the same."""
+    counts = np.maximum(np.round(graph.rates).astype(np.int64), 1)
     owners = np.repeat(np.arange(graph.n_types), counts)
-    degrees = graph.degrees[owners]
+    degrees = (graph.degrees * (graph.rates > 0))[owners]
     types = np.repeat(np.arange(len(owners)), degrees)
     original = np.arange(len(types)) + (graph.arrays.start[owners] - (np.cumsum(degrees) - degrees))[types]
     copies = TypeGraph(types, graph.arrays.offline[original], shape=(len(owners), graph.n_offline))
@@ -44,6 +45,10 @@ def draw_copy(copies: Copies, type_index: int, rng: Stream) -> np.uint64:
 class UnitRatePolicy(Policy):
     def objection(self, problem: Problem) -> str | None:
         graph = problem.graph
+        if not graph.unit_capacities:
+            return "its plan gives each offline vertex one place. Set the capacities to 1, or use stochastic-swor."
+        if not graph.rates @ graph.degrees:
+            return "it plans from the rates, and no type with an edge has any. Give such a type a rate."
         broken = np.flatnonzero(np.abs(graph.rates - np.round(graph.rates)) > 1e-9 * graph.rates)
         if len(broken):
             return (

@@ -28,6 +28,10 @@ class Policy:
     uses_weights: ClassVar[bool] = False
     greedy: bool = False
 
+    def __init_subclass__(cls) -> None:
+        if "prepare" in vars(cls) and "proofs" not in vars(cls):
+            cls.proofs = ()  # Its parent's proofs are about another rule.
+
     def __init__(self, *, greedy: bool = False) -> None:
         self.greedy = check_flag("greedy", greedy)
 

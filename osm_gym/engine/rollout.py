@@ -12,6 +12,7 @@ from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, belongs, bi
 from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Floats, Ints, signed
+from osm_gym.support.compiled import code_digest
 from osm_gym.support.streams import Stream, new_stream, start_stream
 
 
@@ -74,6 +75,11 @@ class Rollout:
         self._program, self._greedy, self._key = policy.program(problem, seed), policy.greedy, policy.stream(seed)
         self._graph, self._state = problem.graph, new_state(problem)
         self.play(empty_episodes(0, 0), 0)  # Compile now, so that it does not count as time spent deciding.
+
+    @property
+    def identity(self) -> str | None:
+        """Equal only for rollouts that act alike, or None where that cannot be told."""
+        return code_digest(self._program, self._greedy, self._key)
 
     def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
         """Play `episodes`, with the policy's random streams number `first` onwards."""

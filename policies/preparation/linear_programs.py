@@ -14,32 +14,35 @@ from .flows import push
 
 
 class _Lane(NamedTuple):
-    """One of the ways into an offline vertex."""
+    """One of the ways into each place of an offline vertex."""
 
     per_edge: Floats | float
-    per_vertex: float
+    per_place: float
 
 
 def _fill_lanes(graph: TypeGraph, rates: Floats, lanes: list[_Lane], *, spread: bool) -> Floats:
-    """The largest x with rows ≤ `rates` and columns ≤ 1 that splits over the lanes within their capacities.
+    """The largest x with rows ≤ `rates` and columns ≤ c_j that splits over the lanes within their capacities.
 
     The optimum is not unique. With `spread`, a type tries the first lane of all its neighbours before any second
     lane. Without, it fills one edge before the next.
     """
-    (n_types, n_offline), rates = graph.shape, np.minimum(rates, graph.degrees)
+    (n_types, n_offline), places, offline = graph.shape, graph.capacities, graph.arrays.offline
+    rates = np.minimum(rates, np.bincount(graph.edge_types, places[offline], n_types))
+    if not rates.any():
+        return np.zeros(graph.n_edges)
     # SciPy's flows are in whole numbers. Capacities are rounded down, so x is feasible.
     unit = max(rates.max(), min(rates.sum(), 1)) / 2**30
     # The search for paths tries the nodes in order: the types, the offline vertices, then the lanes.
-    vertices, offline = np.arange(n_offline), graph.arrays.offline
+    vertices = np.arange(n_offline)
     nodes = (
         n_types + n_offline + np.arange(n_offline * len(lanes)).reshape(len(lanes), -1, order="C" if spread else "F")
     )
     tails = [graph.edge_types] * len(lanes) + list(nodes)
     heads = list(nodes[:, offline]) + [n_types + vertices] * len(lanes)
-    capacities = [np.broadcast_to(lane.per_edge, graph.n_edges) for lane in lanes]
-    capacities += [np.full(n_offline, lane.per_vertex) for lane in lanes]
+    capacities = [lane.per_edge * places[offline] for lane in lanes]
+    capacities += [lane.per_place * places for lane in lanes]
     supply, demand = np.zeros((2, nodes.max() + 1))
-    supply[:n_types], demand[n_types : n_types + n_offline] = rates, 1
+    supply[:n_types], demand[n_types : n_types + n_offline] = rates, places
     whole = [
         np.minimum(part / unit, 2**31 - 1).astype(np.int64) for part in (np.concatenate(capacities), supply, demand)
     ]
