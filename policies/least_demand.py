@@ -17,15 +17,16 @@ from osm_gym.authoring import (
     Policy,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     copy_into,
     inline,
     is_free,
     just_closed,
+    room,
     span,
 )
-from osm_gym.engine.guarantee import Proof
 
 
 class _Types(NamedTuple):

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from osm_gym.authoring import (
-    SKIP,
     Arrival,
     GraphArrays,
     Guarantee,
@@ -22,18 +21,17 @@ from osm_gym.authoring import (
     Stream,
     Support,
     alpha_beta,
+    elapsed,
     gain,
     inline,
-    is_free,
     new_potential,
     reset_potential,
     span,
-    support_of,
     update_potential,
     x_loss,
     y_loss,
 )
-from osm_gym.engine.guarantee import Proof
+from osm_gym.signals.potential import POTENTIAL_PROOFS, best_unweighted, best_weighted, lean_support_of
 
 
 @inline

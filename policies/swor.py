@@ -13,16 +13,18 @@ from osm_gym.authoring import (
     Policy,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     Urn,
     draw_edge,
+    elapsed,
     gather_free,
     inline,
     new_urn,
+    open_places,
     support_of,
 )
-from osm_gym.engine.guarantee import Proof
 
 from .preparation.places import per_place
 

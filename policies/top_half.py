@@ -15,6 +15,7 @@ from osm_gym.authoring import (
     Potential,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     Support,
@@ -22,11 +23,13 @@ from osm_gym.authoring import (
     if_free,
     inline,
     is_free,
+    open_places,
     signed,
     span,
+    support_of,
     uniform,
 )
-from osm_gym.engine.guarantee import Proof
+from osm_gym.signals.potential import vertex_at
 
 from .preparation.places import per_place
 from .regularized_greedy import potential_program

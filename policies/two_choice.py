@@ -13,13 +13,13 @@ from osm_gym.authoring import (
     Policy,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     if_free,
     inline,
     uniform,
 )
-from osm_gym.engine.guarantee import Proof
 
 from .preparation.linear_programs import jaillet_lu_lp
 from .preparation.wheel import Wheel, build_wheel, edge_at
