@@ -1,0 +1,95 @@
+"""Price each place at what it will earn if it is kept, taking the offline vertices to fill independently."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import (
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Problem,
+    Program,
+    State,
+    Stream,
+    Urn,
+    gather_free,
+    inline,
+    new_urn,
+)
+from osm_gym.signals.prices.mean_field import (
+    FieldMemory,
+    FieldPlan,
+    advance_field,
+    field_memory,
+    field_plan,
+    field_price,
+    pass_work,
+    start_field,
+    update_field,
+)
+
+from .pricing import PricePolicy, best_bargain
+
+# An episode may make passes worth this much `pass_work`, within these limits.
+_WORK = 2.5e6
+_FEWEST_FITS, _MOST_FITS, _MOST_PASSES = 8, 64, 2
+
+
+class _Plan(NamedTuple):
+    field: FieldPlan
+    fits: int
+    passes: int
+    may_wait: bool
+
+
+class _Memory(NamedTuple):
+    field: FieldMemory
+    quotes: Urn
+
+
+@inline
+def _start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
+    start_field(plan.field, memory.field)
+
+
+@inline
+def _update(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offline: int, old_bar: float) -> None:
+    update_field(state, plan.field, memory.field, offline)
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+    advance_field(graph, state, plan.field, memory.field, arrival, plan.fits, plan.passes)
+    count = gather_free(graph, state, arrival.type, memory.quotes)
+    for slot in range(count):
+        memory.quotes.chance[slot] = field_price(graph, state, plan.field, memory.field, memory.quotes.edge[slot])
+    return best_bargain(graph, state, memory.quotes, count, plan.may_wait)
+
+
+def _program(problem: Problem, fits: int, passes: int) -> Program:
+    field = field_plan(problem)
+    memory = _Memory(field_memory(field), new_urn(problem.graph))
+    return Program(_decide, _Plan(field, fits, passes, problem.may_wait), memory, _start, _update)
+
+
+class MeanField(PricePolicy):
+    """Mean-field prices, fitted again to the state during the episode: more often where the graph is small."""
+
+    name = "mean-field"
+    guarantee = Guarantee(None, "no worst-case guarantee", "this project")
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        passes = int(_WORK / pass_work(field_plan(problem)))
+        fits = min(max(passes, _FEWEST_FITS), _MOST_FITS)
+        return _program(problem, fits, min(max(passes // (4 * fits), 1), _MOST_PASSES))
+
+
+class BidPrice(PricePolicy):
+    """Mean-field prices, fitted once. They still follow the time and each vertex's own room."""
+
+    name = "bid-price"
+    guarantee = Guarantee(None, "no worst-case guarantee", "this project")
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return _program(problem, fits=0, passes=0)
