@@ -10,8 +10,7 @@ import numpy as np
 from osm_gym.engine.choices import largest_gain
 from osm_gym.engine.state import SKIP, State
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.support.compiled import inline, specialise
-from osm_gym.support.snapshots import snapshot
+from osm_gym.support.compiled import inline, snapshot, specialise
 from osm_gym.support.streams import Stream
 
 # `bind` puts a program's functions in their place.
@@ -50,7 +49,7 @@ class Program:
 
     def __post_init__(self) -> None:
         # The functions keep the values that their globals have now, and the next Program sees any edit.
-        for name in ("decide", "start", "update"):
+        for name in ("decide", "start", "update", "plan"):
             object.__setattr__(self, name, snapshot(getattr(self, name)))
 
     def fresh_memory(self) -> Any:

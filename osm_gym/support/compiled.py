@@ -11,44 +11,21 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.sigutils import normalize_signature
 
-from osm_gym.support.digests import Reach, code_digest, source_digest
-from osm_gym.support.kernel_cache import KernelFile
-from osm_gym.support.snapshots import for_python
+from osm_gym.support.jit.digests import code_digest, is_ours
+from osm_gym.support.jit.dispatchers import Kernel, WatchedKernel
+from osm_gym.support.jit.snapshots import snapshot
 
-__all__ = ["code_digest", "copy_into", "inline", "kernel", "source_digest", "specialise"]
+__all__ = ["code_digest", "copy_into", "inline", "kernel", "snapshot", "specialise"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class _Supplier(NullCache):
-    """Stands where Numba looks for a cached function, and always has one: from disk, or compiled from a snapshot."""
-
-    def __init__(self, function: Any) -> None:
-        self._function = function
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        arguments, returned = normalize_signature(signature)
-        reach = Reach(self._function, tuple(arguments), returned)
-        file = KernelFile(self._function.__name__, reach.digest, reach.classes) if reach.digest else None
-        if file and (result := file.load()):
-            return result
-        copy = for_python(self._function, reach.digest or "")
-        copy.compile(signature)
-        result = copy.overloads.pop(tuple(arguments))  # Or the copy would unregister it when it is collected.
-        if file:
-            file.store(result)
-        return result._replace(metadata=None)
-
-
 def _compile(function: F, **options: bool) -> F:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(function)
-    if numba.extending.is_jitted(compiled):
-        compiled._cache = _Supplier(compiled)
-    return cast(F, compiled)
+    plain = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)(function)
+    if not numba.extending.is_jitted(plain):  # NUMBA_DISABLE_JIT is set.
+        return function
+    return cast(F, (Kernel if is_ours(function) else WatchedKernel)(function, {}, plain.targetoptions))
 
 
 def kernel(function: F) -> F:

@@ -1,12 +1,67 @@
-"""Progress bars on standard error."""
+"""Progress bars on standard error, and word of any compiling that holds them up."""
 
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from numba.core import event
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+COMPILING = "Compiling for this machine. Later runs start at once."
+
+
+class _Listener(event.Listener):
+    def __init__(self, tell: Callable[[bool], None]) -> None:
+        self._tell, self._depth = tell, 0
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        self._tell(True)
+
+    def on_end(self, _: Any) -> None:
+        self._depth = max(self._depth - 1, 0)
+        self._tell(self._depth > 0)
+
+
+@contextlib.contextmanager
+def while_compiling(tell: Callable[[bool], None]) -> Iterator[None]:
+    """Call `tell(busy)` before and after each function that is compiled. One from the cache does not count."""
+    with event.install_listener("numba:compile", _Listener(tell)):
+        yield
+
+
+class _Bars(Progress):
+    _said = False  # Outside a terminal, a process says it once.
+
+    def __init__(self, show: bool) -> None:
+        console = Console(stderr=True)
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        drawn = show and console.is_terminal
+        super().__init__(
+            *columns, TimeRemainingColumn(), console=console, transient=True, disable=not drawn, redirect_stdout=False
+        )
+        self._show, self._listening = show, contextlib.ExitStack()
+        self._row: TaskID | None = None
+
+    def _tell(self, busy: bool) -> None:
+        if not self.disable:
+            self._row = self.add_task(COMPILING, total=None) if self._row is None else self._row
+            self.update(self._row, visible=busy)
+        elif not _Bars._said:
+            _Bars._said = True
+            self.console.out(COMPILING, highlight=False)
+
+    def start(self) -> None:
+        super().start()
+        if self._show:
+            self._listening.enter_context(while_compiling(self._tell))
+
+    def stop(self) -> None:
+        self._listening.close()
+        super().stop()
 
 
 def progress_bars(show: bool) -> Progress:
-    """They are drawn only in a terminal."""
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    drawn = show and console.is_terminal
-    return Progress(*columns, console=console, transient=True, disable=not drawn, redirect_stdout=False)
+    """They are drawn only in a terminal. Elsewhere, one line says so if anything must be compiled."""
+    return _Bars(show)

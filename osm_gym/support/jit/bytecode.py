@@ -31,7 +31,7 @@ def _chains(code: CodeType, outer: frozenset[str]) -> tuple[tuple[bool, Chain], 
     return tuple(dict.fromkeys(chains))
 
 
-def _first(function: FunctionType, in_cell: bool, name: str) -> Any:
+def root(function: FunctionType, in_cell: bool, name: str) -> Any:
     if not in_cell:
         return function.__globals__.get(name, vars(builtins).get(name, MISSING))
     try:
@@ -47,7 +47,7 @@ def reads(function: FunctionType) -> Iterator[tuple[bool, Chain, Any]]:
     """
     code = function.__code__
     for in_cell, chain in _chains(code, frozenset(code.co_freevars)):
-        value, length = _first(function, in_cell, chain[0]), 1
+        value, length = root(function, in_cell, chain[0]), 1
         while isinstance(value, ModuleType) and length < len(chain):
             value, length = getattr(value, chain[length], MISSING), length + 1
         yield in_cell, chain[:length], value

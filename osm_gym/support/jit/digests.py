@@ -8,7 +8,7 @@ import enum
 import functools
 import hashlib
 import sys
-from pathlib import Path, PurePath
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -16,11 +16,11 @@ import numpy as np
 from numba import types
 from numba.extending import is_jitted
 
-from osm_gym.support.bytecode import MISSING, reads
+from osm_gym.support.jit.bytecode import MISSING, reads
 from osm_gym.support.version import __version__
 
 # Their functions are known by name and version.
-_LIBRARIES = {"builtins", "math", "cmath", "operator", "_operator", "numpy", "numba"}
+LIBRARIES = {"builtins", "math", "cmath", "operator", "_operator", "numpy", "numba"}
 _PYTHON_LIBRARIES = {"abc", "bisect", "_bisect", "collections", "heapq", "_heapq", "itertools", "typing"}
 # These read what no digest holds.
 _IMPURE = {"__import__", "eval", "exec", "globals", "id", "input", "open", "objmode", "vars"}
@@ -40,12 +40,16 @@ def _package(value: Any) -> str:
     return str(module).partition(".")[0]
 
 
+def is_ours(value: Any) -> bool:
+    return _package(value) == "osm_gym"
+
+
 def is_named_tuple(kind: Any) -> bool:
     return isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields")
 
 
 @functools.cache
-def source_digest(module_name: str) -> str | None:
+def _source_digest(module_name: str) -> str | None:
     """Only for our own modules, which do not change while a program runs."""
     path = getattr(sys.modules.get(module_name), "__file__", None)
     if module_name == "__main__" or path is None or not Path(path).is_file():
@@ -115,6 +119,8 @@ class Reach:
             was, self._compiled = self._compiled, True
             self._add_all(type(kind).__name__, (getattr(kind, "instance_class", None), *kind.types))
             self._compiled = was
+        elif isinstance(kind, types.Optional):
+            self._add_all("optional", [kind.type])
         elif isinstance(kind, types.Omitted):
             self._add_all("omitted", [kind.value])
         elif isinstance(kind, _PLAIN_TYPES):
@@ -145,7 +151,7 @@ class Reach:
 
     def _is_from_a_library(self, value: Any, package: str) -> bool:
         """Whether the library has this very thing under its name, and it depends on its arguments alone."""
-        if package not in _LIBRARIES and (self._compiled or package not in _PYTHON_LIBRARIES):
+        if package not in LIBRARIES and (self._compiled or package not in _PYTHON_LIBRARIES):
             return False
         module, name = getattr(value, "__module__", package), getattr(value, "__name__", "")
         if name in _IMPURE or (module.startswith("numpy.random") and not self._compiled):
@@ -154,7 +160,7 @@ class Reach:
 
     def _extension(self, value: Any) -> None:
         """One of our intrinsics, or a function such as `span` whose compiled form stands beside it."""
-        if not (source := source_digest(value.__module__)):
+        if not (source := _source_digest(value.__module__)):
             raise _NotUnderstoodError
         self._note(value.__qualname__, source)
 
@@ -178,14 +184,22 @@ class Reach:
             self.classes.append(kind)
         else:
             members = [(name, member) for base in kind.__mro__[:-2] for name, member in vars(base).items()]
-            self._add_all("members", [pair for pair in members if pair[0][0] != "_" and pair[0] not in kind._fields])
+            added = [
+                (name, member)
+                for name, member in members
+                if getattr(member, "__module__", None) == kind.__module__
+                or (name[0] != "_" and name not in kind._fields)
+            ]
+            self._add_all("members", added)
 
     def _python(self, value: Any) -> None:
         kind, package = type(value), _package(value)
         if kind in (list, dict):
             self._add_all(kind.__name__, list(value.items()) if kind is dict else value)
         elif package == "osm_gym" and (isinstance(value, type) or _is_named(value)):
-            self._note(value.__module__, value.__qualname__, __version__, source_digest(value.__module__))
+            if value.__name__.startswith(("load_", "read_")):
+                raise _NotUnderstoodError
+            self._note(value.__module__, value.__qualname__, __version__, _source_digest(value.__module__))
         elif kind is FunctionType:
             self._function(value)
             self._add(vars(value))
@@ -202,7 +216,7 @@ class Reach:
         elif isinstance(value, type) and _is_written_in_python(value):
             members = [pair for pair in vars(value).items() if pair[0] not in _CLASS_BOOKKEEPING]
             self._add_all(value.__qualname__, (*value.__bases__, *members))
-        elif _is_written_in_python(kind) and not isinstance(value, PurePath) and hasattr(value, "__dict__"):
+        elif _is_written_in_python(kind) and hasattr(value, "__dict__"):
             state = vars(value)
             if dataclasses.is_dataclass(value) and package == "osm_gym":  # Ours cache what they derive.
                 state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}

@@ -1,0 +1,80 @@
+"""Numba's compiler, less the work that no kernel profits from.
+
+Left alone, Numba makes machine code of every function, though an `inline` function only ever runs inside its callers.
+It is still optimised alone: without that, the largest kernels run 8% more instructions.
+"""
+
+from typing import Any
+
+from llvmlite import binding as llvm  # type: ignore[import-untyped]
+from numba.core.codegen import JITCodeLibrary, RuntimeLinker
+from numba.core.compiler import Compiler, Flags
+
+_WRAPPER = "_ZN7cpython"  # How the symbol begins of the code that unpacks Python's arguments.
+
+
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """A wrapper is often longer than its kernel, and spends its time in calls that no pass can remove."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if function.is_declaration:
+                continue
+            if function.name.startswith(_WRAPPER):
+                passes = llvm.create_new_function_pass_manager()
+                passes.add_sroa_pass()
+                passes.add_simplify_cfg_pass()
+                passes.run(function, self._codegen._pass_builder())
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+            else:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _InlinedLibrary(_Library):
+    """It is only linked into its callers."""
+
+    def _needs_an_address(self) -> bool:
+        """Functions that call each other in a ring do so through pointers."""
+        return any(value.name.startswith(RuntimeLinker.PREFIX) for value in self._final_module.global_variables)
+
+    def _finalize_final_module(self) -> None:
+        if self._needs_an_address():
+            super()._finalize_final_module()
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return self._codegen if self._needs_an_address() else self
+
+    def set_env(self, name: str, environment: Any) -> None:
+        """There is no machine code to point at it. `connect_environments` does so for the caller's."""
+
+
+def connect_environments(result: Any) -> None:
+    """Give inlined functions the Python objects that `print`, for one, needs. Numba does so for a cached kernel."""
+    for environment in result._find_referenced_environments():
+        result.library.codegen.set_env(environment.env_name, environment)
+
+
+class _Flags(Flags):
+    """Type inference compares the flags at every operator, so list them once."""
+
+    def values(self) -> dict[str, Any]:
+        if "listed" not in vars(self):
+            self.listed: dict[str, Any] = super().values()
+        return self.listed
+
+
+class Pipeline(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.flags = _Flags(self.state.flags)
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        kind = _InlinedLibrary if state.flags.forceinline and state.flags.no_cpython_wrapper else _Library
+        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
