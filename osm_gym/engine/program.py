@@ -68,9 +68,12 @@ def _stay_unmatched(graph: GraphArrays, state: State, type_index: int, rng: Stre
     return SKIP
 
 
-def bind(template: Callable[..., Any], program: Program, greedy: bool) -> Callable[..., Any]:
+def bind(template: Callable[..., Any], program: Program, greedy: bool, **parts: Any) -> Callable[..., Any]:
+    """`template` as a kernel that calls the program's functions. `parts` stand for any further global names."""
     fall_back = largest_gain if greedy else _stay_unmatched
-    return specialise(template, DECIDE=program.decide, START=program.start, UPDATE=program.update, FALL_BACK=fall_back)
+    return specialise(
+        template, DECIDE=program.decide, START=program.start, UPDATE=program.update, FALL_BACK=fall_back, **parts
+    )
 
 
 @inline
