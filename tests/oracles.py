@@ -4,12 +4,18 @@ import itertools
 import math
 
 import numpy as np
+from scipy import stats
 from scipy.optimize import linear_sum_assignment, linprog
 
 
 def optimum(weights, types, bar=0):
     gains = np.maximum(weights[np.asarray(types, int)] - bar, 0)
     return gains[linear_sum_assignment(gains, maximize=True)].sum()
+
+
+def copies(weights, capacities):
+    """The weights of the graph with one offline vertex for each place."""
+    return np.repeat(weights, capacities, axis=1)
 
 
 def edge_lp(weights, constraints, upper=None):
@@ -25,14 +31,35 @@ def indicator(shape, types, offline):
     return matrix
 
 
-def natural_lp_constraints(weights, rates):
+def poisson_rank(rates, capacity):
+    """E[min(N, c)] is the sum of P(N > k) over k < c."""
+    return stats.poisson.sf(np.arange(capacity), rates.sum()).sum()
+
+
+def ordered_rank(chances, capacity):
+    law = [1.0]
+    for chance in chances:
+        law = np.convolve(law, [1 - chance, chance])
+    return np.minimum(np.arange(len(law)), capacity) @ law
+
+
+def natural_lp_constraints(weights, rates, capacities=None, rank=poisson_rank):
     for i, rate in enumerate(rates):
         yield indicator(weights.shape, i, slice(None)), rate
     for j in range(weights.shape[1]):
         neighbours = np.flatnonzero(weights[:, j])
         for size in range(1, len(neighbours) + 1):
             for subset in map(list, itertools.combinations(neighbours, size)):
-                yield indicator(weights.shape, subset, j), 1 - math.exp(-rates[subset].sum())
+                yield (
+                    indicator(weights.shape, subset, j),
+                    rank(rates[subset], 1 if capacities is None else capacities[j]),
+                )
+
+
+def transportation(weights, counts, capacities):
+    rows = [(indicator(weights.shape, i, slice(None)), count) for i, count in enumerate(counts)]
+    columns = [(indicator(weights.shape, slice(None), j), capacity) for j, capacity in enumerate(capacities)]
+    return edge_lp(weights, rows + columns)
 
 
 def alpha_beta(theta, t):

@@ -1,12 +1,13 @@
 """Kernels for the Natural LP. Each works on the offline vertices one at a time, given a price for every type.
 
-The subset constraints of one offline vertex form a polymatroid of rank 1 − exp(−λ(S)), so all that matters
-is the order of its types by margin, which is weight minus price.
+The subset constraints of one offline vertex form a polymatroid whose rank is a concave function of the types' total
+intensity, so all that matters is the order of its types by margin, which is weight minus price.
 """
 
 import math
 from typing import NamedTuple
 
+from osm_gym.offline.ranks import Ranks, add_type, empty_set
 from osm_gym.support.arrays import Floats, Indices, signed
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
@@ -26,18 +27,12 @@ class Columns(NamedTuple):
     x: Floats
 
 
-class Rates(NamedTuple):
-    rate: Floats
-    comes: Floats  # The chance that the type arrives at all, 1 − exp(−λ).
-    stays_away: Floats
-
-
 class Blocks(NamedTuple):
     """A stack of runs of types that share one tight constraint."""
 
     first: Indices
     rank: Floats  # What the run may take in all.
-    mass: Floats  # Σ λ exp(margin / temperature), relative to the run's first type.
+    mass: Floats  # Σ intensity · exp(margin / temperature), relative to the run's first type.
     drop: Floats  # exp(margin / temperature) of the run's first type, relative to that of the run before.
     last: Floats  # The same of the run's last type, relative to its first.
     step: Floats  # Per edge of the column: the same, relative to the edge before.
@@ -82,36 +77,37 @@ def sort_columns(columns: Columns, prices: Floats) -> None:
 
 
 @kernel
-def certificate(columns: Columns, rates: Rates, prices: Floats) -> float:
+def certificate(columns: Columns, ranks: Ranks, rates: Floats, prices: Floats) -> float:
     """An upper bound on the LP, valid for any prices ≥ 0. The columns must be sorted by these prices."""
     bound = 0.0
     for index in range(len(prices)):
-        bound += rates.rate[index] * prices[index]
+        bound += rates[index] * prices[index]
     for offline in range(len(columns.start) - 1):
-        none_yet = 1.0
+        ahead = empty_set(ranks, offline)
         for slot in span(columns.start, offline):
-            if columns.margin[slot] <= 0 or none_yet < 1e-300:
+            if columns.margin[slot] <= 0 or ahead.unfilled == 0:
                 break
-            bound += columns.margin[slot] * none_yet * rates.comes[columns.type[slot]]
-            none_yet *= rates.stays_away[columns.type[slot]]
+            worth, ahead = add_type(ranks, ahead, columns.type[slot], columns.margin[slot])
+            bound += worth
     return bound
 
 
 @inline
-def _pool(columns: Columns, rates: Rates, blocks: Blocks, first: int, end: int, coldness: float) -> int:
+def _pool(columns: Columns, ranks: Ranks, blocks: Blocks, offline: int, coldness: float) -> int:
     """Pool adjacent types until rank ÷ mass never falls. Returns the number of blocks; one more marks the end."""
-    count, none_yet, stop = 0, 1.0, end
+    first, end = signed(columns.start[offline]), signed(columns.start[offline + 1])
+    count, ahead, stop = 0, empty_set(ranks, offline), end
     for slot in range(first, end):
         margin, type_index = columns.margin[slot], columns.type[slot]
-        floor = max(0.0, columns.margin[blocks.first[count - 1]]) if count and none_yet < 1e-18 else 0.0
+        floor = max(0.0, columns.margin[blocks.first[count - 1]]) if count and ahead.unfilled < 1e-18 else 0.0
         if (floor - margin) * coldness > _NEGLIGIBLE:
             stop = slot
             break
         step = math.exp((margin - columns.margin[slot - 1]) * coldness) if count else 1.0
         blocks.step[slot - first] = step
-        begins, rank, mass, last = slot, none_yet * rates.comes[type_index], rates.rate[type_index], 1.0
+        rank, ahead = add_type(ranks, ahead, type_index, 1.0)
+        begins, mass, last = slot, ranks.intensity[type_index], 1.0
         drop = step * blocks.last[count - 1] if count else 1.0
-        none_yet = none_yet * rates.stays_away[type_index] if none_yet > 1e-100 else 0.0
         while count and blocks.rank[count - 1] * mass * drop >= rank * blocks.mass[count - 1]:
             count -= 1
             begins, rank, last = signed(blocks.first[count]), rank + blocks.rank[count], last * drop
@@ -124,12 +120,12 @@ def _pool(columns: Columns, rates: Rates, blocks: Blocks, first: int, end: int, 
 
 
 @kernel
-def fill_columns(columns: Columns, rates: Rates, blocks: Blocks, temperature: float, rows: Floats) -> None:
+def fill_columns(columns: Columns, ranks: Ranks, blocks: Blocks, temperature: float, rows: Floats) -> None:
     """Give each sorted column its best x under entropy smoothing, and add up the rows."""
     rows[:] = 0
     for offline in range(len(columns.start) - 1):
         first, end = signed(columns.start[offline]), signed(columns.start[offline + 1])
-        count = _pool(columns, rates, blocks, first, end, 1 / temperature)
+        count = _pool(columns, ranks, blocks, offline, 1 / temperature)
         for block in range(count):
             top = signed(blocks.first[block])
             share = blocks.rank[block] / blocks.mass[block]
@@ -138,6 +134,6 @@ def fill_columns(columns: Columns, rates: Rates, blocks: Blocks, temperature: fl
             for slot in span(blocks.first, block):
                 if slot > top:
                     share *= blocks.step[slot - first]
-                columns.x[slot] = share * rates.rate[columns.type[slot]]
+                columns.x[slot] = share * ranks.intensity[columns.type[slot]]
                 rows[columns.type[slot]] += columns.x[slot]
         columns.x[signed(blocks.first[count]) : end] = 0

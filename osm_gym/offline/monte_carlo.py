@@ -4,9 +4,10 @@ import numpy as np
 
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.graphs.type_graph import TypeGraph, find_edge
-from osm_gym.offline.assignment import new_assignment, solve_assignment
+from osm_gym.offline.assignment import Side
 from osm_gym.offline.hopcroft_karp import NOBODY, match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
+from osm_gym.offline.samples import solved_samples
 from osm_gym.support.arrays import Floats, Indices, Ints, signed, sums_by
 from osm_gym.support.compiled import kernel
 from osm_gym.support.spans import span
@@ -36,29 +37,35 @@ def _count_edges(start: Indices, neighbours: Indices, owner: Ints, counts: Ints)
             counts[find_edge(start, neighbours, owner[offline], offline)] += 1
 
 
+@kernel
+def _count_amounts(start: Indices, neighbours: Indices, offline: Side, counts: Ints) -> None:
+    for vertex in range(len(offline.used)):
+        for slot in range(signed(offline.start[vertex]), offline.start[vertex] + offline.used[vertex]):
+            counts[find_edge(start, neighbours, offline.mates[slot], vertex)] += offline.amounts[slot]
+
+
 def edge_frequencies(graph: TypeGraph, arrivals: str, ties: str, samples: int, jobs: int | None = None) -> Floats:
     """For each edge. With `ties="listed"`, neighbours are tried in the order in which the graph lists them."""
     arrays, process = graph.arrays, ArrivalProcess(graph, arrivals)
-    prices = Hindsight(graph).prices
+    hindsight, key = Hindsight(graph), stream_key("monte-carlo")
+    prices = hindsight.prices
     order = graph.listed_edges if ties == "listed" else np.arange(graph.n_edges)
 
     def count_some(first: int) -> Ints:
         neighbours, weights = arrays.offline[order], arrays.weight[order]
-        assignment = new_assignment(graph)
+        assignment, batch = hindsight.assignment(), range(first, min(first + _SAMPLES_A_TASK, samples))
         assignment = assignment._replace(types=assignment.types._replace(other=neighbours, weight=weights))
+        solved = solved_samples(process, assignment, prices, key, batch)
         counts, work, rng = np.zeros(graph.n_edges, np.int64), path_work(graph), new_stream()
-        for sample in range(first, min(first + _SAMPLES_A_TASK, samples)):
-            types = process.draw(stream_key("monte-carlo"), sample, 1).types
+        for sample in batch:
             if ties == "random":
                 _reshuffle(arrays.start, neighbours, weights, rng, stream_key("monte-carlo ties"), sample)
-            if graph.weighted:
-                solve_assignment(assignment, prices, types)
-                matched = np.flatnonzero(assignment.offline.used)
-                work.owner[:] = NOBODY
-                work.owner[matched] = assignment.offline.mates[arrays.column_start[matched]]
+            if hindsight.plain:
+                match_in_order(arrays.start, neighbours, work, process.draw(key, sample, 1).types)
+                _count_edges(arrays.start, arrays.offline, work.owner, counts)
             else:
-                match_in_order(arrays.start, neighbours, work, types)
-            _count_edges(arrays.start, arrays.offline, work.owner, counts)
+                next(solved)
+                _count_amounts(arrays.start, arrays.offline, assignment.offline, counts)
         return counts
 
     return np.divide(sum(thread_map(count_some, range(0, samples, _SAMPLES_A_TASK), jobs)), samples)
@@ -74,4 +81,7 @@ def tallied_masses(graph: TypeGraph, frequencies: Floats) -> Floats:
 def within_rates(graph: TypeGraph, frequencies: Floats) -> Floats:
     """Scale down the rows that sampling noise put above their rates."""
     rows = np.bincount(graph.edge_types, frequencies, graph.n_types)
-    return frequencies * (graph.rates / np.maximum(rows, graph.rates))[graph.edge_types]
+    return (
+        frequencies
+        * np.divide(graph.rates, rows, out=np.ones(graph.n_types), where=rows > graph.rates)[graph.edge_types]
+    )

@@ -1,16 +1,18 @@
 """The hindsight optimum: the heaviest matching of an episode's arrivals."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.given import GivenArrivals
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.offline.assignment import Assignment, new_assignment, solve_assignment
 from osm_gym.offline.matching import GreedyOrder, MatchingWork, greedy_order, matching_work, maximum_matching_size
+from osm_gym.offline.samples import solved_samples
 from osm_gym.support.arrays import Floats, Indices
 from osm_gym.support.compiled import kernel
 from osm_gym.support.streams import stream_key
@@ -21,7 +23,7 @@ _WARM_UP_EPISODES = 8
 class Solver(NamedTuple):
     """The workspace of both solvers. One thread may use it at a time."""
 
-    weighted: bool
+    plain: bool  # Whether all weights and capacities are 1, so that only the matching's size is needed.
     graph: GraphArrays
     order: GreedyOrder
     matching: MatchingWork
@@ -31,9 +33,9 @@ class Solver(NamedTuple):
 
 @kernel
 def solve(solver: Solver, types: Indices) -> float:
-    if solver.weighted:
-        return solve_assignment(solver.assignment, solver.prices, types)
-    return float(maximum_matching_size(solver.graph, solver.order, solver.matching, types))
+    if solver.plain:
+        return float(maximum_matching_size(solver.graph, solver.order, solver.matching, types))
+    return solve_assignment(solver.assignment, solver.prices, types)
 
 
 @kernel
@@ -46,28 +48,29 @@ class Hindsight:
     """What all the episodes of a graph share: a good start for each solver."""
 
     def __init__(self, graph: TypeGraph) -> None:
-        self._graph = graph
+        self.graph, self.plain = graph, graph.unit_capacities and not graph.weighted
 
     @cached_property
     def prices(self) -> Floats:
         """Mean optimal prices of a few sample episodes. They change the solver's speed, never its result."""
-        mean = np.zeros(self._graph.n_offline)
-        if self._graph.weighted:
-            process, assignment = ArrivalProcess(self._graph, "poisson"), new_assignment(self._graph)
-            for index in range(_WARM_UP_EPISODES):
-                solve_assignment(assignment, mean, process.draw(stream_key("warm-up"), index, 1).types)
-                mean += (assignment.offline.dual - mean) / (index + 1)
+        mean = np.zeros(self.graph.n_offline)
+        if self.graph.weighted:
+            process, assignment = ArrivalProcess(self.graph, "poisson"), self.assignment()
+            samples = solved_samples(process, assignment, mean, stream_key("warm-up"), range(_WARM_UP_EPISODES))
+            for index, _ in enumerate(samples):
+                mean += (np.nan_to_num(assignment.offline.dual, posinf=0) - mean) / (index + 1)
         return mean
 
     @cached_property
     def _order(self) -> GreedyOrder:
-        return greedy_order(self._graph)
+        return greedy_order(self.graph)
+
+    def assignment(self) -> Assignment:
+        return new_assignment(self.graph.arrays, self.graph.capacities)
 
     def solver(self) -> Solver:
-        graph = self._graph
-        return Solver(
-            graph.weighted, graph.arrays, self._order, matching_work(graph), new_assignment(graph), self.prices
-        )
+        graph = self.graph
+        return Solver(self.plain, graph.arrays, self._order, matching_work(graph), self.assignment(), self.prices)
 
     def optima(self, episodes: Episodes) -> Floats:
         optima = np.empty(len(episodes.start) - 1)
@@ -75,7 +78,11 @@ class Hindsight:
         return optima
 
 
-def hindsight_optimum(graph: GraphSource, arrivals: Any) -> float:
-    """The exact optimum for the given arrivals: a sequence of types, or `Arrivals`."""
+def hindsight_optimum(graph: GraphSource, arrivals: GivenArrivals) -> float:
+    """The weight of the heaviest matching of these arrivals, within the graph's capacities.
+
+    `arrivals` is a sequence of types, all as positions or all as labels, or an `Arrivals`. Their order and their
+    times do not matter.
+    """
     graph = load_graph(graph)
     return solve(Hindsight(graph).solver(), ArrivalProcess(graph, "poisson").checked(arrivals).types)

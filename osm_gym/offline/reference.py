@@ -11,6 +11,7 @@ from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.graphs.validation import matrix_entries
 from osm_gym.offline.monte_carlo import SAMPLES, edge_frequencies
 from osm_gym.offline.natural_lp import LPSolution, default_tolerance, solve_lp, warn_if_short
+from osm_gym.offline.ranks import prefix_ranks, ranks_of
 from osm_gym.support.arrays import Floats, running_totals, sums_by
 from osm_gym.support.cache import cached_arrays
 from osm_gym.support.errors import InputError
@@ -32,14 +33,16 @@ def edge_values(graph: TypeGraph, matrix: sparse.sparray) -> Floats:
     return sums_by(found, entries.data, graph.n_edges)
 
 
-def lp_solution(graph: TypeGraph, *, cache: bool) -> LPSolution:
+def lp_solution(graph: TypeGraph, *, cache: bool, arrivals: str = "poisson") -> LPSolution:
+    """With a stored x for every edge. All arrival models but the ordered one share the Poisson LP."""
     tolerance = default_tolerance(graph)
 
     def compute() -> dict[str, Any]:
-        solution = solve_lp(graph, tolerance)
+        solution = solve_lp(graph, tolerance, None, arrivals)
         return {"x": edge_values(graph, solution.x), "value": solution.value, "upper_bound": solution.upper_bound}
 
-    stored = cached_arrays(compute, "natural-lp", graph.fingerprint, tolerance) if cache else compute()
+    key = graph.fingerprint, tolerance, arrivals == "ordered"
+    stored = cached_arrays(compute, "natural-lp", *key) if cache else compute()
     solution = LPSolution(
         graph.edge_matrix(stored["x"]), float(stored["value"]), float(stored["upper_bound"]), tolerance
     )
@@ -60,28 +63,28 @@ def sampled_frequencies(graph: TypeGraph, arrivals: str, ties: str, *, jobs: int
     return (cached_arrays(compute, "monte-carlo", *key) if cache else compute())["x"]
 
 
-def given_shares(graph: TypeGraph, matrix: Any) -> Floats:
+def given_shares(graph: TypeGraph, matrix: Any, *, arrivals: str = "poisson") -> Floats:
     """A user's x for each edge, once it is known to be feasible in the Natural LP."""
     entries = matrix_entries("The reference matrix", matrix.x if isinstance(matrix, LPSolution) else matrix)
     if entries.shape != graph.shape:
         raise InputError(f"The reference matrix has shape {entries.shape}. Give one of the graph's, {graph.shape}.")
     x = edge_values(graph, entries)
-    rates, offline = graph.rates[graph.edge_types], graph.arrays.offline
     rows = np.bincount(graph.edge_types, x, graph.n_types)
-    if (rows > graph.rates * (1 + _SLACK)).any():
-        worst = int(np.argmax(rows / graph.rates))
+    if (excess := rows - graph.rates * (1 + _SLACK)).max() > 0:
+        worst = int(np.argmax(excess))
         raise InputError(
             f"The reference is infeasible: row {worst} sums to {rows[worst]:.7g}, above its rate "
             f"{graph.rates[worst]:.7g}. Scale the row down."
         )
-    # A vertex's most violated set is a prefix of its types in order of falling ρ.
-    order = np.lexsort((-x / rates, offline))
-    taken = running_totals(x[order], graph.arrays.column_start)
-    allowed = -np.expm1(-running_totals(np.minimum(rates[order], 50), graph.arrays.column_start))
-    if (taken > allowed + _SLACK).any():
-        worst = int(np.argmax(taken - allowed))
+    # A vertex's most violated set is a prefix of its types in order of falling x ÷ intensity.
+    ranks, types, offline = ranks_of(graph, arrivals), graph.edge_types, graph.arrays.offline
+    order = np.lexsort((-x / np.where(ranks.intensity > 0, ranks.intensity, 1)[types], offline))
+    taken, allowed = running_totals(x[order], graph.arrays.column_start), np.empty(graph.n_edges)
+    prefix_ranks(ranks, graph.arrays.column_start, types[order], allowed)
+    if (excess := taken - allowed - _SLACK * np.maximum(allowed, 1)).max() > 0:
+        worst = int(np.argmax(excess))
         raise InputError(
-            f"The reference is infeasible: column {offline[order[worst]]} takes {taken[worst]:.7g} from a set S of "
-            f"types, and the Natural LP allows 1 − exp(−λ(S)) = {allowed[worst]:.7g}. Scale the column down."
+            f"The reference is infeasible: column {offline[order[worst]]} takes {taken[worst]:.7g} from a set of "
+            f"types whose arrivals can fill only {allowed[worst]:.7g} of its places on average. Scale the column down."
         )
     return x

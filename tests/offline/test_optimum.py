@@ -11,10 +11,11 @@ from helpers import needs_data, random_graph
 
 
 def assert_equals_scipy(graph, count):
-    weights, episodes = graph.weights.toarray(), ArrivalProcess(graph, "poisson").draw(0, 0, count)
+    weights = oracles.copies(graph.weights.toarray(), graph.capacities)
+    episodes = ArrivalProcess(graph, "poisson").draw(0, 0, count)
     expected = [oracles.optimum(weights, episodes.episode(k).types) for k in range(count)]
     assert Hindsight(graph).optima(episodes) == pytest.approx(expected, rel=1e-12)
-    for k in range(0 if graph.weighted else count):
+    for k in range(count if graph.unit_capacities and not graph.weighted else 0):
         work = path_work(graph)
         match_in_order(graph.arrays.start, graph.arrays.offline, work, episodes.episode(k).types.copy())
         assert (work.owner >= 0).sum() == expected[k]
@@ -26,6 +27,30 @@ def test_equals_scipy(seed, weighted):
     rng = np.random.default_rng(seed)
     shape, density = tuple(rng.integers(1, 60, 2)), rng.choice([0.04, 0.1, 0.5])
     assert_equals_scipy(random_graph(seed, shape, weighted=weighted, rates="uneven", density=density), 25)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("seed", range(20))
+def test_capacities_equal_the_graph_of_copies(seed, weighted):
+    rng = np.random.default_rng(seed)
+    graph = random_graph(seed, tuple(rng.integers(2, 25, 2)), weighted=weighted, rates="uneven", density=0.3)
+    capacities = rng.integers(0, 7, graph.n_offline) + (np.arange(graph.n_offline) == 0)
+    assert_equals_scipy(graph.replace(rates=graph.rates * rng.uniform(1, 4), capacities=capacities), 15)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("seed", range(2))
+def test_large_capacities_equal_the_transportation_lp(seed, weighted):
+    rng = np.random.default_rng(seed)
+    graph = random_graph(seed, (100, 20), weighted=weighted, density=0.1)
+    graph, types = graph.replace(rates=5_000, capacities=rng.integers(0, 50_000, 20)), rng.integers(100, size=500_000)
+    expected = oracles.transportation(graph.weights.toarray(), np.bincount(types), graph.capacities)
+    assert osm_gym.hindsight_optimum(graph, types) == pytest.approx(expected, rel=1e-12)
+
+
+def test_labels_a_closed_vertex_and_a_type_of_rate_zero():
+    graph = osm_gym.TypeGraph.from_matrix([[9, 2], [9, 3]], [1, 0], capacities=[0, 3], type_labels=["day", "night"])
+    assert osm_gym.hindsight_optimum(graph, ["day", "night", "day", "night"]) == 8
 
 
 @needs_data
