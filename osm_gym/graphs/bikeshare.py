@@ -69,7 +69,7 @@ def trips() -> tuple[list[str], Ints, np.ndarray]:
 def bikeshare_graph() -> TypeGraph:
     data, (labels, station, clock) = _data(), trips()
     north, east = data["radians"]
-    across = (east[:, None] - east) * np.cos((north[:, None] + north) / 2)
+    across = (east[:, None] - east) * np.cos(north.mean())
     metres = 6_371_000 * np.hypot(north[:, None] - north, across)
     fitted, rates = clock < np.datetime64(FIRST_HELD_OUT_DAY), np.zeros((len(labels), 24))
     np.add.at(rates, (station[fitted], clock[fitted].astype("datetime64[h]").astype(np.int64) % 24), 1)

@@ -111,8 +111,8 @@ def _yan_hard(options: Options, rng: Random) -> Edges:
     if options.n % 2:
         raise InputError(f"yan-hard needs an even n, not {options.n}.")
     pairs, ln2 = options.n // 2, math.log(2)
-    pair = np.arange(pairs)[:, None]
-    types, offline = (3 * pair + [0, 1, 2, 2]).ravel(), (2 * pair + [0, 1, 0, 1]).ravel()
+    pair: Ints = np.arange(pairs)[:, None]
+    types, offline = (3 * pair + np.array([0, 1, 2, 2])).ravel(), (2 * pair + np.array([0, 1, 0, 1])).ravel()
     return Edges(types, offline, np.tile([3.40216, 3.40216, 1, 1], pairs), np.tile([1 - ln2, 1 - ln2, 2 * ln2], pairs))
 
 
