@@ -1,0 +1,80 @@
+"""The suites, by name. Published figures rest on their instances, so a change to any of those is a new `-vN`."""
+
+from functools import partial
+
+import numpy as np
+
+from osm_gym.engine.problem import Problem
+from osm_gym.suites import generated, public
+from osm_gym.suites.generated import instances_of, training_problem_of
+from osm_gym.suites.suite import Instance, Suite
+from osm_gym.support.errors import check_choice
+
+_EVERYWHERE = ("learned", "mean-field", "bid-price", "regularized-greedy", "stochastic-swor", "greedy")
+_FOR_MARKETS = (*_EVERYWHERE, "re-solve", "dual-descent", "display-ads")
+
+
+def _weighted_instances() -> list[Instance]:
+    return instances_of(generated.WEIGHTED) + public.gmission_instances()
+
+
+def _weighted_training_problem(rng: np.random.Generator) -> Problem:
+    return public.gmission_training_problem(rng) if rng.random() < 0.2 else training_problem_of(generated.WEIGHTED, rng)
+
+
+def _bikeshare_training_problem(_: np.random.Generator) -> Problem:
+    return public.bikeshare_training_problem()
+
+
+_ALL = (
+    Suite(
+        "paper-v1",
+        "The ten public graphs of the paper: unweighted, with Poisson arrivals.",
+        (*_EVERYWHERE, "least-demand", "ranking"),
+        public.paper_instances,
+        partial(training_problem_of, generated.PAPER_TRAINING),
+        tuple(public.PAPER_EPISODES),
+    ),
+    Suite(
+        "weighted-v1",
+        "Generated weighted graphs, with and without free disposal, and samples of gmission as in CORL.",
+        (*_EVERYWHERE, "re-solve", "dual-descent"),
+        _weighted_instances,
+        _weighted_training_problem,
+        ("gmission",),
+    ),
+    Suite(
+        "ordered-v1",
+        "MAGNOLIA's three families: 30 types that come in turn, 10 vertices, edge weights and no disposal.",
+        (*_EVERYWHERE, "re-solve", "optimal-online"),
+        partial(instances_of, generated.ORDERED),
+        partial(training_problem_of, generated.ORDERED),
+    ),
+    Suite(
+        "markets-v1",
+        "Capacities and rush hours, from slack to overloaded, with rates that are known, misjudged or noisy.",
+        _FOR_MARKETS,
+        partial(instances_of, generated.MARKETS),
+        partial(training_problem_of, generated.MARKETS),
+    ),
+    Suite(
+        "bikeshare-v1",
+        "San Francisco's bike-share trips on the 122 days from 1 September 2014, with rates from the days before.",
+        _FOR_MARKETS,
+        public.bikeshare_instances,
+        _bikeshare_training_problem,
+        ("bikeshare",),
+    ),
+    Suite(
+        "hard-v1",
+        "Graphs built to be hard for online policies.",
+        (*_EVERYWHERE, "re-solve", "least-demand", "ranking"),
+        partial(instances_of, generated.HARD),
+        partial(training_problem_of, generated.HARD_TRAINING),
+    ),
+)
+SUITES = {suite.name: suite for suite in _ALL}
+
+
+def suite_named(name: str) -> Suite:
+    return SUITES[check_choice("suite", name, SUITES)]

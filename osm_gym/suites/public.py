@@ -1,0 +1,75 @@
+"""The instances that are made of public data."""
+
+import functools
+
+import numpy as np
+
+from osm_gym.arrivals.log_reading import read_log
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rules import DEFAULT_RULES
+from osm_gym.graphs.bikeshare import FIRST_HELD_OUT_DAY
+from osm_gym.graphs.loading import load_graph
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.suites.generated import FOR_GOOD
+from osm_gym.suites.suite import Instance
+from osm_gym.support.arrays import Ints
+
+# Episodes on each. Those of a small graph are short, so its mean needs more of them.
+PAPER_EPISODES = dict.fromkeys(("caltech36", "reed98", "ce-gn", "ce-pg", "beause", "mbeaflw"), 200)
+PAPER_EPISODES |= dict.fromkeys(("hi-tech", "physicians", "gent113", "lp-blend"), 2_000)
+
+# The workers of "Deep Policies for Online Bipartite Matching" (CORL; Alomrani, Moravej and Khalil), counted from 1.
+_CORL_WORKERS = np.array([521, 80, 351, 54, 527, 281, 229, 317, 508, 94]) - 1
+_ARRIVALS = (30, 60)
+_TEST_CREWS, _CREW = 8, 10
+
+
+def paper_instances() -> list[Instance]:
+    return [Instance(name, load_graph(name), DEFAULT_RULES, episodes) for name, episodes in PAPER_EPISODES.items()]
+
+
+@functools.cache
+def _gmission() -> tuple[TypeGraph, Ints, Ints]:
+    """The graph, the crews of workers that are tested on besides CORL's, and the workers left for training."""
+    graph = load_graph("gmission")
+    others = np.random.RandomState(0).permutation(np.setdiff1d(np.arange(graph.n_offline), _CORL_WORKERS))
+    return graph, others[: _TEST_CREWS * _CREW].reshape(-1, _CREW), others[_TEST_CREWS * _CREW :]
+
+
+def _gmission_sample(name: str, workers: Ints, arrivals: int, episodes: int) -> Instance:
+    """Some workers, and a fixed number of arrivals from the tasks that any of them can do."""
+    graph = _gmission()[0]
+    weights = graph.weights[:, workers]
+    tasks = np.flatnonzero(np.diff(weights.indptr))
+    sample = TypeGraph.from_matrix(
+        weights[tasks],
+        arrivals / len(tasks),
+        type_labels=[graph.type_labels[task] for task in tasks],
+        offline_labels=[graph.offline_labels[worker] for worker in workers],
+        name=name,
+    )
+    return Instance(name, sample, FOR_GOOD.replace(arrivals="fixed"), episodes)
+
+
+def gmission_instances() -> list[Instance]:
+    instances = [_gmission_sample(f"corl-{count}", _CORL_WORKERS, count, 2_000) for count in _ARRIVALS]
+    for index, workers in enumerate(_gmission()[1]):
+        count = _ARRIVALS[index % 2]
+        instances.append(_gmission_sample(f"gmission-{count}/{index // 2}", workers, count, 500))
+    return instances
+
+
+def gmission_training_problem(rng: np.random.Generator) -> Problem:
+    workers = rng.choice(_gmission()[2], _CREW, replace=False)
+    return _gmission_sample("gmission sample", workers, int(rng.choice(_ARRIVALS)), 0).problem(cache=False)
+
+
+def bikeshare_instances() -> list[Instance]:
+    _, held_out = read_log("bikeshare").split(FIRST_HELD_OUT_DAY)
+    return [Instance("bikeshare", load_graph("bikeshare"), FOR_GOOD.replace(arrivals=held_out), len(held_out))]
+
+
+@functools.cache
+def bikeshare_training_problem() -> Problem:
+    past, _ = read_log("bikeshare").split(FIRST_HELD_OUT_DAY)
+    return Problem("bikeshare", FOR_GOOD.replace(arrivals=past))

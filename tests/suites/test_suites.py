@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from osm_gym import InputError
+from osm_gym.suites.named import SUITES, suite_named
+
+from helpers import needs_data
+
+# Published figures rest on these. A change that moves one needs a new suite, not a new value here.
+FINGERPRINTS = {
+    "paper-v1": "80cdbb9f777ed58c3cc09dbc71d7101b",
+    "weighted-v1": "6b25734b148ad097fef618501af07127",
+    "ordered-v1": "8ed72a662230cac37791f1254a2a6d91",
+    "markets-v1": "8e3c89834fceafbd33c0dec32a3111be",
+    "bikeshare-v1": "3a4427c93c966e1c16a52bdfa0de42d4",
+    "hard-v1": "f1b3303d92f7e145f591cc16d434ce0a",
+}
+EVERY_SUITE = [
+    pytest.param(suite, id=name, marks=[needs_data] * bool(suite.public_data)) for name, suite in SUITES.items()
+]
+
+
+@pytest.mark.parametrize("suite", EVERY_SUITE)
+def test_instances_never_change(suite):
+    names = [instance.name for instance in suite.instances()]
+    assert suite.absent() is None and len(set(names)) == len(names)
+    assert suite.fingerprint == FINGERPRINTS[suite.name]
+
+
+def test_a_fingerprint_covers_all_that_decides_a_score():
+    instance = next(each for each in SUITES["markets-v1"].instances() if each.name.startswith("misjudged"))
+    graph, rules = instance.graph, instance.rules
+    rule_changes = [
+        {"true_rates": rules.true_rates * 1.001},
+        {"noise": 0.1},
+        {"free_disposal": True},
+        {"arrivals": "fixed"},
+    ]
+    graph_changes = [{"capacities": 2}, {"rates": graph.period_rates[:, ::-1]}, {"weights": 1}]
+    others = [instance._replace(rules=rules.replace(**change)) for change in rule_changes]
+    others += [instance._replace(graph=graph.replace(**change)) for change in graph_changes]
+    assert len({each.fingerprint for each in (instance, instance._replace(episodes=1), *others)}) == 9
+    last_bit = graph.replace(weights=np.nextafter(graph.arrays.weight, 0))
+    assert instance._replace(graph=last_bit).fingerprint == instance.fingerprint
+
+
+@pytest.mark.parametrize("suite", [each for each in EVERY_SUITE if each.id != "bikeshare-v1"])
+def test_training_is_on_other_graphs(suite):
+    tested, rng = {instance.graph for instance in suite.instances()}, np.random.default_rng(0)
+    trained = {suite.training_problem(rng).given_graph for _ in range(60)}
+    assert len(trained) > 30 and not trained & tested
+
+
+@needs_data
+def test_no_worker_of_gmission_is_both_trained_and_tested_on():
+    suite, rng = SUITES["weighted-v1"], np.random.default_rng(0)
+    samples = {each.name: each.graph for each in suite.instances() if each.name.startswith(("corl", "gmission"))}
+    assert samples["corl-30"].shape == (483, 10) and samples["corl-60"].rates.sum() == pytest.approx(60)
+    trained = [suite.training_problem(rng).graph for _ in range(100)]
+    workers = {label for graph in trained if "gmission" in graph.name for label in graph.offline_labels}
+    assert workers and all(workers.isdisjoint(graph.offline_labels) for graph in samples.values())
+
+
+@needs_data
+def test_bikeshare_trains_on_the_days_before_its_test():
+    suite = SUITES["bikeshare-v1"]
+    (instance,), past = suite.instances(), suite.training_problem(np.random.default_rng(0)).arrivals.log
+    assert (past.episode_names[-1], instance.rules.arrivals.episode_names[0]) == ("2014-08-31", "2014-09-01")
+    assert instance.episodes == 122 and not instance.rules.arrivals.was_fitted(instance.graph)
+
+
+def test_a_suite_says_why_its_data_is_absent(empty_cache, monkeypatch):
+    def offline(entry):
+        raise OSError("no network")
+
+    monkeypatch.delenv("OSM_GYM_DATA", raising=False)
+    monkeypatch.setattr("osm_gym.graphs.downloads._download", offline)
+    reasons = {name: reason for name, suite in SUITES.items() if (reason := suite.absent())}
+    assert set(reasons) == {"paper-v1", "weighted-v1", "bikeshare-v1"}
+    assert all("no network" in reason and "OSM_GYM_DATA" in reason for reason in reasons.values())
+    with pytest.raises(InputError, match="Did you mean 'paper-v1'"):
+        suite_named("paper")
