@@ -7,11 +7,12 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from osm_gym.engine.policy import GREEDY_SUFFIX, Policy
+from osm_gym.engine.policy import GREEDY_SUFFIX, SAFE_SUFFIX, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.policies import shipped
+from osm_gym.signals.guarded import Guarded
 from osm_gym.signals.scorer import Scorer
-from osm_gym.support.errors import InputError, unknown_name
+from osm_gym.support.errors import InputError, check_flag, unknown_name
 from osm_gym.support.files import PathLike
 
 _MOST_EDGES_TO_REFIT = 100_000  # A refit makes many passes over all the edges, dozens of times an episode.
@@ -37,19 +38,36 @@ def policy_class(name: str) -> Any:
         raise InputError(f"Cannot load the policy {name} ({error}). Install its package again.") from error
 
 
-def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False) -> Policy:
-    """A policy from its name or from a saved scorer's path. "NAME+greedy" is the same as `greedy=True`."""
-    if isinstance(source, Policy):
+def split_suffixes(text: str) -> tuple[str, bool, bool]:
+    """A name or path without `+greedy` and `+safe`, which may come in either order, and whether it had each."""
+    stem = text
+    while stem.endswith((GREEDY_SUFFIX, SAFE_SUFFIX)):
+        stem = stem.rpartition("+")[0]
+    return stem, GREEDY_SUFFIX in text[len(stem) :], SAFE_SUFFIX in text[len(stem) :]
+
+
+def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False, safe: bool = False) -> Policy:
+    """A compiled policy. A registered name always wins over a file of that name.
+
+    Args:
+        source: A name from `osm-gym list`, a saved scorer or its path, or a `Policy`, which is copied.
+        greedy: Take the largest gain where the policy would skip. "NAME+greedy" is the same.
+        safe: Overrule the policy where it would lose Regularized Greedy's guarantee. "NAME+safe" is the same.
+    """
+    greedy, safe = check_flag("greedy", greedy), check_flag("safe", safe)
+    if isinstance(source, str | os.PathLike):
+        stem, greedy_by_name, safe_by_name = split_suffixes(os.fspath(source))
+        greedy, safe = greedy or greedy_by_name, safe or safe_by_name
+        named = isinstance(source, str) and (stem in registered() or not _looks_like_path(stem))
+        policy: Policy = policy_class(stem)(greedy=greedy) if named else policy_class("learned")(stem, greedy=greedy)
+    elif isinstance(source, Scorer):
+        policy = policy_class("learned")(source, greedy=greedy)
+    elif isinstance(source, Policy):
         policy = copy.copy(source)
         policy.greedy |= greedy
-        return policy
-    if isinstance(source, str) and source.endswith(GREEDY_SUFFIX):
-        return make_policy(source.removesuffix(GREEDY_SUFFIX), greedy=True)
-    if not isinstance(source, str | os.PathLike | Scorer):
+    else:
         raise InputError(f"A policy is a name or the path of a saved policy, not a {type(source).__name__}.")
-    if isinstance(source, str) and (source in registered() or not _looks_like_path(source)):
-        return policy_class(source)(greedy=greedy)
-    return policy_class("learned")(source, greedy=greedy)
+    return Guarded(policy) if safe and not isinstance(policy, Guarded) else policy
 
 
 def suited_to(problem: Problem) -> list[str]:

@@ -10,6 +10,7 @@ from osm_gym.engine.guarantee import Proof
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
 from osm_gym.engine.state import Arrival, State
+from osm_gym.support.arrays import Ints
 from osm_gym.support.errors import InputError, check_flag
 from osm_gym.support.streams import stream_key
 
@@ -27,6 +28,7 @@ class Policy:
     uses_type_graph: ClassVar[bool] = True  # False if it reads only the edges of the arrivals so far.
     uses_weights: ClassVar[bool] = False
     greedy: bool = False
+    safe: ClassVar[bool] = False  # True only behind the guard of `+safe`.
 
     def __init_subclass__(cls) -> None:
         if "prepare" in vars(cls) and "proofs" not in vars(cls):
@@ -68,10 +70,19 @@ class Policy:
         """The name that gives this very policy in every later release."""
         return (self.version_name or self.name) + self.label.removeprefix(self.name)
 
-    def program(self, problem: Problem, seed: int) -> Program:
+    def _check(self, problem: Problem) -> None:
+        """Raise the policy's objection, if it has one."""
         if objection := self.objection(problem):
-            raise InputError(f"{self.name} cannot run on {problem.graph.name}: {objection}")
+            raise InputError(f"{self.name + SAFE_SUFFIX * self.safe} cannot run on {problem.graph.name}: {objection}")
+
+    def program(self, problem: Problem, seed: int) -> Program:
+        self._check(problem)
         return self.prepare(problem.known, np.random.default_rng(stream_key("preparation", seed, self.name)))
+
+    @staticmethod
+    def overrulings(memory: Any) -> Ints:
+        """The one number in the program's memory that counts what `+safe` has overruled in this episode."""
+        return np.zeros(1, np.int64)
 
     def stream(self, seed: int) -> int:
         """The key of the policy's random choices during episodes."""

@@ -43,6 +43,7 @@ def _play(
     numbers: Ints,
     episodes: Episodes,
     outcome: Outcome,
+    overrulings: Ints,
 ) -> None:
     for index in range(len(numbers)):
         start_stream(rng, key, numbers[index])
@@ -64,7 +65,7 @@ def _play(
             total, matches = total + reward, matches + 1
             if len(outcome.edges):
                 outcome.edges[step], outcome.gains[step] = edge, reward
-        outcome.rewards[index], outcome.illegal[index] = total, illegal
+        outcome.rewards[index], outcome.illegal[index], outcome.overruled[index] = total, illegal, overrulings[0]
         outcome.skips[index] = episodes.start[index + 1] - episodes.start[index] - matches
 
 
@@ -73,7 +74,7 @@ class Rollout:
 
     def __init__(self, policy: Policy, problem: Problem, seed: int) -> None:
         self._program, self._greedy, self._key = policy.program(problem, seed), policy.greedy, policy.stream(seed)
-        self._graph, self._state = problem.graph, new_state(problem)
+        self._graph, self._state, self._overrulings = problem.graph, new_state(problem), policy.overrulings
         self.play(empty_episodes(0, 0), 0)  # Compile now, so that it does not count as time spent deciding.
 
     @property
@@ -87,5 +88,6 @@ class Rollout:
         state, numbers = copy.deepcopy(self._state), first + np.arange(len(outcome.rewards))
         play = bind(_play, program, self._greedy)
         memory = program.fresh_memory()
-        play(self._graph.arrays, state, program.plan, memory, new_stream(), self._key, numbers, episodes, outcome)
+        fixed = self._graph.arrays, state, program.plan, memory, new_stream(), self._key
+        play(*fixed, numbers, episodes, outcome, self._overrulings(memory))
         return outcome
