@@ -17,6 +17,7 @@ from osm_gym.authoring import (
     Policy,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     Urn,
@@ -27,7 +28,6 @@ from osm_gym.authoring import (
     signed,
     span,
 )
-from osm_gym.engine.guarantee import Proof
 
 _CUBIC = (4 - 2 * math.sqrt(3)) / 3
 

@@ -11,12 +11,12 @@ from osm_gym.authoring import (
     Policy,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     inline,
     largest_gain,
 )
-from osm_gym.engine.guarantee import Proof
 
 
 @inline

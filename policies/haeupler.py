@@ -13,6 +13,7 @@ from osm_gym.authoring import (
     Ints,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     TypeGraph,
@@ -20,7 +21,6 @@ from osm_gym.authoring import (
     inline,
     running_totals,
 )
-from osm_gym.engine.guarantee import Proof
 
 from .preparation.flows import maximum_flow
 from .preparation.linear_programs import brubach_lp

@@ -13,6 +13,7 @@ from osm_gym.authoring import (
     Policy,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     edge_of,
@@ -21,7 +22,6 @@ from osm_gym.authoring import (
     key_if_free,
     span,
 )
-from osm_gym.engine.guarantee import Proof
 
 
 @inline

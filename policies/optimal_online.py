@@ -8,7 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP
+from osm_gym.authoring import (
+    SKIP,
+    Arrival,
+    Floats,
+    GraphArrays,
+    GraphSource,
+    Guarantee,
+    Ints,
+    Policy,
+    Problem,
+    Program,
+    State,
+    Stream,
+    inline,
+    is_free,
+    span,
+)
 
 from .preparation.induction import (
     fixed_value,

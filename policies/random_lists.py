@@ -16,6 +16,7 @@ from osm_gym.authoring import (
     Ints,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     TypeGraph,
@@ -24,7 +25,6 @@ from osm_gym.authoring import (
     row_starts,
     uniform,
 )
-from osm_gym.engine.guarantee import Proof
 
 from .preparation.flows import maximum_flow
 from .preparation.four_cycles import break_four_cycles

@@ -13,6 +13,7 @@ from osm_gym.authoring import (
     Policy,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     below,
@@ -23,7 +24,6 @@ from osm_gym.authoring import (
     key_if_free,
     span,
 )
-from osm_gym.engine.guarantee import Proof
 
 _CLOSED = NO_KEY >> 32  # The rank of a vertex at which no edge can gain any more.
 

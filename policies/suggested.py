@@ -11,13 +11,13 @@ from osm_gym.authoring import (
     Policy,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     if_free,
     inline,
     uniform,
 )
-from osm_gym.engine.guarantee import Proof
 
 from .preparation.wheel import Wheel, build_wheel, edge_at
 

@@ -12,13 +12,13 @@ from osm_gym.authoring import (
     Ints,
     Problem,
     Program,
+    Proof,
     State,
     Stream,
     TypeGraph,
     if_free,
     inline,
 )
-from osm_gym.engine.guarantee import Proof
 
 from .preparation.colouring import colour
 from .preparation.flows import maximum_flow, rebalance
