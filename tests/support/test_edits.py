@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import osm_gym
-from osm_gym.authoring import Program, inline, kernel
+from osm_gym.authoring import Problem, Program, inline, kernel
+from osm_gym.lookup import registered
 from osm_gym.support.compiled import code_digest, snapshot
 
 # What the user's other file holds, with the edited number as @N, and how a kernel gets that number from it.
@@ -167,3 +168,11 @@ def test_a_kernel_that_is_not_understood_is_not_stored(write, kernels):
     get = user.get
     assert kernel(lambda: get())() == 5
     assert not list(kernels.glob("*"))
+
+
+@pytest.mark.parametrize("name", registered())
+def test_our_own_policies_are_understood(name):
+    """Or they would be compiled in every process, and an interrupted comparison would play them again."""
+    policy, problem = osm_gym.make_policy(name), Problem("erdos-renyi:n=6")
+    assert code_digest(policy) is not None
+    assert policy.objection(problem) or code_digest(policy.program(problem, 0)) is not None

@@ -182,7 +182,7 @@ class Reach:
         self._add_all((kind.__module__, kind.__qualname__, kind._fields), tuple(kind._field_defaults.values()))
         if self._compiled:
             self.classes.append(kind)
-        else:
+        elif not is_ours(kind):
             members = [(name, member) for base in kind.__mro__[:-2] for name, member in vars(base).items()]
             added = [
                 (name, member)
