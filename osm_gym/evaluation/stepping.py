@@ -41,9 +41,10 @@ def match_greedily(actions: np.ndarray, masks: Masks, gains: Singles) -> None:
     np.copyto(actions, gains.argmax(axis=1), where=stuck & gains.any(axis=1))
 
 
-def one_each(actions: Any, count: int) -> np.ndarray:
+def one_each(actions: Any, count: int, flat: bool) -> np.ndarray:
+    """Under an action wrapper, an action need not be one number."""
     array = np.asarray(actions)
-    if array.shape[:1] != (count,):
+    if array.shape[:1] != (count,) or (flat and array.ndim > 1):
         raise InputError(
             f"A batched policy was shown {count} observations, and returned actions of shape {array.shape}. "
             "Return one for each row."
@@ -100,7 +101,7 @@ class BareRollout(SteppedRollout):
         while running := running - batch.advance(floats)[1]:
             if self._actor.batched:
                 shown = view.observation(floats[:count].copy(), masks[:count], types[:count].copy())
-                actions = one_each(choose(shown, masks[:count]), count)
+                actions = one_each(choose(shown, masks[:count]), count, flat=True)
                 batch.set_actions(actions if count == batch.size else np.resize(actions, batch.size))
             else:
                 shown = view.observation(floats[0].copy(), masks[0], types[0])

@@ -24,7 +24,7 @@ class _Dealer(gymnasium.Wrapper):
         self._batch = env.get_wrapper_attr("batch")
         self._batch.view, self._greedy = view, greedy
         self._arrivals: Arrivals | None = None
-        self._over = False
+        self._over = self._counts = False
 
     def _note_gains(self) -> None:
         if self._greedy:  # A wrapper may change the observation in place.
@@ -95,7 +95,8 @@ class WrappedRollout(SteppedRollout):
         while not all(one.over for one in envs):
             if self._actor.batched:
                 shown = concatenate(space, [one.observation for one in envs], create_empty_array(space, len(envs)))
-                actions = one_each(choose(shown, np.stack([one.action_masks() for one in envs])), len(envs))
+                masks = np.stack([one.action_masks() for one in envs])
+                actions = one_each(choose(shown, masks), len(envs), flat=False)
             else:
                 actions = [choose(envs[0].observation, envs[0].action_masks())]
             for one, action in zip(envs, actions, strict=True):

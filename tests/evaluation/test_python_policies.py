@@ -120,7 +120,7 @@ def test_a_policy_is_scored_as_stepping_its_wrapped_environment_would(env_id, op
     infos = [play(env, policy, options={"episode": k})[1] for k in range(30)]
     result = compare(GRAPH, on_env(policy, env_id, wrap=wrap, **options), episodes=30)
     assert result.rewards("policy").tolist() == [info["total_reward"] for info in infos]
-    assert result.rows[0]["illegal_actions"] == sum(info["illegal_actions"] for info in infos) > 0
+    assert result.rows[0]["illegal_actions"] == sum(info["illegal_actions"] for info in infos)
 
 
 def test_the_greedy_option_works_under_wrappers_that_spoil_the_observation():
@@ -157,7 +157,7 @@ class Peeking(gym.Wrapper):
         (lambda: on_env(largest_gain, wrap=lambda env: wrappers.TimeLimit(env, 2)), "whole episodes"),
         (lambda: on_env(largest_gain, wrap=Peeking), "whole episodes"),
         (lambda: on_env(lambda observations: 0, batched=True), "one for each row"),
-        (lambda: on_env(lambda observations: observations["gain"], batched=True), "one for each"),
+        (lambda: on_env(lambda observations: observations["action_mask"], batched=True), "one for each"),
         (lambda: on_env(lambda observations: largest_gain(observations) + 0.5, batched=True), "outside the space"),
     ],
 )

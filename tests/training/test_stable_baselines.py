@@ -24,7 +24,7 @@ def trajectory(envs):
     for _ in range(60):
         seen, rewards, dones, infos = envs.step(rng.integers(4, size=2))
         last = [
-            (info["terminal_observation"], info["optimum"], round(info["episode"]["r"], 4))
+            (info["terminal_observation"], float(info["optimum"]), round(info["episode"]["r"], 4))
             for info in infos
             if "episode" in info
         ]

@@ -48,7 +48,7 @@ def stepped(env, model, see=lambda observation: observation):
     return [play(env, choose, options={"episode": k})[1]["total_reward"] for k in range(20)]
 
 
-@pytest.mark.parametrize(("env_id", "algorithm"), [(STOCHASTIC, PPO), (CANDIDATES, DQN), (CANDIDATES_V1, PPO)])
+@pytest.mark.parametrize(("env_id", "algorithm"), [(STOCHASTIC, PPO), (CANDIDATES, PPO), (CANDIDATES_V1, DQN)])
 def test_normalisation_is_applied_or_its_loss_is_refused(env_id, algorithm):
     envs, env = normalised(env_id), gym.make(env_id, graph=GRAPH)
     model = trained(envs, algorithm)
@@ -142,7 +142,7 @@ def test_a_result_with_a_zip_reruns(tmp_path):
     result = compare("default", [load_model("model.zip"), "model.zip+greedy", tmp_path / "model.zip"], episodes=5)
     result.save("result.json")
     assert osm_gym.load_result("result.json").rerun().rows == result.rows
-    assert result.rows[1]["policy"] == "model.zip+greedy" and result.rows[1]["illegal_actions"] == 0
+    assert result.rows[1]["policy"] == "model.zip+greedy" and result.rows[1]["mean_skips"] < result.rows[0]["mean_skips"]
 
 
 def test_only_a_zip_is_ever_unpickled(monkeypatch):
