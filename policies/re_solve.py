@@ -1,0 +1,95 @@
+"""Re-solving: price each vertex at its dual in the LP on expected demand, and solve that again as the episode goes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import (
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Ints,
+    Problem,
+    Program,
+    State,
+    Stream,
+    Urn,
+    gather_free,
+    inline,
+    new_urn,
+)
+from osm_gym.signals.outlook import rate_ahead
+from osm_gym.signals.prices.fluid import (
+    FluidMemory,
+    FluidPlan,
+    fluid_memory,
+    fluid_plan,
+    fluid_price,
+    refit_fluid,
+    start_fluid,
+)
+from osm_gym.signals.prices.timing import progress, refit_is_due
+
+from .pricing import PricePolicy, best_bargain
+
+_PRIOR_ARRIVALS = 10  # The forecast counts as this many arrivals that came just as expected.
+_NUDGE = 1e-9  # Of the weight: too little to do more than settle a tie.
+_FEWEST_SOLVES, _MOST_SOLVES = 4, 48
+_EDGES_AN_EPISODE = 2_000_000  # Solves × edges. Large graphs get fewer solves.
+
+
+class _Plan(NamedTuple):
+    fluid: FluidPlan
+    solves: int
+    may_wait: bool
+
+
+class _Memory(NamedTuple):
+    fluid: FluidMemory
+    arrivals: Ints  # One number.
+    quotes: Urn
+
+
+@inline
+def _start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
+    start_fluid(plan.fluid, memory.fluid)
+    memory.arrivals[0] = 0
+
+
+@inline
+def _busyness(graph: GraphArrays, plan: _Plan, memory: _Memory, arrival: Arrival) -> float:
+    """How the arrivals so far compare with those expected."""
+    expected = 0.0
+    for type_index in range(len(graph.rate)):
+        expected += graph.rate[type_index] - rate_ahead(plan.fluid.outlook, type_index, arrival)
+    return (memory.arrivals[0] + _PRIOR_ARRIVALS) / (expected + _PRIOR_ARRIVALS)
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+    fluid, quotes, solution = memory.fluid, memory.quotes, memory.fluid.solution
+    # A type that the graph lacks says nothing about the demand for its vertices.
+    memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
+    if refit_is_due(fluid.due, progress(plan.fluid.outlook, state, arrival), plan.solves):
+        fluid.scale[:] = _busyness(graph, plan, memory, arrival)
+        refit_fluid(graph, state, plan.fluid, fluid, arrival)
+    count = gather_free(graph, state, arrival.type, quotes)
+    for slot in range(count):
+        edge = quotes.edge[slot]
+        # Duals tie all the options that the LP uses, skipping included, so its flows and spare room settle ties.
+        favour = solution.share[edge] - solution.unserved[arrival.type] + solution.slack[graph.offline[edge]]
+        quotes.chance[slot] = fluid_price(graph, state, fluid, edge) - _NUDGE * favour * graph.weight[edge]
+    return best_bargain(graph, state, quotes, count, plan.may_wait)
+
+
+class ReSolve(PricePolicy):
+    """The demand ahead is scaled by how busy the episode has been, so it copes with rates that are off."""
+
+    name = "re-solve"
+    guarantee = Guarantee(None, "no worst-case guarantee", "folklore of revenue management")
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        fluid = fluid_plan(problem)
+        solves = min(max(_EDGES_AN_EPISODE // problem.graph.n_edges, _FEWEST_SOLVES), _MOST_SOLVES)
+        memory = _Memory(fluid_memory(fluid), np.zeros(1, np.int64), new_urn(problem.graph))
+        return Program(_decide, _Plan(fluid, solves, problem.may_wait), memory, _start)
