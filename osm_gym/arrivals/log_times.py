@@ -43,22 +43,23 @@ def _refuse(wrong: Flags, cells: Cells, fault: Fault, cause: str) -> None:
         raise fault(row, "the time is missing. Fill it in, or remove the row." if missing else f"{text[:50]!r} {cause}")
 
 
-def as_numbers(cells: Cells, fault: Fault) -> Floats | None:
-    """The column, if it holds numbers."""
-    if isinstance(cells, np.ndarray):
-        numbers = cells.astype(float) if cells.dtype.kind in "iuf" else None
-    else:
-        numbers = np.array([_number(cell) for cell in cells]) if np.isfinite(_number(cells[0])) else None
-    if numbers is not None:
-        _refuse(~np.isfinite(numbers), cells, fault, "is not a number, as the first time is. Write all in one way.")
-    return numbers
-
-
 def _number(cell: str) -> float:
     try:
         return float(cell.replace(",", "."))
     except ValueError:
         return np.nan
+
+
+def as_numbers(cells: Cells, fault: Fault) -> Floats | None:
+    """The column, if it holds numbers."""
+    if not (cells.dtype.kind in "iuf" if isinstance(cells, np.ndarray) else np.isfinite(_number(cells[0]))):
+        return None
+    try:
+        numbers = np.array(cells, float)
+    except ValueError:
+        numbers = np.array([_number(cell) for cell in cells])
+    _refuse(~np.isfinite(numbers), cells, fault, "is not a number, as the first time is. Write all in one way.")
+    return numbers
 
 
 def from_micros(micros: Ints, note: str = "") -> Times:

@@ -1,0 +1,89 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from osm_gym import InputError, from_points
+
+ZONES = {"zone": ["a", "b", "far"], "x": [0, 3, 90], "y": [0, 4, 90], "rate": [0.5, 2, 1]}
+DEPOTS = {"depot_id": [7, 8], "x": [0, 6], "y": [0, 8], "capacity": [3, 1]}
+
+
+def haversine(one, other):
+    (a, p), (b, q) = map(math.radians, one), map(math.radians, other)
+    return (
+        2
+        * 6_371_000
+        * math.asin(math.sqrt(math.sin((a - b) / 2) ** 2 + math.cos(a) * math.cos(b) * math.sin((p - q) / 2) ** 2))
+    )
+
+
+@pytest.mark.parametrize(
+    ("latitudes", "longitudes", "radius"),
+    [
+        ((37.7, 37.8), (-122.5, -122.4), 3_000),
+        ((-17, -16), (179.5, 180.5), 40_000),
+        ((89.9, 90), (-180, 180), 8_000),
+        ((-90, 90), (-180, 180), 9e6),
+        ((-90, 90), (-180, 180), 3e7),
+    ],
+)
+def test_places_on_earth_against_every_pair(latitudes, longitudes, radius):
+    rng = np.random.default_rng(0)
+    places = np.column_stack([rng.uniform(*latitudes, 70), (rng.uniform(*longitudes, 70) + 180) % 360 - 180])
+    frame = pd.DataFrame(places, columns=["Lat", "Long"])
+    metres = np.array([[haversine(one, other) for other in places[30:]] for one in places[:40]])
+    graph = from_points(frame[:40], frame[30:], radius=radius)
+    assert graph.weights.toarray() == pytest.approx(np.maximum(1 - metres / radius, 0), abs=1e-9)
+    assert graph.n_edges == (metres < radius).sum() > 100
+
+
+def test_every_kind_of_table_gives_the_same_graph(tmp_path):
+    frame = pd.DataFrame(ZONES)
+    frame.to_csv(tmp_path / "zones.csv", sep=";", decimal=",", index=False)
+    frame.to_excel(tmp_path / "zones.xlsx")
+    indexed = frame.set_index("zone")
+    for zones in (ZONES, frame, indexed, indexed.to_dict("index"), frame.to_dict("records"), *tmp_path.iterdir()):
+        graph = from_points(zones, DEPOTS, radius=10)
+        assert graph.weights.toarray().tolist() == [[1, 0], [0.5, 0.5], [0, 0]]
+        assert (graph.type_labels, graph.offline_labels) == (("a", "b", "far"), ("7", "8"))
+        assert (graph.rates.tolist(), graph.capacities.tolist()) == ([0.5, 2, 1], [3, 1])
+
+
+def test_weights_and_other_options():
+    for weight in (lambda d: np.exp(-d), lambda d: math.exp(-d), lambda d: math.exp(-d) if d < 99 else 0):
+        assert from_points(ZONES, DEPOTS, 10, weight=weight).weights.data == pytest.approx(np.exp([0, -10, -5, -5]))
+    depots = {"e": [0], "n": [1], "docks": [4], "code": [55]}
+    columns = {}, {"x": "e", "y": "n", "capacity": "docks", "label": "code"}
+    graph = from_points(ZONES, depots, 10, weight=1, rates=2, columns=columns)
+    assert not graph.weighted and (graph.rates.sum(), graph.capacities[0], graph.offline_labels) == (6, 4, ("55",))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"radius": 0}, "radius must be"),
+        ({"radius": "5"}, "radius must be"),
+        ({"weight": lambda d: 1 - d}, "weight at distance 10 is -9"),
+        ({"weight": lambda d: d[:1]}, "one weight for each"),
+        ({"offline": {"x": [500], "y": [0]}}, "larger radius"),
+        ({"offline": {"lat": [0], "lon": [0]}}, "same kind"),
+        ({"offline": {"lat": [-122.4], "lon": [37.7]}}, "swapped"),
+        ({"offline": {"x": [0, None], "y": [0, 1]}}, "Row 1.*x is missing"),
+        ({"offline": {"x": ["1,200"], "y": [0]}}, "not a plain number"),
+        ({"offline": DEPOTS | {"depot_id": [7, 7.0]}}, "'7' is used twice"),
+        ({"offline": DEPOTS | {"capacity": [1, 1.5]}}, "whole number"),
+        ({"offline": {"depot": (0, 1)}}, "latitude and longitude, or x and y"),
+        ({"columns": {"lat": "x"}}, "kind of column"),
+    ],
+)
+def test_bad_points(changes, message):
+    with pytest.raises(InputError, match=message):
+        from_points(**{"types": ZONES, "offline": DEPOTS, "radius": 10} | changes)
+
+
+def test_too_many_pairs_are_refused_before_they_are_listed():
+    crowd = {"x": np.linspace(0, 1, 8_000), "y": np.zeros(8_000)}
+    with pytest.raises(InputError, match="64,000,000 edges is over the limit"):
+        from_points(crowd, crowd, 5)
