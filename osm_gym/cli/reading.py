@@ -1,12 +1,15 @@
 """The flags of every command that reads a graph."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from osm_gym.cli.options import say
+from osm_gym.support.errors import GuessWarning
+from osm_gym.support.text import printable
 
 if TYPE_CHECKING:
     from osm_gym.graphs.type_graph import TypeGraph
@@ -14,23 +17,56 @@ if TYPE_CHECKING:
 Reader = Callable[[str], "TypeGraph"]
 
 
+def _flag(*names: str, **settings: Any) -> Any:
+    return typer.Option(*names, rich_help_panel="Reading the graph", **settings)
+
+
+def _number_or_file(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
 def reading_flags(
+    columns: Annotated[
+        str | None,
+        _flag(
+            metavar="type=A,offline=B,weight=C",
+            help="The column of each role (also rate and capacity), by name or by position from 1.",
+        ),
+    ] = None,
+    combine: Annotated[
+        str | None, _flag(metavar="max|mean|sum|count", help="The weight of an edge that several rows list.")
+    ] = None,
+    matrix: Annotated[
+        bool, _flag("--matrix", help="The table has a row for each type and a column for each offline vertex.")
+    ] = False,
+    sheet: Annotated[str | None, _flag(metavar="NAME", help="The sheet of an Excel workbook.")] = None,
     mirror: Annotated[
-        bool | None, typer.Option(help="Whether a pair (a, b) also gives (b, a).", show_default="as the file says")
+        bool | None, _flag(help="Whether a pair (a, b) also gives (b, a).", show_default="as the file says")
     ] = None,
-    ignore_weights: Annotated[bool, typer.Option("--ignore-weights", help="Give every edge weight 1.")] = False,
-    rates: Annotated[Path | None, typer.Option(help="A file of type,rate rows.")] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="Of the text files, such as cp1251.", show_default="detected")
+    ignore_weights: Annotated[bool, _flag("--ignore-weights", help="Give every edge weight 1.")] = False,
+    rates: Annotated[
+        Path | None, _flag(metavar="FILE", help="Rows of type,rate or type,period,rate; or a column for each period.")
     ] = None,
+    capacities: Annotated[
+        str | None, _flag(metavar="FILE|N", help="Rows of offline,capacity; or one capacity for all.")
+    ] = None,
+    encoding: Annotated[str | None, _flag(help="Of the text files, such as cp1251.", show_default="detected")] = None,
 ) -> Reader:
     """A function that loads a graph, and says in one line what was read."""
+    keywords = {**locals(), "capacities": _number_or_file(capacities)}
     from osm_gym.graphs.loading import load_graph
-    from osm_gym.support.text import printable
 
     def read(source: str) -> "TypeGraph":
-        graph = load_graph(source, mirror=mirror, ignore_weights=ignore_weights, rates=rates, encoding=encoding)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GuessWarning)
+            graph = load_graph(source, **keywords)
         say(printable(graph.describe()))
+        for message in (str(warning.message) for warning in caught):
+            if not any(note in message for note in graph.notes):
+                say(printable(message))
         return graph
 
     return read

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from osm_gym.graphs import bikeshare
 from osm_gym.graphs.downloads import Entry, locate
-from osm_gym.graphs.readers.edges import read_edges
+from osm_gym.graphs.options import ReadingOptions
+from osm_gym.graphs.readers.files import read_file
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError
 
@@ -86,10 +87,10 @@ def load_public(name: str, *, mirror: bool) -> TypeGraph:
     if name == "bikeshare":
         return bikeshare.bikeshare_graph()  # Its edges go both ways already.
     if name != "gmission":
-        return read_edges(_locate(name), mirror=mirror, ignore_weights=True, encoding=None).replace(name=name)
+        return read_file(_locate(name), ReadingOptions(mirror=mirror, ignore_weights=True)).replace(name=name)
     if mirror:
         raise InputError("gmission has two different sides, so it cannot be mirrored. Read it without mirroring.")
     # The file lists workers first, and the tasks are what arrives.
-    workers = read_edges(_locate(name), mirror=False, ignore_weights=False, encoding=None)
+    workers = read_file(_locate(name), ReadingOptions(mirror=False))
     labels = {"type_labels": workers.offline_labels, "offline_labels": workers.type_labels}
-    return TypeGraph.from_matrix(workers.weights.T, name=name, notes=workers.notes, **labels)
+    return TypeGraph.from_matrix(workers.weights.T, name=name, notes=workers.notes[:1], **labels)

@@ -1,90 +1,89 @@
 """Graphs from NetworkX and from data frames, without importing either library."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
-from osm_gym.graphs.readers.values import number_vertices
+from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
+from osm_gym.graphs.options import Combine, ReadingOptions
+from osm_gym.graphs.readers.building import build_graph
+from osm_gym.graphs.readers.edges import list_edges
+from osm_gym.graphs.readers.networks import list_network, marked_types
+from osm_gym.graphs.readers.preamble import Preamble
+from osm_gym.graphs.readers.roles import explain_roles
+from osm_gym.graphs.tables.opening import Frame
+from osm_gym.graphs.tables.typed import frame_table
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.graphs.validation import real_array
-from osm_gym.support.errors import InputError, unknown_name
-
-
-def _from_positions(rows: Sequence[int] | np.ndarray, columns: Any, weights: Any, **options: Any) -> TypeGraph:
-    """As in a matrix, weight 0 is no edge."""
-    weights = np.ones(len(rows)) if weights is None else real_array("The weights", weights)
-    present = weights != 0
-    shape = len(options["type_labels"]), len(options["offline_labels"])
-    return TypeGraph(np.asarray(rows)[present], np.asarray(columns)[present], weights[present], shape=shape, **options)
+from osm_gym.support.errors import unknown_name
 
 
 def from_dataframe(
-    frame: Any,
+    frame: Frame | Mapping[str, Any],
     *,
     types: str = "type",
     offline: str = "offline",
     weight: str | None = "weight",
-    rates: Any = None,
+    rate: str | None = "rate",
+    capacity: str | None = "capacity",
+    combine: Combine | None = None,
+    rates: RatesSource | None = None,
+    capacities: CapacitiesSource | None = None,
     name: str = "graph",
 ) -> TypeGraph:
-    """From a table with one edge a row: pandas, Polars or a dict of columns. The arguments name its columns.
+    """Make a graph from a table with one edge a row: pandas, Polars or a dict of columns.
 
-    Without a "weight" column the graph is unweighted. `rates` may map type labels to rates.
+    Args:
+        types, offline: the names of the columns that hold the two ends of each edge.
+        weight, rate, capacity: the names of the columns that hold these, or None. The default ones may be absent.
+        combine: what to make of rows that repeat an edge: "max", "mean" or "sum" of their weights, or their "count".
+        rates, capacities: by label or in order, instead of a column.
     """
-    present = {str(column).strip().casefold(): column for column in getattr(frame, "columns", frame)}
-
-    def column(wanted: str) -> list[Any]:
-        if str(wanted).casefold() not in present:
-            raise unknown_name("column", wanted, present)
-        return list(frame[present[str(wanted).casefold()]])
-
-    def vertices(wanted: str) -> tuple[np.ndarray, list[str]]:
-        cells = column(wanted)
-        for row, cell in enumerate(cells):
-            if not isinstance(cell, str) and str(cell) in ("None", "nan", "<NA>", "NaT"):
-                raise InputError(f"Row {row} has no value in the column {wanted!r}. Fill it in, or drop the row.")
-        return number_vertices(map(str, cells))
-
-    (rows, type_labels), (columns, offline_labels) = vertices(types), vertices(offline)
-    weights = None if weight is None or (weight == "weight" and weight not in present) else column(weight)
-    rates = rates.to_dict() if hasattr(rates, "to_dict") else rates
-    return _from_positions(
-        rows, columns, weights, type_labels=type_labels, offline_labels=offline_labels, rates=rates, name=name
-    )
+    table, options = frame_table(frame), ReadingOptions(combine=combine)
+    present = {column.casefold(): index for index, column in enumerate(table.names) if column}
+    overruled = {"weight": combine == "count", "rate": rates is not None, "capacity": capacities is not None}
+    roles: dict[str, int] = {}
+    for role, column in {
+        "type": types,
+        "offline": offline,
+        "weight": weight,
+        "rate": rate,
+        "capacity": capacity,
+    }.items():
+        index = present.get(str(column).strip().casefold())
+        optional = column == role and role in overruled
+        if column is None or overruled.get(role) or (optional and (index is None or index in roles.values())):
+            continue
+        if index is None:
+            raise unknown_name("column", column, present)
+        roles[role] = index
+    explain_roles(table, roles, could_weigh=False)
+    listing = list_edges(table, roles, Preamble(), options)
+    listing.rates = listing.rates if rates is None else rates
+    listing.capacities = listing.capacities if capacities is None else capacities
+    return build_graph(listing, options, name)
 
 
 def from_networkx(
-    graph: Any, *, types: Iterable[Any] | None = None, weight: str | None = "weight", rate: str = "rate"
+    graph: Any,
+    *,
+    types: Iterable[Any] | None = None,
+    weight: str | None = "weight",
+    rate: str | None = "rate",
+    capacity: str | None = "capacity",
+    combine: Combine | None = None,
+    rates: RatesSource | None = None,
+    capacities: CapacitiesSource | None = None,
 ) -> TypeGraph:
-    """From a NetworkX graph. `weight` and `rate` name the edge and node attributes to use.
+    """Make a graph from a NetworkX graph.
 
-    The types are the nodes in `types`, or else those whose "bipartite" attribute is 0. With neither, every
-    node stands on both sides, and undirected edges are mirrored.
+    Args:
+        types: the nodes that arrive. By default, those whose "bipartite" attribute is 0. With neither, every node
+            stands on both sides, and undirected edges are mirrored.
+        weight, rate, capacity: the attributes of the edges, the types and the offline vertices that hold these.
+        combine: what to make of parallel edges: "max", "mean" or "sum" of their weights, or their "count".
+        rates, capacities: by label or in order, instead of an attribute.
     """
-    nodes = dict(graph.nodes(data=True))
-    if types is None and any("bipartite" in data for data in nodes.values()):
-        types = [node for node, data in nodes.items() if data.get("bipartite") == 0]
-    left = {node: index for index, node in enumerate(nodes if types is None else dict.fromkeys(types))}
-    right = left if types is None else {node: i for i, node in enumerate(n for n in nodes if n not in left)}
-    if strangers := [node for node in left if node not in nodes]:
-        raise InputError(f"The type {strangers[0]!r} is not a node of the graph. Remove it from `types`.")
-    mirror = types is None and not graph.is_directed()
-    weighted = any(weight in data for _, _, data in graph.edges(data=True))
-    rows, columns, weights = [], [], []
-    for one, other, data in graph.edges(data=True):
-        if one not in left:
-            one, other = other, one
-        if one not in left or other not in right:
-            raise InputError(f"The edge {one!r} - {other!r} joins two nodes of one side. Remove it, or fix the sides.")
-        if weighted and weight not in data:
-            raise InputError(f"The edge {one!r} - {other!r} has no {weight!r}. Give it one, or pass weight=None.")
-        for source, target in [(one, other), (other, one)] if mirror else [(one, other)]:
-            rows.append(left[source])
-            columns.append(right[target])
-            weights.append(data.get(weight, 1))
-    rates = {node: nodes[node][rate] for node in left if rate in nodes[node]} or None
-    naming = {"type_labels": list(left), "offline_labels": list(right), "name": graph.name or "graph"}
-    return _from_positions(
-        rows, columns, weights, rates=rates, notes=["mirrored" if mirror else "not mirrored"], **naming
-    )
+    attributes = {"weight": weight, "rate": rate, "capacity": capacity}
+    listing = list_network(graph, "The NetworkX graph", marked_types(graph) if types is None else types, attributes)
+    listing.rates = listing.rates if rates is None else rates
+    listing.capacities = listing.capacities if capacities is None else capacities
+    return build_graph(listing, ReadingOptions(combine=combine), graph.name or "graph")

@@ -1,4 +1,4 @@
-"""Our own graph file: a zip of a JSON header and four raw little-endian arrays. No pickle."""
+"""Our own graph file: a zip of a JSON header and raw little-endian arrays. No pickle."""
 
 import json
 import zipfile
@@ -8,26 +8,27 @@ from typing import Any
 import numpy as np
 
 from osm_gym.graphs.limits import check_size
-from osm_gym.graphs.readers.text import ARCHIVE_ERRORS
+from osm_gym.graphs.tables.unpacking import ARCHIVE_ERRORS
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike, atomic_path, check_format
 
-_FORMAT = 1
+_FORMAT = 2
 _HEADER = "osm-gym-graph.json"
-_ARRAYS = {"types": "<u4", "offline": "<u4", "weights": "<f8", "rates": "<f8"}
+_ARRAYS = {"types": "<u4", "offline": "<u4", "weights": "<f8", "rates": "<f8", "capacities": "<u4"}
 
 
 def save_graph(graph: TypeGraph, path: PathLike) -> None:
-    """Write a file that `load_graph` reads back whole: edges in listed order, weights, rates and labels."""
+    """Write a file that `load_graph` reads back whole: edges in listed order, weights, rates, capacities, labels."""
     header = {"kind": "osm-gym graph", "format": _FORMAT, "name": graph.name, "notes": graph.notes}
-    header |= {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels}
+    header |= {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels, "periods": graph.periods}
     listed = graph.listed_edges
     arrays: dict[str, Any] = {
         "types": graph.edge_types[listed],
         "offline": graph.arrays.offline[listed],
         "weights": graph.arrays.weight[listed],
-        "rates": graph.rates,
+        "rates": graph.period_rates,
+        "capacities": graph.capacities,
     }
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_HEADER, json.dumps(header))
@@ -56,9 +57,12 @@ def read_graph_file(path: Path) -> TypeGraph:
             check_size(str(path), size=size, edges=archive.getinfo("weights").file_size // 8)
             header = json.loads(_read_member(archive, _HEADER))
             check_format(path, header, "graph", _FORMAT)
+            # Format 1 has one period and no capacities.
+            stored = [name for name in _ARRAYS if name != "capacities" or header["format"] > 1]
             arrays: dict[str, Any] = {
-                name: np.frombuffer(_read_member(archive, name), dtype) for name, dtype in _ARRAYS.items()
+                name: np.frombuffer(_read_member(archive, name), _ARRAYS[name]) for name in stored
             }
+        arrays["rates"] = arrays["rates"].reshape(-1, header["periods"] if header["format"] > 1 else 1)
         naming = {key: header[key] for key in ("type_labels", "offline_labels", "name", "notes")}
         return TypeGraph(**arrays, shape=(len(header["type_labels"]), len(header["offline_labels"])), **naming)
     except InputError:

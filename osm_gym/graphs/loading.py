@@ -1,19 +1,26 @@
-"""`load_graph`: one door for catalogue names, generator specs and files."""
+"""`load_graph`: one door for catalogue names, generator specs, files and data frames."""
 
 import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
 from osm_gym.graphs.catalogue import CATALOGUE, load_public
 from osm_gym.graphs.generators import DEFAULT_SPEC, FAMILIES, generate
 from osm_gym.graphs.graph_file import is_graph_file, read_graph_file
-from osm_gym.graphs.readers.edges import read_edges
-from osm_gym.graphs.readers.rates import read_rates
+from osm_gym.graphs.labels import match_labels
+from osm_gym.graphs.options import ColumnRoles, Combine, ReadingOptions
+from osm_gym.graphs.readers.amounts import CAPACITIES, RATES, Amount, Labelled, open_amounts, read_amounts
+from osm_gym.graphs.readers.files import read_file, read_frame
+from osm_gym.graphs.tables.opening import Frame
+from osm_gym.graphs.tables.typed import is_frame
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.errors import InputError, unknown_name
+from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
 from osm_gym.support.files import PathLike
 
-GraphSource = TypeGraph | PathLike | None
+GraphSource = TypeGraph | PathLike | Frame | None
 
 
 def _mirrored(graph: TypeGraph) -> TypeGraph:
@@ -22,15 +29,24 @@ def _mirrored(graph: TypeGraph) -> TypeGraph:
     weights = graph.weights
     if (weights.multiply(weights.T > 0) != weights.T.multiply(weights > 0)).nnz:
         raise InputError(f"{graph.name} has a pair with two weights, so it cannot be mirrored. Leave mirroring off.")
-    labels = {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels}
-    return TypeGraph.from_matrix(weights.maximum(weights.T), graph.rates, name=graph.name, notes=["mirrored"], **labels)
+    return TypeGraph.from_matrix(
+        weights.maximum(weights.T),
+        graph.period_rates,
+        capacities=graph.capacities,
+        type_labels=graph.type_labels,
+        offline_labels=graph.offline_labels,
+        name=graph.name,
+        notes=["mirrored"],
+    )
 
 
-def _ready_made(source: GraphSource) -> TypeGraph | None:
-    """The graph, if `source` is anything but a text file."""
+def _ready_made(source: TypeGraph | PathLike, options: ReadingOptions) -> TypeGraph | None:
+    """The graph, if `source` is anything but another program's file."""
     if isinstance(source, TypeGraph):
         return source
-    if source is None or source == "default":
+    if isinstance(source, str) and source in CATALOGUE:
+        return load_public(source, mirror=bool(options.mirror))
+    if source == "default":
         return generate(DEFAULT_SPEC).replace(name="default")
     if isinstance(source, str) and source.partition(":")[0] in FAMILIES:
         return generate(source)
@@ -42,44 +58,74 @@ def _ready_made(source: GraphSource) -> TypeGraph | None:
     raise unknown_name("graph", name, ["default", *CATALOGUE, *FAMILIES])
 
 
+def _edges(source: Any, options: ReadingOptions) -> TypeGraph:
+    if is_frame(source):
+        return read_frame(source, options)
+    graph = _ready_made(source, options)
+    if graph is None:
+        return read_file(Path(source), options)
+    if idle := [name for name in ("columns", "combine", "matrix", "sheet") if getattr(options, name)]:
+        warn_of_guess(f"{graph.name} is not read from a table, so --{idle[0]} does nothing to it.")
+    if options.ignore_weights and graph.weighted:
+        graph = graph.replace(weights=1)
+    return _mirrored(graph) if options.mirror and source not in CATALOGUE else graph
+
+
+def _with_amounts(graph: TypeGraph, amount: Amount, source: Any, encoding: str | None) -> TypeGraph:
+    """A file need not list the vertices that have no edges. They keep what they have."""
+    if not isinstance(source, str | os.PathLike):
+        return graph if source is None else graph.replace(**{amount.plural: source})
+    labels, own = (graph.type_labels, graph.rates) if amount is RATES else (graph.offline_labels, graph.capacities)
+    table = open_amounts(Path(source), amount, encoding)
+    where, listed, values = read_amounts(table, amount, labels)
+    degrees = np.diff(graph.arrays.start if amount is RATES else graph.arrays.column_start)
+    idle = np.setdiff1d(np.flatnonzero(degrees == 0), match_labels(listed, labels))
+    kept = np.repeat(own[idle, None] / values.shape[1], values.shape[1], axis=1)
+    whole = Labelled(where, [*listed, *(labels[index] for index in idle)], np.vstack([values, kept]))
+    changed = graph.replace(**{amount.plural: whole})
+    facts = table.account()
+    if added := changed.n_types - graph.n_types:
+        facts.append(f"{added:,} of its types with no edges, such as {changed.type_labels[-1]}")
+    return changed.noting(f"{amount.plural} from {Path(source).name}" + f" ({'; '.join(facts)})" * bool(facts))
+
+
 def load_graph(
     source: GraphSource = None,
     *,
+    columns: ColumnRoles | None = None,
+    combine: Combine | None = None,
+    matrix: bool = False,
+    sheet: str | None = None,
     mirror: bool | None = None,
     ignore_weights: bool = False,
-    rates: Any = None,
+    rates: RatesSource | PathLike | None = None,
+    capacities: CapacitiesSource | PathLike | None = None,
     encoding: str | None = None,
 ) -> TypeGraph:
-    """Load a catalogue name, a generator spec, a file, or (with no argument) the default graph.
+    """Load a catalogue name, a generator spec, a file, a data frame, or (with no argument) the default graph.
+
+    `describe()` on the result says how a table was understood. A guess that could change the graph also warns.
 
     Args:
+        columns: from the roles "type", "offline", "weight", "rate" and "capacity" to a column's name, or to its
+            position counted from 1. None means that no column has the role. Roles left out are found as usual.
+        combine: what to make of rows that repeat an edge: "max", "mean" or "sum" of their weights, or their "count".
+        matrix: the table has a row for each type and a column for each offline vertex.
+        sheet: the name of the sheet, in an Excel workbook.
         mirror: whether each pair (a, b) also gives (b, a). By default, only if a file says it is symmetric.
         ignore_weights: give every edge weight 1.
-        rates: a `type,rate` file, an array, or a mapping from type labels.
+        rates: a file, a number, an array, or values by label. A type has one rate, or one for each period.
+        capacities: a file, a number, an array, or values by label.
         encoding: of text files, where it is neither UTF-8, UTF-16 nor Windows-1252.
     """
-    if not isinstance(source, TypeGraph | str | os.PathLike | None):
+    if not isinstance(source, TypeGraph | str | os.PathLike | None) and not is_frame(source):
         raise InputError(
-            f"A graph is a TypeGraph, a name, a spec or a path, not a {type(source).__name__}. "
+            f"A graph is a TypeGraph, a name, a spec, a path or a data frame, not a {type(source).__name__}. "
             "Convert it with TypeGraph.from_matrix, osm_gym.from_networkx or osm_gym.from_dataframe."
         )
-    options = {"mirror": mirror, "ignore_weights": ignore_weights or None, "rates": rates, "encoding": encoding}
-    if isinstance(source, str) and source in CATALOGUE:
-        graph, mirror = load_public(source, mirror=bool(mirror)), False
-    elif ready_made := _ready_made(source):
-        graph = ready_made
-    else:
-        graph = read_edges(Path(str(source)), mirror=mirror, ignore_weights=ignore_weights, encoding=encoding)
-        mirror = False
-    if ignore_weights and graph.weighted:
-        graph = graph.replace(weights=1)
-    if mirror:
-        graph = _mirrored(graph)
-    if isinstance(rates, str | os.PathLike):
-        rates = read_rates(Path(rates), graph, encoding)
-    if rates is not None:
-        graph = graph.replace(rates=rates)
-    if not isinstance(source, TypeGraph) and isinstance(options["rates"], str | os.PathLike | None):
-        origin = {"source": source or "default", **options}
-        graph.__dict__["origin"] = {k: v if isinstance(v, bool) else str(v) for k, v in origin.items() if v is not None}
-    return graph
+    options = ReadingOptions(columns or {}, combine, matrix, sheet, mirror, ignore_weights, rates, capacities, encoding)
+    source = "default" if source is None else source
+    graph = _edges(source, options)
+    graph = _with_amounts(graph, RATES, options.rates, options.encoding)
+    graph = _with_amounts(graph, CAPACITIES, options.capacities, options.encoding)
+    return graph.noting(origin=options.origin(source)) if isinstance(source, str | os.PathLike) else graph

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,15 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from osm_gym.graphs import validation
+from osm_gym.graphs import alignment, validation
+from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
 from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.tables.opening import Frame
 from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
-
-# One value for all, an array, or values by label: a mapping, or a pandas Series or data frame.
-RatesSource = ArrayLike | Mapping[Any, Any]
-CapacitiesSource = ArrayLike | Mapping[Any, int]
 
 
 class GraphArrays(NamedTuple):
@@ -54,8 +53,9 @@ class TypeGraph:
 
     Edge k joins type `types[k]` to offline vertex `offline[k]`, both counted from 0. Rates, weights and
     capacities default to 1. `rates` gives each type one rate, or a row of rates for equal periods of the episode.
-    `rates` and `capacities` are each a number, an array, or a mapping from labels. The order in which a type's
-    edges are listed matters only to `ties="listed"` and to Top Half's ties.
+    `rates` and `capacities` are each a number, an array, or values by label: a mapping, or a pandas Series or data
+    frame. A rate for a label that is not among the types adds a type with no edges, last. The order in which a
+    type's edges are listed matters only to `ties="listed"` and to Top Half's ties.
     """
 
     name: str
@@ -101,8 +101,11 @@ class TypeGraph:
             validation.labels("type", type_labels, n_types),
             validation.labels("offline", offline_labels, n_offline),
         )
+        rates, strangers = alignment.aligned_rates(rates, labels[0])
+        if strangers:
+            labels, n_types = ((*map(str, labels[0]), *strangers), labels[1]), n_types + len(strangers)
         period_rates = validation.period_rates(rates, labels[0])
-        places = validation.capacities(capacities, labels[1])
+        places = validation.capacities(alignment.aligned_capacities(capacities, labels[1]), labels[1])
         check_size(name, arrivals=float(period_rates.sum()))
         weights = validation.positive_values("weight", "edge", weights, len(rows))
 
@@ -133,29 +136,53 @@ class TypeGraph:
     @classmethod
     def from_matrix(
         cls,
-        weights: ArrayLike | sparse.sparray | sparse.spmatrix,
+        weights: ArrayLike | sparse.sparray | sparse.spmatrix | Frame,
         rates: RatesSource | None = None,
         *,
         capacities: CapacitiesSource | None = None,
-        **naming: Any,
+        type_labels: Sequence[Any] | None = None,
+        offline_labels: Sequence[Any] | None = None,
+        name: str = "graph",
+        notes: Sequence[str] = (),
     ) -> TypeGraph:
         """From a dense or sparse matrix, types × offline vertices, in which 0 is no edge.
 
-        `naming` takes `type_labels`, `offline_labels` and `name`.
+        In a pandas data frame, such as a pivot table, the index and the columns are the labels, and NaN is no edge.
         """
+        weights, labels = alignment.labelled_matrix(weights, type_labels, offline_labels)
         entries = validation.matrix_entries("The weight matrix", weights)
         return cls(
-            entries.row, entries.col, entries.data, shape=entries.shape, rates=rates, capacities=capacities, **naming
+            entries.row,
+            entries.col,
+            entries.data,
+            shape=entries.shape,
+            rates=rates,
+            capacities=capacities,
+            type_labels=labels[0],
+            offline_labels=labels[1],
+            name=name,
+            notes=notes,
         )
 
     def replace(self, **changes: Any) -> TypeGraph:
-        """A copy with other `rates`, `capacities`, `weights` (one for each of `.weights.data`), labels or `name`."""
-        listed = self.listed_edges
-        weights = validation.positive_values("weight", "edge", changes.pop("weights", self.arrays.weight), self.n_edges)
+        """A copy with other `rates`, `capacities`, `weights`, `type_labels`, `offline_labels` or `name`.
+
+        `weights` is a number, an array in the order of `.weights.data`, a pivot table, or a Series or mapping whose
+        labels are pairs (type, offline vertex). The edges stay the same.
+        """
+        listed, weights = self.listed_edges, changes.pop("weights", self.arrays.weight)
+        weights = alignment.aligned_weights(weights, self.edge_types, self.arrays.offline.astype(int), self._labels)
+        weights = validation.positive_values("weight", "edge", weights, self.n_edges)
         kept: dict[str, Any] = {"rates": self._period_rates, "capacities": self._capacities, "shape": self.shape}
         kept |= {"name": self.name, "notes": self.notes}
         kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
         return TypeGraph(self.edge_types[listed], self.arrays.offline[listed], weights[listed], **kept | changes)
+
+    def noting(self, *notes: str, origin: Mapping[str, Any] | None = None) -> TypeGraph:
+        """The same graph, sharing its arrays, with more said of where it came from."""
+        twin = copy.copy(self)
+        twin.__dict__.update(notes=(*self.notes, *notes), origin=origin)
+        return twin
 
     def with_types(self, labels: Sequence[str]) -> TypeGraph:
         """A copy with these types added last. They have no edges and a rate of 0."""
@@ -246,7 +273,7 @@ class TypeGraph:
         facts += ["weighted" if self.weighted else "unweighted"]
         facts += [f"total capacity {self._capacities.sum():,}"] * (not self.unit_capacities)
         facts += [f"rates for {self.periods:,} periods"] * (self.periods > 1)
-        return f"{self.name}: " + ", ".join([*facts, *self.notes])
+        return f"{self.name}: " + "; ".join([", ".join([*facts, *self.notes[:1]]), *self.notes[1:]])
 
     def __repr__(self) -> str:
         return f"<TypeGraph {self.describe()}>"

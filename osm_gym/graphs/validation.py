@@ -1,7 +1,7 @@
 """Checks of the arrays that make a graph. Kernels test no bounds, so everything passes here first."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -65,25 +65,9 @@ def labels(side: str, values: Sequence[Any] | None, count: int) -> Sequence[Any]
     return texts
 
 
-def _in_label_order(kind: str, owner: str, values: Any, labels: Sequence[Any]) -> Any:
-    """Mappings, and pandas' Series and data frames, are aligned by label."""
-    if hasattr(values, "iloc"):
-        values = dict(zip(values.index, values.to_numpy(), strict=True))
-    if not isinstance(values, Mapping):
-        return values
-    remaining = {str(label): value for label, value in values.items()}
-    try:
-        ordered = [remaining.pop(str(label)) for label in labels]
-    except KeyError as error:
-        raise InputError(f"{owner.capitalize()} {error} has no {kind}. Give a {kind} for every {owner}.") from error
-    if remaining:
-        raise InputError(f"There is a {kind} for {next(iter(remaining))!r}, which is not a {owner}. Remove it.")
-    return ordered
-
-
 def period_rates(values: Any, labels: Sequence[Any]) -> Floats:
     """Types × periods."""
-    array = real_array("The rates", 1.0 if values is None else _in_label_order("rate", "type", values, labels))
+    array = real_array("The rates", 1.0 if values is None else values)
     if array.ndim == 0:
         array = np.full(len(labels), array)
     if array.ndim > 2 or len(array) != len(labels) or array.size == 0:
@@ -105,8 +89,7 @@ def period_rates(values: Any, labels: Sequence[Any]) -> Floats:
 
 
 def capacities(values: Any, labels: Sequence[Any]) -> Ints:
-    values = 1 if values is None else _in_label_order("capacity", "vertex", values, labels)
-    array = real_array("The capacities", values)
+    array = real_array("The capacities", 1 if values is None else values)
     if array.ndim == 0:
         array = np.full(len(labels), array)
     if array.shape != (len(labels),):
@@ -147,7 +130,9 @@ def matrix_entries(what: str, matrix: Any) -> sparse.coo_array:
         matrix = real_array(what, matrix)
     if matrix.ndim != 2 or 0 in matrix.shape:
         raise InputError(f"{what} has shape {matrix.shape}. Give a 2-D matrix of types × offline vertices.")
-    check_size(what, vertices=max(matrix.shape))
+    check_size(
+        what, vertices=max(matrix.shape), edges=matrix.nnz if sparse.issparse(matrix) else int(np.count_nonzero(matrix))
+    )
     entries = sparse.coo_array(matrix, copy=True)
     entries.data = real_array(what, entries.data)
     entries.sum_duplicates()

@@ -120,7 +120,6 @@ def test_rates_files(read, tmp_path):
     rates.write_text("Rate;Type\n0,5;Bo\n2;Zoë\n", encoding="utf-16")
     assert read(CLEAN, rates=rates).rates.tolist() == [2, 0.5]
     for text, message in [
-        ("Zoë,1\nBo,1\nAl,1\n", "line 3: 'Al' is an unknown type"),
         ("Zoë,1\n", "no rate for type 'Bo'"),
     ]:
         rates.write_text(text, encoding="utf-8")
@@ -165,6 +164,7 @@ def test_the_saved_sample_of_format_1_opens():
     ],
     ids=["csv", "utf-16", "mtx", "konect", "gzip", "zip", "saved"],
 )
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_damaged_bytes_give_a_graph_or_our_own_error(read, original):
     rng, graphs = np.random.default_rng(0), []
     for _ in range(300):

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from osm_gym.graphs.limits import check_size
-from osm_gym.graphs.readers.table import Table
+from osm_gym.graphs.tables.table import Table
 
 _BANNER = re.compile(r"%+\s*matrixmarket\s+(.*)", re.IGNORECASE)
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
@@ -22,18 +22,39 @@ class Preamble:
     bipartite: bool = False
     unweighted: bool = False
     extra_columns: bool = False  # KONECT puts timestamps after the weights.
+    dense: bool = False  # Matrix Market's "array": values with no ids.
+
+    def check_count(self, table: Table, count: int) -> None:
+        if self.edge_counts and not min(self.edge_counts) <= count <= max(self.edge_counts):
+            fault = "The file is truncated" if count < self.edge_counts[0] else "The count is wrong"
+            declared = f"{self.edge_counts[0]:,} {'values' if self.dense else 'edges'} are declared"
+            raise table.error(self.size_line, f"{declared} but {count:,} follow. {fault}; get a whole copy.")
+
+
+def _count_rows(table: Table) -> int:
+    return sum(len(lines) for _, lines in table.batches([0]))
 
 
 def _read_banner(table: Table, line: int, words: list[str], preamble: Preamble) -> None:
-    if words[:2] != ["matrix", "coordinate"] or len(words) < 3:
-        raise table.file.error(line, "only 'matrix coordinate' Matrix Market files are read. Save it as sparse.")
+    if words[:2] not in (["matrix", "coordinate"], ["matrix", "array"]) or len(words) < 3:
+        raise table.error(line, "the banner must say 'matrix coordinate' or 'matrix array', and the field. Correct it.")
     field, symmetry = words[2], words[3] if len(words) > 3 else "general"
     if field not in ("real", "double", "integer", "pattern") or symmetry not in ("general", "symmetric"):
         cause = (
             f"a {field} {symmetry} matrix has no positive weights. Save it as real or pattern, general or symmetric."
         )
-        raise table.file.error(line, cause)
+        raise table.error(line, cause)
     preamble.symmetric, preamble.unweighted = symmetry == "symmetric", field == "pattern"
+    preamble.dense = words[1] == "array"
+
+
+def _read_dense_size(table: Table, preamble: Preamble) -> None:
+    if table.sample and len(cells := table.sample[0][1]) == 2 and _SIZES.fullmatch(" ".join(cells)):
+        rows, columns = map(int, cells)
+        values = rows * (rows + 1) // 2 if preamble.symmetric else rows * columns
+        if preamble.symmetric and rows != columns:
+            raise table.error(table.sample[0][0], "a symmetric matrix must be square. Correct the size or the banner.")
+        preamble.shape, preamble.edge_counts, preamble.size_line = (rows, columns), (values,), table.sample[0][0]
 
 
 def _read_size_row(table: Table, preamble: Preamble, *, matrix_market: bool) -> None:
@@ -53,14 +74,15 @@ def _read_size_comment(table: Table, preamble: Preamble, *, edges_first: bool) -
         if text.startswith("%") and _SIZES.fullmatch(numbers := text.lstrip("% \t")):
             sizes = [int(size) for size in numbers.split()]
             if len(sizes) == 3 and (not edges_first or sizes[0] == sizes[1] != sizes[2]):
-                rows = sum(1 for _ in table.rows())
+                rows = _count_rows(table)
                 if sizes[2] == rows or (sizes[0] != rows and not edges_first):
                     sizes = [sizes[2], sizes[0], sizes[1]]
             preamble.shape, preamble.edge_counts, preamble.size_line = (sizes[1], sizes[-1]), (sizes[0],), line
             return
 
 
-def read_preamble(table: Table) -> Preamble:
+def read_preamble(table: Table, name: str, *, bare_sizes: bool) -> Preamble:
+    """The table then starts below it. With `bare_sizes`, sizes count even where no banner announces them."""
     preamble = Preamble()
     banner_line = 0
     for line, text in table.comments:
@@ -72,27 +94,30 @@ def read_preamble(table: Table) -> Preamble:
             preamble.one_vertex_set, preamble.extra_columns = not preamble.bipartite, True
             preamble.unweighted = konect[2] == "unweighted"
         elif snap := _SNAP_SIZE.match(text):
-            check_size(f"{table.file.path}, line {line}", vertices=int(snap[1]))
+            check_size(f"{table.where}, line {line}", vertices=int(snap[1]))
             # Some undirected SNAP files list both directions but count each pair once.
             preamble.edge_counts, preamble.size_line = (int(snap[2]), 2 * int(snap[2])), line
             preamble.one_vertex_set = True
         elif text.lower().startswith("# undirected graph"):
             preamble.symmetric = True
-    matrix_market = bool(banner_line) or table.file.name.lower().endswith(".mtx")
-    if not preamble.size_line and table.delimiter in " \t":
+    matrix_market = bool(banner_line) or name.lower().endswith(".mtx")
+    if preamble.dense:
+        _read_dense_size(table, preamble)
+    elif not preamble.size_line and table.delimiter in " \t" and (bare_sizes or matrix_market):
         _read_size_comment(table, preamble, edges_first=preamble.extra_columns or not matrix_market)
         # Beside a real size row, a comment of numbers is just a comment.
         if not preamble.size_line or (matrix_market and _first_row_counts_the_rest(table, preamble)):
             _read_size_row(table, preamble, matrix_market=matrix_market)
     if banner_line and preamble.shape is None:
-        raise table.file.error(banner_line, "no size line follows the banner. Add 'rows columns entries'.")
-    where = f"{table.file.path}, line {preamble.size_line}"
+        raise table.error(banner_line, "no size line follows the banner. Add the numbers of rows, columns and entries.")
+    where = f"{table.where}, line {preamble.size_line}"
     check_size(where, edges=min(preamble.edge_counts, default=0), vertices=max(preamble.shape or (0,)))
+    table.skip_through(preamble.size_line)
     return preamble
 
 
 def _first_row_counts_the_rest(table: Table, preamble: Preamble) -> bool:
     if not table.sample or len(table.sample[0][1]) != 3:
         return False
-    rows = sum(1 for _ in table.rows())
+    rows = _count_rows(table)
     return rows not in preamble.edge_counts and table.sample[0][1][2] == str(rows - 1)

@@ -1,0 +1,170 @@
+"""Values that carry labels, put in a graph's order: mappings, pandas' Series and data frames, and tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from osm_gym.graphs.labels import WHOLE, match_labels, plain_id
+from osm_gym.graphs.readers.amounts import CAPACITIES, RATES, Amount, Labelled, holds_labels, read_amounts
+from osm_gym.graphs.readers.periods import in_period_order
+from osm_gym.graphs.tables.opening import Frame
+from osm_gym.graphs.tables.typed import frame_table, is_frame
+from osm_gym.graphs.validation import real_array
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.errors import InputError, warn_of_guess
+
+# One value for all, an array, or values by label: a mapping, a pandas Series, or a data frame.
+RatesSource = ArrayLike | Mapping[Any, Any] | Frame
+CapacitiesSource = ArrayLike | Mapping[Any, int] | Frame
+
+
+def _is_pandas(values: Any) -> bool:
+    return hasattr(values, "iloc")
+
+
+def _numbers(what: str, values: Any) -> Floats:
+    """The cells of a Series or a data frame, with NaN for each kind of missing value."""
+    cells = values.to_numpy()
+    return real_array(what, np.where(values.isna(), np.nan, cells) if cells.dtype == object else cells)
+
+
+def _index_labels(index: Any) -> list[Any]:
+    """A pivot table has levels with one entry, such as the name of its values. They say nothing."""
+    while hasattr(index, "levels") and (index.nlevels == 1 or len(index.unique(0)) == 1):
+        index = index.get_level_values(0) if index.nlevels == 1 else index.droplevel(0)
+    return list(index)
+
+
+def _goes_by_position(what: str, index: Any, labels: Sequence[Any]) -> bool:
+    """Whether an index is no more than row numbers, or the graph has no labels to align it with."""
+    if len(index) != len(labels) or (found := match_labels(_index_labels(index), labels) >= 0).all():
+        return False
+    if index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index))):
+        return True
+    filtered_rows = index.dtype.kind in "iu" and index.name is None and index.is_monotonic_increasing
+    unlabelled = isinstance(labels, range) and labels.start == 0
+    if (filtered_rows or unlabelled) and not found.any():
+        warn_of_guess(
+            f"No label of the {what} is in the graph, so they were taken in order. "
+            "Give the graph the same labels, or pass .to_numpy() if the order is right."
+        )
+        return True
+    return False
+
+
+def _from_pandas(amount: Amount, values: Any, labels: Sequence[Any]) -> Labelled | Floats:
+    if values.ndim == 1 and values.index.nlevels == 2 and (match_labels(values.index, labels) < 0).all():
+        if values.index.has_duplicates:
+            raise InputError(f"The {amount.plural} have {values.index[values.index.duplicated()][0]} twice. Keep one.")
+        values = values.unstack(fill_value=0)
+    numbers = _numbers(f"The {amount.plural}", values)
+    if values.ndim == 2 and values.shape[1] > 1:
+        numbers = in_period_order(list(map(str, _index_labels(values.columns))), np.where(values.isna(), 0, numbers))
+    if _goes_by_position(amount.plural, values.index, labels):
+        return numbers
+    index = list(values.index if values.index.nlevels > 1 else _index_labels(values.index))
+    return Labelled(f"The {amount.plural}", list(map(str, index)), numbers)
+
+
+def _with_labels(amount: Amount, values: Any, labels: Sequence[Any]) -> Any:
+    """`Labelled` for whatever carries labels. Numbers and arrays stay as they are."""
+    if is_frame(values) and holds_labels(table := frame_table(values), amount, indexed=_is_pandas(values)):
+        return read_amounts(table, amount, labels)
+    if _is_pandas(values):
+        return _from_pandas(amount, values, labels)
+    if isinstance(values, Mapping):
+        what = f"The {amount.plural}"
+        return Labelled(what, list(map(str, values)), real_array(what, list(values.values())))
+    return values
+
+
+def _align(amount: Amount, given: Labelled, labels: Sequence[Any]) -> tuple[Floats, list[str]]:
+    """The values in the order of `labels`, and then those of the labels that the graph lacks."""
+    places = match_labels(given.labels, labels)
+    lacking = np.flatnonzero(places < 0)
+    numeric = all(WHOLE.fullmatch(given.labels[row]) for row in lacking)
+    spellings = [plain_id(given.labels[row]) if numeric else given.labels[row] for row in lacking]
+    strangers = {label: place for place, label in enumerate(dict.fromkeys(spellings), len(labels))}
+    places[lacking] = [strangers[label] for label in spellings]
+    if len(missing := np.setdiff1d(np.arange(len(labels)), places)):
+        unknown = f", and {spellings[0]!r} is not in the graph" if spellings else ""
+        raise InputError(
+            f"{given.where}: there is no {amount.name} for {amount.owner} {str(labels[missing[0]])!r} "
+            f"({len(missing):,} missing in all){unknown}. Give every {amount.owner} one; 0 will do."
+        )
+    ordered = given.values[np.unique(places, return_index=True)[1]]
+    differs = ~np.isclose(ordered[places], given.values, 0, 0, equal_nan=True)
+    if differs.any():
+        label = given.labels[np.argwhere(differs)[0, 0]]
+        raise InputError(f"{given.where}: {amount.owner} {label!r} has a second {amount.name}. Keep one.")
+    return ordered, list(strangers)
+
+
+def aligned_rates(values: Any, labels: Sequence[Any]) -> tuple[Any, list[str]]:
+    """The rates in order, and the labels of the types that only they know, whose rates come last."""
+    values = _with_labels(RATES, values, labels)
+    return _align(RATES, values, labels) if isinstance(values, Labelled) else (values, [])
+
+
+def aligned_capacities(values: Any, labels: Sequence[Any]) -> Any:
+    values = given = _with_labels(CAPACITIES, values, labels)
+    if isinstance(given, Labelled):
+        values, strangers = _align(CAPACITIES, given, labels)
+        values = values[: len(labels)]
+        if strangers:
+            count = f"{len(strangers):,} in all"
+            warn_of_guess(f"{given.where}: {strangers[0]!r} is not in the graph ({count}), so it was left out.")
+    return values[:, 0] if isinstance(values, np.ndarray) and values.shape[1:] == (1,) else values
+
+
+def aligned_weights(values: Any, rows: Ints, columns: Ints, labels: tuple[Sequence[Any], Sequence[Any]]) -> Any:
+    """One weight for each edge, from a pivot table, or a Series or mapping whose labels are (type, offline) pairs."""
+    if is_frame(values) and _is_pandas(values):
+        cells = _numbers("The weights", values)
+        ends = [_places(index, own) for index, own in zip((values.index, values.columns), labels, strict=True)]
+        types, offline, given = np.repeat(ends[0], cells.shape[1]), np.tile(ends[1], len(cells)), cells.ravel()
+    elif isinstance(values, Mapping) or (_is_pandas(values) and values.index.dtype.kind not in "iu"):
+        pairs = list(values.keys())
+        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
+            raise InputError("Label each weight with a pair (type, offline vertex), or pass an array in edge order.")
+        types, offline = (match_labels((pair[side] for pair in pairs), labels[side]) for side in (0, 1))
+        given = real_array("The weights", [weight for _, weight in values.items()])
+    else:
+        return values
+    known = (types >= 0) & (offline >= 0)
+    keys = (types * len(labels[1]) + offline)[known].tolist()
+    by_edge = dict(zip(keys, given[known].tolist(), strict=True))
+    if len(by_edge) < len(keys):
+        raise InputError("The weights name an edge twice. Keep one weight for each.")
+    weights = np.array([by_edge.get(key, np.nan) for key in (rows * len(labels[1]) + columns).tolist()])
+    if len(missing := np.flatnonzero(np.isnan(weights))):
+        edge = f"{str(labels[0][rows[missing[0]]])!r} to {str(labels[1][columns[missing[0]]])!r}"
+        raise InputError(f"There is no weight for the edge from {edge}. Give every edge one.")
+    return weights
+
+
+def _places(index: Any, labels: Sequence[Any]) -> Ints:
+    if _goes_by_position("weights", index, labels):
+        return np.arange(len(labels))
+    return match_labels(_index_labels(index), labels)
+
+
+def labelled_matrix(matrix: Any, *given: Sequence[Any] | None) -> tuple[Any, list[Sequence[Any] | None]]:
+    """A pandas data frame's cells, with 0 for NaN, and its labels. The same labels given in another order sort it."""
+    if not (is_frame(matrix) and _is_pandas(matrix)):
+        return matrix, list(given)
+    cells = np.where(matrix.isna(), 0, _numbers("The weight matrix (labels belong in the index)", matrix))
+    found: list[Sequence[Any] | None] = []
+    for axis, (index, labels) in enumerate(zip((matrix.index, matrix.columns), given, strict=True)):
+        own = list(map(str, _index_labels(index)))
+        row_numbers = index.dtype.kind == "i" and (index.has_duplicates or np.array_equal(index, range(len(own))))
+        if labels is None and not row_numbers:
+            labels = list(map(plain_id, own)) if all(map(WHOLE.fullmatch, own)) else own
+        elif (
+            labels is not None and not row_numbers and sorted(order := match_labels(labels, own)) == [*range(len(own))]
+        ):
+            cells = cells.take(order, axis)
+        found.append(labels)
+    return cells, found

@@ -1,0 +1,48 @@
+"""Labels of vertices: how they are numbered, and when two spellings are one label."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from osm_gym.graphs.tables.table import PADDING, normalised
+from osm_gym.support.arrays import Ints
+
+WHOLE = re.compile(r"\+?(-?[0-9]{1,18})(?:[.,]0)?")
+
+
+def plain_id(cell: str) -> str:
+    """Data frames write whole-number ids as "8.0", which is the id "8"."""
+    whole = WHOLE.fullmatch(cell)
+    return whole[1] if whole else cell
+
+
+def number_vertices(spellings: Iterable[str]) -> tuple[Ints, list[str]]:
+    """The vertex of each spelling, and the labels: in numeric order if all are whole, else as first seen."""
+    labels = list(spellings)
+    if all(map(WHOLE.fullmatch, labels)):
+        labels = [plain_id(label) for label in labels]
+        distinct = sorted(dict.fromkeys(labels), key=int)
+    else:
+        distinct = list(dict.fromkeys(labels))
+    position = {label: index for index, label in enumerate(distinct)}
+    return np.array([position[label] for label in labels], np.int64), distinct
+
+
+def _loosely(label: str) -> str:
+    label = normalised(label).strip(PADDING)
+    return str(int(plain_id(label))) if WHOLE.fullmatch(label) else label
+
+
+def match_labels(given: Iterable[Any], labels: Sequence[Any]) -> Ints:
+    """The position in `labels` of each given label, or -1. Failing an exact match, 8, 8.0 and " 08" are alike."""
+    texts = list(map(str, given))
+    exact = {str(label): index for index, label in enumerate(labels)}
+    if strangers := set(texts) - exact.keys():
+        keys = list(map(_loosely, exact))
+        counts = Counter(keys)
+        loose = {key: index for index, key in enumerate(keys) if counts[key] == 1}
+        exact |= {text: exact.get(plain_id(text), loose.get(_loosely(text), -1)) for text in strangers}
+    return np.array([exact[text] for text in texts], np.int64)

@@ -1,0 +1,104 @@
+"""The options of reading a graph, as one value, and as a result stores them."""
+
+import dataclasses
+import numbers
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
+from osm_gym.support.errors import InputError, check_choice, check_flag
+from osm_gym.support.files import PathLike
+
+Combine = Literal["max", "mean", "sum", "count"]
+ColumnRoles = Mapping[str, str | int | None]
+ROLES = ("type", "offline", "weight", "rate", "capacity")
+
+
+def _checked_columns(columns: ColumnRoles | str) -> dict[str, str | int | None]:
+    if isinstance(columns, str):
+        pairs = [part.partition("=") for part in re.split(r",(?=\s*\w+\s*=)", columns)]
+        roles = [role.strip().lower() for role, _, _ in pairs]
+        if not all(sign for _, sign, _ in pairs) or len(set(roles)) < len(roles):
+            raise InputError(f"--columns takes each role once, as in type=pickup,offline=2, not {columns!r}.")
+        columns = {role: column.strip() for role, (_, _, column) in zip(roles, pairs, strict=True)}
+    if not isinstance(columns, Mapping):
+        raise InputError(f'columns maps roles to columns, as in {{"type": "pickup", "offline": 2}}, not {columns!r}.')
+    checked: dict[str, str | int | None] = {}
+    for role, column in columns.items():
+        check_choice("column role", role, ROLES)
+        if isinstance(column, numbers.Integral) and not isinstance(column, bool) and int(column) > 0:
+            checked[role] = int(column)
+        elif isinstance(column, str | None) and (column or role not in ROLES[:2]):
+            checked[role] = column or None
+        else:
+            raise InputError(f"The {role} column must be a name, or a position counted from 1, not {column!r}.")
+    return checked
+
+
+@dataclass(frozen=True, eq=False)
+class ReadingOptions:
+    """The keywords of `load_graph`, which explains them. Each has a flag of the same name."""
+
+    columns: ColumnRoles = dataclasses.field(default_factory=dict)
+    combine: Combine | None = None
+    matrix: bool = False
+    sheet: str | None = None
+    mirror: bool | None = None
+    ignore_weights: bool = False
+    rates: RatesSource | PathLike | None = None
+    capacities: CapacitiesSource | PathLike | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            columns=_checked_columns(self.columns or {}),
+            matrix=check_flag("matrix", self.matrix or False),
+            mirror=None if self.mirror is None else check_flag("mirror", self.mirror),
+            ignore_weights=check_flag("ignore_weights", self.ignore_weights or False),
+        )
+        if self.combine is not None:
+            check_choice("way to combine", self.combine, get_args(Combine))
+        for name in ("sheet", "encoding"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} must be a name, not {getattr(self, name)!r}.")
+        if self.matrix and self.columns:
+            raise InputError("--columns is for a list of edges, and --matrix for a matrix. Give only one of them.")
+        if self.ignore_weights and self.combine in ("count", "sum"):
+            raise InputError(f"--combine {self.combine} makes weights, which --ignore-weights drops. Give only one.")
+
+    def given(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        switches = ("columns", "matrix", "ignore_weights")
+        return {name: v for name, v in vars(self).items() if (v if name in switches else v is not None)}
+
+    def origin(self, source: PathLike) -> dict[str, Any] | None:
+        """The arguments of `load_graph` as JSON, or None if no command line could state them."""
+        origin: dict[str, Any] = {"source": str(source)}
+        for name, value in self.given().items():
+            if isinstance(value, os.PathLike):
+                value = os.fspath(value)
+            elif name == "capacities" and isinstance(value, numbers.Real):
+                value = int(float(value))
+            elif name in ("rates", "capacities") and not isinstance(value, str):
+                return None
+            origin[name] = value
+        return origin
+
+
+def origin_flags(origin: Mapping[str, Any]) -> tuple[str, ...]:
+    """The words that make a command read a graph as `load_graph(**origin)` does, less the source."""
+    words: list[str] = []
+    for name, value in origin.items():
+        flag = "--" + name.replace("_", "-")
+        if name == "columns" and isinstance(value, Mapping):
+            value = ",".join(f"{role}={column or ''}" for role, column in value.items())
+        elif name == "capacities" and isinstance(value, str) and value.isdigit():
+            value = f"./{value}"
+        if isinstance(value, bool):
+            words.append(flag if value else f"--no-{name}")
+        elif name != "source":
+            words += [flag, str(value)]
+    return tuple(words)

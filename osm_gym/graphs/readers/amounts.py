@@ -1,0 +1,125 @@
+"""Tables of rates, and of capacities: a label, then one number or a number for each period."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osm_gym.graphs.labels import match_labels, number_vertices
+from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.readers import names
+from osm_gym.graphs.readers.first_row import adopt_commented_header
+from osm_gym.graphs.readers.periods import in_period_order
+from osm_gym.graphs.readers.values import TOTAL, IdColumn, NumberColumn, named_column, one_for_each
+from osm_gym.graphs.tables.opening import read_table
+from osm_gym.graphs.tables.table import Table, column_key, is_number
+from osm_gym.support.arrays import Floats
+from osm_gym.support.errors import InputError
+
+
+class Amount(NamedTuple):
+    name: str
+    plural: str
+    owner: str
+    label_names: tuple[str, ...]
+    value_names: tuple[str, ...]
+    layouts: str
+
+
+RATES = Amount(
+    "rate", "rates", "type", names.TYPE_NAMES, names.RATE_NAMES,
+    "type,rate; or type,period,rate; or type and then one for each period",
+)  # fmt: skip
+CAPACITIES = Amount(
+    "capacity", "capacities", "offline vertex", names.OFFLINE_NAMES, names.CAPACITY_NAMES, "offline,capacity"
+)
+
+
+class Labelled(NamedTuple):
+    where: str
+    labels: list[str]
+    values: Floats  # A number or a row for each label.
+
+
+def open_amounts(path: Path, amount: Amount, encoding: str | None) -> Table:
+    known = amount.label_names + amount.value_names + names.PERIOD_NAMES[:1]
+    return read_table(path, known=known, usual_sheet=amount.plural, encoding=encoding)
+
+
+def holds_labels(frame: Table, amount: Amount, *, indexed: bool) -> bool:
+    """Whether a data frame is laid out as a file would be, and is not just numbers under an index."""
+    keys = set(map(column_key, frame.names))
+    if frame.width < 2:
+        return False
+    worded = any(cell and not is_number(cell) for index in range(frame.width) for cell in frame.sampled(index))
+    labelled = bool(keys.intersection(amount.label_names + amount.value_names)) or names.names_a_party(frame.names[0])
+    return labelled or worded or (not indexed and amount is CAPACITIES)
+
+
+def _settle_header(table: Table, amount: Amount, labels: Sequence[Any]) -> None:
+    """A header may hold numbers, as type,0,1,2 does. It cannot start with a label of the graph."""
+    adopt_commented_header(table, (amount.label_names, amount.value_names), [])
+    line, cells = table.sample[0]
+    if table.header or match_labels(cells[:1], labels)[0] >= 0:
+        return
+    counted = cells[1:] == ["0"] or len(cells) > 2 or not all(map(is_number, cells[1:]))
+    if len(table.sample) > 1 and counted and (not cells[0] or len(cells) > 2 or names.names_a_party(cells[0])):
+        table.take_header()
+        table.notes.append(f"{table.unit} {line} taken as a header")
+
+
+def _columns(table: Table, amount: Amount, labels: Sequence[Any]) -> tuple[int, int | None, list[int]]:
+    """Those of the label, of the period if rows name theirs, and of the numbers."""
+    value = named_column(table, amount.value_names)
+    period = named_column(table, names.PERIOD_NAMES) if amount is RATES and table.width > 2 else None
+    filled = [i for i in range(table.width) if i not in (value, period) and (table.names[i] or any(table.sampled(i)))]
+    label = named_column(table, amount.label_names)
+    if label is None and filled:
+        # Beside other columns, such as pandas' row numbers, the labels show by being the graph's.
+        worded = [i for i in filled if not all(map(is_number, filter(None, table.sampled(i))))]
+        rivals = filled if value is not None else worded or filled[:1]
+        label = max(
+            rivals, key=lambda i: ((match_labels(set(table.sampled(i)), labels) >= 0).sum(), bool(table.names[i]))
+        )
+    others = [i for i in filled if i != label and (table.names[i] or not table.header)]
+    values = others if value is None else [value]
+    by_period = amount is RATES and table.header and period is None
+    if label is None or not values or (len(values) > 1 and not by_period):
+        cause = f"cannot tell which columns to use. Start with a header that names them {amount.layouts}."
+        raise InputError(f"{table.where}: {cause}")
+    return label, period, values
+
+
+def read_amounts(table: Table, amount: Amount, labels: Sequence[Any]) -> Labelled:
+    """`labels` are the graph's. They only help to tell the columns apart."""
+    if not table.sample:
+        raise InputError(f"{table.where} has no {amount.plural}. Give it the columns {amount.layouts}.")
+    _settle_header(table, amount, labels)
+    label, period, columns = _columns(table, amount, labels)
+    check_size(table.where, periods=len(columns))
+    cells, lines = table.read([label, *columns, *([] if period is None else [period])])
+    ids, numbers = IdColumn(table, label), NumberColumn(table, amount.name, empty=0 if len(columns) > 1 else None)
+    ids.add(cells[0], lines)
+    for column in cells[1 : len(columns) + 1]:
+        numbers.add(column, lines)
+    owners, values, found = ids.finish(lines), numbers.finish().reshape(len(columns), -1), list(ids.spellings)
+    if TOTAL.fullmatch(found[owners[-1]]) and match_labels([found[owners[-1]]], labels)[0] < 0:
+        raise table.error(lines[-1], f"{found[owners[-1]]!r} is a sum, and no {amount.owner}. Remove the row.")
+    if amount is CAPACITIES and len(wrong := np.flatnonzero(values[0] % 1)):
+        raise table.error(lines[wrong[0]], f"the capacity {values[0, wrong[0]]:g} is not a whole number. Round it.")
+
+    if period is None:
+        rates = np.column_stack([one_for_each(table, amount.name, owners, found, row, lines) for row in values])
+        titles = [table.title(index) for index in columns]
+        if len(columns) > 1:
+            table.notes.append(f"a period in each column from {titles[0]} to {titles[-1]}")
+        return Labelled(table.where, found, in_period_order(titles, rates) if len(columns) > 1 else rates)
+    periods = IdColumn(table, period)
+    periods.add(cells[-1], lines)
+    places, titles = number_vertices(periods.spellings)
+    check_size(table.where, periods=len(titles), matrix_cells=len(titles) * len(found))
+    pairs = owners * len(titles) + places[periods.finish(lines)]
+    repeated = [name for name in found for _ in titles]
+    rates = np.nan_to_num(one_for_each(table, "rate in this period", pairs, repeated, values[0], lines))
+    return Labelled(table.where, found, in_period_order(titles, rates.reshape(len(found), -1), listed=True))

@@ -1,0 +1,128 @@
+"""The edges of a NetworkX graph, and of the GraphML and GML files that NetworkX parses for us."""
+
+import io
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.options import ReadingOptions
+from osm_gym.graphs.readers import names
+from osm_gym.graphs.readers.building import Listing
+from osm_gym.graphs.tables import formats
+from osm_gym.graphs.tables.table import column_key
+from osm_gym.graphs.tables.unpacking import File
+from osm_gym.graphs.validation import real_array
+from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
+
+
+def list_network(
+    network: Any, where: str, types: Iterable[Any] | None, attributes: Mapping[str, str | None]
+) -> Listing:
+    """`attributes` names those that hold the weight, the rate and the capacity. Without `types`, it has no sides."""
+    nodes, weight = dict(network.nodes(data=True)), attributes["weight"]
+    left = {node: index for index, node in enumerate(nodes if types is None else dict.fromkeys(types))}
+    right = left if types is None else {node: i for i, node in enumerate(n for n in nodes if n not in left)}
+    if strangers := [node for node in left if node not in nodes]:
+        raise InputError(f"The type {strangers[0]!r} is not a node of the graph. Remove it from `types`.")
+    weighted = any(weight in data for _, _, data in network.edges(data=True))
+    rows, columns, weights = [], [], []
+    for one, other, data in network.edges(data=True):
+        if one not in left:
+            one, other = other, one
+        edge = f"{where}: the edge {one!r} - {other!r}"
+        if one not in left or other not in right:
+            raise InputError(f"{edge} joins two nodes of one side. Remove it, or fix the sides.")
+        if weighted and weight not in data:
+            raise InputError(f"{edge} has no {weight!r}. Give it one, or use --ignore-weights (or weight=None).")
+        rows.append(left[one])
+        columns.append(right[other])
+        weights.append(data.get(weight, 1))
+
+    def of_nodes(side: Iterable[Any], name: str | None) -> dict[Any, Any] | None:
+        return {node: nodes[node][name] for node in side if name in nodes[node]} or None
+
+    ends = np.array(rows, np.int64), np.array(columns, np.int64), real_array(f"{where}: the weights", weights)
+    amounts = of_nodes(left, attributes["rate"]), of_nodes(right, attributes["capacity"])
+    return Listing(where, *ends, list(left), list(right), types is None and not network.is_directed(), *amounts)
+
+
+def marked_types(network: Any, attribute: str = "bipartite") -> list[Any] | None:
+    sides = dict(network.nodes(data=attribute))
+    marked = any(side is not None for side in sides.values())
+    return [node for node, side in sides.items() if side in (0, "0", "false", "False")] if marked else None
+
+
+def _parse(file: File) -> Any:
+    import networkx
+    from defusedxml import ElementTree
+
+    if file.format == formats.GML:
+        text = file.data.decode(file.encoding)
+        try:
+            network = networkx.parse_gml(text, label=None)
+        except networkx.NetworkXError as error:
+            if "is duplicated" not in str(error):
+                raise
+            network = networkx.parse_gml(text.replace("[", "[ multigraph 1 ", 1), label=None)
+        for name in ("label", "name"):
+            labels = dict(network.nodes(data=name))
+            if None not in labels.values() and len(set(map(str, labels.values()))) == len(labels):
+                return networkx.relabel_nodes(network, {node: str(label) for node, label in labels.items()})
+        return network
+    for _, element in ElementTree.iterparse(io.BytesIO(file.data)):  # It refuses entities, which NetworkX would expand.
+        element.clear()
+    network = networkx.read_graphml(io.BytesIO(file.data))
+    for items, kind in ((network.nodes(data=True), "node_default"), (network.edges(data=True), "edge_default")):
+        for *_, data in items:
+            data.update(network.graph.get(kind, {}) | data)
+    return network
+
+
+def _attribute(role: str, known: tuple[str, ...], present: list[str], options: ReadingOptions) -> str | None:
+    if role not in options.columns:
+        return next((name for key in known for name in present if column_key(name) == key), None)
+    if (name := options.columns[role]) is not None and name not in present:
+        raise unknown_name(f"{role} attribute", name, present)
+    return None if name is None else str(name)
+
+
+def list_network_file(file: File, options: ReadingOptions) -> Listing:
+    check_size(str(file.path), markup=len(file.data))
+    if options.matrix or options.columns.keys() & {"type", "offline"}:
+        fix = "Mark the types with the node attribute bipartite = 0; --columns can name the weight, rate and capacity."
+        raise InputError(f"{file.path} is {file.format}, not a table. {fix}")
+    with file.parsing(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of ports and untyped keys, which we do not use.
+        network = _parse(file)
+    of_nodes = list(dict.fromkeys(str(name) for _, data in network.nodes(data=True) for name in data))
+    of_edges = list(dict.fromkeys(str(name) for *_, data in network.edges(data=True) for name in data))
+    unweighted = options.ignore_weights or options.combine == "count"
+    attributes = {
+        "weight": None if unweighted else _attribute("weight", names.WEIGHT_NAMES, of_edges, options),
+        "rate": _attribute("rate", names.RATE_NAMES, of_nodes, options) if options.rates is None else None,
+        "capacity": _attribute("capacity", names.CAPACITY_NAMES, of_nodes, options)
+        if options.capacities is None
+        else None,
+    }
+    # igraph calls the side "type".
+    binary = all(side in (0, 1) for _, side in network.nodes(data="type"))
+    side = next((name for name in of_nodes if name.casefold() == "bipartite"), "type" if binary else None)
+    listing = list_network(network, str(file.path), marked_types(network, side) if side else None, attributes)
+    used = {"side": side, **attributes}
+    listing.notes += ["every node on both sides, as none has the attribute bipartite"] * (side is None)
+    if roles := ", ".join(f"{role}={name}" for role, name in used.items() if name):
+        listing.notes.append(f"attributes {roles}")
+    if unused := [name for name in dict.fromkeys(of_edges + of_nodes) if name not in used.values()]:
+        numeric = {
+            name for *_, data in network.edges(data=True) for name, v in data.items() if isinstance(v, int | float)
+        }
+        likely = [name for name in unused if name in numeric and not names.never_a_weight(name)]
+        note = f"unused: {', '.join(unused[:12])}"
+        if likely and not (unweighted or attributes["weight"] or "weight" in options.columns):
+            note += f" (to use it as the weight: --columns weight={likely[0]})"
+            warn_of_guess(f"{file.path}: {note}.")
+        listing.notes.append(note)
+    return listing
