@@ -13,9 +13,13 @@ from osm_gym.support.errors import InputError
 from osm_gym.support.version import __version__
 
 if TYPE_CHECKING:
+    from osm_gym import policies, wrappers
     from osm_gym.arrivals.episodes import Arrivals
+    from osm_gym.arrivals.log import ArrivalLog
+    from osm_gym.arrivals.log_reading import read_log
     from osm_gym.comparison import Result, compare, load_result
-    from osm_gym.evaluation.players import on_candidates
+    from osm_gym.evaluation.players import on_candidates, on_env
+    from osm_gym.evaluation.safety import safe
     from osm_gym.graphs.convert import from_dataframe, from_networkx
     from osm_gym.graphs.graph_file import save_graph
     from osm_gym.graphs.loading import load_graph
@@ -26,28 +30,30 @@ if TYPE_CHECKING:
     from osm_gym.signals.features import FEATURES
 
 _HOMES = {
+    "ArrivalLog": "arrivals.log",
     "Arrivals": "arrivals.episodes",
     "FEATURES": "signals.features",
     "Result": "comparison",
     "TypeGraph": "graphs.type_graph",
+    "benchmark": "benchmarking",
     "compare": "comparison",
     "from_dataframe": "graphs.convert",
     "from_networkx": "graphs.convert",
+    "from_points": "graphs.points",
     "hindsight_optimum": "offline.optimum",
     "load_graph": "graphs.loading",
     "load_result": "comparison",
     "make_policy": "lookup",
     "natural_lp": "offline.natural_lp",
     "on_candidates": "evaluation.players",
-    "save_graph": "graphs.graph_file",
-    "read_log": "arrivals.log_reading",
-    "from_points": "graphs.points",
-    "safe": "evaluation.safety",
     "on_env": "evaluation.players",
-    "benchmark": "benchmarking",
+    "read_log": "arrivals.log_reading",
+    "safe": "evaluation.safety",
+    "save_graph": "graphs.graph_file",
 }
 __all__ = [
     "FEATURES",
+    "ArrivalLog",
     "Arrivals",
     "InputError",
     "Result",
@@ -62,7 +68,12 @@ __all__ = [
     "make_policy",
     "natural_lp",
     "on_candidates",
+    "on_env",
+    "policies",
+    "read_log",
+    "safe",
     "save_graph",
+    "wrappers",
 ]
 
 

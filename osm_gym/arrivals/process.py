@@ -128,7 +128,7 @@ class ArrivalProcess:
             if index >= (count := len(self._logged.start) - 1):
                 raise InputError(f"The log has {count} episodes. Ask for one from 0 to {count - 1}, not {index}.")
             return self._logged.episode(index)
-        rates = noisy(self._rates, self.noise, np.random.default_rng([key, index]))
+        rates = noisy(self._rates, self.noise, key, index)
         check_size(f"An episode with noise {self.noise:g}", arrivals=float(rates.sum()))
         return _draw_from(new_law(self.model, rates, self._spacing), key, index, 1).episode(0)
 

@@ -28,7 +28,9 @@ def with_stranger(graph: TypeGraph) -> TypeGraph:
     return graph.with_types([distinct([*graph.type_labels, _STRANGER])[-1]])
 
 
-def noisy(period_rates: Floats, noise: float, rng: np.random.Generator) -> Floats:
+def noisy(period_rates: Floats, noise: float, key: int, episode: int) -> Floats:
     """One log-normal factor of mean 1 for each type, and another for all of them."""
+    # NumPy promises never to change what RandomState draws, and the benchmark's episodes must stay as they are.
+    rng = np.random.RandomState(np.random.MT19937([key, episode]))
     factors = rng.lognormal(-(noise**2) / 2, noise, len(period_rates) + 1)
     return period_rates * (factors[:-1] * factors[-1])[:, None]

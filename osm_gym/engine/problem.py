@@ -38,7 +38,11 @@ class Problem:
         self.jobs, self.cache = jobs, cache
         reference = self.rules.reference
         self.reference = reference if isinstance(reference, str) else "matrix"
-        self._given = None if isinstance(reference, str) else given_shares(self.given_graph, reference)
+        self._given = (
+            None
+            if isinstance(reference, str)
+            else given_shares(self.given_graph, reference, arrivals=self.arrivals.model)
+        )
         self._derived: dict[Any, Any] = {}
 
     @cached_property
@@ -95,7 +99,7 @@ class Problem:
 
 
 def _solve_lp(problem: Problem) -> LPSolution:
-    return lp_solution(problem.graph, cache=problem.cache)
+    return lp_solution(problem.graph, cache=problem.cache, arrivals=problem.arrivals.model)
 
 
 def _sample_frequencies(problem: Problem) -> Floats:

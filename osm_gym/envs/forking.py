@@ -24,10 +24,10 @@ def _retracing(kind: Any, reward: Reward) -> Callable[..., None]:
         lane = unpin(row, kind)
         graph, state, episode = lane.graph, lane.state, lane.episode
         clear(state)
-        open_ledger(lane.ledger, lane.solver, episode.types[: episode.start[1]], arrival_at(episode, 0).time)
+        open_ledger(lane.ledger, episode.types[: episode.start[1]], arrival_at(episode, 0).time)
         for step in range(steps):
             edge, later = lane.edges[step], arrival_at(episode, step + 1).time
-            bonus(graph, state, lane.ledger, lane.solver, arrival_at(episode, step).type, edge, later)
+            bonus(graph, state, lane.ledger, arrival_at(episode, step).type, edge, later)
             if edge != SKIP:
                 hold(state, graph.offline[edge], graph.weight[edge])
 

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import SKIP, State, bar_after, clear, hold, new_state
+from osm_gym.engine.state import SKIP, State, clear, elapsed, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.offline.assignment import solve_assignment
-from osm_gym.offline.mending import raise_floor, remove_arrival
-from osm_gym.offline.optimum import Solver
+from osm_gym.offline.mending import Rest, advance_rest, new_rest, open_rest
 from osm_gym.signals.potential import (
     Potential,
     Support,
@@ -29,8 +27,8 @@ from osm_gym.support.compiled import copy_into, inline
 
 class Reward(NamedTuple):
     ledger: Callable[[Problem], Any]
-    open: Callable[..., None]  # (ledger, solver, the episode's types, the first time)
-    bonus: Callable[..., float]  # (graph, state, ledger, solver, type, edge, the next time), before the match.
+    open: Callable[..., None]  # (ledger, the episode's types, the first time)
+    bonus: Callable[..., float]  # (graph, state, ledger, type, edge, the next time), before the match.
 
 
 def _no_ledger(problem: Problem) -> Any:
@@ -38,32 +36,31 @@ def _no_ledger(problem: Problem) -> Any:
 
 
 @inline
-def _open_nothing(ledger: Any, solver: Solver, types: Indices, time: float) -> None:
+def _open_nothing(ledger: Any, types: Indices, time: float) -> None:
     pass
 
 
 @inline
-def _no_bonus(
-    graph: GraphArrays, state: State, ledger: Any, solver: Solver, type_index: int, edge: int, later: float
-) -> float:
+def _no_bonus(graph: GraphArrays, state: State, ledger: Any, type_index: int, edge: int, later: float) -> float:
     return 0.0
 
 
-@inline
-def _solve_ahead(ledger: Any, solver: Solver, types: Indices, time: float) -> None:
-    solve_assignment(solver.assignment, solver.prices, types)
+def _regret_ledger(problem: Problem) -> Rest:
+    return new_rest(problem.hindsight, problem.free_disposal)
 
 
 @inline
-def _regret(
-    graph: GraphArrays, state: State, ledger: Any, solver: Solver, type_index: int, edge: int, later: float
-) -> float:
+def _solve_ahead(ledger: Rest, types: Indices, time: float) -> None:
+    open_rest(ledger, types)
+
+
+@inline
+def _regret(graph: GraphArrays, state: State, ledger: Rest, type_index: int, edge: int, later: float) -> float:
     """OPT(the rest, after the action) − OPT(the rest, before it), by mending the optimal matching."""
-    offline = -1 if edge == SKIP else signed(graph.offline[edge])
-    fall = remove_arrival(solver.assignment, type_index, offline)
+    offline, weight, bar = -1, 0.0, 0.0
     if edge != SKIP:
-        fall += raise_floor(solver.assignment, offline, bar_after(state, graph.weight[edge]))
-    return -fall
+        offline, weight, bar = signed(graph.offline[edge]), graph.weight[edge], state.bar[graph.offline[edge]]
+    return -advance_rest(ledger, type_index, offline, weight, bar)
 
 
 class _Shaping(NamedTuple):
@@ -82,13 +79,13 @@ def _shaping_ledger(problem: Problem) -> _Shaping:
 
 @inline
 def _revalue(ledger: _Shaping, time: float) -> float:
-    alpha, beta = alpha_beta(ledger.support.theta, time)
+    alpha, beta = alpha_beta(ledger.support.theta, elapsed(ledger.state, time))
     before, ledger.value[0] = ledger.value[0], alpha * ledger.sums[0] + beta * ledger.sums[1]
     return ledger.value[0] - before
 
 
 @inline
-def _open_shaping(ledger: _Shaping, solver: Solver, types: Indices, time: float) -> None:
+def _open_shaping(ledger: _Shaping, types: Indices, time: float) -> None:
     reset_potential(ledger.support, ledger.potential)
     clear(ledger.state)
     copy_into(ledger.sums, ledger.opening)
@@ -96,9 +93,7 @@ def _open_shaping(ledger: _Shaping, solver: Solver, types: Indices, time: float)
 
 
 @inline
-def _shape(
-    graph: GraphArrays, state: State, ledger: _Shaping, solver: Solver, type_index: int, edge: int, later: float
-) -> float:
+def _shape(graph: GraphArrays, state: State, ledger: _Shaping, type_index: int, edge: int, later: float) -> float:
     """Φ(the next arrival) − Φ(this one)."""
     if edge != SKIP:
         support, own, offline, weight = ledger.support, ledger.state, graph.offline[edge], graph.weight[edge]
@@ -110,6 +105,6 @@ def _shape(
 
 REWARDS = {
     "gain": Reward(_no_ledger, _open_nothing, _no_bonus),
-    "regret": Reward(_no_ledger, _solve_ahead, _regret),
+    "regret": Reward(_regret_ledger, _solve_ahead, _regret),
     "potential": Reward(_shaping_ledger, _open_shaping, _shape),
 }

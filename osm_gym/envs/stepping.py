@@ -40,7 +40,7 @@ def _beginning(start: Callable[..., None], open_ledger: Callable[..., None]) -> 
         clear(lane.state)
         start(lane.plan, lane.memory)
         types = lane.episode.types[: lane.episode.start[1]]
-        open_ledger(lane.ledger, lane.solver, types, arrival_at(lane.episode, 0).time)
+        open_ledger(lane.ledger, types, arrival_at(lane.episode, 0).time)
 
     return begin
 
@@ -72,7 +72,7 @@ def _moving_on(hooks: Hooks, bonus: Callable[..., float]) -> Callable[..., None]
             if edge != _A_CHOICE:
                 edge = settle(graph, state, lane.plan, lane.memory, arrival, edge)
                 following, gained = arrival_at(lane.episode, now.step + 1), 0.0
-                now.owed += bonus(graph, state, lane.ledger, lane.solver, arrival.type, edge, following.time)
+                now.owed += bonus(graph, state, lane.ledger, arrival.type, edge, following.time)
                 if edge != SKIP:
                     gained, offline = gain(graph, state, edge), graph.offline[edge]
                     update(graph, state, lane.plan, lane.memory, offline, hold(state, offline, graph.weight[edge]))

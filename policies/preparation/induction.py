@@ -51,7 +51,9 @@ def _improvements(graph: TypeGraph, states: States, rates: Floats, values: Float
 
 def intervals_a_period(graph: TypeGraph) -> int:
     """V bends more sharply at larger capacities, and less within a shorter period."""
-    return max(8, math.ceil(_INTERVALS * math.ceil(math.sqrt(graph.capacities.max() + 1) / 2) / math.sqrt(graph.periods)))
+    return max(
+        8, math.ceil(_INTERVALS * math.ceil(math.sqrt(graph.capacities.max() + 1) / 2) / math.sqrt(graph.periods))
+    )
 
 
 def period_totals(graph: TypeGraph) -> Floats:

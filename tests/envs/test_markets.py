@@ -93,3 +93,29 @@ def test_the_rendering_shows_room():
     env.reset()
     env.step(0), env.step(1)
     assert all(words in env.render() for words in ("room 2", "full", "2 of 4 places taken"))
+
+
+@pytest.mark.parametrize("free_disposal", [True, False])
+def test_the_training_rewards_add_up_on_a_market(free_disposal):
+    graph = random_market(3, weighted=True)
+    regret, shaped = (
+        gym.make(STOCHASTIC, graph=graph, free_disposal=free_disposal, reward=name) for name in ("regret", "potential")
+    )
+    for seed in range(5):
+        steps, info = play(regret, random_player(regret, seed), seed=seed)
+        assert max(reward for *_, reward in steps) <= 1e-9
+        assert sum(reward for *_, reward in steps) == pytest.approx(info["total_reward"] - info["optimum"])
+        # Φ ends at 0, so whatever is done, the shaped rewards fall short of the gains by Φ at the first arrival.
+        runs = [play(shaped, random_player(shaped, player), seed=seed) for player in range(2)]
+        short = [info["total_reward"] - sum(reward for *_, reward in steps) for steps, info in runs]
+        assert short[0] == pytest.approx(short[1]) and 0 < short[0] < osm_gym.natural_lp(graph).upper_bound
+
+
+def test_a_logs_days_are_drawn_at_random_and_its_strangers_have_no_neighbours():
+    graph = osm_gym.TypeGraph.from_matrix([[1], [1]], capacities=9, type_labels=["a", "b"])
+    times = ["2020-01-01 06:00", "2020-01-01 12:00", "2020-01-02 18:00"]
+    env = gym.make(STOCHASTIC, graph=graph, arrivals=osm_gym.read_log({"time": times, "type": ["x", "b", "a"]}))
+    assert env.observation_space == gym.make(STOCHASTIC, graph=graph).observation_space
+    agent = osm_gym.make_policy("greedy").agent(env)
+    days = {tuple((seen["time"][0], reward) for seen, _, reward in play(env, agent, seed=k)[0]) for k in range(12)}
+    assert days == {((0.25, 0), (0.5, 1)), ((0.75, 1),)}

@@ -18,16 +18,27 @@ from osm_gym.signals.potential.support import (
     opening_sums,
     support_of,
 )
-from osm_gym.signals.potential.terms import alpha_beta, reset_potential, update_potential, vertex_at, x_loss, y_loss, y_loss_up_to
+from osm_gym.signals.potential.terms import (
+    alpha_beta,
+    reset_potential,
+    update_potential,
+    vertex_at,
+    x_loss,
+    y_loss,
+    y_loss_up_to,
+)
 
 __all__ = [
+    "POTENTIAL_PROOFS",
     "UNWEIGHTED_THETA",
     "WEIGHTED_THETA",
     "Potential",
-"POTENTIAL_PROOFS","best_unweighted","best_weighted","lean_support_of","y_loss_up_to",
     "Support",
     "alpha_beta",
+    "best_unweighted",
+    "best_weighted",
     "build_support",
+    "lean_support_of",
     "new_potential",
     "opening_sums",
     "reset_potential",
@@ -36,4 +47,5 @@ __all__ = [
     "vertex_at",
     "x_loss",
     "y_loss",
+    "y_loss_up_to",
 ]
