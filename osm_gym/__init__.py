@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from osm_gym.graphs.convert import from_dataframe, from_networkx
     from osm_gym.graphs.graph_file import save_graph
     from osm_gym.graphs.loading import load_graph
+    from osm_gym.graphs.points import from_points
     from osm_gym.graphs.type_graph import TypeGraph
     from osm_gym.lookup import make_policy
     from osm_gym.offline.natural_lp import natural_lp
@@ -62,6 +63,7 @@ __all__ = [
     "compare",
     "from_dataframe",
     "from_networkx",
+    "from_points",
     "hindsight_optimum",
     "load_graph",
     "load_result",

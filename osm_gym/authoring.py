@@ -31,6 +31,7 @@ from osm_gym.engine.state import (
 )
 from osm_gym.graphs.loading import GraphSource
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
+from osm_gym.signals.outlook import rate_ahead
 from osm_gym.signals.potential import (
     POTENTIAL_PROOFS,
     Potential,
@@ -47,6 +48,16 @@ from osm_gym.signals.potential import (
     x_loss,
     y_loss,
 )
+from osm_gym.signals.prices.fluid import (
+    FluidMemory,
+    FluidPlan,
+    fluid_memory,
+    fluid_plan,
+    fluid_price,
+    refit_fluid,
+    start_fluid,
+)
+from osm_gym.signals.prices.held import replaces
 from osm_gym.signals.prices.mean_field import (
     FieldMemory,
     FieldPlan,
@@ -58,6 +69,7 @@ from osm_gym.signals.prices.mean_field import (
     start_field,
     update_field,
 )
+from osm_gym.signals.prices.timing import progress, refit_is_due
 from osm_gym.signals.scorer import TIE, Network, Scorer, load_scorer, score
 from osm_gym.signals.shortlist import FeatureSet
 from osm_gym.support.arrays import Flags, Floats, Indices, Ints, Singles, row_starts, running_totals, signed, sums_by
@@ -79,6 +91,8 @@ __all__ = [
     "FieldPlan",
     "Flags",
     "Floats",
+    "FluidMemory",
+    "FluidPlan",
     "GraphArrays",
     "GraphSource",
     "Guarantee",
@@ -113,6 +127,9 @@ __all__ = [
     "field_plan",
     "field_price",
     "find_edge",
+    "fluid_memory",
+    "fluid_plan",
+    "fluid_price",
     "gain",
     "gather_free",
     "if_free",
@@ -131,8 +148,13 @@ __all__ = [
     "open_places",
     "pass_work",
     "places_before",
+    "progress",
     "push",
+    "rate_ahead",
+    "refit_fluid",
+    "refit_is_due",
     "replace_least",
+    "replaces",
     "reset_potential",
     "room",
     "row_starts",
@@ -141,6 +163,7 @@ __all__ = [
     "signed",
     "span",
     "start_field",
+    "start_fluid",
     "stream_key",
     "sums_by",
     "support_of",

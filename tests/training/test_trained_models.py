@@ -142,7 +142,9 @@ def test_a_result_with_a_zip_reruns(tmp_path):
     result = compare("default", [load_model("model.zip"), "model.zip+greedy", tmp_path / "model.zip"], episodes=5)
     result.save("result.json")
     assert osm_gym.load_result("result.json").rerun().rows == result.rows
-    assert result.rows[1]["policy"] == "model.zip+greedy" and result.rows[1]["mean_skips"] < result.rows[0]["mean_skips"]
+    assert (
+        result.rows[1]["policy"] == "model.zip+greedy" and result.rows[1]["mean_skips"] < result.rows[0]["mean_skips"]
+    )
 
 
 def test_only_a_zip_is_ever_unpickled(monkeypatch):
