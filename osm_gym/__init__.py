@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from osm_gym.arrivals.episodes import Arrivals
     from osm_gym.arrivals.log import ArrivalLog
     from osm_gym.arrivals.log_reading import read_log
+    from osm_gym.benchmarking import benchmark
     from osm_gym.comparison import Result, compare, load_result
     from osm_gym.evaluation.players import on_candidates, on_env
     from osm_gym.evaluation.safety import safe
@@ -60,6 +61,7 @@ __all__ = [
     "Result",
     "TypeGraph",
     "__version__",
+    "benchmark",
     "compare",
     "from_dataframe",
     "from_networkx",

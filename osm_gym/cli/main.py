@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from osm_gym.cli import compare, listing, lp, report, reproduce, train
+from osm_gym.cli import benchmark, compare, listing, lp, report, reproduce, train
 from osm_gym.cli.options import say
 from osm_gym.support.errors import InputError
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare.compare, lp.lp, train.train, reproduce.reproduce, report.report):
+for command in (compare.compare, benchmark.benchmark, lp.lp, train.train, reproduce.reproduce, report.report):
     app.command()(command)
 app.command("list")(listing.listing)
 

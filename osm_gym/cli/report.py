@@ -5,21 +5,23 @@ from typing import Annotated
 
 import typer
 
-from osm_gym.cli import options
+from osm_gym.cli import options, running
 
 
 def report(
-    result: Annotated[Path, typer.Argument(help="A file from `compare --out RESULT.json`.")],
-    out: Annotated[list[Path] | None, typer.Option(help="A .html, .md, .csv, .tex or .json file to write.")] = None,
+    result: Annotated[Path, typer.Argument(help="A file from `compare` or `benchmark` with `--out RESULT.json`.")],
+    out: running.Out = None,
+    means_only: running.MeansOnly = False,
 ) -> None:
     """Write a saved result in another format, or print it."""
-    from osm_gym.evaluation.record import read_record
+    from osm_gym.evaluation import record_file
     from osm_gym.evaluation.summary import Summary
     from osm_gym.reports import formats, terminal
 
     for path in out or ():
         formats.checked_writer(path)
-    summary = Summary(read_record(result))
+    record = record_file.read_record(result)
+    summary = Summary(record_file.means_only(record) if means_only else record)
     for path in out or ():
         formats.save(summary, path)
     if not out:

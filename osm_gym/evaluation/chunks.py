@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,29 +10,30 @@ import numpy as np
 from osm_gym.arrivals.episodes import Episodes, episode_key
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.engine.rollout import Rollout
-from osm_gym.evaluation.record import TIMELINE, Settings
+from osm_gym.evaluation.logged import full_counts
+from osm_gym.evaluation.record import TIMELINE
 from osm_gym.evaluation.stepping import SteppedRollout
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.support.arrays import Floats
-from osm_gym.support.threads import results_in_order, thread_map
 
 _ARRIVALS_A_CHUNK = 200_000
-_TASKS_IN_FLIGHT = 1024
+
+# A policy, the optimum, or a function that gives a bound for each episode.
+Measurer = Rollout | SteppedRollout | Hindsight | Callable[[Episodes], Floats]
 
 
+@dataclass(frozen=True)
 class Job:
-    """The optimum or one policy, on one graph."""
-
-    def __init__(
-        self, arrivals: ArrivalProcess, player: Hindsight | Rollout | SteppedRollout, settings: Settings
-    ) -> None:
-        self.arrivals, self.player, self.settings = arrivals, player, settings
+    arrivals: ArrivalProcess
+    player: Measurer
+    seed: int
+    episodes: int
+    traced: int = 0  # How many of the first episodes go into the timeline.
 
     def chunks(self) -> Iterator[tuple[int, int]]:
         """The first episode of each, and their number. The traced episodes have chunks of their own."""
-        episodes, traced = self.settings.episodes, self.settings.traced
         size = max(1, int(_ARRIVALS_A_CHUNK / max(self.arrivals.mean_length, 1)))
-        for first, end in ((0, traced), (traced, episodes)):
+        for first, end in ((0, self.traced), (self.traced, self.episodes)):
             # Short runs are cut finer to keep every core busy. A model prefers whole batches.
             step = (
                 max(size, 128 * (size > 16))
@@ -50,50 +50,28 @@ def _up_to(episodes: Episodes, moment: float) -> Episodes:
     )
 
 
-def play_chunk(job: Job, chunk: tuple[int, int]) -> dict[str, Any]:
-    first, count = chunk
-    episodes, traced = job.arrivals.draw(episode_key(job.settings.seed), first, count), first < job.settings.traced
-    timeline: Floats = np.zeros(len(TIMELINE))
-    if isinstance(job.player, Hindsight):
-        if traced:
-            timeline += [job.player.optima(_up_to(episodes, moment)).sum() for moment in TIMELINE]
-        return {"totals": job.player.optima(episodes), "timeline": timeline, "arrivals": len(episodes.types)}
+def _play(job: Job, player: Rollout | SteppedRollout, episodes: Episodes, first: int) -> dict[str, Any]:
+    traced, logged = first < job.traced, job.arrivals.log is not None
     began = time.perf_counter()
-    outcome = job.player.play(episodes, first, traced)
-    seconds = time.perf_counter() - began
+    outcome = player.play(episodes, first, traced or logged)
+    sums: dict[str, Any] = {"seconds": time.perf_counter() - began}
+    sums |= {"skips": outcome.skips.sum(), "illegal": outcome.illegal.sum(), "overruled": outcome.overruled.sum()}
     if traced:
-        timeline += [outcome.gains[episodes.times <= moment].sum() for moment in TIMELINE]
-    counts = {"skips": outcome.skips.sum(), "illegal": outcome.illegal.sum(), "seconds": seconds}
-    return {"totals": outcome.rewards, "timeline": timeline, **counts}
+        sums["timeline"] = np.array([outcome.gains[episodes.times <= moment].sum() for moment in TIMELINE])
+    if logged:
+        sums["filled"] = full_counts(job.arrivals.graph, episodes, outcome.edges)
+    return {"totals": outcome.rewards, **sums}
 
 
-def _keep(job: Job) -> Job:
-    return job
-
-
-@dataclass(frozen=True)
-class Workers:
-    jobs: int
-    executor: Any = None
-
-    def _results(self, job: Job) -> Iterator[dict[str, Any]]:
-        if isinstance(job.player, SteppedRollout):  # It may keep state, and torch has its own threads.
-            return map(partial(play_chunk, job), job.chunks())
-        if self.executor is None:
-            return thread_map(partial(play_chunk, job), job.chunks(), self.jobs)
-        submit, shared = self.executor.submit, job
-        if hasattr(self.executor, "scatter"):
-            # On Dask the job travels once. As a task, and not as scattered data, it outlives a lost worker.
-            submit = partial(submit, pure=False)
-            shared = submit(_keep, job)
-        return results_in_order(partial(submit, play_chunk, shared), job.chunks(), _TASKS_IN_FLIGHT)
-
-    def run(self, job: Job, advance: Callable[[int], None]) -> dict[str, Any]:
-        """Each episode's total, the mean timeline, and the sums of the chunks' counts."""
-        totals = []
-        sums: dict[str, Any] = {}
-        for result in self._results(job):
-            totals.append(result["totals"])
-            sums = {name: sums.get(name, 0) + value for name, value in result.items() if name != "totals"}
-            advance(len(result["totals"]))
-        return sums | {"totals": np.concatenate(totals), "timeline": sums["timeline"] / job.settings.traced}
+def play_chunk(job: Job, chunk: tuple[int, int]) -> dict[str, Any]:
+    """Each episode's total under "totals". Everything else is a sum over the chunk."""
+    (first, count), player = chunk, job.player
+    episodes = job.arrivals.draw(episode_key(job.seed), first, count)
+    if isinstance(player, Rollout | SteppedRollout):
+        return _play(job, player, episodes, first)
+    if not isinstance(player, Hindsight):
+        return {"totals": player(episodes)}
+    result = {"totals": player.optima(episodes), "arrivals": len(episodes.types)}
+    if first < job.traced:
+        result["timeline"] = np.array([player.optima(_up_to(episodes, moment)).sum() for moment in TIMELINE])
+    return result

@@ -14,8 +14,8 @@ from osm_gym.arrivals.episodes import episode_key
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.evaluation.chunks import Job, Workers
-from osm_gym.evaluation.record import Settings
+from osm_gym.evaluation.chunks import Job
+from osm_gym.evaluation.workers import Workers
 from osm_gym.lookup import make_policy
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.support.errors import check_choice, check_whole
@@ -40,10 +40,9 @@ def published(experiment: int) -> list[Figure]:
 
 def _mean_ratio(graph: str, reference: str, episodes: int, seed: int, jobs: int) -> Callable[[str], float]:
     problem = Problem(graph, arrivals="fixed", reference=reference, ties="listed", jobs=jobs)
-    settings = Settings(episodes, seed, "fixed", [reference], "listed", True)
 
     def total(player: Hindsight | Rollout) -> float:
-        return float(Workers(jobs).run(Job(problem.arrivals, player, settings), lambda _: None)["totals"].sum())
+        return float(Workers(jobs).run(Job(problem.arrivals, player, seed, episodes), lambda _: None)["totals"].sum())
 
     optimum = total(problem.hindsight)
     return lambda policy: total(Rollout(make_policy(policy), problem, seed)) / optimum

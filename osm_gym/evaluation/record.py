@@ -1,32 +1,65 @@
-"""Everything that a comparison measured, and its JSON form."""
+"""Everything that a comparison measured. `record_file` stores it."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from osm_gym.support.arrays import Floats
-from osm_gym.support.errors import InputError
-from osm_gym.support.files import PathLike, read_document
+from osm_gym.support.errors import check_flag, check_whole
 
-FORMAT = 1
 TIMELINE = np.linspace(0, 1, 11)
+HOURS = np.linspace(0, 1, 25)
+POOLED = "pooled"
+
+
+def _nothing() -> Floats:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True)
 class Settings:
-    episodes: int
-    seed: int
-    arrivals: str
-    references: list[str]
-    ties: str
-    free_disposal: bool
+    """What all the graphs of a comparison share. Each has its own rules and number of episodes."""
 
-    @property
-    def traced(self) -> int:
-        """How many episodes the timelines average. Each costs ten more optima, so it is a twentieth at most."""
-        return min(200, max(1, self.episodes // 20))
+    seed: int
+    pooled: bool = False
+    ceiling: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", check_whole("seed", self.seed, 0))
+        for flag in ("pooled", "ceiling"):
+            object.__setattr__(self, flag, check_flag(flag, getattr(self, flag)))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How a graph's rates were fitted to a log: on the days before `until`, or else on all."""
+
+    until: str | None = None
+    periods: int | None = None
+
+
+@dataclass(frozen=True)
+class LogRecord:
+    description: str
+    origin: dict[str, Any] | None  # How to read it again. With a fit, it is the log before the split.
+    fit: Fit | None
+    episode_names: list[str]
+    week_starts: list[int]  # The first episode of each week. Empty unless the episodes are days.
+    strangers: int  # Arrivals of types that the graph lacks.
+    fitted_on_played: bool
+    expected: Floats  # The graph's arrivals in each of its periods.
+    observed: Floats  # The mean arrivals between one time of HOURS and the next.
+    watched: list[str]  # The offline vertices that `Cell.filled` follows one by one.
+
+
+@dataclass(frozen=True)
+class CeilingRecord:
+    """A ratio that no online policy exceeds, with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -35,10 +68,20 @@ class GraphRecord:
     description: str
     fingerprint: str
     origin: dict[str, Any] | None  # The arguments of `load_graph`.
+    rules: dict[str, Any]  # By the names of `Rules`. "reference" is a list, and an object is only named by its kind.
+    objects: list[str]  # The rules that were objects.
+    episodes: int
+    seed: int  # Of its arrivals and its policies' choices. In a pool, each graph has its own.
     lp_bound: float | None
     mean_arrivals: float
-    optima: Floats
-    timeline: Floats  # The mean optimum of the arrivals up to each time of TIMELINE.
+    optima: Floats  # One for each episode, or their mean alone in a result that was saved without episodes.
+    traced: int = 0  # How many episodes the timelines average.
+    timeline: Floats = field(default_factory=_nothing)  # The mean optimum of the arrivals up to each time of TIMELINE.
+    arrivals_digest: str | None = None
+    suite: str | None = None
+    ceiling: CeilingRecord | None = None
+    ceiling_note: str | None = None  # How it was got, or why none below 1 is known.
+    log: LogRecord | None = None
 
 
 @dataclass(frozen=True)
@@ -46,9 +89,11 @@ class PolicyRecord:
     name: str
     group: str  # The name of its row, which the training seeds of one method share.
     source: str | None  # What `-p` takes, if anything does.
-    proven_ratio: float | None
+    proven_ratio: float | None  # Under the assumptions below. A cell says whether they held.
     proven_for: str
-    from_all: bool = False  # If so, it is left out where it cannot run.
+    from_all: bool = False  # If it was not asked for by name, it is left out where it cannot run.
+    by_default: bool = False  # A baseline that the user did not choose.
+    file_digest: str | None = None  # Where `source` is a file.
 
 
 @dataclass(frozen=True)
@@ -57,13 +102,18 @@ class Cell:
 
     graph: str
     policy: str
-    reference: str | None  # None for a policy that uses none.
-    extension: str | None
     skips: int
-    illegal_actions: int
     seconds: float
     rewards: Floats
-    timeline: Floats
+    mean_ratio: float
+    reference: str | None = None  # None for a policy that uses none.
+    extension: str | None = None
+    proven_ratio: float | None = None
+    illegal_actions: int = 0
+    overruled: int | None = None  # None for a policy that is not made safe.
+    timeline: Floats = field(default_factory=_nothing)
+    # On a log, how often vertices are full by each time of HOURS: a row for them all, then one for each watched.
+    filled: Floats = field(default_factory=_nothing)
 
 
 @dataclass(frozen=True)
@@ -74,6 +124,16 @@ class Omission:
 
 
 @dataclass(frozen=True)
+class SuiteRecord:
+    name: str
+    description: str
+    absent: str | None  # Why it was left out.
+    fingerprint: str | None
+    graphs: int | None = None  # Where it was cut down to its first few,
+    episodes: int | None = None  # or played for another number of episodes than its own.
+
+
+@dataclass(frozen=True)
 class Record:
     settings: Settings
     versions: dict[str, str]
@@ -81,48 +141,4 @@ class Record:
     policies: list[PolicyRecord]
     cells: list[Cell]
     left_out: list[Omission]
-
-
-def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in fields}
-
-
-def to_document(record: Record) -> dict[str, Any]:
-    return dataclasses.asdict(record, dict_factory=_plain)
-
-
-def _revive(kind: type, fields: dict[str, Any], episodes: int = 0) -> Any:
-    values = {}
-    for field in dataclasses.fields(kind):
-        value, expected = fields[field.name], field.type
-        if expected is Floats:
-            value = np.array(value, np.float64)
-            length = len(TIMELINE) if field.name == "timeline" else episodes
-            fits = value.shape == (length,) and length > 0 and bool(((value >= 0) & (value < 1e100)).all())
-        elif field.name == "references":
-            fits = isinstance(value, list) and bool(value) and all(isinstance(name, str) for name in value)
-        elif field.name == "origin":
-            fits = value is None or isinstance(value["source"], str)
-        else:
-            fits = isinstance(value, expected)  # type: ignore[arg-type]
-        if not fits:
-            raise ValueError(f"{field.name} has the wrong type, size or sign")
-        values[field.name] = value
-    return kind(**values)
-
-
-def read_record(path: PathLike) -> Record:
-    document = read_document(path, "result", FORMAT)
-    if "cells" not in document:
-        raise InputError(f"{path} is a summary without the episodes' rewards. Save the result with --out FILE.json.")
-    try:
-        settings = _revive(Settings, document["settings"])
-        kinds = {"graphs": GraphRecord, "policies": PolicyRecord, "cells": Cell, "left_out": Omission}
-        lists = {key: [_revive(kind, item, settings.episodes) for item in document[key]] for key, kind in kinds.items()}
-        graphs, policies = ({item.name for item in lists[key]} for key in ("graphs", "policies"))
-        cells = lists["cells"]
-        if not cells or {cell.graph for cell in cells} != graphs or not {cell.policy for cell in cells} <= policies:
-            raise ValueError("its cells do not match its graphs and policies")
-        return Record(settings, dict(document["versions"]), **lists)
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path} is a damaged result file ({error!r}). Save or copy it again.") from error
+    suites: list[SuiteRecord] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Ratios of means, and intervals that use the pairing of episodes."""
+"""Ratios of means, intervals that use the pairing of episodes, and when those intervals cannot be trusted."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from osm_gym.support.arrays import Floats
+
+ENOUGH_EPISODES = 100
+ENOUGH_CLUSTERS = 10  # Weeks or graphs. Each is itself a mean, so fewer will do.
+_ENOUGH_DIFFERING = 10
+_ROUNDING = 1e-12
 
 
 class Estimate(NamedTuple):
@@ -18,7 +23,7 @@ class Estimate(NamedTuple):
 def _estimate(
     totals: Floats, optima: Floats, groups: list[Floats], level: float, limits: tuple[float, float]
 ) -> Estimate:
-    """mean(totals) ÷ mean(optima), by the delta method.
+    """mean(totals) ÷ mean(optima), by the delta method. Where nothing can be said, the interval is `limits`.
 
     Each group is seeds × episodes, and adds the variance of its mean over seeds. The degrees of freedom are
     Welch and Satterthwaite's.
@@ -34,7 +39,7 @@ def _estimate(
         (np.var(runs.mean(axis=1) / scale, ddof=1) / len(runs), len(runs) - 1) for runs in groups if len(runs) > 1
     ]
     variance = float(sum(part for part, _ in parts))
-    if variance == 0:
+    if variance < _ROUNDING**2:
         return Estimate(value, value, value)
     freedom = 1 / sum((part / variance) ** 2 / own for part, own in parts)
     margin = float(stdtrit(freedom, (1 + level) / 2)) * math.sqrt(variance)
@@ -53,3 +58,14 @@ def ratio_difference(rewards: Floats, other: Floats, optima: Floats, level: floa
 def simultaneous_level(comparisons: int) -> float:
     """The level at which this many intervals all hold at once with a chance of at least 95% (Bonferroni)."""
     return 1 - 0.05 / max(comparisons, 1)
+
+
+def ratios(rewards: Floats, optima: Floats) -> Floats:
+    """One for each episode. Where nothing could be matched, nothing was lost, so it is 1."""
+    return np.where(optima > 0, rewards / np.where(optima > 0, optima, 1), 1.0)
+
+
+def rarely_differ(one: Floats, other: Floats) -> bool:
+    """Whether the two are equal nearly everywhere. Their difference is then too skewed for Student's t."""
+    differing = np.count_nonzero(np.abs(one - other) > _ROUNDING * np.maximum(one, other))
+    return bool(differing < min(_ENOUGH_DIFFERING, len(one) / 2))

@@ -1,25 +1,25 @@
-"""Every policy on every graph. Finished cells are kept in the cache until the last is done, so a rerun resumes."""
+"""Every policy on every graph."""
 
-import dataclasses
 import importlib.metadata
 import platform
 import sys
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from osm_gym.engine.problem import Problem
-from osm_gym.evaluation.chunks import Job, Workers
+from osm_gym.evaluation.cases import Case
+from osm_gym.evaluation.chunks import Job
+from osm_gym.evaluation.finished import FinishedCells
+from osm_gym.evaluation.measuring import Measuring
 from osm_gym.evaluation.players import Player
-from osm_gym.evaluation.record import Cell, GraphRecord, Omission, Record, Settings
-from osm_gym.offline.reference import listing_digest
-from osm_gym.support.cache import CacheEntry
+from osm_gym.evaluation.record import POOLED, Omission, Record, Settings, SuiteRecord
+from osm_gym.evaluation.workers import Workers
 from osm_gym.support.errors import InputError
 from osm_gym.support.progress import progress_bars
+from osm_gym.support.streams import stream_key
 from osm_gym.support.text import distinct, shorten
 from osm_gym.support.version import __version__
-
-# Above this, the LP is not solved only to report its bound.
-_EDGES_FOR_A_BOUND = 200_000
 
 
 def _versions() -> dict[str, str]:
@@ -29,95 +29,73 @@ def _versions() -> dict[str, str]:
     return {"osm-gym": __version__, "python": platform.python_version(), **versions}
 
 
-def _lp_bound(problem: Problem) -> float | None:
-    """The LP bounds the expected optimum only under Poisson arrivals."""
-    worth_solving = problem.has_lp or problem.graph.n_edges <= _EDGES_FOR_A_BOUND
-    return (
-        problem.lp.upper_bound
-        if problem.arrivals.name == "poisson" and not problem.arrivals.misjudged and worth_solving
-        else None
-    )
+def _seeds(cases: list[Case], settings: Settings) -> Iterator[int]:
+    """Graphs of equal rates and seed get equal arrivals, which would make a pool's interval too narrow."""
+    seen: Counter[tuple[str | None, str]] = Counter()
+    for case in cases:
+        key = case.suite, case.name if case.suite else case.problem.given_graph.fingerprint
+        seen[key] += 1
+        yield stream_key("pooled", settings.seed, *key, seen[key]) if settings.pooled else settings.seed
+
+
+def _objection(player: Player, problem: Problem) -> str | None:
+    try:
+        return player.objection(problem)
+    except InputError as error:  # A model whose spaces do not fit.
+        if player.record.from_all:
+            return str(error)
+        raise
 
 
 class Sweep:
-    """`problems` has a list for each graph, with one problem for each reference."""
+    """Making one checks that it can run. The finished cells stay in the cache until `finished.discard()`."""
 
     def __init__(
-        self, problems: list[list[Problem]], players: list[Player], settings: Settings, workers: Workers, progress: bool
+        self, cases: list[Case], players: list[Player], settings: Settings, suites: Sequence[SuiteRecord] = ()
     ) -> None:
-        self._problems = dict(zip(distinct([forms[0].graph.name for forms in problems]), problems, strict=True))
-        self._players, self._settings, self._workers = players, settings, workers
-        self._bars = progress_bars(progress)
-        self._kept: list[CacheEntry] = []
+        self.cases, self.players, self._settings, self._suites = cases, players, settings, list(suites)
+        reserved = [POOLED, *(suite.name for suite in suites)] * settings.pooled
+        names = distinct([*reserved, *(case.name for case in cases)])[len(reserved) :]
         self._left_out: list[Omission] = []
-        self._plan = {graph: self._cells_to_run(graph) for graph in self._problems}
-        cells = sum(1 + len(planned) for planned in self._plan.values())
-        self._task = self._bars.add_task("", total=cells * settings.episodes)
+        self._plan = {name: self._cells_to_run(name, case) for name, case in zip(names, cases, strict=True)}
+        self.finished = FinishedCells()
 
-    def _cells_to_run(self, graph: str) -> list[tuple[Player, Problem]]:
-        forms, planned = self._problems[graph], []
-        for player in self._players:
-            if not (objection := player.objection(forms[0])):
-                planned += [(player, problem) for problem in (forms if player.uses_reference else forms[:1])]
+    def _cells_to_run(self, name: str, case: Case) -> list[tuple[Player, Problem]]:
+        planned = []
+        for player in self.players:
+            if player.record.group in case.unsuited:
+                continue
+            if not (objection := _objection(player, case.problem)):
+                planned += [(player, form) for form in (case.problems if player.uses_reference else case.problems[:1])]
             elif player.record.from_all:
-                self._left_out.append(Omission(graph, player.record.name, objection))
+                self._left_out.append(Omission(name, player.record.name, objection))
             else:
-                raise InputError(f"{player.record.name} cannot run on {graph}: {objection}")
+                raise InputError(f"{player.record.name} cannot run on {name}: {objection}")
+        if not planned:
+            last = self._left_out[-1]
+            raise InputError(f"None of the policies can run on {name}. {last.policy} cannot: {last.reason}")
         return planned
 
-    def _measure(self, what: str, identity: str | None, problem: Problem, prepare: Callable[[], Any]) -> dict[str, Any]:
-        self._bars.update(self._task, description=shorten(f"{problem.graph.name}: {what}", 50))
-        settings = dataclasses.replace(self._settings, references=[problem.reference])
-        entry = CacheEntry("unfinished", problem.graph.fingerprint, listing_digest(problem.graph), settings, identity)
-        # Given arrivals and matrices are not in the key.
-        keep = identity is not None and problem.known is problem and problem.reference != "matrix"
-        if keep:
-            self._kept.append(entry)
-        if keep and (stored := entry.load()):
-            self._bars.advance(self._task, settings.episodes)
-            return stored
-        job = Job(problem.arrivals, prepare(), self._settings)
-        measured = self._workers.run(job, lambda count: self._bars.advance(self._task, count))
-        if keep:
-            entry.store(measured)
-        return measured
+    def run(self, workers: Workers, progress: bool) -> Record:
+        settings, bars = self._settings, progress_bars(progress)
+        # Each graph has an equal share of the bar for each cell, its optimum included.
+        task = bars.add_task("", total=sum(1 + settings.ceiling + len(planned) for planned in self._plan.values()))
 
-    def _cell(self, graph: str, player: Player, problem: Problem) -> Cell:
-        name, seed = player.record.name, self._settings.seed
-        measured = self._measure(name, player.identity, problem, lambda: player.rollout(problem, seed))
-        return Cell(
-            graph=graph,
-            policy=name,
-            reference=problem.reference if player.uses_reference else None,
-            extension=player.extension(problem),
-            skips=int(measured["skips"]),
-            illegal_actions=int(measured["illegal"]),
-            seconds=float(measured["seconds"]),
-            rewards=measured["totals"],
-            timeline=measured["timeline"],
-        )
+        def run_job(what: str, case: Case, problem: Problem, job: Job, identity: str | None) -> dict[str, Any]:
+            def play() -> dict[str, Any]:
+                return workers.run(job, lambda count: bars.advance(task, count / job.episodes))
 
-    def _graph(self, name: str) -> GraphRecord:
-        forms = self._problems[name]
-        problem = next((form for form in forms if form.reference == "natural-lp"), forms[0])
-        measured, graph = self._measure("optimum", "optimum", problem, lambda: problem.hindsight), problem.graph
-        return GraphRecord(
-            name=name,
-            description=graph.describe().removeprefix(f"{graph.name}: "),
-            fingerprint=graph.fingerprint,
-            origin=dict(graph.origin) if graph.origin else None,
-            lp_bound=_lp_bound(problem),
-            mean_arrivals=int(measured["arrivals"]) / self._settings.episodes,
-            optima=measured["totals"],
-            timeline=measured["timeline"],
-        )
+            done = bars.tasks[0].completed
+            bars.update(task, description=shorten(what, 50))
+            measured = self.finished.get(case, problem, job, identity, play)
+            bars.update(task, completed=done + 1)
+            return measured
 
-    def run(self) -> Record:
-        graphs, cells = [], []
-        with self._bars:
-            for graph, planned in self._plan.items():
-                cells += [self._cell(graph, player, problem) for player, problem in planned]
-                graphs.append(self._graph(graph))
-        for entry in self._kept:
-            entry.discard()
-        return Record(self._settings, _versions(), graphs, [p.record for p in self._players], cells, self._left_out)
+        graphs, cells, sizes = [], [], Counter(case.suite for case in self.cases)
+        with bars:
+            for name, case, seed in zip(self._plan, self.cases, _seeds(self.cases, settings), strict=True):
+                measuring = Measuring(name, case, seed, not settings.pooled or sizes[case.suite] == 1, run_job)
+                cells += [measuring.cell(player, problem) for player, problem in self._plan[name]]
+                graphs.append(measuring.graph(with_ceiling=settings.ceiling))
+        policies = [player.record for player in self.players]
+        return Record(settings, _versions(), graphs, policies, cells, self._left_out, self._suites)

@@ -1,56 +1,103 @@
-"""The command line that reproduces a result."""
+"""The command lines that reproduce a result. What only Python can supply stands in them as a placeholder."""
 
+import re
 import shlex
+from collections import defaultdict
 
-from osm_gym.engine.policy import GREEDY_SUFFIX
-from osm_gym.evaluation.record import Record
+from osm_gym.engine.rules import DEFAULT_RULES
+from osm_gym.evaluation.lines import Section
+from osm_gym.evaluation.record import GraphRecord, LogRecord
+from osm_gym.evaluation.summary import Summary
+from osm_gym.graphs.generators import expand_seeds
+from osm_gym.graphs.options import origin_flags
 
-
-def policy_groups(record: Record) -> dict[str | None, list[str | None]]:
-    """The sources of each row. Where "all" left a policy out, one key None stands for all that it stood for."""
-    groups: dict[str | None, list[str | None]] = {}
-    for policy in record.policies:
-        if policy.from_all and record.left_out:
-            groups[None] = ["all" + GREEDY_SUFFIX * policy.name.endswith(GREEDY_SUFFIX)]
-        else:
-            groups.setdefault(policy.group, []).append(policy.source)
-    return groups
+_LOG_FLAGS = {"time": "--time-column", "type": "--type-column", "episode": "--episode-column"}
+_LOG_FLAGS |= {"sheet": "--log-sheet", "encoding": "--log-encoding"}
+_SEED = re.compile(r"(?<=[:,]seed=)\d+")
 
 
-def _graph_flags(origin: dict[str, object]) -> tuple[str, ...]:
-    flags = [] if "mirror" not in origin else ["--mirror" if origin["mirror"] else "--no-mirror"]
-    flags += ["--ignore-weights"] * ("ignore_weights" in origin)
-    return (
-        *flags,
-        *(word for name in ("rates", "encoding") if name in origin for word in (f"--{name}", str(origin[name]))),
-    )
-
-
-def reproducing_command(record: Record) -> str:
-    """What only Python can supply stands in it as a placeholder."""
-    settings, groups = record.settings, policy_groups(record)
+def _policy_flags(section: Section) -> list[str]:
+    """For the policies that ran, since a name that cannot run is an error."""
     words = []
-    for name, sources in groups.items():
-        joined = ",".join(source or "<POLICY>" for source in sources)
-        words += ["-p", joined if name in (None, joined) else f"{name}={joined}"]
-    words += ["--episodes", str(settings.episodes), "--seed", str(settings.seed), "--arrivals", settings.arrivals]
-    words += [word for reference in settings.references for word in ("--reference", reference)]
-    words += ["--ties", settings.ties] + ["--no-free-disposal"] * (not settings.free_disposal)
-    by_flags: dict[tuple[str, ...], list[str]] = {}
-    for graph in record.graphs:
-        by_flags.setdefault(_graph_flags(graph.origin or {}), []).append(
-            graph.origin["source"] if graph.origin else "<GRAPH>"
-        )
-    commands = [shlex.join(["osm-gym", "compare", *graphs, *flags, *words]) for flags, graphs in by_flags.items()]
-    return "\n".join(commands)
+    for line in {line.policy.group: line for line in section.lines}.values():
+        joined = ",".join(member.source or "<POLICY>" for member in line.members)
+        words += ["-p", joined if line.policy.group == joined else f"{line.policy.group}={joined}"]
+    return words
 
 
-def unstored(record: Record) -> list[str]:
-    """The arguments of `compare` that were objects, which a result does not store."""
-    absent = {
-        "graph": not all(graph.origin for graph in record.graphs),
-        "policies": not all(policy.source for policy in record.policies),
-        "reference": "matrix" in record.settings.references,
-        "arrivals": record.settings.arrivals == "replay",
-    }
-    return [name for name in absent if absent[name]]
+def _log_flags(log: LogRecord) -> list[str]:
+    origin = log.origin
+    if origin is None or "part" in origin:
+        return ["--arrival-log", "<LOG>"]
+    words = ["--arrival-log", str(origin.get("source"))]
+    for name, flag in _LOG_FLAGS.items():
+        if (value := origin.get(name)) is not None:
+            words += [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]
+    if origin.get("day_first") is not None:
+        words.append("--day-first" if origin["day_first"] else "--month-first")
+    if log.fit is None:
+        return [*words, "--no-fit"]
+    fit = [] if log.fit.until is None else ["--fit-until", log.fit.until]
+    fit += [] if log.fit.periods is None else ["--periods", str(log.fit.periods)]
+    return words + (fit or ["--fit"])
+
+
+def _rule_flags(graph: GraphRecord) -> list[str]:
+    """A rule's flag is its name."""
+    words = _log_flags(graph.log) if graph.log else ["--episodes", str(graph.episodes)]
+    for name, value in graph.rules.items():
+        flag = name.replace("_", "-")
+        if value == getattr(DEFAULT_RULES, name) or (name == "arrivals" and graph.log):
+            continue
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif name in graph.objects:
+            words += [f"--{flag}", f"<{name.upper()}>"]
+        else:
+            words += [
+                word for one in (value if isinstance(value, list) else [value]) for word in (f"--{flag}", str(one))
+            ]
+    return words
+
+
+def _with_ranges(sources: list[str]) -> list[str]:
+    """Specs whose seeds count up become one again, as in seed=0..49."""
+    runs: list[list[str]] = []
+    for source in sources:
+        if runs and source != runs[-1][-1] and source == _SEED.sub(lambda seed: str(int(seed[0]) + 1), runs[-1][-1]):
+            runs[-1].append(source)
+        else:
+            runs.append([source])
+    short = []
+    for run in runs:
+        spec = _SEED.sub(rf"\g<0>..{_SEED.findall(run[-1])[0]}", run[0]) if len(run) > 2 else run[0]
+        short += [spec] if len(run) > 2 and expand_seeds(spec) == run else run
+    return short
+
+
+def _benchmark_commands(summary: Summary) -> list[list[str]]:
+    settings, commands = summary.record.settings, []
+    for suite in summary.record.suites:
+        if section := summary.pools.get(suite.name):
+            words = ["benchmark", suite.name, "--no-baselines", *_policy_flags(section), "--seed", str(settings.seed)]
+            words += ["--graphs", str(suite.graphs)] * bool(suite.graphs)
+            words += ["--episodes", str(suite.episodes)] * bool(suite.episodes)
+            commands.append(words + ["--no-ceiling"] * (not settings.ceiling))
+    return commands
+
+
+def _compare_commands(summary: Summary) -> list[list[str]]:
+    settings = summary.record.settings
+    shared = ["--seed", str(settings.seed)] + ["--pooled"] * settings.pooled + ["--ceiling"] * settings.ceiling
+    by_flags = defaultdict(list)
+    for section in summary.shown:
+        policies = _policy_flags(section)
+        for graph in section.graphs:
+            flags = (*origin_flags(graph.origin or {}), *policies, *_rule_flags(graph), *shared)
+            by_flags[flags].append(graph.origin["source"] if graph.origin else "<GRAPH>")
+    return [["compare", *_with_ranges(sources), *flags] for flags, sources in by_flags.items()]
+
+
+def reproducing_commands(summary: Summary) -> list[str]:
+    commands = _benchmark_commands(summary) if summary.record.suites else _compare_commands(summary)
+    return [shlex.join(["osm-gym", *words]) for words in commands]

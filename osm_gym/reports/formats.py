@@ -1,33 +1,22 @@
 """The report formats, by file suffix."""
 
-import dataclasses
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from osm_gym.evaluation.record import FORMAT, to_document
+from osm_gym.evaluation.record_file import FORMAT, to_document
+from osm_gym.evaluation.rows import brief_document
 from osm_gym.evaluation.summary import Summary
+from osm_gym.reports.markdown import as_markdown
 from osm_gym.reports.page import as_html
-from osm_gym.reports.tables import as_csv, as_latex, as_markdown
+from osm_gym.reports.tables import as_csv, as_latex
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike, check_writable, write_text
 
 
-def brief_document(summary: Summary) -> dict[str, Any]:
-    """What `--json` prints. It has no timings, so equal runs print equal bytes."""
-    return {
-        "format": FORMAT,
-        "kind": "osm-gym result",
-        "settings": dataclasses.asdict(summary.record.settings),
-        "results": summary.rows(),
-        "comparisons": summary.comparisons(),
-        "left_out": [dataclasses.asdict(omission) for omission in summary.record.left_out],
-    }
-
-
 def _as_json(summary: Summary) -> str:
-    return json.dumps(brief_document(summary) | to_document(summary.record)) + "\n"
+    brief, whole = brief_document(summary), to_document(summary.record)
+    return json.dumps(brief | whole | {"format": FORMAT, "settings": brief["settings"]}) + "\n"
 
 
 _WRITERS = {".json": _as_json, ".html": as_html, ".md": as_markdown, ".csv": as_csv, ".tex": as_latex}

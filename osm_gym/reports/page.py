@@ -6,17 +6,28 @@ from typing import Any
 
 import jinja2
 
-from osm_gym.evaluation.summary import BASELINES, Summary, beyond_noise
+from osm_gym.evaluation.lines import BASELINES, Section
+from osm_gym.evaluation.rerun import unstored
+from osm_gym.evaluation.summary import Summary
 from osm_gym.reports import wording
-from osm_gym.reports.command import reproducing_command, unstored
-from osm_gym.reports.plots import graph_figure
+from osm_gym.reports.colours import colours
+from osm_gym.reports.columns import all_columns
+from osm_gym.reports.command import reproducing_commands
+from osm_gym.reports.log_plots import log_figures
+from osm_gym.reports.plots import Painter, ratio_figure
 
 
 def _headline(summary: Summary) -> str:
-    winners = Counter(summary.ranked(graph)[0].label for graph in summary.lines)
-    (label, wins), graphs = winners.most_common(1)[0], len(summary.lines)
-    where = next(iter(summary.lines)) if graphs == 1 else f"{wins} of {graphs} graphs"
-    return f"{label} has the highest ratio on {where}"
+    sections = summary.shown
+    label, wins = Counter(section.ranked[0].label for section in sections).most_common(1)[0]
+    several = f"{wins} of {len(sections)} {'suites' if summary.pools else 'graphs'}"
+    return f"{label} has the highest ratio on {wording.title(sections[0]) if len(sections) == 1 else several}"
+
+
+def _figures(section: Section, palette: dict[str, str]) -> list[tuple[str, str]]:
+    painter, log = Painter(section, palette), section.graphs[0].log
+    figures = [ratio_figure(painter), *(log_figures(painter, log) if log and len(section.graphs) == 1 else ())]
+    return [(what, base64.b64encode(svg.encode()).decode()) for what, svg in figures]
 
 
 def _render(template: str, summary: Summary, **values: Any) -> str:
@@ -31,17 +42,23 @@ def _render(template: str, summary: Summary, **values: Any) -> str:
 
 
 def notebook_table(summary: Summary) -> str:
-    return _render("grid.html", summary)
+    return _render("notebook.html", summary)
 
 
 def as_html(summary: Summary) -> str:
+    palette = colours(summary)
+    proven = {
+        line.policy.group: line.policy for section in summary.shown for line in section.lines if line.proven_ratio
+    }
     return _render(
         "page.html",
         summary,
         headline=_headline(summary),
         baselines=BASELINES,
-        beyond_noise=beyond_noise,
-        figures={graph: base64.b64encode(graph_figure(summary, graph).encode()).decode() for graph in summary.lines},
-        command=reproducing_command(summary.record),
+        columns=all_columns,
+        figures={section.name: _figures(section, palette) for section in summary.shown},
+        suites={suite.name: suite for suite in summary.record.suites},
+        proven=list(proven.values()),
+        commands=reproducing_commands(summary),
         unstored=unstored(summary.record),
     )

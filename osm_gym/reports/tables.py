@@ -1,13 +1,14 @@
-"""CSV, Markdown and LaTeX. Each escapes names in its own way, so that they stay text."""
+"""CSV and LaTeX. Each escapes names in its own way, so that they stay text."""
 
 import csv
 import io
-import re
 from collections.abc import Callable, Iterator
+from typing import Any
 
-from osm_gym.evaluation.summary import Line, Summary
+from osm_gym.evaluation.lines import Finding, Section
+from osm_gym.evaluation.rows import all_rows
+from osm_gym.evaluation.summary import Summary
 from osm_gym.reports import wording
-from osm_gym.reports.command import reproducing_command
 from osm_gym.support.text import printable
 
 _LATEX = {
@@ -17,6 +18,7 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    wording.OUTSIDE: r"\textsuperscript{\dag}",
     # After a row's end these would be read as its options.
     "[": "{[}",
     "]": "{]}",
@@ -33,72 +35,57 @@ def _spreadsheet_cell(value: object) -> object:
 
 
 def as_csv(summary: Summary) -> str:
-    buffer, rows = io.StringIO(), summary.rows()
-    for row in rows:
-        row["ci95_low"], row["ci95_high"] = row.pop("ci95")
+    buffer, rows = io.StringIO(), [_flat(row) for row in all_rows(summary)]
     csv.writer(buffer).writerows([rows[0].keys(), *(map(_spreadsheet_cell, row.values()) for row in rows)])
     return buffer.getvalue()
 
 
-def _grid(
-    summary: Summary, graphs: list[str], escape: Callable[[str], str], show: Callable[[Line, bool], str]
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """Each interval becomes two columns. Those of the first release keep their places."""
+    first = list(row)[: list(row).index("illegal_actions") + 1]
+    low, high = row.pop("ci95")
+    row["ceiling_ci95_low"], row["ceiling_ci95_high"] = row.pop("ceiling_ci95") or (None, None)
+    return {name: row[name] for name in first if name in row} | {"ci95_low": low, "ci95_high": high} | row
+
+
+def grid_rows(
+    summary: Summary, sections: list[Section], escape: Callable[[str], str], show: Callable[[Finding, bool, bool], str]
 ) -> Iterator[list[str]]:
-    """The header, then a row for each policy. `show` is told whether a line is its graph's best."""
-    yield ["Policy", *map(escape, graphs)]
-    best = {graph: summary.ranked(graph)[0].ratio.value for graph in graphs}
+    """The header, the ceiling if it was asked for, then a row for each policy.
+
+    `show` is told whether a ratio is its section's best, and whether the policy ran outside its assumptions.
+    """
+    yield ["Policy", *(escape(section.name) for section in sections)]
+    if summary.record.settings.ceiling:
+        ceilings = [section.ceiling and wording.ceiling_finding(section, section.ceiling) for section in sections]
+        yield [wording.CEILING, *(show(one, False, False) if one else "none below 1 known" for one in ceilings)]
     for label, lines in summary.grid().items():
-        yield [
-            escape(label),
-            *(show(lines[g], lines[g].ratio.value == best[g]) if g in lines else "n/a" for g in graphs),
-        ]
-
-
-def _markdown(text: str) -> str:
-    escaped = re.sub(r"[\\`*_\[\]|~$#!]", r"\\\g<0>", printable(text).strip())
-    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def _markdown_table(header: list[str], *rows: list[str]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] + ["---:"] * (len(header) - 1), *rows))
-
-
-def as_markdown(summary: Summary) -> str:
-    def show(line: Line, best: bool) -> str:
-        return f"**{wording.ratio_text(line.ratio)}**" if best else wording.ratio_text(line.ratio)
-
-    parts = [_markdown_table(*_grid(summary, list(summary.lines), _markdown, show))]
-    parts.append(_markdown(f"{wording.settings_text(summary.record.settings)}. {wording.method_text(summary)}"))
-    for graph in summary.lines:
-        parts += [f"## {_markdown(graph)}", _markdown(wording.verdict(summary, graph))]
-        baselines = summary.baselines(graph)
-        if baselines:
-            rows = [
-                [_markdown(line.label), *(wording.lead(summary, line, other) for other in baselines.values())]
-                for line in summary.ranked(graph)
-            ]
-            parts.append(_markdown_table(["Policy", *(f"Lead over {title}" for title in baselines)], *rows))
-        parts += map(_markdown, wording.notes(summary, graph))
-    command = "\n".join(f"    {printable(line)}" for line in reproducing_command(summary.record).split("\n"))
-    return "\n\n".join([*parts, "## To reproduce", command]) + "\n"
+        row = [escape(label)]
+        for section in sections:
+            line, best = lines.get(section.name), section.ranked[0].ratio.value
+            row.append(show(line.ratio, line.ratio.value == best, bool(line.extension)) if line else "n/a")
+        yield row
 
 
 def _latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in printable(text))
 
 
-def as_latex(summary: Summary) -> str:
-    def show(line: Line, best: bool) -> str:
-        value = f"{line.ratio.value:.4f}"
-        return "$" + (rf"\mathbf{{{value}}}" if best else value) + rf" \pm {wording.margin(line.ratio):.4f}$"
+def _latex_ratio(ratio: Finding, best: bool, outside: bool) -> str:
+    value = rf"\mathbf{{{ratio.value:.4f}}}" if best else f"{ratio.value:.4f}"
+    margin = rf" \pm {wording.margin(ratio):.4f}" + wording.ROUGH * bool(ratio.caution) if ratio.has_interval else ""
+    return f"${value}{margin}$" + _latex(wording.OUTSIDE) * outside
 
-    graphs, settings = list(summary.lines), wording.settings_text(summary.record.settings)
-    caption = f"Mean reward over mean hindsight optimum, with 95% intervals; {settings}."
-    lines = [r"% Needs \usepackage{booktabs}.", r"\begin{table}", r"\centering\small"]
-    for first in range(0, len(graphs), _GRAPHS_A_LATEX_TABLE):
-        some = graphs[first : first + _GRAPHS_A_LATEX_TABLE]
-        header, *rows = (" & ".join(row) + r" \\" for row in _grid(summary, some, _latex, show))
-        if first:
-            lines += [r"\end{table}", r"\begin{table}", r"\centering\small"]
-        lines += [rf"\begin{{tabular}}{{l{'r' * len(some)}}}", r"\toprule", header, r"\midrule", *rows]
-        lines += [r"\bottomrule", r"\end{tabular}", rf"\caption{{{_latex(caption)}}}"]
-    return "\n".join([*lines, r"\end{table}", ""])
+
+def as_latex(summary: Summary) -> str:
+    sentences = [f"Mean reward over mean hindsight optimum, with 95% intervals; {wording.settings_text(summary)}."]
+    sentences += [wording.interval_text(summary), wording.key_text(summary), *wording.all_cautions(summary)]
+    caption = _latex(" ".join(filter(None, sentences)))
+    lines = [r"% Needs \usepackage{booktabs}."]
+    for first in range(0, len(summary.shown), _GRAPHS_A_LATEX_TABLE):
+        some = summary.shown[first : first + _GRAPHS_A_LATEX_TABLE]
+        header, *rows = (" & ".join(row) + r" \\" for row in grid_rows(summary, some, _latex, _latex_ratio))
+        lines += [r"\begin{table}", r"\centering\small", rf"\begin{{tabular}}{{l{'r' * len(some)}}}"]
+        lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
+        lines += [rf"\caption{{{caption}}}", r"\end{table}"]
+    return "\n".join([*lines, ""])

@@ -8,8 +8,10 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from osm_gym.evaluation.lines import Section
 from osm_gym.evaluation.summary import Summary
 from osm_gym.reports import wording
+from osm_gym.reports.columns import table_rows
 from osm_gym.support.text import printable
 
 
@@ -27,30 +29,21 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns:
     return result
 
 
-def _graph_table(summary: Summary, graph: str) -> Table:
-    baselines = summary.baselines(graph)
-    lines = summary.ranked(graph)
-    illegal = any(line.illegal_actions for line in lines)
-    rows = [
-        [line.label, wording.ratio_text(line.ratio)]
-        + [wording.lead(summary, line, other) for other in baselines.values()]
-        + [f"{line.illegal_actions:,}"] * illegal
-        for line in lines
-    ]
-    return table(["policy", "ratio", *(f"vs {title}" for title in baselines), *["illegal"] * illegal], rows)
+def _heading(section: Section) -> str:
+    if len(section.graphs) > 1:
+        return f"{section.name}: {len(section.graphs):,} graphs"
+    return f"{section.name}: mean optimum {wording.amount(section.graphs[0].optima.mean())}"
 
 
 def as_renderable(summary: Summary) -> RenderableType:
     parts: list[RenderableType] = []
-    for graph in summary.record.graphs:
-        parts += [
-            plain(f"{graph.name}: mean optimum {graph.optima.mean():.6g}", "bold"),
-            _graph_table(summary, graph.name),
-        ]
-        parts += [*(plain(note) for note in wording.notes(summary, graph.name)), ""]
-    return Group(
-        *parts, plain(f"{wording.settings_text(summary.record.settings)}. {wording.method_text(summary)}", "dim")
-    )
+    for section in summary.shown:
+        header, *rows = table_rows(section, ceiling=summary.record.settings.ceiling)
+        parts += [plain(_heading(section), "bold"), table(header, rows)]
+        parts += [*map(plain, wording.standings(section) + wording.notes(section)), ""]
+    parts += [plain(caution, "bold") for caution in wording.all_cautions(summary)]
+    method = f"{wording.settings_text(summary)}. {wording.method_text(summary)} {wording.key_text(summary)}"
+    return Group(*parts, plain(method.strip(), "dim"))
 
 
 def as_text(summary: Summary) -> str:

@@ -1,0 +1,39 @@
+"""`benchmark`: where a policy stands on the standard suites."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+from osm_gym.comparison import Result, finish
+from osm_gym.evaluation.players import Policies
+from osm_gym.evaluation.record import Settings
+from osm_gym.evaluation.suite_cases import plan_benchmark
+from osm_gym.evaluation.workers import DaskClient, Workers
+
+
+def benchmark(
+    suites: str | Sequence[str] | None = None,
+    policies: Policies | None = None,
+    *,
+    baselines: bool = True,
+    ceiling: bool = True,
+    graphs: int | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    executor: Executor | DaskClient | None = None,
+    progress: bool = True,
+) -> Result:
+    """Play the test problems of the suites, and pool each suite's graphs.
+
+    Args:
+        suites: a name such as "ordered-v1", or a list of names. By default, all those whose data can be had.
+        policies: your own, in any form that `compare` takes. They play beside each suite's baselines.
+        baselines: whether to play those baselines.
+        ceiling: whether to work out a ratio that no online policy can exceed.
+        graphs, episodes: for a quick look, play only each suite's first graphs, or this many episodes of each.
+            The result then says that its figures are not the suite's.
+        jobs, executor: as in `compare`.
+    """
+    settings, workers = Settings(seed, pooled=True, ceiling=ceiling), Workers(jobs, executor)
+    sweep = plan_benchmark(suites, policies, settings, baselines=baselines, graphs=graphs, episodes=episodes, jobs=jobs)
+    return finish(sweep, workers, progress)

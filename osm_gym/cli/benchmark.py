@@ -1,0 +1,36 @@
+"""osm-gym benchmark"""
+
+from typing import Annotated
+
+import typer
+
+from osm_gym.cli import options, running
+
+
+@options.bundle(runner=running.running_flags)
+def benchmark(
+    *,
+    suites: Annotated[
+        list[str] | None, typer.Argument(help="Such as ordered-v1. By default, all of them.", metavar="[SUITE]...")
+    ] = None,
+    policy: running.Policies = None,
+    baselines: Annotated[bool, typer.Option(help="Whether each suite's baselines play beside your policies.")] = True,
+    ceiling: running.Ceiling = True,
+    graphs: Annotated[int | None, typer.Option(help="For a quick look: only each suite's first graphs.")] = None,
+    episodes: Annotated[int | None, typer.Option(help="For a quick look: this many for each graph.")] = None,
+    seed: options.Seed = 0,
+    runner: running.Runner,
+) -> None:
+    """Play the standard suites, and print where each policy stands.
+
+    A .md file from --out is a leaderboard. If it is interrupted, the same command carries on.
+    """
+    from osm_gym.evaluation.record import Settings
+    from osm_gym.evaluation.suite_cases import plan_benchmark
+
+    settings, policies = Settings(seed, pooled=True, ceiling=ceiling), running.parsed(policy)
+    runner.run(
+        plan_benchmark(
+            suites or None, policies, settings, baselines=baselines, graphs=graphs, episodes=episodes, jobs=runner.jobs
+        )
+    )

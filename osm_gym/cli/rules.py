@@ -1,0 +1,107 @@
+"""The flags for the rules of play, which `compare` and `train` share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from osm_gym.cli.options import say
+from osm_gym.support.errors import InputError
+from osm_gym.support.text import printable
+
+if TYPE_CHECKING:
+    from osm_gym.arrivals.log import ArrivalLog
+    from osm_gym.engine.rules import Rules
+    from osm_gym.evaluation.record import Fit
+    from osm_gym.graphs.type_graph import TypeGraph
+
+
+@dataclass(frozen=True)
+class RuleFlags:
+    keywords: dict[str, Any]  # As `compare` takes them, with the whole log and a list of references.
+    log: "ArrivalLog | None"
+    fit: "Fit"
+    fits: bool | None  # None leaves it to the graph.
+
+    def fit_for(self, graph: "TypeGraph") -> "Fit | None":
+        """Rates of 1 everywhere are the default of a graph that has none, so the log supplies them."""
+        fits = bool((graph.period_rates == 1).all()) if self.fits is None else self.fits
+        return self.fit if fits and self.log is not None else None
+
+    def fitted(self, graph: "TypeGraph") -> "TypeGraph":
+        from osm_gym.evaluation.logged import fitted
+
+        return graph if self.log is None or not (fit := self.fit_for(graph)) else fitted(graph, self.log, fit)
+
+    def for_training(self) -> "Rules":
+        """With the last reference given, and the days before --fit-until."""
+        from osm_gym.engine.rules import Rules
+        from osm_gym.evaluation.logged import fitted_and_played
+
+        rules = Rules(**self.keywords | {"reference": self.keywords["reference"][-1]})
+        return rules if self.log is None else rules.replace(arrivals=fitted_and_played(self.log, self.fit)[0])
+
+
+def rule_flags(
+    *,
+    arrivals: Annotated[
+        str | None, typer.Option(help="poisson, fixed, permutation or ordered.", show_default="poisson")
+    ] = None,
+    reference: Annotated[
+        list[str] | None, typer.Option(help="natural-lp (default) or monte-carlo. compare takes both.")
+    ] = None,
+    ties: Annotated[
+        str, typer.Option(help="The Monte Carlo reference's tie rule: random, or listed as in the paper.")
+    ] = "random",
+    free_disposal: Annotated[bool, typer.Option(help="Whether a heavier edge may replace a match.")] = True,
+    true_rates: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Rates that arrivals follow, unknown to the policies.")
+    ] = None,
+    noise: Annotated[
+        float, typer.Option(metavar="S", help="Scale each episode's rates by random factors of this log-deviation.")
+    ] = 0.0,
+    arrival_log: Annotated[
+        str | None, typer.Option(metavar="FILE|NAME", help="Play real arrivals: a table of times and types.")
+    ] = None,
+    time_column: Annotated[
+        str | None, typer.Option(metavar="C", help="The log's times, or DATE,TIME for two columns.")
+    ] = None,
+    type_column: Annotated[str | None, typer.Option(metavar="C", help="The log's types.")] = None,
+    episode_column: Annotated[
+        str | None, typer.Option(metavar="C", help="What cuts the log into episodes.", show_default="calendar days")
+    ] = None,
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="How the log means 03/04/2014.")
+    ] = None,
+    log_sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The log's sheet in a workbook.")] = None,
+    log_encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The log's text encoding.")] = None,
+    fit_until: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="Fit rates and train on the log before this day, and compare on the rest."),
+    ] = None,
+    periods: Annotated[
+        int | None, typer.Option(metavar="N", help="Fit a rate for each of N equal parts of the day.")
+    ] = None,
+    fit: Annotated[
+        bool | None, typer.Option(help="Whether to fit rates to the log.", show_default="if the graph has none")
+    ] = None,
+) -> RuleFlags:
+    from osm_gym.arrivals.log_reading import read_log
+    from osm_gym.evaluation.record import Fit
+
+    reading: dict[str, Any] = {"time": time_column, "type": type_column, "episode": episode_column}
+    reading |= {"day_first": day_first, "sheet": log_sheet, "encoding": log_encoding}
+    asks_for_fit = fit_until is not None or periods is not None
+    if arrival_log is None and (asks_for_fit or fit or any(value is not None for value in reading.values())):
+        raise InputError("--fit-until, --periods and the flags for a log's columns need a log. Add --arrival-log FILE.")
+    if arrival_log is not None and arrivals is not None:
+        raise InputError(f"Arrivals come from --arrival-log or from --arrivals {arrivals}. Leave one of them out.")
+    if asks_for_fit and fit is False:
+        raise InputError("--fit-until and --periods say how to fit rates. Leave them out, or leave out --no-fit.")
+    log = None if arrival_log is None else read_log(arrival_log, **reading)
+    if log is not None:
+        say(printable(log.describe()))
+    keywords = {"arrivals": log or arrivals or "poisson", "reference": reference or ["natural-lp"], "ties": ties}
+    keywords |= {"free_disposal": free_disposal, "true_rates": true_rates, "noise": noise}
+    return RuleFlags(keywords, log, Fit(fit_until, periods), asks_for_fit or fit)

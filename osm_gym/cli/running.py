@@ -1,0 +1,108 @@
+"""What `compare` and `benchmark` share: naming policies, choosing workers, and handing over the result."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from osm_gym.cli import options
+from osm_gym.support.errors import InputError, missing_extra
+from osm_gym.support.text import printable
+
+if TYPE_CHECKING:
+    from osm_gym.evaluation.sweep import Sweep
+
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        "-p",
+        help="A name, all, a saved policy, or NAME=FILE,FILE to group training seeds. May end in +safe.",
+    ),
+]
+Ceiling = Annotated[bool, typer.Option(help="Also work out a ratio that no online policy can exceed.")]
+Out = Annotated[list[Path] | None, typer.Option(help="A .json, .html, .md, .csv or .tex file to write.")]
+MeansOnly = Annotated[bool, typer.Option("--means-only", help="Save only the means of pooled graphs, in a small file.")]
+
+
+def _policy(text: str) -> Any:
+    name, equals, members = text.partition("=")
+    is_path = os.path.exists(text.removesuffix("+safe").removesuffix("+greedy"))  # noqa: PTH110 (Long names.)
+    return {name: members.split(",")} if equals and not is_path else text
+
+
+def parsed(policies: list[str] | None) -> list[Any] | None:
+    return [_policy(text) for text in policies] if policies else None
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise missing_extra("--scheduler", "cluster") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address} ({error}). Check that it is running.") from error
+    with client:
+        yield client
+
+
+@dataclass(frozen=True)
+class Runner:
+    jobs: int | None
+    scheduler: str | None
+    out: list[Path]
+    means_only: bool
+    as_json: bool
+
+    def run(self, sweep: "Sweep") -> None:
+        """Prints the result even if a file fails, and then keeps the finished cells."""
+        from osm_gym.cli.rehearsal import rehearsal
+        from osm_gym.evaluation.record_file import means_only
+        from osm_gym.evaluation.rows import brief_document
+        from osm_gym.evaluation.summary import Summary
+        from osm_gym.evaluation.workers import Workers
+        from osm_gym.reports import formats, terminal, wording
+
+        graph, names = sweep.cases[0].problem.graph, [player.record.source for player in sweep.players]
+        with _cluster(self.scheduler) as executor, rehearsal(graph, names, self.jobs):
+            summary = Summary(sweep.run(Workers(self.jobs, executor), progress=True))
+        saved, failures = Summary(means_only(summary.record)) if self.means_only else summary, []
+        for path in self.out:
+            try:
+                formats.save(saved, path)
+            except InputError as error:
+                failures.append(str(error))
+        if self.as_json:
+            for note in wording.warnings(summary):
+                options.say(printable(note))
+            options.print_json(brief_document(summary))
+        else:
+            options.show(terminal.as_renderable(summary))
+        if failures:
+            raise InputError(" ".join([*failures, "The finished cells are kept, so running this again is quick."]))
+        sweep.finished.discard()
+
+
+def running_flags(
+    jobs: options.Jobs = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    out: Out = None,
+    means_only: MeansOnly = False,
+    as_json: options.AsJson = False,
+) -> Runner:
+    """Fails now, before any work, if a file could not be written."""
+    from osm_gym.reports.formats import checked_writer
+
+    for path in out or ():
+        checked_writer(path)
+    return Runner(jobs, scheduler, out or [], means_only, as_json)

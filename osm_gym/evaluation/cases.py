@@ -1,0 +1,106 @@
+"""The graphs of a comparison, each with its rules and its number of episodes."""
+
+import hashlib
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from osm_gym.arrivals.log import ArrivalLog
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES
+from osm_gym.evaluation.logged import fitted, fitted_and_played
+from osm_gym.evaluation.record import Fit
+from osm_gym.graphs.generators import expand_seeds
+from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.support.errors import InputError, check_whole
+
+Graphs = GraphSource | Problem | Sequence[GraphSource | Problem]
+_MOST_EPISODES = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    name: str
+    problems: list[Problem]  # One for each reference.
+    episodes: int
+    origin: Mapping[str, Any] | None  # Of the graph before any fit,
+    log: ArrivalLog | None  # and likewise the log.
+    fit: Fit | None = None
+    suite: str | None = None
+    unsuited: Collection[str] = ()  # Rows of the comparison that are meant for other graphs.
+
+    @property
+    def problem(self) -> Problem:
+        return self.problems[0]
+
+    @cached_property
+    def _given(self) -> dict[str, Any]:
+        return {name: getattr(self.problem.rules, name) for name in RULE_NAMES}
+
+    @property
+    def objects(self) -> list[str]:
+        """The rules that JSON cannot hold."""
+        plain = str | os.PathLike | int | float | None
+        return [name for name, value in self._given.items() if not isinstance(value, plain)]
+
+    @property
+    def stored_rules(self) -> dict[str, Any]:
+        rules = {name: os.fspath(rule) if isinstance(rule, os.PathLike) else rule for name, rule in self._given.items()}
+        kinds = {"arrivals": self.problem.arrivals.name, "reference": [form.reference for form in self.problems]}
+        return rules | dict.fromkeys(self.objects, "given") | kinds
+
+    @cached_property
+    def arrivals_digest(self) -> str | None:
+        """Of what decides the arrivals besides the graph and the seed: a log, a replay or the true rates."""
+        process = self.problem.arrivals
+        if process.log is not None:
+            return process.log.fingerprint
+        if process.given is None and self.problem.rules.true_rates is None:
+            return None
+        parts = process.law if process.given is None else process.given
+        return hashlib.sha256(b"|".join(np.asarray(part, "<f8").tobytes() for part in parts)).hexdigest()[:32]
+
+
+def _references(reference: Any) -> list[Any]:
+    if not isinstance(reference, list | tuple) or not all(isinstance(name, str) for name in reference):
+        return [reference]
+    if not reference:
+        raise InputError("The list of references is empty. Give at least one.")
+    return list(dict.fromkeys(reference))
+
+
+def make_case(
+    source: GraphSource | Problem, rules: Mapping[str, Any], episodes: int, jobs: int | None, fit: Fit | None = None
+) -> Case:
+    """A `Problem` keeps its own rules, but for those in `rules`. A log sets the number of episodes."""
+    episodes = check_whole("episodes", episodes, 1, _MOST_EPISODES)
+    graph, own = (
+        (source.given_graph, source.rules) if isinstance(source, Problem) else (load_graph(source), DEFAULT_RULES)
+    )
+    origin, changes = graph.origin, dict(rules)
+    references = _references(changes.pop("reference", own.reference))
+    common = own.replace(**changes)
+    log = common.arrivals if isinstance(common.arrivals, ArrivalLog) else None
+    if log is not None:
+        played = fitted_and_played(log, fit)[1]
+        graph = graph if fit is None else fitted(graph, log, fit)
+        common, episodes = common.replace(arrivals=played), len(played)
+    if isinstance(source, Problem) and not rules and fit is None:
+        problems = [source]  # It keeps what has been worked out for it.
+    else:
+        problems = [Problem(graph, common, jobs=jobs, reference=reference) for reference in references]
+    return Case(graph.name, problems, episodes, origin, log, None if log is None else fit)
+
+
+def each_graph(graphs: Graphs) -> list[Any]:
+    """With a spec such as "geometric:seed=0..49" standing for its fifty."""
+    sources = [
+        one for given in (graphs if isinstance(graphs, list | tuple) else [graphs]) for one in expand_seeds(given)
+    ]
+    if not sources:
+        raise InputError("The list of graphs is empty. Give at least one.")
+    return sources

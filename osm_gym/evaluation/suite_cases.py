@@ -1,0 +1,51 @@
+"""A benchmark as a comparison: the suites' test problems, with the user's policies beside each suite's baselines."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from osm_gym.evaluation.cases import Case, make_case
+from osm_gym.evaluation.lineup import as_list, let_off, with_defaults
+from osm_gym.evaluation.players import Policies
+from osm_gym.evaluation.record import Settings, SuiteRecord
+from osm_gym.evaluation.sweep import Sweep
+from osm_gym.suites.named import SUITES, suite_named
+from osm_gym.support.errors import InputError, check_flag, check_whole
+
+
+def suite_record(name: str, graphs: int | None, episodes: int | None) -> SuiteRecord:
+    suite = suite_named(name)
+    absent = suite.absent()
+    return SuiteRecord(name, suite.description, absent, None if absent else suite.fingerprint, graphs, episodes)
+
+
+def suite_cases(suite: SuiteRecord, jobs: int | None) -> list[Case]:
+    cases = []
+    for instance in [] if suite.absent else suite_named(suite.name).instances()[: suite.graphs]:
+        case = make_case(instance.problem(jobs=jobs), {}, suite.episodes or instance.episodes, jobs)
+        cases.append(dataclasses.replace(case, name=instance.name, suite=suite.name))
+    return cases
+
+
+def plan_benchmark(
+    names: str | Sequence[str] | None,
+    policies: Policies | None,
+    settings: Settings,
+    *,
+    baselines: bool,
+    graphs: int | None,
+    episodes: int | None,
+    jobs: int | None,
+) -> Sweep:
+    names = list(SUITES) if names is None else list(names) if isinstance(names, list | tuple) else [names]
+    if not names:
+        raise InputError(f"The list of suites is empty. Choose from: {', '.join(SUITES)}.")
+    sizes = [None if n is None else check_whole(what, n, 1) for what, n in (("graphs", graphs), ("episodes", episodes))]
+    named = {suite.name: suite for suite in map(suite_named, names)}
+    suites = [suite_record(name, *sizes) for name in named]
+    cases = [case for suite in suites for case in suite_cases(suite, jobs)]
+    if not cases:
+        raise InputError(" ".join(f"{suite.name} cannot run: {suite.absent}" for suite in suites))
+    defaults = [named[str(case.suite)].policies if check_flag("baselines", baselines) else () for case in cases]
+    cases, players = with_defaults(cases, [] if policies is None else as_list(policies), defaults, greedy=False)
+    let_off(players if len(suites) > 1 else [])  # A policy for one kind of problem still gets its standing there.
+    return Sweep(cases, players, settings, suites)

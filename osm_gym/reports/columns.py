@@ -1,0 +1,64 @@
+"""The columns of a section's table. A column with nothing to say is left out."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from osm_gym.evaluation.lines import Line, Section
+from osm_gym.reports import wording
+from osm_gym.support.text import shorten
+
+
+class Column(NamedTuple):
+    title: str
+    text: Callable[[Line], str]
+    lead_over: Line | None = None
+
+
+def _overruled(line: Line) -> str:
+    return "" if line.overruled is None else f"{100 * line.overruled:.3g}% of arrivals"
+
+
+def _proven(line: Line) -> str:
+    return f"{line.proven_ratio:.3f}" if line.proven_ratio else "none"
+
+
+def main_columns(section: Section) -> list[Column]:
+    """After the policy's name. A pool has more to show, so it gives up the second baseline for the best policy."""
+    rivals = list(section.baselines.items())
+    if section.pooled and len(section.lines) > 1:
+        rivals = [
+            ("the best", section.ranked[0]),
+            *(rival for rival in rivals[:1] if rival[1] is not section.ranked[0]),
+        ]
+    columns = [Column("ratio", lambda line: wording.ratio_text(line.ratio))]
+    columns += [Column(f"vs {name}", partial(wording.lead, section, other=other), other) for name, other in rivals]
+    if section.pooled:
+        columns.append(Column("mean of ratios", lambda line: f"{line.mean_ratio:.4f}"))
+    if len(section.graphs) > 1:
+        columns.append(Column("worst graph", lambda line: f"{shorten(line.worst[0], 34)} {line.worst[1]:.4f}"))
+    if any(line.overruled is not None for line in section.lines):
+        columns.append(Column("overruled", _overruled))
+    if any(line.illegal_actions for line in section.lines):
+        columns.append(Column("illegal", lambda line: f"{line.illegal_actions:,}"))
+    return columns
+
+
+def all_columns(section: Section) -> list[Column]:
+    columns, bound = main_columns(section), section.graphs[0].lp_bound
+    if not section.pooled:
+        columns.append(Column("mean of ratios", lambda line: f"{line.mean_ratio:.4f}"))
+    if bound and not section.pooled:
+        columns.append(Column("reward ÷ LP bound", lambda line: f"{line.rewards[0].mean() / bound:.4f}"))
+    columns.append(Column("proven ratio", _proven))
+    if len(section.graphs) == 1:
+        columns.append(Column("skips an episode", lambda line: f"{line.mean_skips:.1f}"))
+    return [*columns, Column("time a decision", lambda line: f"{line.seconds_a_decision * 1e6:,.2f} µs")]
+
+
+def table_rows(section: Section, *, ceiling: bool) -> list[list[str]]:
+    """The header, the ceiling if it was asked for, and then the policies from the best down."""
+    columns = main_columns(section)
+    top = [[wording.CEILING, wording.ceiling_text(section), *[""] * (len(columns) - 1)]] * ceiling
+    lines = [[wording.marked(line), *(column.text(line) for column in columns)] for line in section.ranked]
+    return [["policy", *(column.title for column in columns)], *top, *lines]
