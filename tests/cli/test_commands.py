@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -27,6 +28,16 @@ def test_report_writes_what_compare_would_have(cli, tmp_path):
     cli("compare", "-p", "greedy", "--episodes", 20, "--out", tmp_path / "r.json", "--out", tmp_path / "a.html")
     assert cli("report", tmp_path / "r.json", "--out", tmp_path / "b.html")[0] == 0
     assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
+
+
+def test_only_a_name_that_ends_in_zip_is_opened_as_a_model(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("greedy", "policy.json"):
+        with zipfile.ZipFile(name, "w") as archive:
+            archive.writestr("data", "{}")
+    assert json.loads(cli("compare", "-p", "greedy", "--episodes", 2, "--json")[1])["results"][0]["ratio"] > 0.5
+    code, _, err = cli("compare", "-p", "policy.json")
+    assert code == 2 and "stable-baselines3 model (" not in err and "policy.json" in err
 
 
 def test_lp_with_a_rates_file(cli, tmp_path):
@@ -57,7 +68,14 @@ def test_reproduce(cli):
         ("compare --episodes 0", "episodes must"),
         ("compare --episodes 99999999 --out no/such/folder/r.json", "Cannot write"),
         ("compare --out r.pdf", ".html"),
-        ("compare default -p optimal-online", "up to 16"),
+        ("compare default -p optimal-online", "optimal-online cannot run"),
+        ("compare --fit-until 2014-09-01", "--arrival-log"),
+        ("compare --arrival-log rides.csv --arrivals fixed", "Leave one"),
+        ("compare --arrival-log rides.csv --periods 3 --no-fit", "--no-fit"),
+        ("compare --arrival-log nowhere.csv", "nowhere.csv"),
+        ("compare --true-rates nowhere.csv", "nowhere.csv"),
+        ("compare --noise -1", "noise must"),
+        ("benchmark ordered", "ordered-v1"),
         ("lp default --tolerance 2", "tolerance"),
         ("reproduce 4", "from 1 to 3"),
         ("report pyproject.toml", "pyproject.toml"),

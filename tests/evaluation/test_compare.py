@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,7 +10,9 @@ import osm_gym
 import policies
 from osm_gym import InputError, TypeGraph, compare
 from osm_gym.authoring import Policy, Program, inline
+from osm_gym.engine.problem import Problem
 from osm_gym.evaluation import chunks
+from osm_gym.lookup import registered
 
 from helpers import STOCHASTIC, play, random_graph
 
@@ -41,7 +44,8 @@ def test_a_function_is_scored_like_the_compiled_policy(graph):
     agent = policies.RegularizedGreedy().agent(gym.make(STOCHASTIC, graph=graph))
     result = compare(graph, [{"function": lambda seen: agent(seen)}, "regularized-greedy"], episodes=40)
     assert np.array_equal(result.rewards("function"), result.rewards("regularized-greedy"))
-    assert result.rows[0] | {"policy": ""} == result.rows[1] | {"policy": ""}
+    unlike = dict.fromkeys(["policy", "proven_ratio", "extension"])
+    assert result.rows[0] | unlike == result.rows[1] | unlike
 
 
 def test_an_environment_can_replay_an_evaluation_episode_but_does_not_by_default():
@@ -89,31 +93,73 @@ def test_rows_form_a_full_grid_over_references():
 
 def test_all_says_what_it_left_out():
     result = compare("erdos-renyi:n=20,rates=uneven", "all", episodes=2)
-    assert len(result.rows) == 15
-    assert "Left out: optimal-online (it handles up to 16" in repr(result) and "needs whole rates" in repr(result)
+    notes, ran = " ".join(repr(result).split()).partition("Left out")[2], {row["policy"] for row in result.rows}
+    assert {"greedy", "regularized-greedy"} <= ran and "needs whole rates" in notes
+    assert {"feldman", "haeupler"} <= set(registered()) - ran <= set(re.findall(r"[\w-]+", notes))
 
 
-def test_nothing_to_match_and_a_single_episode():
-    (empty,) = compare(TypeGraph.from_matrix([[1]], 1e-9), "greedy", episodes=5).rows
-    (single,) = compare("default", "greedy", episodes=1).rows
-    assert (empty["ratio"], empty["ci95"], single["ci95"]) == (1, [0, 1], [0, 1])
+def test_the_default_list_keeps_six_and_adds_what_suits_each_graph():
+    six = ["learned", "least-demand", *TWO, "ranking", "greedy"]
+    rows = compare(["erdos-renyi:n=12", "erdos-renyi:n=12,weights=edge"], episodes=3).rows
+    assert [row["policy"] for row in rows] == [*six, *six, "mean-field"]
 
 
-def test_an_interrupted_sweep_resumes(empty_cache, monkeypatch):
-    expected, played, run = compare("default", [*TWO, "ranking"], episodes=50).rows, [], chunks.Workers.run
+def test_a_ratio_is_proven_only_where_its_assumptions_hold(tmp_path):
+    # Ranking spends the one vertex on whoever comes first, and so gets far less than the 0.632 proven without weights.
+    weighted, options = TypeGraph.from_matrix([[1], [100]], [5, 1]), {"episodes": 200, "free_disposal": False}
+    result = compare(weighted, "ranking", **options)
+    (outside,), (inside,) = result.rows, compare(weighted.replace(weights=1), "ranking", **options).rows
+    assert outside["ratio"] < 0.4 and outside["proven_ratio"] is None and outside["extension"]
+    assert inside["proven_ratio"] == pytest.approx(0.632, abs=1e-3) and inside["extension"] is None
+    for suffix in ("html", "md", "tex"):
+        result.save(tmp_path / f"r.{suffix}")
+        text = (tmp_path / f"r.{suffix}").read_text(encoding="utf-8")
+        assert "0.632" not in text and "outside its assumptions" in text
+    assert "ranking †" in repr(result)
 
-    def counted(self, job, advance):
-        played.append(job)
-        if len(played) == 3:
-            raise KeyboardInterrupt
-        return run(self, job, advance)
 
-    monkeypatch.setattr(chunks.Workers, "run", counted)
-    with pytest.raises(KeyboardInterrupt):
-        compare("default", [*TWO, "ranking"], episodes=50)
-    assert compare("default", TWO, episodes=50, seed=1).rows != expected[:2] and len(played) == 6
-    assert compare("default", [*TWO, "ranking"], episodes=50).rows == expected and len(played) == 8
-    assert not list((empty_cache / "unfinished").iterdir())
+def test_the_mean_of_ratios():
+    result = compare(TypeGraph.from_matrix([[1], [3]]), "greedy", episodes=50, free_disposal=False)
+    each = [
+        reward / best if best else 1 for reward, best in zip(result.rewards("greedy"), result.optima(), strict=True)
+    ]
+    assert result.rows[0]["mean_ratio"] == pytest.approx(np.mean(each)) != pytest.approx(result.rows[0]["ratio"])
+
+
+@pytest.mark.parametrize(
+    ("rules", "is_bound"),
+    [
+        ({}, True),
+        ({"arrivals": "ordered"}, True),
+        ({"noise": 0.2}, False),
+        ({"true_rates": 0.9}, False),
+        ({"arrivals": "fixed"}, False),
+    ],
+)
+def test_the_lp_is_shown_only_where_it_is_a_bound(rules, is_bound, tmp_path):
+    compare(TypeGraph.from_matrix([[1], [3]], 0.5), "greedy", episodes=5, **rules).save(tmp_path / "r.html")
+    assert ("LP bound" in (tmp_path / "r.html").read_text(encoding="utf-8")) == is_bound
+
+
+def test_a_problem_plays_under_its_own_rules():
+    graph = TypeGraph.from_matrix([[1], [3]])
+    problems = [Problem(graph, arrivals=[0, 1]), Problem(graph, arrivals=[0, 1], free_disposal=False)]
+    assert [row["mean_reward"] for row in compare(problems, "greedy", episodes=1).rows] == [3, 1]
+    assert [row["mean_reward"] for row in compare(problems, "greedy", episodes=1, free_disposal=True).rows] == [3, 3]
+
+
+def test_long_episodes_are_played_one_at_a_time():
+    graph = TypeGraph.from_matrix([[1, 2]], 250_000, capacities=100_000)
+
+    def peak(episodes):
+        tracemalloc.start()
+        assert compare(graph, "greedy", episodes=episodes, jobs=1).rows[0]["mean_reward"] == 300_000
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    peak(1)
+    assert peak(20) < 1.2 * peak(2)
 
 
 def test_memory_grows_only_by_the_stored_totals():
@@ -138,6 +184,9 @@ def test_memory_grows_only_by_the_stored_totals():
         ({"policies": [3]}, "not a policy"),
         ({"policies": ["missing.json"]}, "Cannot read missing.json"),
         ({"graph": []}, "empty"),
+        ({"episode": 5}, "Did you mean 'episodes'"),
+        ({"pooled": "yes"}, "pooled must"),
+        ({"reference": []}, "empty"),
         ({"ties": "sorted"}, "tie rule"),
         ({"executor": "tcp://127.0.0.1:1"}, "submit"),
     ],

@@ -1,7 +1,6 @@
 import csv
 import json
 import re
-import shlex
 import shutil
 import subprocess
 
@@ -35,17 +34,9 @@ def test_json_comes_back_whole(result, tmp_path):
     assert {"osm-gym", "numpy", "numba"} <= set(document["versions"]) and document["graphs"][0]["fingerprint"]
 
 
-def test_the_saved_sample_of_format_1_opens_and_reruns():
-    sample, stored = (
-        load_result(SAMPLES / "result-format-1.json"),
-        json.loads((SAMPLES / "result-format-1.json").read_text()),
-    )
-    assert [row["ratio"] for row in sample.rows] == pytest.approx([row["ratio"] for row in stored["results"]])
-    assert np.array_equal(sample.rerun().rewards("ranking"), sample.rewards("ranking"))
-
-
-def test_a_damaged_result_gives_a_report_or_our_own_error(tmp_path):
-    text, rng, refused = (SAMPLES / "result-format-1.json").read_text(), np.random.default_rng(0), 0
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_damaged_result_gives_a_report_or_our_own_error(number, tmp_path):
+    text, rng, refused = (SAMPLES / f"result-format-{number}.json").read_text(), np.random.default_rng(0), 0
     values = list(re.finditer(r'(?<=: )("[^"]*"|[\d.]+|null|true|false|\[[^\[\]{}]*\])', text))
     for value in values:
         replacement = rng.choice(["null", "-1", '"x"', "[]", "{}", "NaN"])
@@ -55,34 +46,15 @@ def test_a_damaged_result_gives_a_report_or_our_own_error(tmp_path):
         except InputError:
             refused += 1
     assert refused > 20
-    (tmp_path / "r.json").write_text(text.replace('"format": 1', '"format": 2'))
+    (tmp_path / "r.json").write_text(text.replace(f'"format": {number}', '"format": 3'))
     with pytest.raises(InputError, match="Upgrade"):
         load_result(tmp_path / "r.json")
-
-
-def test_rerun_notices_a_changed_graph_and_asks_for_objects(result, tmp_path):
-    (tmp_path / "g.csv").write_text("1,1\n1,2\n")
-    first = compare(tmp_path / "g.csv", "greedy", episodes=5)
-    (tmp_path / "g.csv").write_text("1,1\n2,2\n")
-    with pytest.raises(InputError, match="has changed"):
-        first.rerun()
-    with pytest.raises(InputError, match="graph="):
-        result.rerun()
-
-
-def test_the_printed_command_reproduces_the_result(tmp_path, cli):
-    (tmp_path / "my graph.csv").write_text("1,2,3\n2,3,1\n")
-    graph = osm_gym.load_graph(tmp_path / "my graph.csv", mirror=True, ignore_weights=True)
-    options = {"episodes": 30, "seed": 3, "arrivals": "fixed", "reference": "monte-carlo", "ties": "listed"}
-    result = compare(graph, ["stochastic-swor", {"both": ["ranking", "greedy"]}], free_disposal=False, **options)
-    command = shlex.split(saved(result, tmp_path / "r.md").splitlines()[-1])
-    assert json.loads(cli(*command[1:], "--json")[1])["results"] == result.rows
-    assert result.rows[1]["training_seeds"] == 2
 
 
 def test_csv_keeps_figures_and_defuses_formulas(result, tmp_path):
     rows = list(csv.DictReader(saved(result, tmp_path / "r.csv").splitlines()))
     assert [float(row["ci95_low"]) for row in rows] == [row["ci95"][0] for row in result.rows]
+    assert list(rows[0])[8:13] == ["ratio", "mean_skips", "illegal_actions", "ci95_low", "ci95_high"]
     assert rows[0]["policy"] == "'=HYPERLINK(1)" and rows[0]["graph"].startswith("'@")
 
 

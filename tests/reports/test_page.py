@@ -1,9 +1,11 @@
+import base64
 import html
 import json
 import os
 import re
 import shutil
 import subprocess
+from xml.etree import ElementTree
 
 import pytest
 
@@ -52,7 +54,23 @@ def test_twenty_policies_on_ten_graphs(tmp_path):
     assert len(page["names"]) == 20 and HOSTILE in page["names"]
 
 
+def test_a_policy_keeps_its_colour_and_every_plot_names_it(tmp_path):
+    # Whoever is best on one graph is worst on the other, so colours by rank would swap.
+    graphs = [osm_gym.TypeGraph.from_matrix([weights]) for weights in ([1, 2], [2, 1])]
+    policies = {"left": lambda _: 0, "_right": lambda _: 1}
+    osm_gym.compare(graphs, policies, arrivals=[0], episodes=1).save(tmp_path / "r.html")
+    legends = []
+    for image in re.findall('base64,([^"]+)', (tmp_path / "r.html").read_text(encoding="utf-8")):
+        svg = ElementTree.fromstring(base64.b64decode(image))
+        plots = [group for group in svg.iter() if group.get("id", "").startswith("axes_")]
+        assert len(plots) == 3 and all(set(policies) <= set(plot.itertext()) for plot in plots)
+        legend = ElementTree.tostring(svg.find(".//*[@id='legend_1']"), encoding="unicode")
+        names, strokes = re.findall(">(left|_right)<", legend), re.findall("stroke: (#[0-9a-f]{6})", legend)
+        legends.append(dict(zip(names, strokes, strict=True)))
+    assert legends[0] == legends[1] and list(legends[0]) != list(legends[1]) and len(set(legends[0].values())) == 2
+
+
 def test_the_loss_over_time_is_against_the_optimum_so_far():
     graph, arrivals = osm_gym.TypeGraph.from_matrix([[1], [3]]), osm_gym.Arrivals([0, 1], [0.15, 0.55])
     result = osm_gym.compare(graph, "greedy", arrivals=arrivals, free_disposal=False, episodes=60)
-    assert result._summary.lines["graph"][0].loss_timeline.tolist() == [0] * 6 + [2] * 5
+    assert result._summary.graphs["graph"].lines[0].loss_timeline.tolist() == [0] * 6 + [2] * 5

@@ -1,0 +1,106 @@
+import base64
+import json
+import re
+import shlex
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import osm_gym
+from osm_gym import InputError, compare, load_result
+
+from helpers import needs_data
+from small_markets import depots, log_of, write_market
+
+# Without disposal greedy gets 1 + 1 + 1 on the first day, where 3 + 1 + 0 or 1 + 3 would be 4.
+BAD_DAY, GOOD_DAY = [("a", 0.1), ("a", 0.3), ("b", 0.8)], [("b", 0.6), ("stranger", 0.7)]
+COLUMNS = ["--time-column", "q", "--type-column", "p"]
+
+
+def greedy_on(days, graph=None):
+    return compare(graph or depots(), "greedy", arrivals=log_of(days), free_disposal=False)
+
+
+def test_each_episode_is_played_once_and_strangers_are_counted():
+    result = greedy_on([BAD_DAY, [], GOOD_DAY])
+    assert result.rewards("greedy").tolist() == [3, 0, 3] and result.optima().tolist() == [4, 0, 3]
+    assert result.rows[0]["unknown_type_arrivals"] == 1 and "the graph lacks ('stranger')" in " ".join(
+        repr(result).split()
+    )
+
+
+def test_when_the_vertices_fill_up():
+    record = greedy_on([BAD_DAY, GOOD_DAY])._summary.record
+    overall, *singly = record.cells[0].filled.reshape(3, 25)
+    full = dict(zip(record.graphs[0].log.watched, singly, strict=True))
+    # On one day of the two, north fills at 07:12 and south at 19:12.
+    assert full["north"].tolist() == [0] * 8 + [0.5] * 17 and full["south"].tolist() == [0] * 20 + [0.5] * 5
+    assert overall.tolist() == [0] * 8 + [0.25] * 12 + [0.5] * 5
+    assert np.flatnonzero(record.graphs[0].log.observed).tolist() == [2, 7, 14, 16, 19]
+
+
+def test_intervals_are_over_weeks_where_there_are_ten():
+    # Both kinds of day have an optimum of 4, so the interval is Student's on the weeks' ratios.
+    bad_weeks, fine = [1, 0, 1, 1, 0, 0, 1, 0, 1, 1], [("a", 0.1), ("b", 0.2)]
+    days = [BAD_DAY if bad else fine for bad in bad_weeks for _ in range(7)]
+    (row,), (short,) = greedy_on(days).rows, greedy_on(days[:63]).rows
+    expected = stats.ttest_1samp(1 - np.array(bad_weeks) / 4, 0).confidence_interval()
+    assert row["ci95"] == pytest.approx(list(expected)) and row["caution"] is None
+    assert "Neighbouring days" in short["caution"] and greedy_on([BAD_DAY]).rows[0]["ci95"] == [0, 1]
+
+
+def test_rates_fitted_on_the_days_played_are_labelled():
+    log = log_of([BAD_DAY, GOOD_DAY, BAD_DAY * 2, GOOD_DAY * 3])
+    past, future = log.split("2024-01-03")
+    for source, has_seen in ((past, False), (future, True), (log, True)):
+        result = compare(depots().replace(rates=source.rates(depots(), periods=4)), "greedy", arrivals=future)
+        assert result.rows[0]["fitted_on_played"] == ("seen the future" in repr(result)) == has_seen
+
+
+@pytest.mark.parametrize(
+    ("flags", "episodes", "has_seen", "expected"),
+    [
+        (["--fit-until", "2024-01-02", "--periods", 2], 2, False, [2, 1]),
+        (["--periods", 2], 3, True, [4 / 3, 1]),
+        ([], 3, True, [7 / 3]),
+        (["--no-fit"], 3, False, [2]),
+    ],
+)
+def test_the_flags_fit_and_the_result_reruns(flags, episodes, has_seen, expected, cli, tmp_path):
+    graph, log = write_market(tmp_path, [BAD_DAY, GOOD_DAY, BAD_DAY])
+    outs = ["--out", tmp_path / "r.json", "--out", tmp_path / "r.md"]
+    code, out, err = cli("compare", graph, "--arrival-log", log, *COLUMNS, "-p", "greedy", *flags, *outs, "--json")
+    rows, result = json.loads(out)["results"], load_result(tmp_path / "r.json")
+    assert (code, rows[0]["episodes"], rows[0]["fitted_on_played"]) == (0, episodes, has_seen)
+    assert "the graph lacks" in err and ("seen the future" in err) == has_seen
+    assert result._summary.record.graphs[0].log.expected == pytest.approx(expected)
+    command = shlex.split((tmp_path / "r.md").read_text(encoding="utf-8").splitlines()[-1])
+    assert result.rerun().rows == rows == json.loads(cli(*command[1:], "--json")[1])["results"]
+    write_market(tmp_path, [BAD_DAY, GOOD_DAY, GOOD_DAY])
+    with pytest.raises(InputError, match="log has changed"):
+        result.rerun()
+
+
+def test_a_part_of_a_log_file_reruns(tmp_path):
+    graph, log = write_market(tmp_path, [BAD_DAY, GOOD_DAY, BAD_DAY])
+    result = compare(graph, "greedy", arrivals=osm_gym.read_log(log, time="q", type="p").split(1)[1])
+    assert result.rerun().rows == result.rows and result.rows[0]["episodes"] == 2
+    with pytest.raises(InputError, match="arrivals="):
+        compare(graph, "greedy", arrivals=log_of([BAD_DAY])).rerun()
+
+
+def test_the_report_shows_the_day(tmp_path):
+    greedy_on([BAD_DAY, GOOD_DAY]).save(tmp_path / "r.html")
+    images = re.findall('base64,([^"]+)', (tmp_path / "r.html").read_text(encoding="utf-8"))
+    drawn = " ".join(base64.b64decode(image).decode() for image in images)
+    assert all(
+        text in drawn for text in ("Fitted and real arrivals", "Ratio day by day", "2024-01-02", "fill up", "north")
+    )
+
+
+@needs_data
+def test_bikeshare(cli):
+    flags = ["--arrival-log", "bikeshare", "--fit-until", "2014-09-01", "--periods", 24, "--no-free-disposal"]
+    (row,) = json.loads(cli("compare", "bikeshare", *flags, "-p", "greedy", "--json")[1])["results"]
+    assert (row["episodes"], round(row["mean_optimum"], 2), round(row["ratio"], 4)) == (122, 515.0, 0.9025)
