@@ -39,10 +39,14 @@ def _index_labels(index: Any) -> list[Any]:
 
 def _goes_by_position(what: str, index: Any, labels: Sequence[Any]) -> bool:
     """Whether an index is no more than row numbers, or the graph has no labels to align it with."""
-    if len(index) != len(labels) or (found := match_labels(_index_labels(index), labels) >= 0).all():
+    if len(index) != len(labels):
         return False
-    if index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index))):
-        return True
+    places = match_labels(_index_labels(index), labels)
+    found, row_numbers = places >= 0, index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+    if found.all() and row_numbers and index.name is None and not np.array_equal(places, index):
+        warn_of_guess(f"The index 0, 1, ... of the {what} was taken as labels. To go by position, pass .to_numpy().")
+    if found.all() or row_numbers:
+        return not found.all()
     filtered_rows = index.dtype.kind in "iu" and index.name is None and index.is_monotonic_increasing
     unlabelled = isinstance(labels, range) and labels.start == 0
     if (filtered_rows or unlabelled) and not found.any():

@@ -38,7 +38,7 @@ def from_dataframe(
         rates, capacities: by label or in order, instead of a column.
     """
     table, options = frame_table(frame), ReadingOptions(combine=combine)
-    present = {column.casefold(): index for index, column in enumerate(table.names) if column}
+    present = {column.casefold(): index for index, column in enumerate(table.header[1] if table.header else ())}
     overruled = {"weight": combine == "count", "rate": rates is not None, "capacity": capacities is not None}
     roles: dict[str, int] = {}
     for role, column in {

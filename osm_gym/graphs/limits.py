@@ -11,9 +11,17 @@ MAX_FILE_BYTES = 2_000_000_000
 # These formats are parsed whole and slowly, and a few bytes of them can stand for very many cells.
 MAX_MARKUP_BYTES = 500_000_000
 MAX_SHEET_CELLS = 20_000_000
-MAX_MATRIX_CELLS = 250_000_000
+MAX_MATRIX_CELLS = 100_000_000
+MAX_INFLATION = 1_100  # More than gzip and zip can reach, but not bzip2 and xz.
+MAX_MARKUP_INFLATION = 200  # Real XML packs about tenfold.
 # Observations are 32-bit floats, and the solvers divide by weights and rates.
 SMALLEST_VALUE, LARGEST_VALUE = 1e-30, 1e30
+
+
+def check_inflation(where: str, packed: int, size: int, most: int) -> None:
+    """Refuse a small file that unpacks to over `most` times its size. Up to 100 kB, files count as that large."""
+    if size > most * max(packed, 100_000):
+        raise InputError(f"{where} unpacks to over the limit of {most:,} times its size. Unpack it, or save it as CSV.")
 
 
 def check_size(

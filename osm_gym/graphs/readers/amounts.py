@@ -103,11 +103,9 @@ def read_amounts(table: Table, amount: Amount, labels: Sequence[Any]) -> Labelle
     ids.add(cells[0], lines)
     for column in cells[1 : len(columns) + 1]:
         numbers.add(column, lines)
-    owners, values, found = ids.finish(lines), numbers.finish().reshape(len(columns), -1), list(ids.spellings)
+    owners, values, found = ids.finish(), numbers.finish().reshape(len(columns), -1), list(ids.spellings)
     if TOTAL.fullmatch(found[owners[-1]]) and match_labels([found[owners[-1]]], labels)[0] < 0:
         raise table.error(lines[-1], f"{found[owners[-1]]!r} is a sum, and no {amount.owner}. Remove the row.")
-    if amount is CAPACITIES and len(wrong := np.flatnonzero(values[0] % 1)):
-        raise table.error(lines[wrong[0]], f"the capacity {values[0, wrong[0]]:g} is not a whole number. Round it.")
 
     if period is None:
         rates = np.column_stack([one_for_each(table, amount.name, owners, found, row, lines) for row in values])
@@ -119,7 +117,7 @@ def read_amounts(table: Table, amount: Amount, labels: Sequence[Any]) -> Labelle
     periods.add(cells[-1], lines)
     places, titles = number_vertices(periods.spellings)
     check_size(table.where, periods=len(titles), matrix_cells=len(titles) * len(found))
-    pairs = owners * len(titles) + places[periods.finish(lines)]
+    pairs = owners * len(titles) + places[periods.finish()]
     repeated = [name for name in found for _ in titles]
     rates = np.nan_to_num(one_for_each(table, "rate in this period", pairs, repeated, values[0], lines))
     return Labelled(table.where, found, in_period_order(titles, rates.reshape(len(found), -1), listed=True))

@@ -43,7 +43,7 @@ def _combine(keys: Ints, weights: Floats, how: Combine) -> tuple[Ints, Floats]:
 
 
 def _conflict(listing: Listing, rows: Ints, error: ConflictingEdgeError) -> InputError:
-    fix = "Or merge them with --combine max, mean, sum or count (combine= in Python)."
+    fix = "To merge them, use --combine max, mean, sum or count (combine= in Python)."
     if listing.table is None or listing.lines is None:
         return InputError(f"{listing.where}: {error} {fix}")
     first, second = listing.lines[rows[list(error.positions)]]
@@ -61,7 +61,7 @@ def build_graph(listing: Listing, options: ReadingOptions, name: str) -> TypeGra
         weights = (weights != 0).astype(np.float64)
     rows = np.arange(len(types))
     if mirror:
-        if list(labels[0]) != list(labels[1]):
+        if labels[0] != labels[1]:
             raise InputError(
                 f"{listing.where} has two different sides, so it cannot be mirrored. Read it without mirroring."
             )

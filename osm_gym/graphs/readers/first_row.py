@@ -8,7 +8,7 @@ from osm_gym.graphs.readers import names
 from osm_gym.graphs.tables.delimited import COMMENT
 from osm_gym.graphs.tables.table import Table, column_key, is_number, trimmed
 
-_SETTLE = "Name the columns with --columns type=NAME,offline=NAME if it is a header, or give their positions if not"
+_SETTLE = "Name the columns with --columns type=NAME,offline=NAME if it is a header, or by position if not"
 
 
 def adopt_commented_header(table: Table, pair: tuple[Collection[str], Collection[str]], named: list[str]) -> bool:
@@ -38,16 +38,17 @@ def _has_digit(cell: str) -> bool:
     return re.search(r"\d", cell) is not None
 
 
-def _reads_as_header(first: list[str], below: list[str]) -> bool:
-    if any(map(names.names_a_party, below)):
-        return all(column_key(cell) in names.SIDE_NAMES or names.is_id(cell) for cell in first[:2])
-    telling = any(column_key(cell) in names.ROLE_NAMES or names.is_id(cell) for cell in first)
-    return telling or sum(map(names.names_a_party, first)) >= 2
+def _reads_as_header(table: Table) -> bool:
+    """Whether the first row names kinds of things, such as rider and driver, and a column below it does not."""
+    columns = [column for column in map(table.sampled, range(table.width)) if names.names_a_party(column[0])]
+    headings = [column[0] for column in columns if not any(map(names.names_a_party, column[1:]))]
+    telling = any(re.fullmatch(r"(?i:types?|offline|(.*[ _])?id)|.*[a-z]I[dD]", heading) for heading in headings)
+    return telling or (len(columns) > 1 and bool(headings))
 
 
 def settle_first_row(table: Table, *, by_position: bool) -> None:
     """For a table with no plain header. Only words that no later row repeats can be one."""
-    if table.header or len(table.sample) < 2:
+    if table.header:
         return
     (line, cells), rest = table.sample[0], table.sample[1:]
     # pandas heads a column of counts with 0.
@@ -56,9 +57,12 @@ def settle_first_row(table: Table, *, by_position: bool) -> None:
     if any(map(is_number, first)) or set(first[:2]) & set(below):
         return
     place = f"{table.unit} {line} ({', '.join(cells[:5])})"
-    if by_position:
+    if not rest:  # Any rows below it look like comments.
+        if not by_position and _reads_as_header(table):
+            table.take_header()
+    elif by_position:
         table.notes.append(f"{place} taken as an edge")
-    elif _reads_as_header(first, below):
+    elif _reads_as_header(table):
         table.take_header()
         table.guess(f"{place} taken as a header (if it is an edge, use --columns type=1,offline=2)")
     elif any(map(_has_digit, first)) or len(first) < len(cells):
@@ -72,35 +76,38 @@ def settle_first_row(table: Table, *, by_position: bool) -> None:
 
 def _alike(one: str, other: str) -> bool:
     """Whether two names are of one series, as "van 1" and "van 2" or "depot A" and "depot B" are."""
+    if len(one) == len(other) == 1:
+        return True
     stems = {re.sub(r"\d+$|(?<![a-zA-Z])[a-zA-Z]$", "", name) for name in (one, other)}
     return len(stems) == 1 and stems != {""} and not {one, other} & stems
 
 
 def looks_like_matrix(table: Table, *, ignore_weights: bool) -> bool:
-    """True if it can be nothing else. If it could be a matrix or a list of edges, that is an error."""
-    rows = [table.header, *table.sample] if table.header else table.sample
-    start = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
-    (line, head), body = (rows[0][0], rows[0][1][start:]), [cells[start:] for _, cells in rows[1:] if cells[start:]]
+    """True if it can be nothing else. If it is as likely a matrix as a list of edges, that is an error."""
+    (line, head), *rows = [table.header, *table.sample] if table.header else table.sample
+    head, body = head[table.margin :], [[*cells[table.margin :], "", ""] for _, cells in rows]
     labels, numbers = [cells[0] for cells in body], [cell for cells in body for cell in cells[1:] if cell]
     if len(head) < 3 or not numbers or len(set(labels)) < len(labels) or not all(map(is_number, numbers)):
         return False
-    keys = set(map(column_key, head[1:]))
-    if keys.intersection(names.ROLE_NAMES) or (head[0] and not table.header and not names.names_a_party(head[0])):
+    corner, worded = table.names[table.margin] if table.header else head[0], not any(map(is_number, labels))
+    headed = table.header or not corner or (names.names_a_party(corner) and not any(map(names.names_a_party, labels)))
+    if not headed or set(map(column_key, head[1:])).intersection(names.ROLE_NAMES):
         return False
-    worded = not any(map(is_number, labels))
-    if not head[0] and worded and not any(names.names_a_party(name) or names.names_a_gain(name) for name in head[1:]):
+    familiar = names.names_a_party(head[1]) or names.names_a_gain(head[2]) or names.never_a_weight(head[2])
+    familiar = bool(familiar) or _alike(head[0], head[1])
+    if worded and not corner and not familiar:
         return True
-    second = [cells[1] if len(cells) > 1 else "" for cells in body]
-    understood = names.names_a_party(head[1]) or names.names_a_gain(head[2]) or names.never_a_weight(head[2])
-    series = bool(table.header) and _alike(head[1], head[2]) and not _alike(head[0], head[1])
+    row_numbers = not corner and labels == [str(index) for index in range(len(labels))]
     if (
-        not all(map(WHOLE.fullmatch, second))
-        or (not head[0] and not table.header)
-        or (series and (bool(head[0]) or len(head) > 3 or labels != [str(i) for i in range(len(labels))]))
-        or (worded and not understood and not ignore_weights and len(body) > 1)
+        not table.header  # Its first row is numbers after an empty cell or a heading.
+        or not all(WHOLE.fullmatch(cells[1]) for cells in body)
+        or (_alike(head[1], head[2]) and not _alike(head[0], head[1]) and not row_numbers)
+        or (worded and (not corner or not (familiar or ignore_weights or len(body) == 1)))
     ):
         fix = "Read it with --matrix, or as a list of edges with --columns type=1,offline=2,weight=3"
         raise table.error(
             line, f"this may be a matrix, with a row for each type. {fix} (matrix= or columns= in Python)."
         )
+    if not corner and not familiar:
+        table.guess("the unnamed first column taken as row numbers (if this is a matrix, use --matrix)")
     return False

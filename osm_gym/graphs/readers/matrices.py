@@ -53,9 +53,9 @@ def _tidy(table: Table, side: str, labels: list[str]) -> list[str]:
 
 def list_matrix(table: Table, options: ReadingOptions) -> Listing:
     """Labels are optional on both sides. An empty cell, like 0, is no edge."""
-    rows = [table.header, *table.sample] if table.header else table.sample
-    start = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
-    start *= any(_is_word(cell) for _, cells in rows for cell in cells)  # A margin, unless all are numbers.
+    # Among bare numbers, an empty column is a vertex with no edges and not a margin.
+    worded = table.header or any(_is_word(cell) for _, cells in table.sample for cell in cells)
+    start = table.margin if worded else 0
     if not table.header:
         _settle_header(table, start)
     if table.header and all(len(cells) == table.width + 1 for _, cells in table.sample):
@@ -73,6 +73,7 @@ def list_matrix(table: Table, options: ReadingOptions) -> Listing:
     if len(wanted) <= labelled:
         raise InputError(f"{table.where} has labels but no numbers. Give the matrix a column for each offline vertex.")
 
+    check_size(table.where, matrix_cells=table.known_rows * len(wanted))
     ids, numbers = IdColumn(table, start), NumberColumn(table, "weight", empty=0, signed=options.ignore_weights)
     types, offline, weights, labels, n_types = [], [], [], [], 0
     for columns, lines in table.batches(wanted, table.width):

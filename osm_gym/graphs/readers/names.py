@@ -33,9 +33,9 @@ _PARTIES = _set(
 )
 _GAINS = _set(
     """affinity amount bid clicks count ctr fare freq frequency gain n price prob probability profit quantity rating
-    revenue reward score similarity strength utility val wt"""
+    pay points revenue reward score similarity strength utility val wt"""
 )
-_TIMES = _set("time timestamp ts date datetime epoch unix unixtime utc created updated at when year month day hour")
+_TIMES = _set("t time timestamp ts date datetime epoch unix unixtime utc created updated at when year month day hour")
 _IDS = _set("id ids uid uuid guid key index idx no code zip unnamed")
 _COSTS = _set("cost costs distance dist km miles duration minutes seconds eta latency delay wait penalty loss rank")
 
@@ -77,6 +77,6 @@ def never_a_weight(name: str) -> str | None:
     """What a column is instead, if its name says so. More of a cost is worse, so it is no weight as it stands."""
     if is_time(name):
         return "a time"
-    if is_id(name):
+    if is_id(name) or re.search(r"[a-z]{4}(?<!b)(?<!pa)(?<!val)id$", name.casefold()):  # As "sessionid" is.
         return "an id"
     return "a cost" if _COSTS.intersection(_words(name)) or name.casefold().endswith("cost") else None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.limits import MAX_MARKUP_INFLATION, check_inflation, check_size
 from osm_gym.graphs.options import ReadingOptions
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.building import Listing
@@ -91,6 +91,7 @@ def _attribute(role: str, known: tuple[str, ...], present: list[str], options: R
 
 def list_network_file(file: File, options: ReadingOptions) -> Listing:
     check_size(str(file.path), markup=len(file.data))
+    check_inflation(str(file.path), file.path.stat().st_size, len(file.data), MAX_MARKUP_INFLATION)
     if options.matrix or options.columns.keys() & {"type", "offline"}:
         fix = "Mark the types with the node attribute bipartite = 0; --columns can name the weight, rate and capacity."
         raise InputError(f"{file.path} is {file.format}, not a table. {fix}")

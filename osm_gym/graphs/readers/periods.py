@@ -27,6 +27,10 @@ def in_period_order(labels: list[str], rates: Floats, *, listed: bool = False) -
     steps = set(np.diff(np.sort(numbers)).tolist())
     if 0 in steps:
         raise InputError("The rates name one period twice. Give each period one column.")
+    if listed and numbers.min() > 1:
+        warn_of_guess(
+            f"The episode starts with period {numbers.min()}. If earlier ones are empty, list one with rate 0."
+        )
     if steps <= {1} or (len(steps) == 1 and not listed):
         return rates[:, np.argsort(numbers)]
     span = int(numbers.max() - numbers.min()) + 1

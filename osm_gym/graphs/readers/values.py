@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -35,20 +36,26 @@ class IdColumn:
         self._table, self._index = table, index
         self.spellings: dict[str, int] = defaultdict(count().__next__)
         self._parts: list[Ints] = []
+        self._lines: list[Ints] = []
 
     def add(self, column: np.ndarray, lines: Ints) -> None:
         cells = texts(column)
+        self._lines.append(lines)
         self._parts.append(np.fromiter(map(self.spellings.__getitem__, cells), np.int64, len(cells)))
         if "" in self.spellings:
             fix = "Fill it in or remove the row" + "; the file may be truncated" * bool(self._table.delimiter)
             raise self._table.error(lines[cells.index("")], f"{self._table.title(self._index)} is empty. {fix}.")
 
-    def finish(self, lines: Ints) -> Ints:
+    @cached_property
+    def lines(self) -> Ints:
+        return np.concatenate(self._lines)
+
+    def finish(self) -> Ints:
         """Among numeric ids, "NaN" or "n/a" is a missing value and not a name."""
         codes = np.concatenate(self._parts)
         words = [spelling for spelling in self.spellings if not is_number(spelling)]
         if 0 < len(words) < len(self.spellings) and all(map(_PLACEHOLDER.fullmatch, words)):
-            line = lines[np.argmax(codes == self.spellings[words[0]])]
+            line = self.lines[np.argmax(codes == self.spellings[words[0]])]
             raise self._table.error(
                 line, f"{words[0]!r} stands where a vertex id should. Fill it in, or remove the row."
             )
@@ -92,6 +99,10 @@ class NumberColumn:
             fault = "negative" if sizes[wrong][0] < 0 else "out of range"
             cause = f"the {self._kind} {column[wrong][0]} is {fault}. It must be 0, or positive and finite.{self._fix}"
             raise self._table.error(lines[wrong][0], cause)
+        if self._kind == "capacity" and (wrong := values % 1 > 0).any():
+            raise self._table.error(
+                lines[wrong][0], f"the capacity {column[wrong][0]} is not a whole number.{self._fix}"
+            )
         values[blank] = self._empty or 0
         return values
 
@@ -130,7 +141,7 @@ class NumberColumn:
 
 
 def one_for_each(
-    table: Table, kind: str, owners: Ints, labels: Collection[object], values: Floats, lines: Ints
+    table: Table, kind: str, owners: Ints, labels: Collection[object], values: Floats, lines: Ints, fix: str = ""
 ) -> Floats:
     """Each owner's value, which its rows may repeat or leave as NaN, but not contradict. NaN if it has none."""
     given = np.flatnonzero(~np.isnan(values))
@@ -140,5 +151,5 @@ def one_for_each(
     if len(wrong := given[values[given] != result[owners[given]]]):
         row, owner = wrong[0], owners[wrong[0]]
         cause = f"{list(labels)[owner]!r} has a second {kind}, {values[row]:g}, after {result[owner]:g}"
-        raise table.error(lines[row], f"{cause} on {table.unit} {first[owner]}. Keep one.")
+        raise table.error(lines[row], f"{cause} on {table.unit} {first[owner]}. Keep one.{fix}")
     return result

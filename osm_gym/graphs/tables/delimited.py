@@ -66,6 +66,11 @@ class TextTable(Table):
             rows = self._rows(lines := self._file.lines(), lines)
             self.sample = list(islice((row for row in rows if row[0] > self.skipped_through), SAMPLE_ROWS))
 
+    def take_header(self, row: Row | None = None) -> None:
+        super().take_header(row)
+        if self._marked_rows:
+            self.settle_comments()
+
     def split(self, line: str) -> list[str]:
         """The cells of a line without quotes."""
         if self.delimiter == " ":
@@ -109,7 +114,7 @@ class TextTable(Table):
 
         columns = [column(index) for index in wanted]
         too_wide = any(any(column(index)) for index in range(width or size, size))
-        if too_wide or "" in columns[0] or (self.header and self.names[wanted[0]] in columns[0]):
+        if too_wide or "" in columns[0] or (self.header and self.header[1][wanted[0]] in columns[0]):
             return None
         return Cells([np.array(cells, object) for cells in columns], np.arange(first, first + len(rows)))
 
@@ -153,12 +158,14 @@ class TextTable(Table):
         prose = rest[:1] == " " and not self._spaced and f"{self.delimiter} " in text
         shaped = max(self._filled, 2) <= len(cells) <= self.width and bool(rest) and not prose
         shaped = shaped and all(is_number(cells[i] if i else rest.strip()) for i in self._numeric if i < len(cells))
-        if shaped and self.header and cells[1:] != self.names[1:]:
-            if rest[0] == " " or rest in self._labels or 0 in self._numeric:
+        crossed_out = shaped and (rest[0] == " " or rest in self._labels or 0 in self._numeric)
+        if shaped and self.header and cells[1:] != self.header[1][1:]:
+            if not crossed_out:
+                return True
+            if self.header[0] not in dict(self.comments):  # Below a header that is a comment, others are usual.
                 fix = "Delete the line, or put its first cell in quotes to keep it."
                 raise self.error(number, f"is {text[:60]!r} a comment or a row? {fix}")
-            return True
-        if shaped and not self.header and rest[0] != " " and 0 not in self._numeric:
+        if shaped and not self.header and not crossed_out:
             self.drop(number, "a comment, but shaped like a row: add a header to keep it", doubtful=True)
         elif not self.comments or number > self.comments[-1][0]:
             self.drop(number, "a comment")

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.limits import MAX_MARKUP_INFLATION, check_inflation, check_size
 from osm_gym.graphs.tables.table import SAMPLE_ROWS, Cells, Row, Table, normalised, trimmed
 from osm_gym.graphs.tables.unpacking import File
 from osm_gym.support.errors import InputError
 
 _EXCEL_ROWS = 1 << 20
-_MOST_INFLATION = 200  # Sheets pack about tenfold.
 
 
 class _Moment(str):
@@ -82,9 +81,7 @@ def _check_unpacked_size(file: File) -> None:
     with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
     check_size(str(file.path), markup=size)
-    if size > _MOST_INFLATION * max(len(file.data), 100_000):
-        limit = f"over the limit of {_MOST_INFLATION} times its size"
-        raise InputError(f"{file.path} unpacks to {size:,} bytes, which is {limit}. Save the sheet as CSV.")
+    check_inflation(str(file.path), len(file.data), size, MAX_MARKUP_INFLATION)
 
 
 def sheet_table(file: File, name: str | None, usual: str | None) -> SheetTable:

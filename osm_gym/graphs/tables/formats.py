@@ -10,11 +10,11 @@ GRAPHML, GML, NPY, NPZ = "a GraphML file", "a GML file", "a NumPy .npy file", "a
 _AS_CSV, _UNPACK, _AS_GRAPHML = "Save the table as CSV.", "Unpack it first.", "Export it as GraphML or a CSV of edges."
 # A pattern for the start of a file, the format's name, and for those that we do not read, what to do.
 _BINARY = (
-    (rb"PAR1[\x00-\x1f]", PARQUET, None),
+    (rb"PAR1\x15", PARQUET, None),
     (rb"\x93NUMPY", NPY, None),
     (rb"\xd0\xcf\x11\xe0", "an old (.xls) or encrypted Excel workbook", "Save it as .xlsx or CSV, with no password."),
     (rb"ARROW1\0|FEA1\0", "an Arrow or Feather file", "Save it as Parquet or CSV."),
-    (rb"ORC[\x00-\x08\x0a-\x1f]|Obj\x01", "an ORC or Avro file", "Save it as Parquet or CSV."),
+    (rb"ORC[\x00-\x08\x0e-\x1f]|Obj\x01", "an ORC or Avro file", "Save it as Parquet or CSV."),
     (rb"SQLite format 3\0", "an SQLite database", _AS_CSV),
     (rb"\x89HDF", "an HDF5 file", _AS_CSV),
     (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "Save the matrix as Matrix Market or CSV."),
@@ -33,7 +33,11 @@ _TEXTUAL = (
     (r"<\?xml|<!DOCTYPE|<\w+ xmlns", "an XML file, but not GraphML", _AS_CSV),
     (r"((#|Creator|Version)[^\n]*\n\s*)*graph\s*\[", GML, None),
     (r'\{[ \t]*"[^\n]*":[^\n]*\}[ \t\r]*(\n|\Z)', JSON_LINES, None),
-    (r'\{\s*"[^"\n]*"\s*:|\[\s*[\[{]', "a JSON document", "Save it as CSV, or as JSON lines with one row a line."),
+    (
+        r'\{\s*"[^"\n]*"\s*:|\[\s*([\[{]|("[^"\n]*"|[\d.]+)\s*,)',
+        "a JSON document",
+        "Save it as CSV, or as JSON lines with one row a line.",
+    ),
     (r'(strict\s+)?(di)?graph(\s+(\w+|"[^"\n]*"))?\s*\{', "a Graphviz DOT file", _AS_GRAPHML),
     (r"(?i:(%[^\n]*\n\s*)*\*(vertices|network)\s)", "a Pajek file", _AS_GRAPHML),
     (r"nodedef>", "a GDF file", _AS_GRAPHML),

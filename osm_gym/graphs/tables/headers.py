@@ -27,6 +27,10 @@ def _end_of_title(table: Table) -> int:
         if numeric[index] or not (alone or (table.delimiter == " " and words_above_numbers)):
             break
         end = line
+    # A title may have several cells, as "Exported, 1 May" has, if a wider header follows.
+    widest = next(index for index, (_, cells) in enumerate(head) if len(cells) == table.width)
+    if 0 < widest < _TITLE_ROWS and table.width > 2 and not numeric[0] and _starts_with_header(head[widest:]):
+        return max(end, head[widest - 1][0])
     return end
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 PADDING = " \t\r\n\f\v\xa0\u202f\u3000\ufeff\u200b\x1a"
 # No-break spaces and full-width digits look like the plain ones, and mean them.
 _LOOKALIKES = str.maketrans("\xa0\u202f０１２３４５６７８９．", "  0123456789.")
+_UNNAMED = re.compile(r"^(Unnamed: \d+|__index_level_\d+__)$")  # What pandas calls its index.
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -67,6 +69,8 @@ class Table(ABC):
 
     unit = "line"  # What errors call the number of a row.
     delimiter = ""
+    known_rows = 0  # Where the format says how many there are.
+    may_be_undirected = False  # Its writer may have listed a pair in either order.
 
     def __init__(self, where: object, sample: list[Row], header: Row | None = None, notes: Iterable[str] = ()) -> None:
         self.where, self.sample, self.header = str(where), sample, header
@@ -85,14 +89,20 @@ class Table(ABC):
         columns = [np.concatenate(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
         return Cells(columns, np.concatenate([part.lines for part in parts]))
 
-    @property
+    @cached_property
     def width(self) -> int:
         return len(self.header[1]) if self.header else max((len(cells) for _, cells in self.sample), default=0)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
-        """The header's cells, or "" for each column if there is none."""
-        return self.header[1] if self.header else [""] * self.width
+        """The header's cells, with "" for a column that has no name of its own."""
+        return [_UNNAMED.sub("", name) for name in self.header[1]] if self.header else [""] * self.width
+
+    @cached_property
+    def margin(self) -> int:
+        """The number of empty columns on the left."""
+        rows = [self.header, *self.sample] if self.header else self.sample
+        return min((next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows), default=0)
 
     def sampled(self, index: int) -> list[str]:
         """The first cells of a column."""
@@ -108,7 +118,11 @@ class Table(ABC):
         if re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= self.width:
             return int(text) - 1
         for spelling in (str, str.casefold, column_key) if isinstance(column, str) else ():
-            found = [i for i, name in enumerate(self.names) if name and spelling(name) == spelling(text)]
+            found = [
+                i
+                for i, name in enumerate(self.header[1] if self.header else ())
+                if name and spelling(name) == spelling(text)
+            ]
             if len(found) > 1:
                 raise InputError(f"{self.where} has two columns named {text!r}. Give the position, from 1, instead.")
             if found:
@@ -119,6 +133,8 @@ class Table(ABC):
     def skip_through(self, line: int) -> None:
         self.skipped_through = max(line, self.skipped_through)
         self.sample = [row for row in self.sample if row[0] > line]
+        for derived in ("width", "names", "margin"):
+            vars(self).pop(derived, None)
 
     def take_header(self, row: Row | None = None) -> None:
         """Make a row the header, by default the first."""

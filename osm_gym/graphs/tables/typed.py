@@ -27,11 +27,11 @@ class TypedTable(Table):
     def __init__(
         self, where: object, names: Iterable[Any], column: Callable[[int, int], np.ndarray], lines: Ints, unit: str
     ) -> None:
-        header = [re.sub(r"^(Unnamed: \d+|__index_level_\d+__)$", "", str(name).strip(PADDING)) for name in names]
+        header = [str(name).strip(PADDING) for name in names]
         tops = [texts(column(index, SAMPLE_ROWS)) for index in range(len(header))]
         sample = [(int(line), trimmed(row)) for line, row in zip(lines, zip(*tops, strict=True), strict=False)]
         super().__init__(where, sample, (0, header))
-        self._column, self._lines, self.unit = column, lines, unit
+        self._column, self._lines, self.unit, self.known_rows = column, lines, unit, len(lines)
 
     def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
         yield Cells([self._column(index, len(self._lines)) for index in wanted], self._lines)
@@ -122,7 +122,9 @@ def parquet_table(file: File) -> TypedTable:
             cells = [_arrow_column(part.column(0)) for part in (islice(parts, 1) if stop < facts.num_rows else parts)]
             if len({part.dtype for part in cells}) > 1:
                 cells = [np.array(texts(part), object) for part in cells]
-            return np.concatenate(cells).reshape(-1 if stop < facts.num_rows else facts.num_rows)
+            if stop >= facts.num_rows != sum(map(len, cells)):
+                raise ValueError("it does not have the rows that it declares")
+            return np.concatenate(cells)
 
     return TypedTable(file.path, names, column, np.arange(1, facts.num_rows + 1), "row")
 
@@ -183,4 +185,6 @@ def attributes_table(file: File) -> TypedTable:
             raise file.error(number, "the attributes are not a plain Python dict. Correct them.") from None
         return {"source": ends[0], "target": ends[1], **named}
 
-    return _record_table(file, record, ("#",))
+    table = _record_table(file, record, ("#",))
+    table.may_be_undirected = True
+    return table

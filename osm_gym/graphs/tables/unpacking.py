@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.limits import MAX_INFLATION, check_inflation, check_size
 from osm_gym.graphs.tables import formats
 from osm_gym.graphs.tables.encodings import find_encoding
 from osm_gym.support.errors import InputError, missing_extra
@@ -87,11 +87,12 @@ def _binary_format(path: Path, stream: Any) -> str | None:
 
 def _read_bounded(path: Path, stream: Any, *, in_lines: bool) -> bytes:
     """Measure first, a block at a time, so that an archive that lies about its size costs no memory."""
-    size = unbroken = 0
+    size, unbroken, packed = 0, 0, path.stat().st_size
     stream.seek(0)
     while block := stream.read(_BLOCK):
         size += len(block)
         check_size(str(path), size=size)
+        check_inflation(str(path), packed, size, MAX_INFLATION)
         unbroken = 0 if any(mark in block for mark in _BREAKS) else unbroken + len(block)
         if in_lines and unbroken >= _BLOCK:
             formats.text_format(path, block[:4096].decode("latin-1"))
