@@ -30,11 +30,15 @@ if TYPE_CHECKING:
     from osm_gym.offline.natural_lp import natural_lp
     from osm_gym.offline.optimum import hindsight_optimum
     from osm_gym.signals.features import FEATURES
+    from osm_gym.signals.market_features import MARKET_FEATURES
+    from osm_gym.support.errors import GuessWarning
 
 _HOMES = {
     "ArrivalLog": "arrivals.log",
     "Arrivals": "arrivals.episodes",
     "FEATURES": "signals.features",
+    "GuessWarning": "support.errors",
+    "MARKET_FEATURES": "signals.market_features",
     "Result": "comparison",
     "TypeGraph": "graphs.type_graph",
     "benchmark": "benchmarking",
@@ -55,8 +59,10 @@ _HOMES = {
 }
 __all__ = [
     "FEATURES",
+    "MARKET_FEATURES",
     "ArrivalLog",
     "Arrivals",
+    "GuessWarning",
     "InputError",
     "Result",
     "TypeGraph",

@@ -9,7 +9,8 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import Arrival, State
 from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, NO_EDGE, NOBODY, Hooks, View
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.signals.features import BOUND, CANDIDATES, MOST_CANDIDATES, PAPER_FEATURES
+from osm_gym.signals.features import BOUND, CANDIDATES, MOST_CANDIDATES, PAPER_FEATURE_SET
+from osm_gym.signals.market_features import MARKET_FEATURE_SET
 from osm_gym.signals.shortlist import FeatureSet
 from osm_gym.support.arrays import Masks, Singles
 from osm_gym.support.compiled import inline
@@ -36,7 +37,7 @@ def _hooks(features: FeatureSet) -> Hooks:
 
 
 class CandidatesView(View):
-    features: ClassVar[FeatureSet] = PAPER_FEATURES
+    features: ClassVar[FeatureSet] = PAPER_FEATURE_SET
     hooks = _hooks(features)
     env_id, reveals = CANDIDATES_V0, "features"
 
@@ -70,6 +71,8 @@ class CandidatesView(View):
 
 
 class MarketCandidatesView(CandidatesView):
+    features = MARKET_FEATURE_SET
+    hooks = _hooks(features)
     env_id, steady_info = CANDIDATES_V1, True
 
     def _space(self, table: spaces.Box) -> spaces.Space:

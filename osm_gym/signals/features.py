@@ -5,6 +5,7 @@ number in this file and in `forecast.py`: a change needs a new environment versi
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -94,8 +95,8 @@ class FeatureMemory(NamedTuple):
     shortlist: Shortlist
 
 
-def feature_plan(problem: Problem) -> FeaturePlan:
-    return FeaturePlan(support_of(problem), opening_forecast(problem), problem.shares, problem.may_wait)
+def feature_plan(problem: Problem, support: Callable[[Problem], Support] = support_of) -> FeaturePlan:
+    return FeaturePlan(support(problem), opening_forecast(problem), problem.shares, problem.may_wait)
 
 
 def feature_memory(plan: FeaturePlan, candidates: int) -> FeatureMemory:
@@ -229,6 +230,6 @@ def describe(
     return shortlist.size[0]
 
 
-PAPER_FEATURES = FeatureSet(
+PAPER_FEATURE_SET = FeatureSet(
     FEATURES, feature_plan, feature_memory, start_features, update_features, note_arrival, describe
 )

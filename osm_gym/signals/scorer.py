@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.signals.features import MOST_CANDIDATES, PAPER_FEATURES
+from osm_gym.signals.features import MOST_CANDIDATES, PAPER_FEATURE_SET
+from osm_gym.signals.market_features import MARKET_FEATURE_SET
 from osm_gym.signals.shortlist import FeatureSet
 from osm_gym.support.arrays import Floats, Ints, Singles
 from osm_gym.support.compiled import inline
@@ -17,7 +18,7 @@ from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.files import PathLike, read_document, write_text
 
 # A file's format says which features its network reads.
-_FORMATS = {1: PAPER_FEATURES}
+_FORMATS = {1: PAPER_FEATURE_SET, 2: MARKET_FEATURE_SET}
 # Scores this close count as equal, so that the order of additions cannot change a decision.
 TIE = 1e-9
 
@@ -34,7 +35,7 @@ class Scorer:
     layers: Sequence[tuple[Singles, Singles]]
     candidates: int
     training: dict[str, Any] = field(default_factory=dict)  # How it was made, for people to read.
-    features: FeatureSet = PAPER_FEATURES
+    features: FeatureSet = PAPER_FEATURE_SET
 
     def __post_init__(self) -> None:
         check_whole("The number of candidates", self.candidates, 1, MOST_CANDIDATES)

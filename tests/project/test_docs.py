@@ -35,7 +35,6 @@ def test_python_samples(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_command_samples_at_a_small_size(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("osm_gym.training.mixture._COUNTS", {(True, True): 4, (False, False): 1})
     for block in blocks(page, "csv"):
         (tmp_path / block.split()[1]).write_text(block, encoding="utf-8")  # Its first line is "# name".
     smaller = {
