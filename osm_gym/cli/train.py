@@ -7,9 +7,11 @@ import typer
 
 from osm_gym.cli import options
 from osm_gym.cli.reading import Reader, reading_flags
+from osm_gym.cli.rules import RuleFlags, rule_flags
+from osm_gym.support.errors import InputError
 
 
-@options.bundle(read=reading_flags)
+@options.bundle(rules=rule_flags, read=reading_flags)
 def train(
     *,
     out: Annotated[Path, typer.Option(help="The policy file to write. A name ending in .zip gets the whole model.")],
@@ -20,9 +22,8 @@ def train(
     steps: Annotated[int, typer.Option(help="Decisions to learn from.")] = 1_000_000,
     seed: options.Seed = 0,
     reward: Annotated[str, typer.Option(help="regret, potential or gain.")] = "regret",
-    arrivals: options.Arrivals = "poisson",
-    reference: Annotated[str, typer.Option(help="natural-lp or monte-carlo.")] = "natural-lp",
-    free_disposal: options.FreeDisposal = True,
+    suite: Annotated[str | None, typer.Option(help="Train on this benchmark suite's training problems.")] = None,
+    rules: RuleFlags,
     read: Reader,
     log: Annotated[Path | None, typer.Option(help="A CSV file for the learning curve.")] = None,
 ) -> None:
@@ -30,10 +31,16 @@ def train(
 
     It keeps a checkpoint beside --out. If it is interrupted, the same command carries on from there.
     """
+    from osm_gym.engine.rules import DEFAULT_RULES
+    from osm_gym.graphs.generators import expand_seeds
     from osm_gym.training import recipe
+    from osm_gym.training.plan import GENERATED, Plan
 
-    sources = [source if source == recipe.GENERATED else read(source) for source in graphs or ["default"]]
-    plan = recipe.Plan(sources, steps, seed, reward, arrivals, reference, free_disposal)
+    if suite is not None and (graphs or vars(rules.for_training()) != vars(DEFAULT_RULES)):
+        raise InputError("A suite brings its own graphs and rules. Leave those out, or leave out --suite.")
+    names = graphs or ["default"] * (suite is None)
+    sources = [one if one == GENERATED else rules.fitted(read(one)) for name in names for one in expand_seeds(name)]
+    plan = Plan(sources, steps, seed, reward, rules.for_training(), suite)
     try:
         recipe.train(plan, out, log, options.say)
     except KeyboardInterrupt:

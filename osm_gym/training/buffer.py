@@ -1,23 +1,26 @@
 """Advantages that look further ahead where decisions are few."""
 
+from typing import Any
+
 import numpy as np
 import torch
-from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
+from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBuffer, MaskableRolloutBuffer
 
 from osm_gym.signals.features import FEATURES
 
 _DECISIONS_OF_A_SHORT_EPISODE = 120
 
 
-class PacedBuffer(MaskableRolloutBuffer):
+class _Paced:
     """GAE whose λ rises from `gae_lambda` towards 1 with the time between two decisions.
 
     One step's regret prices a vertex as a prophet would, which is too high for an online policy. The later regrets
     correct that. In a short episode they are few and worth their noise; in a long one they are not.
     """
 
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
-        time_left = self.observations[:, :, FEATURES.index("time_left")]
+    def compute_returns_and_advantage(self: Any, last_values: torch.Tensor, dones: np.ndarray) -> None:
+        table = self.observations["features"] if isinstance(self.observations, dict) else self.observations
+        time_left = table[:, :, FEATURES.index("time_left")]
         gaps = np.abs(np.diff(time_left, axis=0, append=time_left[-1:]))
         lambdas = 1 - (1 - self.gae_lambda) * np.exp(-_DECISIONS_OF_A_SHORT_EPISODE * gaps)
         goes_on = self.gamma * (1 - np.vstack([self.episode_starts[1:], dones]))
@@ -26,3 +29,11 @@ class PacedBuffer(MaskableRolloutBuffer):
         for step in reversed(range(self.buffer_size)):
             advantage = self.advantages[step] = surprises[step] + goes_on[step] * lambdas[step] * advantage
         self.returns = self.advantages + self.values
+
+
+class PacedDictBuffer(_Paced, MaskableDictRolloutBuffer):
+    pass
+
+
+class PacedBuffer(_Paced, MaskableRolloutBuffer):
+    """Saved models of Candidates-v0 name this class."""

@@ -1,30 +1,30 @@
-"""The generated graphs that `osm-gym train generated` learns from. No public graph is among them."""
+"""The generated problems that `osm-gym train generated` learns from. No public graph or log is among them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rules import DEFAULT_RULES, Rules
 from osm_gym.graphs.generators import generate
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError
 
 _FAMILIES = {"power-law": 0.4, "erdos-renyi": 0.25, "geometric": 0.2, "left-regular": 0.05}
 _FAMILIES |= {"upper-triangular": 0.03, "soliton-hard": 0.04, "manshadi-hard": 0.03}
-# How many graphs of each (weighted, small). Small ones have short episodes, so it takes many to give them a say.
-_COUNTS = {(False, False): 350, (True, False): 350, (False, True): 600, (True, True): 4_000}
 _MOST_EDGES, _MOST_WEIGHTED_EDGES = 40_000, 10_000
+# A graph, and the rules that it asks for.
+Drawn = tuple[TypeGraph, dict[str, Any]]
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _draw_spec(rng: np.random.Generator, weighted: bool, small: bool) -> str:
-    family = str(rng.choice(list(_FAMILIES), p=list(_FAMILIES.values())))
-    n = round(
-        _log_uniform(rng, 4, 24) if small else _log_uniform(rng, 30, 400) if weighted else _log_uniform(rng, 60, 1200)
-    )
+def _spec(rng: np.random.Generator, n: float, weighted: bool, most_types: float, **more: object) -> str:
+    family, n = str(rng.choice(list(_FAMILIES), p=list(_FAMILIES.values()))), round(n)
     edges = _MOST_WEIGHTED_EDGES if weighted else _MOST_EDGES
     options: dict[str, object] = {"n": n, "seed": rng.integers(1_000_000, 2**31)}
     if family.endswith("hard"):
@@ -32,35 +32,92 @@ def _draw_spec(rng: np.random.Generator, weighted: bool, small: bool) -> str:
     elif family == "upper-triangular":
         options["n"] = min(n, 140)
     else:
-        types = n if rng.random() < 0.6 else round(n * _log_uniform(rng, 0.4, 2.5))
+        types = n if rng.random() < 0.4 else round(n * _log_uniform(rng, 0.4, most_types))
         degree = _log_uniform(rng, 2, max(3, min(n / 2, edges / types)))
         options |= {"types": types, "degree": round(degree) if family == "left-regular" else round(degree, 2)}
     if family == "power-law":
         options["exponent"] = round(rng.uniform(2, 4), 2)
-    if rng.random() < (0.7 if weighted else 0.35):
-        options["load"] = round(_log_uniform(rng, 0.6, 2.5 if weighted else 1.5), 2)
-    if rng.random() < 0.25:
+    if rng.random() < 0.3:
         options["rates"] = "uneven"
     if weighted:
-        options["weights"] = "edge" if rng.random() < 0.75 else "vertex"
-    return f"{family}:" + ",".join(f"{key}={value}" for key, value in options.items())
+        options["weights"] = "edge" if rng.random() < 0.8 else "vertex"
+    return f"{family}:" + ",".join(f"{key}={value}" for key, value in (options | more).items())
 
 
-def draw_graph(rng: np.random.Generator, *, weighted: bool, small: bool = False) -> TypeGraph:
+def _graph(rng: np.random.Generator, spec: str) -> TypeGraph:
+    graph = generate(spec)
+    weights = graph.weights
+    if rng.random() < 0.3:  # An undirected graph with each pair listed once has this shape.
+        weights = sparse.csr_array(sparse.tril(weights))
+    if graph.weighted and rng.random() < 0.6:  # Weights that spread wider or narrower, and may depend on the type.
+        by_type = rng.uniform(rng.choice([0.1, 1]), 1, graph.n_types)
+        weights = sparse.diags_array(by_type) @ weights.power(rng.uniform(0.3, 2))
+    return TypeGraph.from_matrix(weights, graph.period_rates, capacities=graph.capacities, name=graph.name)
+
+
+def _unweighted(rng: np.random.Generator) -> Drawn:
+    n = _log_uniform(rng, 60, 1200) if rng.random() < 0.5 else _log_uniform(rng, 4, 60)
+    load = _log_uniform(rng, 0.6, 1.5) if rng.random() < 0.35 else 1
+    return _graph(rng, _spec(rng, n, False, 2.5, load=load)), {}
+
+
+def _weighted(rng: np.random.Generator) -> Drawn:
+    spec = _spec(rng, _log_uniform(rng, 30, 400), True, 4, load=_log_uniform(rng, 0.6, 3))
+    return _graph(rng, spec), {"free_disposal": rng.random() < 0.4}
+
+
+def _small(rng: np.random.Generator) -> Drawn:
+    spec = _spec(rng, _log_uniform(rng, 2, 24), True, 30, load=_log_uniform(rng, 0.6, 8))
+    return _graph(rng, spec), {"free_disposal": rng.random() < 0.2, "arrivals": "fixed" if rng.random() < 0.3 else None}
+
+
+def _ordered(rng: np.random.Generator) -> Drawn:
+    spec = _spec(rng, _log_uniform(rng, 4, 30), rng.random() < 0.9, 8, rates="chances")
+    return _graph(rng, spec), {"free_disposal": rng.random() < 0.15, "arrivals": "ordered"}
+
+
+def _market(rng: np.random.Generator) -> Drawn:
+    capacity, periods = round(_log_uniform(rng, 1, 40)), int(rng.choice([1, 4, 12, 24]))
+    n, load = _log_uniform(rng, 6, max(12, 400 / capacity)), _log_uniform(rng, 0.6, 2.5)
+    graph = _graph(rng, _spec(rng, n, rng.random() < 0.85, 5, load=load, capacity=capacity, periods=periods))
+    if rng.random() < 0.5:
+        graph = graph.replace(capacities=np.ceil(capacity * rng.uniform(0.2, 1.6, graph.n_offline)))
+    rules: dict[str, Any] = {"free_disposal": rng.random() < 0.3}
+    if rng.random() < 0.35:
+        rules["noise"] = rng.uniform(0.1, 0.6)
+    if rng.random() < 0.35:  # The forecast is off for each type, for each period, and as a whole.
+        by_type, by_period = (rng.normal(0, rng.uniform(0, 0.7), size) for size in ((graph.n_types, 1), periods))
+        factors = np.exp(by_type + by_period)
+        rules["true_rates"] = graph.period_rates * factors / factors.mean() * _log_uniform(rng, 0.6, 1.5)
+    return graph, rules
+
+
+# How many problems of each kind. Small ones have short episodes, so it takes many to give them a say.
+KINDS: dict[Callable[[np.random.Generator], Drawn], int] = {
+    _unweighted: 700,
+    _weighted: 250,
+    _small: 1_000,
+    _ordered: 1_000,
+    _market: 400,
+}
+
+
+def draw_problem(kind: Callable[[np.random.Generator], Drawn], rng: np.random.Generator, rules: Rules) -> Problem:
+    """A rule that differs from the default holds for every problem. The others are drawn."""
     while True:
         try:
-            graph = generate(_draw_spec(rng, weighted, small))
-            weights = graph.weights
-            if rng.random() < 0.35:  # An undirected graph with each pair listed once has this shape.
-                weights = sparse.csr_array(sparse.tril(weights))
-            if weighted and rng.random() < 0.5:  # Weights that depend on the type too, and spread wider.
-                weights = sparse.diags_array(rng.uniform(0.1, 1, graph.n_types)) @ weights.power(rng.uniform(0.3, 2))
-            return TypeGraph.from_matrix(weights, graph.rates, name=graph.name)
+            graph, drawn = kind(rng)
+            break
         except InputError:  # A small sparse draw may have no edge.
             continue
+    if rules.arrivals != DEFAULT_RULES.arrivals:
+        drawn = {"free_disposal": drawn.get("free_disposal")}
+    unset = {name for name, value in vars(rules).items() if value is None or value == getattr(DEFAULT_RULES, name)}
+    changes: Any = {name: value for name, value in drawn.items() if name in unset and value is not None}
+    return Problem(graph, rules.replace(**changes), cache=False)
 
 
-def draw_mixture(rng: np.random.Generator) -> Iterator[TypeGraph]:
-    for (weighted, small), count in _COUNTS.items():
-        for _ in range(count):
-            yield draw_graph(rng, weighted=weighted, small=small)
+def draw_mixture(rng: np.random.Generator, rules: Rules, share: float = 1.0) -> Iterator[Problem]:
+    for kind, count in KINDS.items():
+        for _ in range(max(1, round(count * share))):
+            yield draw_problem(kind, rng, rules)

@@ -6,7 +6,6 @@ import io
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +15,19 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 
-from osm_gym.engine.problem import Problem
 from osm_gym.envs.rewards import REWARDS
-from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1
 from osm_gym.support.errors import InputError, check_choice, check_whole
 from osm_gym.support.files import atomic_path, check_writable, write_text
 from osm_gym.support.progress import progress_bars
 from osm_gym.support.streams import stream_key
-from osm_gym.training.buffer import PacedBuffer
+from osm_gym.training.buffer import PacedDictBuffer
 from osm_gym.training.callback import RatioCallback
-from osm_gym.training.mixture import draw_graph, draw_mixture
+from osm_gym.training.plan import Plan
 from osm_gym.training.saved_models import load_model
-from osm_gym.training.shared_scorer import SharedScorerPolicy, to_scorer
+from osm_gym.training.shared_scorer import SharedScorerPolicy, follow_feature, to_scorer
 from osm_gym.training.vec_env import MatchingVecEnv
 
-GENERATED = "generated"
 _ENVIRONMENTS = 256
 _SECONDS_A_CHECKPOINT = 5
 _VALIDATION_ARRIVALS = 200_000
@@ -42,55 +39,19 @@ _PPO: dict[str, Any] = {
     "ent_coef": 0.003,
     "vf_coef": 0.1,
     "policy_kwargs": {"net_arch": [48, 32]},
-    "rollout_buffer_class": PacedBuffer,
+    "rollout_buffer_class": PacedDictBuffer,
     "device": "cpu",
 }
 # The regret reward charges a mistake at once. The others need a longer view.
 _GAE_LAMBDA = {"regret": 0.3, "potential": 0.8, "gain": 0.95}
 _LEARNING_RATE = 4e-3
-
-
-@dataclass(frozen=True)
-class Plan:
-    graphs: list[Any]  # TypeGraph, or GENERATED.
-    steps: int
-    seed: int
-    reward: str
-    arrivals: str
-    reference: str
-    free_disposal: bool
-
-    def settings(self) -> dict[str, Any]:
-        """All that a checkpoint must share with the run that resumes it."""
-        graphs = [graph if graph == GENERATED else graph.fingerprint for graph in self.graphs]
-        return {name: value for name, value in vars(self).items() if name != "steps"} | {"graphs": graphs}
-
-
-def _near_unit_weights(graph: TypeGraph) -> TypeGraph:
-    """The features do not depend on the scale of the weights, but the size of the critic's gradient does."""
-    scale = 2.0 ** math.frexp(graph.arrays.weight.max())[1]
-    return graph.replace(weights=np.maximum(graph.arrays.weight / scale, 1e-30)) if graph.weighted else graph
-
-
-def _problems(plan: Plan) -> Iterator[Problem]:
-    rules: dict[str, Any] = {"arrivals": plan.arrivals, "reference": plan.reference}
-    for graph in plan.graphs:
-        if graph != GENERATED:
-            yield Problem(_near_unit_weights(graph), free_disposal=plan.free_disposal, **rules)
-            continue
-        rng = np.random.default_rng(stream_key("mixture", plan.seed))
-        for drawn in draw_mixture(rng):
-            yield Problem(drawn, free_disposal=plan.free_disposal and rng.random() < 0.35, cache=False, **rules)
+_SHARPNESS = 2.0  # The scorer starts as mean-field's choice, made soft enough to explore.
 
 
 def _validation(plan: Plan) -> RatioCallback:
-    graphs = [graph for graph in plan.graphs if graph != GENERATED]
-    if GENERATED in plan.graphs:
-        rng = np.random.default_rng(stream_key("validation graphs"))
-        graphs += [draw_graph(rng, weighted=index % 2 == 1) for index in range(12)]
-    episodes = int(np.clip(_VALIDATION_ARRIVALS / np.mean([graph.rates.sum() for graph in graphs]), 1, 2_000))
-    rules = {name: getattr(plan, name) for name in ("arrivals", "reference", "free_disposal")}
-    return RatioCallback(graphs, every=max(plan.steps // 20, 1), episodes=max(1, episodes // len(graphs)), **rules)
+    problems = plan.validation_problems()
+    episodes = int(np.clip(_VALIDATION_ARRIVALS / sum(one.arrivals.mean_length for one in problems), 1, 2_000))
+    return RatioCallback(problems, every=max(plan.steps // 20, 1), episodes=episodes)
 
 
 def _save_model(model: Any, path: Path) -> None:
@@ -132,8 +93,8 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
     resumed = load_model(checkpoint) if checkpoint.exists() else None
     if resumed and getattr(resumed, "osm_gym_run", {}).get("settings") != plan.settings():
         raise InputError(f"{checkpoint} is from a run with other settings. Delete it, or choose another --out.")
-    options: dict[str, Any] = {"graph": list(_problems(plan)), "reward": plan.reward, "pass_over": True}
-    env = MatchingVecEnv("OnlineStochasticMatchingCandidates-v0", _ENVIRONMENTS, **options)
+    env_id = CANDIDATES_V0 if resumed and resumed.observation_space.shape else CANDIDATES_V1  # Older runs go on.
+    env = MatchingVecEnv(env_id, _ENVIRONMENTS, graph=plan.problems(), reward=plan.reward, pass_over=True)
     if resumed:
         say(f"Resuming from {checkpoint} at {resumed.num_timesteps:,} steps.")
         model = resumed
@@ -143,6 +104,7 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
         model = MaskablePPO(
             SharedScorerPolicy, env, schedule, gae_lambda=_GAE_LAMBDA[plan.reward], seed=plan.seed, **_PPO
         )
+        follow_feature(model.policy, "price_lead", _SHARPNESS)
         model.osm_gym_run = {"settings": plan.settings(), "history": []}
     # Neighbouring seeds, and the parts of a resumed run, must not share episodes.
     model.set_random_seed(stream_key("training", plan.seed, model.num_timesteps) % 2**31)
