@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.authoring import (
+    SKIP,
     Arrival,
     Floats,
     GraphArrays,
@@ -17,24 +18,56 @@ from osm_gym.authoring import (
     State,
     Stream,
     Urn,
-    draw_edge,
     elapsed,
     gather_free,
     inline,
+    is_free,
     new_urn,
     open_places,
+    signed,
+    span,
     support_of,
+    uniform,
 )
 
-from .preparation.places import per_place
+from .preparation.wheel import slot_at
+
+
+class _Masses(NamedTuple):
+    """Of one place."""
+
+    edge: Floats  # x_ij
+    offline: Floats  # x_j
+
+
+@inline
+def _draw(urn: Urn, count: int, total: float, rng: Stream) -> int:
+    """The urn holds the running totals of the chances."""
+    point = uniform(rng) * total
+    return signed(urn.edge[slot_at(urn.chance, count, point)]) if total > 0 else SKIP
 
 
 @inline
 def _sample(graph: GraphArrays, state: State, x: Floats, urn: Urn, arrival: Arrival, rng: Stream) -> int:
-    count = gather_free(graph, state, arrival.type, urn)
-    for slot in range(count):
-        urn.chance[slot] = x[urn.edge[slot]] * open_places(state, graph.offline[urn.edge[slot]])
-    return draw_edge(urn, count, rng)
+    count, total = gather_free(graph, state, arrival.type, urn), 0.0
+    for slot in range(np.uint64(count)):
+        edge = urn.edge[slot]
+        urn.chance[slot] = total = total + x[edge] * open_places(state, graph.offline[edge])
+    return _draw(urn, count, total, rng)
+
+
+@inline
+def _sample_boosted(graph: GraphArrays, state: State, x: _Masses, urn: Urn, arrival: Arrival, rng: Stream) -> int:
+    count, time, total = 0, elapsed(state, arrival.time), 0.0
+    for edge in span(graph.start, arrival.type):
+        urn.edge[np.uint64(count)] = edge
+        count += is_free(graph, state, edge) & (x.edge[edge] > 0)  # Exponentials take most of the time.
+    for slot in range(np.uint64(count)):
+        urn.chance[slot] = math.exp(np.float32(time * x.offline[graph.offline[urn.edge[slot]]]))
+    for slot in range(np.uint64(count)):
+        edge = urn.edge[slot]
+        urn.chance[slot] = total = total + x.edge[edge] * open_places(state, graph.offline[edge]) * urn.chance[slot]
+    return _draw(urn, count, total, rng)
 
 
 class StochasticSwor(Policy):
@@ -47,22 +80,6 @@ class StochasticSwor(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         return Program(_sample, per_place(problem.graph, problem.x), new_urn(problem.graph))
-
-
-class _Masses(NamedTuple):
-    """Of one place."""
-
-    edge: Floats  # x_ij
-    offline: Floats  # x_j
-
-
-@inline
-def _sample_boosted(graph: GraphArrays, state: State, x: _Masses, urn: Urn, arrival: Arrival, rng: Stream) -> int:
-    count, time = gather_free(graph, state, arrival.type, urn), elapsed(state, arrival.time)
-    for slot in range(count):
-        edge, offline = urn.edge[slot], graph.offline[urn.edge[slot]]
-        urn.chance[slot] = x.edge[edge] * open_places(state, offline) * math.exp(np.float32(time * x.offline[offline]))
-    return draw_edge(urn, count, rng)
 
 
 class PoissonOcs(Policy):

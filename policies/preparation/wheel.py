@@ -30,3 +30,12 @@ def edge_at(wheel: Wheel, type_index: int, point: float) -> int:
         slot += half * np.uint64(wheel.end[slot + half - np.uint64(1)] <= point)
         size -= half
     return signed(wheel.edge[slot])
+
+
+@inline
+def slot_at(totals: Floats, count: int, point: float) -> np.uint64:
+    """The first of `count` running totals that exceeds `point`. On a short row, counting beats a search."""
+    passed = 0
+    for slot in range(np.uint64(count - 1)):
+        passed += totals[slot] <= point
+    return np.uint64(passed)
