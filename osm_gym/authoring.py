@@ -70,6 +70,7 @@ from osm_gym.signals.prices.mean_field import (
     update_field,
 )
 from osm_gym.signals.prices.timing import progress, refit_is_due
+from osm_gym.signals.runs import Runs, opening_runs, raise_lightest, reset_runs
 from osm_gym.signals.scorer import TIE, Network, Scorer, load_scorer, score
 from osm_gym.signals.shortlist import FeatureSet
 from osm_gym.support.arrays import Flags, Floats, Indices, Ints, Singles, row_starts, running_totals, signed, sums_by
@@ -106,6 +107,7 @@ __all__ = [
     "Problem",
     "Program",
     "Proof",
+    "Runs",
     "Scorer",
     "Singles",
     "State",
@@ -146,16 +148,19 @@ __all__ = [
     "new_stream",
     "new_urn",
     "open_places",
+    "opening_runs",
     "pass_work",
     "places_before",
     "progress",
     "push",
+    "raise_lightest",
     "rate_ahead",
     "refit_fluid",
     "refit_is_due",
     "replace_least",
     "replaces",
     "reset_potential",
+    "reset_runs",
     "room",
     "row_starts",
     "running_totals",

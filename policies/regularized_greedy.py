@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from osm_gym.authoring import (
+    POTENTIAL_PROOFS,
     Arrival,
     GraphArrays,
     Guarantee,
@@ -21,9 +22,12 @@ from osm_gym.authoring import (
     Stream,
     Support,
     alpha_beta,
+    best_unweighted,
+    best_weighted,
     elapsed,
     gain,
     inline,
+    lean_support_of,
     new_potential,
     reset_potential,
     span,
@@ -31,7 +35,6 @@ from osm_gym.authoring import (
     x_loss,
     y_loss,
 )
-from osm_gym.signals.potential import POTENTIAL_PROOFS, best_unweighted, best_weighted, lean_support_of
 
 
 @inline

@@ -30,6 +30,7 @@ from osm_gym.authoring import (
     uniform,
 )
 
+from .preparation.places import per_place
 from .preparation.wheel import slot_at
 
 

@@ -28,8 +28,8 @@ from osm_gym.authoring import (
     span,
     support_of,
     uniform,
+    vertex_at,
 )
-from osm_gym.signals.potential import vertex_at
 
 from .preparation.places import per_place
 from .regularized_greedy import potential_program

@@ -9,6 +9,7 @@ import numpy as np
 from osm_gym.engine.problem import Problem
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.offline.monte_carlo import tallied_masses
+from osm_gym.signals.runs import Runs, no_runs, opening_runs
 from osm_gym.support.arrays import Floats, Indices, row_starts, running_totals, sums_by
 
 UNWEIGHTED_THETA, WEIGHTED_THETA = 0.4254, 0.5
@@ -34,7 +35,7 @@ class Potential(NamedTuple):
     rows: Rows
     type_mass: Floats  # λ_i ρ_i(t)
     exposure: Floats  # θ × what Y loses when this offline vertex is matched.
-    runs: Floats  # For each vertex, pairs of (a bar, how many copies have it), lightest first, and then (inf, 0).
+    runs: Runs
     top: Floats  # For each type: the gain at which its top θ λ of mass ends, and its mass above and at that gain.
 
 
@@ -50,18 +51,8 @@ class Support(NamedTuple):
     column_weight: Floats
     cap: Floats  # θ λ_i
     offline_mass: Floats  # x_j, of one copy.
-    run_start: Indices
     sums: tuple[float, float]  # X and Y at the start.
     opening: Potential
-
-
-def _opening_runs(graph: TypeGraph) -> tuple[Indices, Floats]:
-    """A vertex's copies have at most one bar for each of its edges, and 0."""
-    lengths = np.minimum(graph.capacities, np.diff(graph.arrays.column_start) + 1) + 1
-    start = np.concatenate([[0], np.cumsum(lengths)]).astype(np.uint32)
-    runs, has_room = np.tile([np.inf, 0], (start[-1], 1)), graph.capacities > 0
-    runs[start[:-1][has_room]] = np.column_stack([np.zeros(graph.n_offline), graph.capacities])[has_room]
-    return start, runs
 
 
 def _opening_top(types: np.ndarray, gains: Floats, masses: Floats, cap: Floats) -> Floats:
@@ -85,9 +76,9 @@ def build_support(graph: TypeGraph, x: Floats, *, largest_first: bool = False) -
     type_mass = sums_by(types, masses, graph.n_types)
     exposure = sums_by(rows.offline, np.clip((cap - type_mass)[types] + rows.x, 0, rows.x), graph.n_offline)
     in_top = np.clip(cap[types] - (running_totals(masses, start) - masses), 0, masses)
-    run_start, runs, top = np.zeros(0, np.uint32), np.zeros((0, 2)), np.zeros((0, 3))
+    runs, top = no_runs(), np.zeros((0, 3))
     if graph.weighted and not graph.unit_capacities:
-        (run_start, runs), top = _opening_runs(graph), _opening_top(types, rows.gain, masses, cap)
+        runs, top = opening_runs(graph), _opening_top(types, rows.gain, masses, cap)
     return Support(
         weighted=graph.weighted,
         theta=theta,
@@ -98,7 +89,6 @@ def build_support(graph: TypeGraph, x: Floats, *, largest_first: bool = False) -
         column_weight=rows.gain[by_column],
         cap=cap,
         offline_mass=sums_by(rows.offline, rows.x, graph.n_offline),
-        run_start=run_start,
         sums=(float(rows.gain @ masses), float(rows.gain @ in_top) / theta),
         opening=Potential(rows, type_mass, exposure, runs, top),
     )
@@ -145,7 +135,9 @@ Problem.support = property(support_of)  # type: ignore[attr-defined]  # Released
 def new_potential(support: Support) -> Potential:
     rows, type_mass, exposure, runs, top = support.opening
     rows = copy.deepcopy(rows) if support.weighted else rows
-    return Potential(rows, type_mass.copy(), exposure.copy(), runs.copy(), top.copy())
+    return Potential(
+        rows, type_mass.copy(), exposure.copy(), Runs(runs.start, runs.bar.copy(), runs.copies.copy()), top.copy()
+    )
 
 
 def opening_sums(support: Support) -> tuple[float, float]:

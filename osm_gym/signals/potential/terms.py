@@ -3,9 +3,10 @@
 import math
 
 from osm_gym.engine.state import State, bar_after, latest_weight
-from osm_gym.signals.potential.runs import integral_over_runs, lower_top, raise_lightest_copy, vertex_among_runs
+from osm_gym.signals.potential.copies import integral_over_runs, lower_top, vertex_among_runs
 from osm_gym.signals.potential.support import Potential, Rows, Support
-from osm_gym.support.arrays import Floats, signed
+from osm_gym.signals.runs import raise_lightest, reset_runs
+from osm_gym.support.arrays import signed
 from osm_gym.support.compiled import copy_into, inline
 from osm_gym.support.spans import span
 
@@ -18,18 +19,12 @@ def alpha_beta(theta: float, time: float) -> tuple[float, float]:
 
 
 @inline
-def _copy_table(target: Floats, source: Floats) -> None:
-    for row in range(source.shape[0]):
-        for column in range(source.shape[1]):
-            target[row, column] = source[row, column]
-
-
-@inline
 def reset_potential(support: Support, potential: Potential) -> None:
     opening = support.opening
     if len(opening.top):
-        _copy_table(potential.runs, opening.runs)
-        _copy_table(potential.top, opening.top)
+        reset_runs(opening.runs, potential.runs)
+        for column in range(opening.top.shape[1]):
+            copy_into(potential.top[:, column], opening.top[:, column])
     elif support.weighted:
         copy_into(potential.rows.offline, opening.rows.offline)
         copy_into(potential.rows.x, opening.rows.x)
@@ -133,7 +128,7 @@ def update_potential(support: Support, potential: Potential, state: State, offli
         return
     bar = bar_after(state, latest_weight(state, offline))
     if not state.unit:
-        raise_lightest_copy(support, potential, offline, bar)
+        raise_lightest(potential.runs, offline, bar)
     for slot in span(support.column_start, offline):
         weight = support.column_weight[slot]
         if weight > old_bar and state.unit:

@@ -12,8 +12,6 @@ from osm_gym.support.arrays import signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.spans import span
 
-_BAR, _COPIES = range(2)
-
 
 @inline
 def _next_below(support: Support, potential: Potential, type_index: int, level: float) -> tuple[float, float]:
@@ -22,14 +20,14 @@ def _next_below(support: Support, potential: Potential, type_index: int, level: 
     for slot in span(support.start, type_index):
         if rows.gain[slot] < best:
             break
-        run = np.uint64(support.run_start[rows.offline[slot]])
-        while rows.gain[slot] - runs[run, _BAR] >= level:
+        run = np.uint64(runs.start[rows.offline[slot]])
+        while rows.gain[slot] - runs.bar[run] >= level:
             run += np.uint64(1)
-        gain = rows.gain[slot] - runs[run, _BAR]
+        gain = rows.gain[slot] - runs.bar[run]
         if gain > best:
             best, mass = gain, 0.0
-        while rows.gain[slot] - runs[run, _BAR] == best:  # Bars that differ can round to one gain.
-            mass, run = mass + rows.x[slot] * runs[run, _COPIES], run + np.uint64(1)
+        while rows.gain[slot] - runs.bar[run] == best:  # Bars that differ can round to one gain.
+            mass, run = mass + rows.x[slot] * runs.copies[run], run + np.uint64(1)
     return best, mass
 
 
@@ -45,28 +43,6 @@ def integral_over_runs(support: Support, potential: Potential, slot: int, low: f
         area += worth * max(min(level, high) - max(lower, low), 0.0)
         level, worth = lower, worth - mass
     return area
-
-
-@inline
-def raise_lightest_copy(support: Support, potential: Potential, offline: int, bar: float) -> None:
-    runs, first = potential.runs, signed(support.run_start[offline])
-    runs[first, _COPIES] -= 1
-    if runs[first, _COPIES] == 0:
-        run = first
-        while runs[run, _BAR] < np.inf:
-            runs[run, _BAR], runs[run, _COPIES] = runs[run + 1, _BAR], runs[run + 1, _COPIES]
-            run += 1
-    if bar == np.inf:
-        return
-    run, copies = first, 1.0
-    while runs[run, _BAR] < bar:
-        run += 1
-    if runs[run, _BAR] == bar:
-        runs[run, _COPIES] += 1
-        return
-    while bar < np.inf:
-        bar, copies, runs[run, _BAR], runs[run, _COPIES] = runs[run, _BAR], runs[run, _COPIES], bar, copies
-        run += 1
 
 
 @inline
@@ -89,11 +65,11 @@ def vertex_among_runs(support: Support, potential: Potential, type_index: int, p
     at_level = point >= potential.top[type_index, ABOVE]
     point -= at_level * potential.top[type_index, ABOVE]
     for slot in span(support.start, type_index):
-        for run in span(support.run_start, rows.offline[slot]):
-            gain = rows.gain[slot] - runs[run, _BAR]
+        for run in span(runs.start, rows.offline[slot]):
+            gain = rows.gain[slot] - runs.bar[run]
             if gain < level or gain <= 0:
                 break
-            point -= rows.x[slot] * runs[run, _COPIES] * ((gain == level) == at_level)
+            point -= rows.x[slot] * runs.copies[run] * ((gain == level) == at_level)
             if point < 0:
                 return signed(rows.offline[slot])
     return -1
