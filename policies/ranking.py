@@ -25,6 +25,8 @@ from osm_gym.authoring import (
     span,
 )
 
+from .perturbed_greedy import perturbed_program
+
 _CLOSED = NO_KEY >> 32  # The rank of a vertex at which no edge can gain any more.
 
 
@@ -64,5 +66,7 @@ class Ranking(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         graph = problem.graph
+        if not graph.unit_capacities:  # Each place has a rank of its own.
+            return perturbed_program(graph, by_gain=False)
         heaviest = graph.weights.max(axis=0).toarray().ravel()
         return Program(_decide, heaviest, np.zeros(graph.n_offline, np.uint32), _shuffle, _close)

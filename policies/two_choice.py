@@ -22,19 +22,14 @@ from osm_gym.authoring import (
 )
 
 from .preparation.linear_programs import jaillet_lu_lp
-from .preparation.wheel import Wheel, build_wheel, edge_at
-
-
-@inline
-def _opposite(point: float) -> float:
-    return point + 0.5 - (point >= 0.5)
+from .preparation.wheel import Wheel, build_wheel, edge_at, opposite, wheel_of
 
 
 @inline
 def _opposite_picks(graph: GraphArrays, state: State, wheel: Wheel, memory: Any, arrival: Arrival, rng: Stream) -> int:
     point = uniform(rng)
     first = if_free(graph, state, edge_at(wheel, arrival.type, point))
-    return first if first != SKIP else if_free(graph, state, edge_at(wheel, arrival.type, _opposite(point)))
+    return first if first != SKIP else if_free(graph, state, edge_at(wheel, arrival.type, opposite(point)))
 
 
 class Manshadi(Policy):
@@ -59,9 +54,7 @@ class JailletLu(Policy):
     proofs = (Proof(0.706, arrivals="i.i.d."),)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        graph = problem.graph
-        rates = np.where(graph.rates > 0, graph.rates, 1)[graph.edge_types]
-        return Program(_opposite_picks, build_wheel(graph, jaillet_lu_lp(graph) / rates))
+        return Program(_opposite_picks, wheel_of(problem.graph, jaillet_lu_lp(problem.graph)))
 
 
 class _Plan(NamedTuple):
@@ -78,7 +71,7 @@ def _correlated_picks(graph: GraphArrays, state: State, plan: _Plan, memory: Any
         return first
     if first != SKIP and first == plan.favourite[arrival.type]:
         return if_free(graph, state, edge_at(plan.others, arrival.type, uniform(rng)))
-    return if_free(graph, state, edge_at(plan.wheel, arrival.type, _opposite(point)))
+    return if_free(graph, state, edge_at(plan.wheel, arrival.type, opposite(point)))
 
 
 class CorrelatedSampling(Policy):

@@ -1,4 +1,4 @@
-"""The LPs of Jaillet and Lu and of Brubach et al. Both count matches, not weight, and both are maximum flows.
+"""The LPs of Jaillet and Lu and of Brubach et al. Without weights, both are maximum flows.
 
 HiGHS takes half a minute over Brubach's on 50,000 edges; the flow takes a tenth of a second.
 """
@@ -7,10 +7,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from osm_gym.authoring import Floats, TypeGraph
 
 from .flows import push
+
+_MOST_EXCESS = (1 - math.log(2)) / 2  # Of Σ_i (x_ij − λ_i / 2)^+ in Jaillet and Lu's LP.
 
 
 class _Lane(NamedTuple):
@@ -53,7 +56,27 @@ def _fill_lanes(graph: TypeGraph, rates: Floats, lanes: list[_Lane], *, spread: 
 def jaillet_lu_lp(graph: TypeGraph) -> Floats:
     """Rows ≤ λ_i, columns ≤ 1, and Σ_i (2 x_ij − λ_i)^+ ≤ 1 − ln 2. Each x is a part up to λ_i / 2 plus an excess."""
     half = graph.rates[graph.edge_types] / 2
-    return _fill_lanes(graph, graph.rates, [_Lane(half, 1), _Lane(half, (1 - math.log(2)) / 2)], spread=True)
+    return _fill_lanes(graph, graph.rates, [_Lane(half, 1), _Lane(half, _MOST_EXCESS)], spread=True)
+
+
+def weighted_jaillet_lu_lp(graph: TypeGraph) -> Floats:
+    """The same constraints, for capacities of 1, with the largest Σ w x."""
+    from scipy.optimize import linprog
+
+    if not graph.weighted:
+        return jaillet_lu_lp(graph)
+    edges, half = np.arange(graph.n_edges), graph.rates[graph.edge_types] / 2
+    rows, columns = (
+        sparse.csr_array((np.ones(len(edges)), (ends, edges)), shape=(size, len(edges)))
+        for ends, size in zip((graph.edge_types, graph.arrays.offline), graph.shape, strict=True)
+    )
+    solution = linprog(
+        -np.tile(graph.arrays.weight / graph.arrays.weight.max(), 2),
+        sparse.block_array([[rows, rows], [columns, columns], [None, columns]]),
+        np.concatenate([graph.rates, np.repeat([1, _MOST_EXCESS], graph.n_offline)]),
+        bounds=np.column_stack([np.zeros(2 * len(edges)), np.tile(np.minimum(half, 1), 2)]),
+    )
+    return np.maximum(solution.x, 0).reshape(2, -1).sum(axis=0)
 
 
 def brubach_lp(graph: TypeGraph) -> Floats:

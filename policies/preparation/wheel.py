@@ -19,6 +19,16 @@ def build_wheel(graph: TypeGraph, shares: Floats) -> Wheel:
     return Wheel(start, edges.astype(np.uint32), running_totals(shares[edges], start))
 
 
+def wheel_of(graph: TypeGraph, x: Floats) -> Wheel:
+    """From a fractional matching."""
+    return build_wheel(graph, x / np.where(graph.rates > 0, graph.rates, 1)[graph.edge_types])
+
+
+@inline
+def opposite(point: float) -> float:
+    return point + 0.5 - (point >= 0.5)
+
+
 @inline
 def edge_at(wheel: Wheel, type_index: int, point: float) -> int:
     slot, stop = np.uint64(wheel.start[type_index]), np.uint64(wheel.start[type_index + 1])

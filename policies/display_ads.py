@@ -1,0 +1,90 @@
+"""Display Ads: take the largest positive w_ij − β_j, where the price β_j is a weighted mean of what j holds.
+
+With capacity c and q = 1 + 1/c, the k-th heaviest place counts in proportion to q^(k − 1). An empty one holds 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import (
+    SKIP,
+    Arrival,
+    Floats,
+    GraphArrays,
+    Guarantee,
+    Policy,
+    Problem,
+    Program,
+    Proof,
+    Runs,
+    State,
+    Stream,
+    inline,
+    is_free,
+    latest_weight,
+    opening_runs,
+    raise_lightest,
+    reset_runs,
+    span,
+)
+
+
+class _Memory(NamedTuple):
+    price: Floats
+    runs: Runs  # The weights that each vertex holds.
+
+
+@inline
+def _start(opening: Runs, memory: _Memory, rng: Stream) -> None:
+    memory.price[:] = 0
+    reset_runs(opening, memory.runs)
+
+
+@inline
+def _update(graph: GraphArrays, state: State, opening: Runs, memory: _Memory, offline: int, old_bar: float) -> None:
+    runs, places = memory.runs, state.capacity[offline]
+    raise_lightest(runs, offline, latest_weight(state, offline))
+    log_q, heavier, total = math.log1p(1 / places), places, 0.0
+    upper = whole = math.expm1(places * log_q)
+    for run in span(runs.start, offline):
+        if heavier == 0:
+            break
+        heavier -= runs.copies[run]
+        lower = math.expm1(heavier * log_q)
+        total, upper = total + runs.bar[run] * ((upper - lower) / whole), lower
+    memory.price[offline] = total
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, opening: Runs, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+    best_edge, best = SKIP, 0.0
+    for edge in span(graph.start, arrival.type):
+        surplus = graph.weight[edge] - memory.price[graph.offline[edge]]
+        if surplus > best and is_free(graph, state, edge):
+            best_edge, best = edge, surplus
+    return best_edge
+
+
+class DisplayAds(Policy):
+    name = "display-ads"
+    guarantee = Guarantee(
+        0.5,
+        "adversarial, edge weights with free disposal (up to 0.632 with large capacities)",
+        "Feldman, Korula, Mirrokni, Muthukrishnan and Pál",
+    )
+    proofs = (Proof(0.5, arrivals="any", weights="disposal", capacities=True),)
+    uses_type_graph = False
+    uses_weights = True
+
+    def proven_ratio(self, problem: Problem) -> float | None:
+        """1 − (1 + 1/c)^(−c) for the least capacity c of an open vertex."""
+        if super().proven_ratio(problem) is None:
+            return None
+        least = min((int(places) for places in np.unique(problem.graph.capacities) if places), default=1)
+        return 1 - (1 + 1 / least) ** -least
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        opening = opening_runs(problem.graph)
+        return Program(_decide, opening, _Memory(np.zeros(problem.graph.n_offline), opening), _start, _update)
