@@ -66,8 +66,16 @@ def _busyness(graph: GraphArrays, plan: _Plan, memory: _Memory, arrival: Arrival
 
 
 @inline
+def _favour(graph: GraphArrays, plan: FluidPlan, memory: FluidMemory, type_index: int, edge: int) -> float:
+    """Duals tie all the options that the LP uses, skipping included, so its flows and spare room settle ties."""
+    solution, offline = memory.solution, graph.offline[edge]
+    could_do_better = graph.weight[edge] < plan.heaviest[offline]  # If not, there is nothing to wait for.
+    return solution.share[edge] + solution.slack[offline] - solution.unserved[type_index] * could_do_better
+
+
+@inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    fluid, quotes, solution = memory.fluid, memory.quotes, memory.fluid.solution
+    fluid, quotes = memory.fluid, memory.quotes
     # A type that the graph lacks says nothing about the demand for its vertices.
     memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
     if refit_is_due(fluid.due, progress(plan.fluid.outlook, state, arrival), plan.solves):
@@ -76,9 +84,8 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arri
     count = gather_free(graph, state, arrival.type, quotes)
     for slot in range(count):
         edge = quotes.edge[slot]
-        # Duals tie all the options that the LP uses, skipping included, so its flows and spare room settle ties.
-        favour = solution.share[edge] - solution.unserved[arrival.type] + solution.slack[graph.offline[edge]]
-        quotes.chance[slot] = fluid_price(graph, state, fluid, edge) - _NUDGE * favour * graph.weight[edge]
+        nudge = _NUDGE * graph.weight[edge] * _favour(graph, plan.fluid, fluid, arrival.type, edge)
+        quotes.chance[slot] = fluid_price(graph, state, fluid, edge) - nudge
     return best_bargain(graph, state, quotes, count, plan.may_wait)
 
 
