@@ -7,7 +7,7 @@ import numpy as np
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import Arrival, State, latest_weight
-from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.signals.outlook import outlook_of
 from osm_gym.signals.prices.calls import copy_lists, keep_free, new_lists
 from osm_gym.signals.prices.held import heaviest_edges, new_held, replaces
@@ -21,6 +21,8 @@ _TRUST = 0.5  # Undamped prices swing for ever where many types want the same ve
 _TOLERANCE = 1e-3  # The opening fit ends when a pass would move the prices by this share of their sum.
 _FEWEST_PASSES, _MOST_PASSES = 10, 200
 _OPENING_WORK = 2e8
+_REFIT_TRUSTS = 0.5, 0.25, 0.125
+_TRIAL_PASSES, _MOST_SWING = 8, 0.03  # The swing is a share of the prices' sum, as the tolerance is.
 _SPREAD = 0.3  # Of the weight that will replace an edge, around its mean, at a capacity of 1.
 
 
@@ -37,14 +39,38 @@ def pass_work(plan: FieldPlan) -> float:
     return float(lists.length[plan.timetable.type].sum()) * max(price.shape[1] / len(plan.places), 1) + price.size
 
 
+def _opening_memory(plan: FieldPlan) -> FieldMemory:
+    """Every vertex is sure to start at its top level."""
+    memory = field_memory(plan)
+    memory.chance[0, memory.levels.start[1:][plan.places > 0] - 1] = 1
+    return memory
+
+
+def _steady_trust(graph: TypeGraph, plan: FieldPlan) -> float:
+    """The largest trust under which a run of refits leaves the opening prices nearly where they are.
+
+    A refit cannot average its chances over many passes as the opening fit does, so it may need more damping.
+    """
+    affordable = pass_work(plan) * _TRIAL_PASSES * len(_REFIT_TRUSTS) <= _OPENING_WORK
+    for trust in _REFIT_TRUSTS[:-1] if affordable else ():
+        memory = _opening_memory(plan)
+        fixed = graph.arrays, plan, memory, graph.unit_capacities, 0
+        for _ in range(_TRIAL_PASSES):
+            sweep(*fixed, True, 1.0)
+            if sweep(*fixed, False, trust) > _MOST_SWING * plan.opening.price.sum():
+                break
+        else:
+            return trust
+    return _REFIT_TRUSTS[-1]
+
+
 def _fit_opening(problem: Problem) -> FieldPlan:
     graph, outlook, places = problem.graph, outlook_of(problem), np.array(problem.graph.capacities)
     levels = new_levels(places)
     timetable = timetable_of(graph, outlook, levels.block, len(levels.price))
     blank = Fit(np.zeros((len(timetable.bounds), len(levels.price))), np.zeros(graph.n_offline), new_lists(graph))
-    plan = FieldPlan(outlook, timetable, replaces(problem), heaviest_edges(graph), places, blank)
-    memory = field_memory(plan)
-    memory.chance[0, levels.start[1:][places > 0] - 1] = 1
+    plan = FieldPlan(outlook, timetable, replaces(problem), heaviest_edges(graph), places, blank, _TRUST)
+    memory = _opening_memory(plan)
     fixed = graph.arrays, plan, memory, graph.unit_capacities, 0
     for number in range(min(max(int(_OPENING_WORK / pass_work(plan)), _FEWEST_PASSES), _MOST_PASSES)):
         # The chances average over the passes, so that a type can split between neighbours that tie.
@@ -52,7 +78,8 @@ def _fit_opening(problem: Problem) -> FieldPlan:
         if sweep(*fixed, False, _TRUST if number else 1.0) <= _TOLERANCE * memory.fit.price.sum():
             break
     note_lasting(memory)
-    return plan._replace(opening=memory.fit)
+    plan = plan._replace(opening=memory.fit)
+    return plan._replace(trust=_steady_trust(graph, plan))
 
 
 def field_plan(problem: Problem) -> FieldPlan:
@@ -99,7 +126,7 @@ def refit_field(
     keep_free(graph, state.bar, memory.fit.lists)
     take_stock(state, plan, memory)
     for number in range(2 * passes):
-        sweep(graph, plan, memory, state.unit, gone, number % 2 == 0, _TRUST if number % 2 else 1.0)
+        sweep(graph, plan, memory, state.unit, gone, number % 2 == 0, plan.trust if number % 2 else 1.0)
     note_lasting(memory)
 
 

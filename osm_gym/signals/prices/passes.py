@@ -34,6 +34,7 @@ class FieldPlan(NamedTuple):
     heaviest: Floats
     places: Ints
     opening: Fit
+    trust: float  # How far a refit moves the prices towards those that its pass finds.
 
 
 class Clock(NamedTuple):
