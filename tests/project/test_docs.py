@@ -1,6 +1,7 @@
 """The samples of the README and the manual run as they stand, and print what the page says."""
 
 import importlib.util
+import itertools
 import re
 import shlex
 import sys
@@ -33,7 +34,7 @@ def samples(page):
     found = [*fences(page), ("", "")]
     return [
         (text, following if kind == "output" else None)
-        for (language, text), (kind, following) in zip(found, found[1:], strict=False)
+        for (language, text), (kind, following) in itertools.pairwise(found)
         if language == "python" and text not in EXAMPLES.values()
     ]
 
