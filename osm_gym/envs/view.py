@@ -67,3 +67,7 @@ class View:
     def action_for(self, problem: Problem, memory: Any, offline: int) -> int | None:
         """The action that takes this offline vertex now, if there is one."""
         return offline
+
+    def overruled(self, memory: Any) -> int:
+        """How many choices `settle` has replaced in this episode."""
+        return 0

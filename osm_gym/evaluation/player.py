@@ -9,6 +9,7 @@ from osm_gym.evaluation.stepping import SteppedRollout
 class Player:
     record: PolicyRecord
     uses_reference = True
+    safe = False  # Whether it plays behind the guard of `+safe`.
     identity: str | None = None  # Equal only for players that act alike. Without one, its cells are not kept.
 
     def objection(self, problem: Problem) -> str | None:

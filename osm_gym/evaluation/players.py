@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from osm_gym.engine.agent import Agent
-from osm_gym.engine.policy import GREEDY_SUFFIX, Policy
+from osm_gym.engine.policy import SAFE_SUFFIX, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
@@ -14,9 +14,11 @@ from osm_gym.evaluation.models import Model, is_model, names_a_model
 from osm_gym.evaluation.player import Player
 from osm_gym.evaluation.python_players import FunctionPlayer, ModelPlayer, OnEnv
 from osm_gym.evaluation.record import PolicyRecord
+from osm_gym.evaluation.safety import Safe
 from osm_gym.evaluation.wrapped import Wrap
-from osm_gym.lookup import make_policy, policy_class, registered
+from osm_gym.lookup import make_policy, policy_class, registered, split_suffixes
 from osm_gym.signals.features import CANDIDATES, MOST_CANDIDATES
+from osm_gym.signals.guarded import Guarded
 from osm_gym.signals.scorer import Scorer
 from osm_gym.support.compiled import code_digest
 from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
@@ -24,7 +26,7 @@ from osm_gym.support.files import PathLike
 from osm_gym.support.text import distinct
 
 PythonPolicy = Callable[[Any], Any] | Model | PathLike
-PolicySource = PythonPolicy | Policy | type[Policy] | Scorer | OnEnv
+PolicySource = PythonPolicy | Policy | type[Policy] | Scorer | OnEnv | Safe
 # A dict names its policies, and a list in it groups the training seeds of one method.
 NamedPolicies = Mapping[str, PolicySource | Sequence[PolicySource]]
 Policies = PolicySource | NamedPolicies | Sequence[PolicySource | NamedPolicies]
@@ -52,6 +54,8 @@ def on_env(
             take an action for each. `reset` is then called before each set of episodes. Models are always batched.
         candidates, pass_over: as in `gym.make`, for the candidates environments.
     """
+    if isinstance(policy, Safe):
+        raise InputError("safe goes on the outside. Write osm_gym.safe(osm_gym.on_env(policy, ...)).")
     if isinstance(policy, Policy | type) or not (callable(policy) or is_model(policy) or names_a_model(policy)):
         raise InputError(
             f"on_env takes a function, a model or the path of a .zip model, not {policy!r}. "
@@ -78,6 +82,8 @@ def on_candidates(function: Callable[[Any], Any], *, candidates: int = CANDIDATE
 
 def _name_rebuilds(policy: Policy) -> bool:
     """A shipped policy with settings of its own is not the one that its name gives."""
+    if isinstance(policy, Guarded):
+        return _name_rebuilds(policy.policy)
     if policy.name not in registered() or policy_class(policy.name) is not type(policy):
         return False
     settings = code_digest(vars(policy))
@@ -85,8 +91,9 @@ def _name_rebuilds(policy: Policy) -> bool:
 
 
 class _Compiled(Player):
-    def __init__(self, source: Any, greedy: bool) -> None:
-        self._policy = policy = make_policy(source, greedy=greedy)
+    def __init__(self, source: Any, greedy: bool, safe: bool) -> None:
+        self._policy = policy = make_policy(source, greedy=greedy, safe=safe)
+        self.safe = policy.safe
         named = isinstance(source, str | os.PathLike) or _name_rebuilds(policy)
         name = policy.pinned_name if named else None
         self.record = PolicyRecord(policy.label, policy.label, name, *policy.guarantee[:2])
@@ -105,27 +112,35 @@ class _Compiled(Player):
         return Rollout(self._policy, problem, seed)
 
 
-def _player(source: Any, greedy: bool) -> Player:
+def _player(source: Any, greedy: bool, safe: bool = False) -> Player:
+    if isinstance(source, Safe):
+        return _player(source.source, greedy, True)
     if isinstance(source, type) and issubclass(source, Policy):
         source = source()
-    if isinstance(source, str) and source not in registered() and names_a_model(source.removesuffix(GREEDY_SUFFIX)):
-        source, greedy = OnEnv(source.removesuffix(GREEDY_SUFFIX)), greedy or source.endswith(GREEDY_SUFFIX)
-    if isinstance(source, str | Policy | Scorer | Agent) or (
-        isinstance(source, os.PathLike) and not names_a_model(source)
-    ):
-        return _Compiled(source.policy if isinstance(source, Agent) else source, greedy)
+    if isinstance(source, str | os.PathLike):
+        stem, greedy_by_name, safe_by_name = split_suffixes(os.fspath(source))
+        if names_a_model(stem) and stem not in registered():
+            return ModelPlayer(OnEnv(stem), greedy or greedy_by_name, safe or safe_by_name)
+    if isinstance(source, str | os.PathLike | Policy | Scorer | Agent):
+        return _Compiled(source.policy if isinstance(source, Agent) else source, greedy, safe)
     seat = source if isinstance(source, OnEnv) else OnEnv(source)
     if is_model(seat.source) or names_a_model(seat.source):
-        return ModelPlayer(seat, greedy)
+        return ModelPlayer(seat, greedy, safe)
     if callable(seat.source):
-        return FunctionPlayer(seat, greedy)
+        return FunctionPlayer(seat, greedy, safe)
     raise InputError(
         f"A {type(source).__name__} is not a policy. Give a name, a saved policy's path, "
         "a stable-baselines3 model, or a function from an observation to an action."
     )
 
 
+def _spelled_out(source: Any) -> Any:
+    named = isinstance(source, Safe) and isinstance(source.source, str)
+    return source.source.removesuffix(SAFE_SUFFIX) + SAFE_SUFFIX if named else source
+
+
 def _groups(sources: list[Any], greedy: bool) -> Iterator[tuple[str, list[Player]]]:
+    sources = [_spelled_out(source) for source in sources]
     names = [source for source in sources if isinstance(source, str)]
     seen = set()
     for source in sources:
@@ -143,7 +158,7 @@ def _groups(sources: list[Any], greedy: bool) -> Iterator[tuple[str, list[Player
         elif source not in seen:
             seen.add(source)
             suffix = source.removeprefix("all")
-            everything = source in ("all", "all" + GREEDY_SUFFIX)
+            everything = split_suffixes(source)[0] == "all"
             for name in (
                 [name + suffix for name in registered() if name + suffix not in names] if everything else [source]
             ):

@@ -9,20 +9,25 @@ from typing import Any
 
 import gymnasium
 
-from osm_gym.engine.policy import GREEDY_SUFFIX
+from osm_gym.engine.policy import GREEDY_SUFFIX, SAFE_SUFFIX
 from osm_gym.engine.problem import Problem
 from osm_gym.envs.kinds import view_for
 from osm_gym.envs.view import STOCHASTIC, View
 from osm_gym.evaluation import models
+from osm_gym.evaluation.guarded_view import GuardedView
 from osm_gym.evaluation.mismatch import check_training
 from osm_gym.evaluation.player import Player
 from osm_gym.evaluation.record import PolicyRecord
 from osm_gym.evaluation.stepping import Actor, BareRollout, Choose, SteppedRollout
 from osm_gym.evaluation.wrapped import Wrap, WrappedEnv, WrappedRollout
+from osm_gym.signals.guard import safe_objection, safe_ratio
+from osm_gym.signals.potential import POTENTIAL_PROOFS
 from osm_gym.support.files import PathLike
 
 _FLOATS_A_BATCH = 500_000
 _MOST_LANES = 256
+_NO_GUARANTEE = None, "no worst-case guarantee"
+_SAFE_GUARANTEE = POTENTIAL_PROOFS[0].ratio, "wherever Regularized Greedy's holds"
 
 
 @dataclass(frozen=True)
@@ -53,11 +58,17 @@ def _problem_hook(function: object) -> Callable[[Problem], object] | None:
 
 
 class _PythonPlayer(Player):
-    def __init__(self, seat: OnEnv, name: str, source: str | None, greedy: bool) -> None:
-        self._seat, self._greedy = seat, greedy
-        suffix = GREEDY_SUFFIX * greedy
+    def __init__(self, seat: OnEnv, name: str, source: str | None, greedy: bool, safe: bool) -> None:
+        self._seat, self._greedy, self.safe = seat, greedy, safe
+        suffix = GREEDY_SUFFIX * greedy + SAFE_SUFFIX * safe
         name, source = name + suffix, source and source + suffix
-        self.record = PolicyRecord(name, name, source, None, "no worst-case guarantee")
+        self.record = PolicyRecord(name, name, source, *(_SAFE_GUARANTEE if safe else _NO_GUARANTEE))
+
+    def objection(self, problem: Problem) -> str | None:
+        return safe_objection(problem) if self.safe else None
+
+    def proven_ratio(self, problem: Problem) -> float | None:
+        return safe_ratio(problem) if self.safe else None
 
     def _environment(self, problem: Problem) -> tuple[str, dict[str, Any]]:
         """Its id, and the options of its view."""
@@ -78,6 +89,7 @@ class _PythonPlayer(Player):
 
     def rollout(self, problem: Problem, seed: int) -> SteppedRollout:
         view, actor, wrap = self._view(problem), self._actor(problem), self._seat.wrap
+        view = GuardedView(view) if self.safe else view
         widest = max(view.width, int(problem.arrivals.mean_length), 0 if wrap is None else problem.graph.n_edges)
         lanes = max(1, min(_MOST_LANES, _FLOATS_A_BATCH // widest)) if actor.batched else 1
         if wrap is None:
@@ -88,8 +100,8 @@ class _PythonPlayer(Player):
 class FunctionPlayer(_PythonPlayer):
     """Unless it is batched, it plays one episode at a time and in order."""
 
-    def __init__(self, seat: OnEnv, greedy: bool) -> None:
-        super().__init__(seat, getattr(seat.source, "__name__", type(seat.source).__name__), None, greedy)
+    def __init__(self, seat: OnEnv, greedy: bool, safe: bool) -> None:
+        super().__init__(seat, getattr(seat.source, "__name__", type(seat.source).__name__), None, greedy, safe)
 
     def _actor(self, problem: Problem) -> Actor:
         function, reset = self._seat.source, _problem_hook(self._seat.source)
@@ -103,14 +115,14 @@ class FunctionPlayer(_PythonPlayer):
 
 
 class ModelPlayer(_PythonPlayer):
-    def __init__(self, seat: OnEnv, greedy: bool) -> None:
+    def __init__(self, seat: OnEnv, greedy: bool, safe: bool) -> None:
         from_file = models.names_a_model(seat.source)
         self._model = _load(seat.source) if from_file else seat.source
         path, plain = models.model_path(self._model), seat.env_id is None
-        super().__init__(seat, path or type(self._model).__name__, path if plain else None, greedy)
+        super().__init__(seat, path or type(self._model).__name__, path if plain else None, greedy, safe)
         # A model in the user's hands can be changed in ways that no digest sees.
         if from_file and plain and (digest := models.model_digest(self._model)):
-            self.identity = f"{digest} {greedy}"
+            self.identity = f"{digest} {greedy} {safe}"
 
     def _environment(self, problem: Problem) -> tuple[str, dict[str, Any]]:
         env_id = self._seat.env_id or models.recognise(self._model, self.record.name, problem.known)
@@ -130,7 +142,7 @@ class ModelPlayer(_PythonPlayer):
             raise models.misfit(self._model, self.record.name, problem)
         if doubt := self._doubt(problem):
             warnings.warn(f"{self.record.name} {doubt[0]}. {doubt[1]}", stacklevel=2)
-        return None
+        return super().objection(problem)
 
     def extension(self, problem: Problem) -> str | None:
         return (doubt := self._doubt(problem)) and doubt[0]

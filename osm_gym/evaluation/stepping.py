@@ -74,6 +74,7 @@ class SteppedRollout:
                 now, lane, length = batch.status[place], batch.lanes[place], start[index + 1] - start[index]
                 outcome.rewards[index], outcome.illegal[index] = now["total"], now["illegal"]
                 outcome.skips[index] = np.count_nonzero(lane.edges[:length] == SKIP)
+                outcome.overruled[index] = batch.view.overruled(lane.memory)
                 if trace:
                     steps = slice(start[index], start[index + 1])
                     outcome.edges[steps], outcome.gains[steps] = lane.edges[:length], lane.gains[:length]
