@@ -6,12 +6,12 @@ from typing import Any, Unpack
 from osm_gym.engine.rules import RULE_NAMES, RuleKeywords
 from osm_gym.evaluation.cases import Graphs, each_graph, make_case
 from osm_gym.evaluation.lines import Line, Section
-from osm_gym.evaluation.lineup import lineup
+from osm_gym.evaluation.lineup import DEFAULT_POLICIES, lineup
 from osm_gym.evaluation.players import Policies
 from osm_gym.evaluation.record import POOLED, Record, Settings
 from osm_gym.evaluation.record_file import means_only, read_record
 from osm_gym.evaluation.rerun import plan_rerun
-from osm_gym.evaluation.rows import all_rows
+from osm_gym.evaluation.rows import all_rows, rows
 from osm_gym.evaluation.statistics import Estimate
 from osm_gym.evaluation.summary import Summary
 from osm_gym.evaluation.sweep import Sweep
@@ -21,6 +21,8 @@ from osm_gym.support.arrays import Floats, read_only
 from osm_gym.support.errors import InputError, check_choice
 from osm_gym.support.files import PathLike
 from osm_gym.support.text import shorten
+
+__all__ = ["DEFAULT_POLICIES", "Result", "compare", "load_result"]
 
 
 class Result:
@@ -37,6 +39,11 @@ class Result:
         """One dict for each graph, policy and reference, then the pooled ones, as `--json` prints them."""
         return all_rows(self._summary)
 
+    @property
+    def part_rows(self) -> list[dict[str, Any]]:
+        """Of a benchmark: a pooled row for each policy on each part of a suite, such as markets-v1's misjudged."""
+        return rows(self._summary.parts.values())
+
     def rewards(self, policy: str, *, graph: str | None = None, reference: str | None = None) -> Floats:
         """Each episode's reward. For a group, the mean over its training seeds."""
         return _line(self._with_episodes(graph), policy, reference).rewards[0].mean(axis=0)
@@ -50,18 +57,18 @@ class Result:
     ) -> Estimate:
         """(value, low, high) of one ratio minus another: paired, and corrected for all the pairs in this result.
 
-        In a pooled result it is the pooled difference, unless `graph` names one graph. With several suites, `graph`
-        names the suite. Where there is no interval, it is (value, -1, 1).
+        In a pooled result it is the pooled difference, unless `graph` names one graph. In a benchmark it may name
+        a suite, or a part such as "markets-v1/misjudged". Where there is no interval, it is (value, -1, 1).
         """
         summary = self._summary
         if len(summary.pools) == 1 and graph in (None, POOLED):
             section = summary.shown[0]
         else:
-            section = _section(summary.pools | summary.graphs, graph)
+            section = _section(summary.pools | summary.parts | summary.graphs, graph)
         return Estimate(*section.difference(_line(section, policy, reference), _line(section, other, reference))[:3])
 
     def save(self, path: PathLike, *, episodes: bool = True) -> None:
-        """Write .json (which `load_result` reads), .html, .md, .csv or .tex, by the suffix.
+        """Write .json or .json.gz (which `load_result` reads), .html, .md, .csv or .tex, by the suffix.
 
         With `episodes=False`, pooled graphs keep only their means. The file is small, and has every pooled figure.
         """
@@ -81,7 +88,7 @@ class Result:
 
     def _with_episodes(self, graph: str | None) -> Section:
         section = _section(self._summary.graphs, graph)
-        if len(section.graphs[0].optima) != section.graphs[0].episodes:
+        if not section.graphs[0].has_episodes:
             raise InputError("This result was saved without its episodes. Get them back with rerun().")
         return section
 

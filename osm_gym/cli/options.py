@@ -12,9 +12,6 @@ import typer
 Seed = Annotated[int, typer.Option(help="Everything random follows from this.")]
 Jobs = Annotated[int | None, typer.Option(help="Threads. Results do not depend on it.", show_default="all cores")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
-Arrivals = Annotated[str, typer.Option(help="poisson, fixed or permutation.")]
-Ties = Annotated[str, typer.Option(help="The Monte Carlo reference's tie rule: random, or listed as in the paper.")]
-FreeDisposal = Annotated[bool, typer.Option(help="Whether a heavier edge may replace a match.")]
 
 GRAPH_HELP = "A catalogue name, a file, or a spec such as erdos-renyi:n=200,degree=4.9."
 

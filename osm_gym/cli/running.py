@@ -25,13 +25,15 @@ Policies = Annotated[
     ),
 ]
 Ceiling = Annotated[bool, typer.Option(help="Also work out a ratio that no online policy can exceed.")]
-Out = Annotated[list[Path] | None, typer.Option(help="A .json, .html, .md, .csv or .tex file to write.")]
+Out = Annotated[list[Path] | None, typer.Option(help="A .json, .json.gz, .html, .md, .csv or .tex file to write.")]
 MeansOnly = Annotated[bool, typer.Option("--means-only", help="Save only the means of pooled graphs, in a small file.")]
 
 
 def _policy(text: str) -> Any:
+    from osm_gym.lookup import split_suffixes
+
     name, equals, members = text.partition("=")
-    is_path = os.path.exists(text.removesuffix("+safe").removesuffix("+greedy"))  # noqa: PTH110 (Long names.)
+    is_path = os.path.exists(split_suffixes(text)[0])  # noqa: PTH110 (Path.exists raises on an overlong name.)
     return {name: members.split(",")} if equals and not is_path else text
 
 
@@ -71,7 +73,7 @@ class Runner:
         from osm_gym.evaluation.rows import brief_document
         from osm_gym.evaluation.summary import Summary
         from osm_gym.evaluation.workers import Workers
-        from osm_gym.reports import formats, terminal, wording
+        from osm_gym.reports import formats, remarks, terminal
 
         graph, names = sweep.cases[0].problem.graph, [player.record.source for player in sweep.players]
         with _cluster(self.scheduler) as executor, rehearsal(graph, names, self.jobs):
@@ -83,7 +85,7 @@ class Runner:
             except InputError as error:
                 failures.append(str(error))
         if self.as_json:
-            for note in wording.warnings(summary):
+            for note in remarks.warnings(summary):
                 options.say(printable(note))
             options.print_json(brief_document(summary))
         else:

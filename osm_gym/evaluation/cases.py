@@ -31,6 +31,7 @@ class Case:
     log: ArrivalLog | None  # and likewise the log.
     fit: Fit | None = None
     suite: str | None = None
+    part: str | None = None
     unsuited: Collection[str] = ()  # Rows of the comparison that are meant for other graphs.
 
     @property

@@ -219,6 +219,18 @@ class Section:
         """Those that were run, by title."""
         return {title: line for name, title in BASELINES.items() if (line := self.baseline(name))}
 
+    @property
+    def contenders(self) -> list[Line]:
+        """On a suite, those whose standing is asked for: the user's policies beside its baselines, and `learned`."""
+        if not self.graphs[0].suite:
+            return []
+        has_baselines = any(line.policy.by_default for line in self.lines)
+        return [x for x in self.ranked if x.policy.group == "learned" or (has_baselines and not x.policy.by_default)]
+
+    def rival(self, line: Line) -> Line:
+        """The best of the others, or itself if it is alone."""
+        return next((other for other in self.ranked if other is not line), line)
+
     def difference(self, line: Line, other: Line) -> Finding:
         own, theirs, level = line.observations, other.observations, statistics.simultaneous_level(self.pairs)
         estimate = statistics.ratio_difference(own, theirs, self.sampling.optima, level)

@@ -119,6 +119,7 @@ class Measuring:
             timeline=self._timeline(self._optimum),
             arrivals_digest=case.arrivals_digest,
             suite=case.suite,
+            part=case.part,
             ceiling=ceiling,
             ceiling_note=note,
             log=None if played is None or case.log is None else log_record(played, case.log, graph, case.fit),

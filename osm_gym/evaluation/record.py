@@ -74,14 +74,19 @@ class GraphRecord:
     seed: int  # Of its arrivals and its policies' choices. In a pool, each graph has its own.
     lp_bound: float | None
     mean_arrivals: float
-    optima: Floats  # One for each episode, or their mean alone in a result that was saved without episodes.
+    optima: Floats  # One for each episode, unless the result was saved with only the means of equal batches.
     traced: int = 0  # How many episodes the timelines average.
     timeline: Floats = field(default_factory=_nothing)  # The mean optimum of the arrivals up to each time of TIMELINE.
     arrivals_digest: str | None = None
     suite: str | None = None
+    part: str | None = None  # Of its suite.
     ceiling: CeilingRecord | None = None
     ceiling_note: str | None = None  # How it was got, or why none below 1 is known.
     log: LogRecord | None = None
+
+    @property
+    def has_episodes(self) -> bool:
+        return len(self.optima) == self.episodes
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from osm_gym.engine.rules import RULE_NAMES
 from osm_gym.evaluation.format_1 import upgraded
 from osm_gym.evaluation.record import HOURS, TIMELINE, Cell, GraphRecord, Record
+from osm_gym.evaluation.statistics import ENOUGH_EPISODES
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike, read_document
@@ -28,18 +29,29 @@ def to_document(value: Any) -> Any:
     return value
 
 
+def _batches(record: Record) -> dict[str, int]:
+    """How many means each graph must keep for the pooled figures. One that is pooled with others needs one."""
+    suites, parts = Counter(x.suite for x in record.graphs), Counter((x.suite, x.part) for x in record.graphs)
+    batches = {}
+    for graph in record.graphs:
+        count = len(graph.optima)
+        if record.settings.pooled and parts[graph.suite, graph.part] > 1:
+            count = 1
+        elif suites[graph.suite] > 1 and graph.part and not graph.log:
+            count = next((even for even in range(ENOUGH_EPISODES, count) if count % even == 0), count)
+        batches[graph.name] = count
+    return batches
+
+
 def means_only(record: Record) -> Record:
-    """Without the episodes of pooled graphs. The pooled figures stay as they are, since they read only means."""
-    sizes = Counter(graph.suite for graph in record.graphs)
-    pooled = {graph.name for graph in record.graphs if record.settings.pooled and sizes[graph.suite] > 1}
-    graphs = [
-        dataclasses.replace(graph, optima=graph.optima.mean(keepdims=True)) if graph.name in pooled else graph
-        for graph in record.graphs
-    ]
-    cells = [
-        dataclasses.replace(cell, rewards=cell.rewards.mean(keepdims=True)) if cell.graph in pooled else cell
-        for cell in record.cells
-    ]
+    """Without the episodes of pooled graphs. No pooled figure moves, but for the intervals of one-graph parts."""
+    batches = _batches(record)
+
+    def means(totals: Floats, graph: str) -> Floats:
+        return totals.reshape(batches[graph], -1).mean(axis=1)
+
+    graphs = [dataclasses.replace(graph, optima=means(graph.optima, graph.name)) for graph in record.graphs]
+    cells = [dataclasses.replace(cell, rewards=means(cell.rewards, cell.graph)) for cell in record.cells]
     return dataclasses.replace(record, graphs=graphs, cells=cells)
 
 
@@ -62,8 +74,8 @@ def _graph_is_whole(graph: GraphRecord) -> bool:
     rules, log = graph.rules, graph.log
     kinds = {"arrivals": str, "ties": str, "free_disposal": bool, "true_rates": str | None, "noise": float}
     return (
-        graph.episodes > 0
-        and len(graph.optima) in (1, graph.episodes)
+        0 < len(graph.optima) <= graph.episodes
+        and graph.episodes % len(graph.optima) == 0
         and len(graph.timeline) == len(TIMELINE) * bool(graph.traced)
         and (graph.origin is None or isinstance(graph.origin["source"], str))
         and set(rules) <= set(RULE_NAMES)

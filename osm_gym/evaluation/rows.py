@@ -20,6 +20,11 @@ def shared_rules(graphs: list[GraphRecord]) -> dict[str, Any]:
     return {name: value if all(own[name] == value for own in each) else None for name, value in each[0].items()}
 
 
+def _place(section: Section) -> dict[str, str | None]:
+    first = section.graphs[0]
+    return {"suite": first.suite, "part": None if section.name == first.suite else first.part}
+
+
 def _row(section: Section, line: Line, reference: str) -> dict[str, Any]:
     graphs, ceiling = section.graphs, section.ceiling
     worst_graph, worst_ratio = line.worst if section.pooled else (None, None)
@@ -45,7 +50,7 @@ def _row(section: Section, line: Line, reference: str) -> dict[str, Any]:
         "caution": line.ratio.caution,
         "fitted_on_played": any(graph.log and graph.log.fitted_on_played for graph in graphs),
         "unknown_type_arrivals": sum(graph.log.strangers for graph in graphs if graph.log),
-        "suite": graphs[0].suite,
+        **_place(section),
         "graphs": len(graphs),
         "worst_graph": worst_graph,
         "worst_ratio": worst_ratio,
@@ -71,24 +76,24 @@ def all_rows(summary: Summary) -> list[dict[str, Any]]:
 
 
 def _comparisons(sections: Iterable[Section]) -> list[dict[str, Any]]:
-    """Each line against each line of the two baselines."""
+    """Each line against each line of the two baselines. In a pool, each contender against every other line too."""
     return [
         {
             "graph": POOLED if section.pooled else section.name,
             "policy": line.policy.group,
             "reference": line.reference,
-            "baseline": other.policy.source,
+            "baseline": other.policy.source if other.rule in BASELINES else other.policy.group,
             "baseline_reference": other.reference,
             "difference": (difference := section.difference(line, other)).value,
             "interval": [difference.low, difference.high],
             "beyond_noise": difference.beyond_noise,
             "caution": difference.caution,
-            "suite": section.graphs[0].suite,
+            **_place(section),
         }
         for section in sections
         for line in section.lines
         for other in section.lines
-        if other.rule in BASELINES and other is not line
+        if other is not line and (other.rule in BASELINES or (section.pooled and line in section.contenders))
     ]
 
 
@@ -101,14 +106,15 @@ def _settings(record: Record) -> dict[str, Any]:
 def brief_document(summary: Summary) -> dict[str, Any]:
     """What `--json` prints. It has no timings, so equal runs print equal bytes."""
     record = summary.record
-    # A graph whose episodes were not saved has no intervals, and its rows would be most of the file.
-    sections = [one for one in _sections(summary) if one.pooled or len(one.graphs[0].optima) == one.graphs[0].episodes]
+    # A graph whose episodes were not saved is left out: such rows would be most of the file.
+    sections = [one for one in _sections(summary) if one.pooled or one.graphs[0].has_episodes]
     return {
         "format": _SUMMARY_FORMAT,
         "kind": "osm-gym result",
         "settings": _settings(record),
         "results": rows(sections),
         "comparisons": _comparisons(sections),
+        "parts": {"results": rows(summary.parts.values()), "comparisons": _comparisons(summary.parts.values())},
         "left_out": [dataclasses.asdict(omission) for omission in record.left_out],
         "suites": [dataclasses.asdict(suite) for suite in record.suites],
     }

@@ -22,7 +22,7 @@ def suite_cases(suite: SuiteRecord, jobs: int | None) -> list[Case]:
     cases = []
     for instance in [] if suite.absent else suite_named(suite.name).instances()[: suite.graphs]:
         case = make_case(instance.problem(jobs=jobs), {}, suite.episodes or instance.episodes, jobs)
-        cases.append(dataclasses.replace(case, name=instance.name, suite=suite.name))
+        cases.append(dataclasses.replace(case, name=instance.name, suite=suite.name, part=instance.part))
     return cases
 
 

@@ -1,4 +1,4 @@
-"""From a record to what is reported: a section for each graph, and one for each pool."""
+"""From a record to what is reported: a section for each graph, each pool, and each part of a suite."""
 
 import dataclasses
 from collections import defaultdict
@@ -22,11 +22,23 @@ class Summary:
         self._cells: dict[str, dict[tuple[str, str | None], list[Cell]]] = defaultdict(dict)
         for cell in record.cells:
             self._cells[cell.graph].setdefault((self._policies[cell.policy].group, cell.reference), []).append(cell)
-        pools = defaultdict(list)
+        pools, parts = defaultdict(list), defaultdict(list)
         for graph in record.graphs if record.settings.pooled else ():
             pools[graph.suite or POOLED].append(graph)
+            if graph.part:
+                parts[f"{graph.suite}/{graph.part}"].append(graph)
         self.graphs = _widened([self._section(graph.name, [graph], pooled=False) for graph in record.graphs])
-        self.pools = _widened([self._section(name, graphs, pooled=True) for name, graphs in pools.items()])
+        self.pools = self._pooled(pools)
+        self.parts = self._pooled(
+            {name: some for name, some in parts.items() if len(some) < len(pools[some[0].suite or POOLED])}
+        )
+
+    def _pooled(self, pools: dict[str, list[GraphRecord]]) -> dict[str, Section]:
+        """Each is widened by itself, so that a suite's figures do not depend on which others were played."""
+        sections: dict[str, Section] = {}
+        for name, graphs in pools.items():
+            sections |= _widened([self._section(name, graphs, pooled=True)])
+        return sections
 
     def _section(self, name: str, graphs: list[GraphRecord], *, pooled: bool) -> Section:
         """A line needs all its cells: a mean over the easier graphs alone would flatter a policy."""
@@ -43,6 +55,10 @@ class Summary:
     def shown(self) -> list[Section]:
         """What tables show: the pools if there are any, and otherwise the graphs."""
         return list((self.pools or self.graphs).values())
+
+    def parts_of(self, suite: Section) -> dict[str, Section]:
+        """By their short names. There are none unless it is a suite of several parts."""
+        return {str(x.graphs[0].part): x for x in self.parts.values() if x.graphs[0].suite == suite.name}
 
     def grid(self) -> dict[str, dict[str, Line]]:
         """By label and then section, with the highest mean ratio first among those that are in the most sections."""

@@ -19,12 +19,19 @@ def _as_json(summary: Summary) -> str:
     return json.dumps(brief | whole | {"format": FORMAT, "settings": brief["settings"]}) + "\n"
 
 
-_WRITERS = {".json": _as_json, ".html": as_html, ".md": as_markdown, ".csv": as_csv, ".tex": as_latex}
+_WRITERS = {
+    ".json": _as_json,
+    ".json.gz": _as_json,
+    ".html": as_html,
+    ".md": as_markdown,
+    ".csv": as_csv,
+    ".tex": as_latex,
+}
 
 
 def checked_writer(path: PathLike) -> Callable[[Summary], str]:
     """Fails if the suffix is unknown or the file cannot be written."""
-    writer = _WRITERS.get(Path(path).suffix.lower())
+    writer = next((one for suffix, one in _WRITERS.items() if Path(path).name.lower().endswith(suffix)), None)
     if writer is None:
         raise InputError(f"Cannot tell a report's format from {path}. End its name with one of: {' '.join(_WRITERS)}")
     check_writable(path)

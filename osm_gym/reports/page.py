@@ -9,11 +9,12 @@ import jinja2
 from osm_gym.evaluation.lines import BASELINES, Section
 from osm_gym.evaluation.rerun import unstored
 from osm_gym.evaluation.summary import Summary
-from osm_gym.reports import wording
+from osm_gym.reports import method, remarks, wording
 from osm_gym.reports.colours import colours
 from osm_gym.reports.columns import all_columns
 from osm_gym.reports.command import reproducing_commands
 from osm_gym.reports.log_plots import log_figures
+from osm_gym.reports.parts import part_leads, part_ratios
 from osm_gym.reports.plots import Painter, ratio_figure
 
 
@@ -38,7 +39,8 @@ def _render(template: str, summary: Summary, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(summary=summary, record=summary.record, wording=wording, **values)
+    words = {"wording": wording, "method": method, "remarks": remarks}
+    return environment.get_template(template).render(summary=summary, record=summary.record, **words, **values)
 
 
 def notebook_table(summary: Summary) -> str:
@@ -57,6 +59,7 @@ def as_html(summary: Summary) -> str:
         baselines=BASELINES,
         columns=all_columns,
         figures={section.name: _figures(section, palette) for section in summary.shown},
+        part_tables={x.name: [part_leads(summary, x), part_ratios(summary, x)] for x in summary.shown},
         suites={suite.name: suite for suite in summary.record.suites},
         proven=list(proven.values()),
         commands=reproducing_commands(summary),

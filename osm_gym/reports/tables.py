@@ -8,7 +8,7 @@ from typing import Any
 from osm_gym.evaluation.lines import Finding, Section
 from osm_gym.evaluation.rows import all_rows
 from osm_gym.evaluation.summary import Summary
-from osm_gym.reports import wording
+from osm_gym.reports import method, remarks, wording
 from osm_gym.support.text import printable
 
 _LATEX = {
@@ -78,8 +78,8 @@ def _latex_ratio(ratio: Finding, best: bool, outside: bool) -> str:
 
 
 def as_latex(summary: Summary) -> str:
-    sentences = [f"Mean reward over mean hindsight optimum, with 95% intervals; {wording.settings_text(summary)}."]
-    sentences += [wording.interval_text(summary), wording.key_text(summary), *wording.all_cautions(summary)]
+    sentences = [f"Mean reward over mean hindsight optimum, with 95% intervals; {method.settings_text(summary)}."]
+    sentences += [method.interval_text(summary), method.key_text(summary), *remarks.all_cautions(summary)]
     caption = _latex(" ".join(filter(None, sentences)))
     lines = [r"% Needs \usepackage{booktabs}."]
     for first in range(0, len(summary.shown), _GRAPHS_A_LATEX_TABLE):

@@ -10,8 +10,9 @@ from rich.text import Text
 
 from osm_gym.evaluation.lines import Section
 from osm_gym.evaluation.summary import Summary
-from osm_gym.reports import wording
+from osm_gym.reports import method, remarks, wording
 from osm_gym.reports.columns import table_rows
+from osm_gym.reports.parts import part_leads
 from osm_gym.support.text import printable
 
 
@@ -40,10 +41,13 @@ def as_renderable(summary: Summary) -> RenderableType:
     for section in summary.shown:
         header, *rows = table_rows(section, ceiling=summary.record.settings.ceiling)
         parts += [plain(_heading(section), "bold"), table(header, rows)]
-        parts += [*map(plain, wording.standings(section) + wording.notes(section)), ""]
-    parts += [plain(caution, "bold") for caution in wording.all_cautions(summary)]
-    method = f"{wording.settings_text(summary)}. {wording.method_text(summary)} {wording.key_text(summary)}"
-    return Group(*parts, plain(method.strip(), "dim"))
+        parts += map(plain, remarks.standings(section))
+        if leads := part_leads(summary, section):
+            parts += ["", table(leads[0], leads[1:], text_columns=2)]
+        parts += [*map(plain, remarks.notes(section)), ""]
+    parts += [plain(caution, "bold") for caution in remarks.all_cautions(summary)]
+    footer = f"{method.settings_text(summary)}. {method.method_text(summary)} {method.key_text(summary)}"
+    return Group(*parts, plain(footer.strip(), "dim"))
 
 
 def as_text(summary: Summary) -> str:

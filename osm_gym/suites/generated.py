@@ -57,12 +57,12 @@ def _for_training(spec: str, rules: Rules = DEFAULT_RULES) -> Kind:
 
 
 WEIGHTED = (
-    Kind("geometric", "geometric:n=100,weights=edge", FOR_GOOD, 8, 200),
-    Kind("erdos-renyi", "erdos-renyi:n=100,load=2,weights=edge", FOR_GOOD, 8, 200),
-    Kind("power-law", "power-law:n=100,load=1.5,rates=uneven,weights=edge", FOR_GOOD, 8, 200),
-    Kind("vertex-weights", "power-law:n=100,weights=vertex", FOR_GOOD, 8, 200),
-    Kind("geometric-disposal", "geometric:n=100,degree=6,load=1.5,weights=edge", DEFAULT_RULES, 8, 200),
-    Kind("left-regular-disposal", "left-regular:n=100,degree=3,weights=edge", DEFAULT_RULES, 8, 200),
+    Kind("geometric", "geometric:n=100,weights=edge", FOR_GOOD, 10, 200),
+    Kind("erdos-renyi", "erdos-renyi:n=100,load=2,weights=edge", FOR_GOOD, 10, 200),
+    Kind("power-law", "power-law:n=100,load=1.5,rates=uneven,weights=edge", FOR_GOOD, 10, 200),
+    Kind("vertex-weights", "power-law:n=100,weights=vertex", FOR_GOOD, 10, 200),
+    Kind("geometric-disposal", "geometric:n=100,degree=6,load=1.5,weights=edge", DEFAULT_RULES, 10, 200),
+    Kind("left-regular-disposal", "left-regular:n=100,degree=3,weights=edge", DEFAULT_RULES, 10, 200),
 )
 
 ORDERED = tuple(

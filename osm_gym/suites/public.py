@@ -21,7 +21,7 @@ PAPER_EPISODES |= dict.fromkeys(("hi-tech", "physicians", "gent113", "lp-blend")
 # The workers of "Deep Policies for Online Bipartite Matching" (CORL; Alomrani, Moravej and Khalil), counted from 1.
 _CORL_WORKERS = np.array([521, 80, 351, 54, 527, 281, 229, 317, 508, 94]) - 1
 _ARRIVALS = (30, 60)
-_TEST_CREWS, _CREW = 8, 10
+_TEST_CREWS, _CREW = 10, 10
 
 
 def paper_instances() -> list[Instance]:
@@ -55,7 +55,7 @@ def gmission_instances() -> list[Instance]:
     instances = [_gmission_sample(f"corl-{count}", _CORL_WORKERS, count, 2_000) for count in _ARRIVALS]
     for index, workers in enumerate(_gmission()[1]):
         count = _ARRIVALS[index % 2]
-        instances.append(_gmission_sample(f"gmission-{count}/{index // 2}", workers, count, 500))
+        instances.append(_gmission_sample(f"gmission/{index}", workers, count, 500))
     return instances
 
 

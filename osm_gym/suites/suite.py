@@ -23,6 +23,11 @@ class Instance(NamedTuple):
     rules: Rules
     episodes: int
 
+    @property
+    def part(self) -> str:
+        """The family within its suite. Each has pooled figures of its own."""
+        return self.name.partition("/")[0]
+
     def problem(self, *, jobs: int | None = None, cache: bool = True) -> Problem:
         return Problem(self.graph, self.rules, jobs=jobs, cache=cache)
 

@@ -1,9 +1,11 @@
 """Atomic writes, and errors for files that cannot be read or written."""
 
 import contextlib
+import gzip
 import json
 import os
 import uuid
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -42,8 +44,10 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Compressed, if the name ends in .gz."""
+    data = text.encode("utf-8", "backslashreplace")
     with atomic_path(path) as scratch:
-        scratch.write_bytes(text.encode("utf-8", "backslashreplace"))
+        scratch.write_bytes(gzip.compress(data, mtime=0) if Path(path).suffix.lower() == ".gz" else data)
 
 
 def check_writable(path: PathLike) -> None:
@@ -74,10 +78,12 @@ def check_format(path: PathLike, document: Any, kind: str, newest: int) -> None:
 
 def read_document(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
     try:
-        document = json.loads(Path(path).read_bytes())
+        data = Path(path).read_bytes()
     except OSError as error:
         raise unreadable(path, error) from error
-    except (ValueError, RecursionError) as error:
+    try:
+        document = json.loads(gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data)
+    except (ValueError, RecursionError, EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise InputError(f"{path} is not an osm-gym {kind} file, or is damaged ({error}). Save it again.") from error
     check_format(path, document, kind, newest)
     return document

@@ -1,8 +1,11 @@
 import dataclasses
+import gzip
 import json
 import shlex
 
+import numpy as np
 import pytest
+from scipy import stats
 
 from osm_gym import InputError, benchmark, load_result
 from osm_gym.suites.named import SUITES
@@ -25,6 +28,35 @@ def test_a_policy_is_ranked_among_the_suites_baselines():
     best = rows["ordered-v1", "optimal-online"]
     assert best["ceiling"] == best["ratio"] == pytest.approx(result.difference("optimal-online", "skip").value)
     assert f"skip is number {len(rows)} of {len(rows)}" in text and "not their standard figures" in text
+
+
+def test_each_part_has_pooled_rows_and_paired_leads(monkeypatch, tmp_path):
+    pair, suite = ["ranking", "greedy"], SUITES["ordered-v1"]
+    some = suite.instances()[35:41]
+    monkeypatch.setitem(SUITES, "ordered-v1", dataclasses.replace(suite, policies=("greedy",), instances=lambda: some))
+    result = benchmark("ordered-v1", "ranking", episodes=300, ceiling=False)
+    own, other = ([row["ratio"] for row in result.rows if row["policy"] == name][:5] for name in pair)
+    rows = {(row["part"], row["policy"]): row for row in result.part_rows}
+    assert len(rows) == 4 and rows["density-0.25", "ranking"]["ratio"] == pytest.approx(np.mean(own))
+    lead = result.difference(*pair, graph="ordered-v1/density-0.25")
+    assert lead[1:] == pytest.approx(stats.ttest_rel(own, other).confidence_interval())
+    # A part of one graph has its interval over episodes, and keeps nearly that when only means are saved.
+    result.save(tmp_path / "means.json.gz", episodes=False)
+    whole, small = (
+        x.difference(*pair, graph="ordered-v1/density-0.5") for x in (result, load_result(tmp_path / "means.json.gz"))
+    )
+    assert whole.low < whole.value == pytest.approx(small.value)
+    assert small.high - small.low == pytest.approx(whole.high - whole.low, rel=0.25)
+    stored = json.loads(gzip.decompress((tmp_path / "means.json.gz").read_bytes()))
+    assert [len(graph["optima"]) for graph in stored["graphs"]] == [1] * 5 + [100]
+    assert [(one["part"], one["baseline"]) for one in stored["parts"]["comparisons"]] == [
+        ("density-0.25", "greedy"),
+        ("density-0.5", "greedy"),
+    ]
+    for suffix in ("md", "html"):
+        result.save(tmp_path / f"r.{suffix}")
+        assert f"{lead.value:+.4f} ±" in (tmp_path / f"r.{suffix}").read_text(encoding="utf-8")
+    assert f"{lead.value:+.4f} ±" in repr(result)
 
 
 @pytest.fixture

@@ -62,13 +62,13 @@ def test_rates_fitted_on_the_days_played_are_labelled():
     ("flags", "episodes", "has_seen", "expected"),
     [
         (["--fit-until", "2024-01-02", "--periods", 2], 2, False, [2, 1]),
-        (["--periods", 2], 3, True, [4 / 3, 1]),
-        ([], 3, True, [7 / 3]),
+        (["--periods", 2], 3, True, [4 / 3, 4 / 3]),
+        ([], 3, True, [8 / 3]),
         (["--no-fit"], 3, False, [2]),
     ],
 )
 def test_the_flags_fit_and_the_result_reruns(flags, episodes, has_seen, expected, cli, tmp_path):
-    graph, log = write_market(tmp_path, [BAD_DAY, GOOD_DAY, BAD_DAY])
+    graph, log = write_market(tmp_path, [BAD_DAY, GOOD_DAY * 2, BAD_DAY])
     outs = ["--out", tmp_path / "r.json", "--out", tmp_path / "r.md"]
     code, out, err = cli("compare", graph, "--arrival-log", log, *COLUMNS, "-p", "greedy", *flags, *outs, "--json")
     rows, result = json.loads(out)["results"], load_result(tmp_path / "r.json")

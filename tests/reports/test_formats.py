@@ -34,6 +34,14 @@ def test_json_comes_back_whole(result, tmp_path):
     assert {"osm-gym", "numpy", "numba"} <= set(document["versions"]) and document["graphs"][0]["fingerprint"]
 
 
+def test_compressed_json_comes_back_unless_it_is_cut_short(result, tmp_path):
+    result.save(path := tmp_path / "r.json.gz")
+    assert load_result(path).rows == result.rows
+    path.write_bytes(path.read_bytes()[:200])
+    with pytest.raises(InputError, match="damaged"):
+        load_result(path)
+
+
 @pytest.mark.parametrize("number", [1, 2])
 def test_a_damaged_result_gives_a_report_or_our_own_error(number, tmp_path):
     text, rng, refused = (SAMPLES / f"result-format-{number}.json").read_text(), np.random.default_rng(0), 0

@@ -1,0 +1,80 @@
+"""The sentences that say what was played, and how to read the tables."""
+
+from osm_gym.evaluation.lines import Section
+from osm_gym.evaluation.record import GraphRecord
+from osm_gym.evaluation.rows import shared_rules
+from osm_gym.evaluation.summary import Summary
+from osm_gym.reports.wording import OUTSIDE, ROUGH, WITHIN_NOISE, count
+
+
+def size_text(section: Section) -> str:
+    episodes = count(sum(graph.episodes for graph in section.graphs), "episode")
+    return f"{count(len(section.graphs), 'graph')}, {episodes} in all, {rules_text(section.graphs)}"
+
+
+def rules_text(graphs: list[GraphRecord]) -> str:
+    """What the graphs share."""
+    rules, parts = shared_rules(graphs), []
+    if kind := rules["arrivals"]:
+        parts.append({"log": "logged", "replay": "replayed"}.get(kind, kind) + " arrivals")
+    if rules["true_rates"]:
+        whence = "that the policies do not know" if "true_rates" in graphs[0].objects else f"from {rules['true_rates']}"
+        parts.append(f"true rates {whence}")
+    if rules["noise"]:
+        parts.append(f"noise {rules['noise']:g}")
+    if references := rules["reference"]:
+        ties = f" ({rules['ties']} ties)" * ("monte-carlo" in references)
+        parts.append(f"reference {' and '.join(references)}{ties}")
+    if rules["free_disposal"] is not None:
+        parts.append("free disposal" if rules["free_disposal"] else "no disposal")
+    return ", ".join(parts + ["rules that differ by graph"] * any(graph.rules != graphs[0].rules for graph in graphs))
+
+
+def settings_text(summary: Summary) -> str:
+    graphs = summary.record.graphs
+    each = shared_rules(graphs)["episodes"]
+    episodes = count(each or sum(graph.episodes for graph in graphs), "paired episode")
+    episodes += " in all" if not each else " a graph" * bool(summary.pools and len(graphs) > 1)
+    return f"{episodes}, seed {summary.record.settings.seed}, {rules_text(graphs)}"
+
+
+def interval_text(summary: Summary) -> str:
+    """What the intervals are taken over, and what they leave out."""
+    units, parts = {section.sampling.unit for section in summary.shown}, []
+    if "graph" in units:
+        parts.append("A pooled ratio is the mean of the graphs' ratios, and its interval is over graphs and episodes.")
+    if "week" in units:
+        parts.append("On a log, intervals are over weeks.")
+    if any("monte-carlo" in graph.rules["reference"] for graph in summary.record.graphs):
+        parts.append("The Monte Carlo reference is one fixed sample, and its own noise is in no interval.")
+    return " ".join(parts)
+
+
+def method_text(summary: Summary, *, marks: bool = True) -> str:
+    text = "A ratio is mean reward ÷ mean hindsight optimum, with a 95% interval. Leads are paired by episode"
+    if len(summary.pools) > 1 or summary.parts:
+        text += ", and corrected for all pairs of policies on the same suite or part (Bonferroni)"
+    elif (pairs := summary.shown[0].pairs) > 1:
+        text += f", and corrected for all {pairs:,} pairs of policies (Bonferroni)"
+    parts = [text + ".", interval_text(summary), marks * f"{WITHIN_NOISE} marks a lead within noise."]
+    return " ".join(filter(None, parts))
+
+
+def key_text(summary: Summary) -> str:
+    """The marks that the tables use."""
+    findings = [line.ratio for section in (*summary.shown, *summary.parts.values()) for line in section.lines]
+    findings += [
+        section.difference(line, other)
+        for section in summary.shown
+        for line in section.lines
+        for other in [*section.ranked[:1], *section.baselines.values()]
+    ]
+    keys = {
+        f"{OUTSIDE} marks a policy that runs outside its assumptions.": any(
+            line.extension for section in summary.shown for line in section.lines
+        ),
+        f"{ROUGH} marks an interval that cannot be trusted, because too few observations decide it.": any(
+            finding.has_interval and finding.caution for finding in findings
+        ),
+    }
+    return " ".join(key for key, used in keys.items() if used)

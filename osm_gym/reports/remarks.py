@@ -1,0 +1,103 @@
+"""The sentences that say what was found: verdicts, cautions, and notes under the tables."""
+
+from collections import Counter, defaultdict
+
+from osm_gym.evaluation.lines import Line, Section
+from osm_gym.evaluation.summary import Summary
+from osm_gym.reports.wording import OUTSIDE, ratio_text, title
+
+
+def cautions(section: Section) -> list[str]:
+    """What a reader must know before trusting a section's figures."""
+    said = [section.sampling.caution] if section.sampling.caution else []
+    if any(graph.log and graph.log.fitted_on_played for graph in section.graphs):
+        said.append(
+            "The rates were fitted on the days that are played, so policies that read them have seen the future."
+        )
+    if not section.sampling.caution and (rare := [line.label for line in section.lines if line.ratio.caution]):
+        said.append(f"Too few {section.sampling.unit}s lose anything to give a sound interval for {', '.join(rare)}.")
+    return said
+
+
+def all_cautions(summary: Summary) -> list[str]:
+    """Each once, naming its sections unless it holds for all."""
+    places = defaultdict(list)
+    for section in summary.shown:
+        for caution in cautions(section):
+            places[caution].append(section.name)
+    said = [
+        text if len(names) == len(summary.shown) else f"{', '.join(names)}: {text}" for text, names in places.items()
+    ]
+    suites = summary.record.suites
+    if any(suite.graphs or suite.episodes for suite in suites):
+        said.append("The suites were not played at their own sizes, so these are not their standard figures.")
+    said = [f"Caution: {text}" for text in said]
+    return said + [f"Left out the suite {suite.name}: {suite.absent}" for suite in suites if suite.absent]
+
+
+def _gap(section: Section, line: Line, other: Line) -> str:
+    difference = section.difference(line, other)
+    return f"{ratio_text(difference)} ({difference.verdict})"
+
+
+def verdict(section: Section) -> str:
+    best = section.ranked[0]
+    clauses = [
+        f"{name} by {_gap(section, best, other)}" for name, other in section.baselines.items() if other is not best
+    ]
+    leads = f" It leads {' and '.join(clauses)}." if clauses else ""
+    room = section.ceiling and max(section.ceiling.value - best.ratio.value, 0.0)
+    left = "" if room is None else f" The ceiling leaves at most {room:.4f} to win."
+    return f"{best.label} has the highest ratio on {title(section)}, {ratio_text(best.ratio)}.{leads}{left}"
+
+
+def standings(section: Section) -> list[str]:
+    """On a suite: where the user's own policies stand among the baselines, and who is ahead of `learned`."""
+    said = []
+    for line in section.contenders if len(section.lines) > 1 else ():
+        place, rival = section.ranked.index(line), section.rival(line)
+        if line.policy.group == "learned":
+            ahead = [f"{other.label} by {_gap(section, other, line)}" for other in section.ranked[:place]]
+            said.append(f"Ahead of learned: {'; '.join(ahead)}." if ahead else "No policy is ahead of learned.")
+        else:
+            side, gap = ("behind", _gap(section, rival, line)) if place else ("ahead of", _gap(section, line, rival))
+            said.append(f"{line.label} is number {place + 1} of {len(section.lines)}, {side} {rival.label} by {gap}.")
+    return said
+
+
+def omissions(section: Section) -> list[str]:
+    by_policy, by_reason = defaultdict(list), defaultdict(list)
+    for omission in section.left_out:
+        by_policy[omission.policy].append(omission.reason.removesuffix("."))
+    for policy, reasons in by_policy.items():
+        share = f"on {len(reasons)} of {len(section.graphs)} graphs, " * (len(reasons) < len(section.graphs))
+        by_reason[share + reasons[0]].append(policy)
+    return [f"Left out: {', '.join(names)} ({reason})." for reason, names in by_reason.items()]
+
+
+def _ceiling_notes(section: Section) -> list[str]:
+    notes = Counter((graph.ceiling is not None, graph.ceiling_note) for graph in section.graphs if graph.ceiling_note)
+    said = []
+    for (known, note), number in notes.most_common():
+        where = f" on {number} of {len(section.graphs)} graphs" * (len(notes) > 1)
+        said.append(f"{'Ceiling' if known else 'No ceiling below 1 is known'}{where}: {note}")
+    return said
+
+
+def notes(section: Section) -> list[str]:
+    """The log, the ceiling, which policies were left out, and which were carried beyond their definitions."""
+    logs = [f"Log {graph.log.description}." for graph in section.graphs if graph.log]
+    extended: dict[str, dict[str, None]] = defaultdict(dict)
+    for line in section.lines:
+        if line.extension:
+            extended[line.extension][line.policy.group] = None
+    outside = [f"{OUTSIDE} Extended: {', '.join(names)} (it {how})." for how, names in extended.items()]
+    return [*dict.fromkeys(logs), *_ceiling_notes(section), *omissions(section), *outside]
+
+
+def warnings(summary: Summary) -> list[str]:
+    """What goes to standard error when the table is not printed."""
+    left_out = [f"Left out {one.policy} on {one.graph}: {one.reason}" for one in summary.record.left_out]
+    graphs = summary.record.graphs
+    strangers = [f"{graph.name}: {graph.log.description}" for graph in graphs if graph.log and graph.log.strangers]
+    return [*left_out, *strangers, *all_cautions(summary)]
