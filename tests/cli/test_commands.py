@@ -11,12 +11,12 @@ from helpers import needs_data
 
 
 def test_compare_prints_results_to_stdout_and_the_rest_to_stderr(cli):
-    code, out, err = cli("compare", "six-cycles", "-p", "greedy", "-p", "ranking", "--episodes", 50, "--json")
+    code, out, err = cli("compare", "six-cycles", "-p", "greedy", "-p", "ranking", "--episodes", 100, "--json")
     document = json.loads(out)
-    assert code == 0 and document["format"] == 1 and document["settings"]["episodes"] == 50
-    assert document["results"] == osm_gym.compare("six-cycles", ["greedy", "ranking"], episodes=50).rows
+    assert code == 0 and document["format"] == 1 and document["settings"]["episodes"] == 100
+    assert document["results"] == osm_gym.compare("six-cycles", ["greedy", "ranking"], episodes=100).rows
     assert err == "six-cycles: 99 types, 99 offline vertices, 198 edges, unweighted\n"
-    table = cli("compare", "six-cycles", "-p", "greedy", "--episodes", 50)[1]
+    table = cli("compare", "six-cycles", "-p", "greedy", "--episodes", 100)[1]
     assert f"{document['results'][0]['ratio']:.4f} ±" in table
 
 
