@@ -10,17 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.offline.assignment import (
-    Assignment,
-    Search,
-    Side,
-    amount_between,
-    new_assignment,
-    repair,
-    solve_assignment,
-    unmatch,
-)
+from osm_gym.offline.assignment import Assignment, new_assignment, solve_assignment
+from osm_gym.offline.augmenting import Search, repair
 from osm_gym.offline.optimum import Hindsight
+from osm_gym.offline.sides import Side, amount_between, unmatch
 from osm_gym.support.arrays import Floats, Indices, Ints, signed
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
@@ -142,14 +135,3 @@ def advance_rest(rest: Rest, type_index: int, vertex: int, weight: float, bar: f
         return fall + _remove_copy(offline, types, search, vertex, -1)
     # The assignment counts the held edges too, and the optimum of the rest does not.
     return fall - _add_held_edge(rest, vertex, weight) + (weight - bar)
-
-
-# For unit capacities only, until envs/rewards.py calls `advance_rest`.
-@kernel
-def remove_arrival(assignment: Assignment, type_index: int, likely_mate: int) -> float:
-    return _remove_copy(assignment.types, assignment.offline, assignment.search, type_index, likely_mate)
-
-
-@kernel
-def raise_floor(assignment: Assignment, vertex: int, floor: float) -> float:
-    return _raise_floor(assignment.types, assignment.offline, assignment.search, vertex, floor)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.episodes import Episodes, joined
 from osm_gym.arrivals.given import GivenArrivals
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.graphs.loading import GraphSource, load_graph
@@ -17,11 +17,12 @@ from osm_gym.support.arrays import Floats, Indices
 from osm_gym.support.compiled import kernel
 from osm_gym.support.streams import stream_key
 
-_WARM_UP_EPISODES = 8
+# One sample episode gives nearly all of the speed-up, so a large graph solves only as many as fit in this many edges.
+_WARM_UP_EPISODES, _WARM_UP_EDGES = 8, 1_000_000
 
 
 class Solver(NamedTuple):
-    """The workspace of both solvers. One thread may use it at a time."""
+    """The workspace of both solvers, for a kernel that serves any graph. One thread may use it at a time."""
 
     plain: bool  # Whether all weights and capacities are 1, so that only the matching's size is needed.
     graph: GraphArrays
@@ -39,9 +40,17 @@ def solve(solver: Solver, types: Indices) -> float:
 
 
 @kernel
-def _solve_each(solver: Solver, episodes: Episodes, optima: Floats) -> None:
+def _size_each(graph: GraphArrays, order: GreedyOrder, work: MatchingWork, episodes: Episodes, optima: Floats) -> None:
     for index in range(len(optima)):
-        optima[index] = solve(solver, episodes.types[episodes.start[index] : episodes.start[index + 1]])
+        types = episodes.types[episodes.start[index] : episodes.start[index + 1]]
+        optima[index] = maximum_matching_size(graph, order, work, types)
+
+
+@kernel
+def _weigh_each(assignment: Assignment, prices: Floats, episodes: Episodes, optima: Floats) -> None:
+    for index in range(len(optima)):
+        types = episodes.types[episodes.start[index] : episodes.start[index + 1]]
+        optima[index] = solve_assignment(assignment, prices, types)
 
 
 class Hindsight:
@@ -56,7 +65,8 @@ class Hindsight:
         mean = np.zeros(self.graph.n_offline)
         if self.graph.weighted:
             process, assignment = ArrivalProcess(self.graph, "poisson"), self.assignment()
-            samples = solved_samples(process, assignment, mean, stream_key("warm-up"), range(_WARM_UP_EPISODES))
+            count = min(max(_WARM_UP_EDGES // self.graph.n_edges, 1), _WARM_UP_EPISODES)
+            samples = solved_samples(process, assignment, mean, stream_key("warm-up"), range(count))
             for index, _ in enumerate(samples):
                 mean += (np.nan_to_num(assignment.offline.dual, posinf=0) - mean) / (index + 1)
         return mean
@@ -73,8 +83,12 @@ class Hindsight:
         return Solver(self.plain, graph.arrays, self._order, matching_work(graph), self.assignment(), self.prices)
 
     def optima(self, episodes: Episodes) -> Floats:
+        """Compiles only the solver that the graph needs."""
         optima = np.empty(len(episodes.start) - 1)
-        _solve_each(self.solver(), episodes, optima)
+        if self.plain:
+            _size_each(self.graph.arrays, self._order, matching_work(self.graph), episodes, optima)
+        else:
+            _weigh_each(self.assignment(), self.prices, episodes, optima)
         return optima
 
 
@@ -85,4 +99,4 @@ def hindsight_optimum(graph: GraphSource, arrivals: GivenArrivals) -> float:
     times do not matter.
     """
     graph = load_graph(graph)
-    return solve(Hindsight(graph).solver(), ArrivalProcess(graph, "poisson").checked(arrivals).types)
+    return float(Hindsight(graph).optima(joined([ArrivalProcess(graph, "poisson").checked(arrivals)]))[0])
