@@ -104,7 +104,8 @@ def test_an_edit_elsewhere_changes_nothing(write):
     assert snapshot(write("other", text.replace("1", "1.0")).get) is not before
 
 
-def test_inlined_functions_can_print_index_tuples_and_call_each_other(write, kernels, capsys):
+@pytest.mark.parametrize("mark", ["@inline", "@kernel"])
+def test_callees_can_print_index_tuples_and_call_each_other(mark, write, kernels, capsys):
     user = write(
         "user",
         """
@@ -120,7 +121,7 @@ def test_inlined_functions_can_print_index_tuples_and_call_each_other(write, ker
         def run(n):
             say(pick((0.5, n), 1))
             return even(n)
-        """,
+        """.replace("@inline", mark),
     )
     assert (user.run(6), user.run(7)) == (True, False)
     assert capsys.readouterr().out == "6\n7\n"

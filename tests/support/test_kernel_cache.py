@@ -15,7 +15,13 @@ TWO = """
         a: int
         b: float
     @kernel
-    def add(pair): return pair.a + pair.b
+    def innermost(pair): return pair.a
+    @kernel
+    def inner(pair): return innermost(pair)
+    @inline
+    def first(pair): return inner(pair)
+    @kernel
+    def add(pair): return first(pair) + pair.b
     @kernel
     def subtract(pair): return pair.a - pair.b
 """

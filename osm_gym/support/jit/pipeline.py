@@ -1,9 +1,10 @@
 """Numba's compiler, less the work that no kernel profits from.
 
-Left alone, Numba makes machine code of every function, though an `inline` function only ever runs inside its callers.
-It is still optimised alone: without that, the largest kernels run 8% more instructions.
+Left alone, Numba makes machine code of every function, though a callee only ever runs as a copy inside its caller.
+An `inline` function is still optimised alone: without that, the largest kernels run 8% more instructions.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding as llvm  # type: ignore[import-untyped]
@@ -14,6 +15,29 @@ _WRAPPER = "_ZN7cpython"  # How the symbol begins of the code that unpacks Pytho
 
 
 class _Library(JITCodeLibrary):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._kernels: list[_Library] = []
+
+    def add_linking_library(self, library: Any) -> None:
+        """A kernel that is called has been optimised, so it is linked only once its caller has been too."""
+        if isinstance(library, _CalledKernel) and not library._needs_an_address():
+            self._kernels.append(library)
+        else:
+            self._kernels += getattr(library, "_kernels", [])
+            super().add_linking_library(library)
+
+    def _called_kernels(self) -> Iterator["_Library"]:
+        """Callers come first, since the linker drops a function that nothing calls yet."""
+        for library in dict.fromkeys(self._kernels):
+            yield library
+            yield from library._called_kernels()
+
+    def _finalize_final_module(self) -> None:
+        for library in self._called_kernels():
+            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+        super()._finalize_final_module()
+
     def _optimize_functions(self, module: Any) -> None:
         """A wrapper is often longer than its kernel, and spends its time in calls that no pass can remove."""
         module.data_layout = self._codegen._data_layout
@@ -32,7 +56,7 @@ class _Library(JITCodeLibrary):
                 passes.run(function, builder)
 
 
-class _InlinedLibrary(_Library):
+class _Callee(_Library):
     """It is only linked into its callers."""
 
     def _needs_an_address(self) -> bool:
@@ -52,8 +76,12 @@ class _InlinedLibrary(_Library):
         """There is no machine code to point at it. `connect_environments` does so for the caller's."""
 
 
+class _CalledKernel(_Callee):
+    """A callee that is not inlined."""
+
+
 def connect_environments(result: Any) -> None:
-    """Give inlined functions the Python objects that `print`, for one, needs. Numba does so for a cached kernel."""
+    """Give callees the Python objects that `print`, for one, needs. Numba does so for a cached kernel."""
     for environment in result._find_referenced_environments():
         result.library.codegen.set_env(environment.env_name, environment)
 
@@ -73,8 +101,9 @@ class Pipeline(Compiler):
         self.state.flags = _Flags(self.state.flags)
 
     def define_pipelines(self) -> Any:
-        state = self.state
-        kind = _InlinedLibrary if state.flags.forceinline and state.flags.no_cpython_wrapper else _Library
+        state, kind = self.state, _Library
+        if state.flags.no_cpython_wrapper and state.flags.no_cfunc_wrapper:
+            kind = _Callee if state.flags.forceinline else _CalledKernel
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         return super().define_pipelines()
