@@ -27,7 +27,8 @@ def new_assignment(arrays: GraphArrays, capacities: Ints) -> Assignment:
     n_types = len(arrays.start) - 1
     types = new_side(arrays.start, arrays.offline, arrays.weight)
     offline = new_side(arrays.column_start, arrays.column_type, arrays.column_weight)
-    search = new_search(max(n_types, len(capacities)))
+    # With capacities most vertices are reached by tight edges. Without, stored results rest on how ties fall.
+    search = new_search(max(n_types, len(capacities)), skips_heap=bool((capacities != 1).any()))
     return Assignment(types, offline, search, np.array(capacities), np.empty(n_types, np.uint32))
 
 

@@ -25,9 +25,10 @@ class Search(NamedTuple):
     touched: Indices
     depth: Floats  # Distance of the near side's vertices; infinite between searches.
     tree: Indices
+    skips_heap: bool  # Whether the end of a tight edge is settled at once, which changes how ties fall.
 
 
-def new_search(size: int) -> Search:
+def new_search(size: int, skips_heap: bool) -> Search:
     return Search(
         distance=np.full(size, np.inf),
         place=np.full(size, _UNSEEN),
@@ -35,6 +36,7 @@ def new_search(size: int) -> Search:
         touched=np.empty(size, np.uint32),
         depth=np.full(size, np.inf),
         tree=np.empty(size, np.uint32),
+        skips_heap=skips_heap,
     )
 
 
@@ -60,6 +62,17 @@ def _pop(search: Search, size: int) -> None:
         hole = child
     if hole != size:
         _rise(search, hole, signed(search.heap[size]))
+
+
+@inline
+def _reach_mates(near: Side, far: Side, search: Search, other: int, grown: int) -> int:
+    """Add the partners of a settled far vertex to a tree of `grown` vertices. Returns its new size."""
+    for slot in range(signed(far.start[other]), far.start[other] + far.used[other]):
+        mate = far.mates[slot]
+        if search.depth[mate] == np.inf:
+            search.tree[grown], search.depth[mate], near.reached_from[mate] = mate, search.distance[other], other
+            grown += 1
+    return grown
 
 
 @inline
@@ -90,21 +103,20 @@ def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[
                     if far.spare[other]:
                         length, far_end, near_end = distance, signed(other), -1
                         continue
-                    if search.place[other] == _UNSEEN:
-                        search.touched[touched], search.place[other] = other, queued
-                        touched, queued = touched + 1, queued + 1
                     search.distance[other] = distance
+                    if search.place[other] == _UNSEEN:
+                        search.touched[touched], touched = other, touched + 1
+                        if search.skips_heap and distance == depth:
+                            grown = _reach_mates(near, far, search, other, grown)
+                            continue
+                        search.place[other], queued = queued, queued + 1
                     _rise(search, search.place[other], signed(other))
         if queued == 0 or search.distance[search.heap[0]] >= length:
             break
         other = search.heap[0]
         queued -= 1
         _pop(search, queued)
-        for slot in range(signed(far.start[other]), far.start[other] + far.used[other]):
-            mate = far.mates[slot]
-            if search.depth[mate] == np.inf:
-                search.tree[grown], search.depth[mate], near.reached_from[mate] = mate, search.distance[other], other
-                grown += 1
+        grown = _reach_mates(near, far, search, other, grown)
     for vertex in search.tree[:grown]:
         near.dual[vertex] = max(near.floor[vertex], near.dual[vertex] - max(0.0, length - search.depth[vertex]))
         search.depth[vertex] = np.inf

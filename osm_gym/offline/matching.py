@@ -17,7 +17,7 @@ class GreedyOrder(NamedTuple):
     """A good start leaves little to push: choosy types go first, and take the least wanted neighbour."""
 
     types: Indices
-    offline: Indices  # The graph's rows, each sorted by demand.
+    offline: Indices  # The graph's rows, each sorted by the demand for a place.
 
 
 class MatchingWork(NamedTuple):
@@ -33,7 +33,9 @@ class MatchingWork(NamedTuple):
 
 def greedy_order(graph: TypeGraph) -> GreedyOrder:
     types, offline, degrees = graph.edge_types, graph.arrays.offline, graph.degrees
-    demand = np.bincount(offline, graph.rates[types] / degrees[types], graph.n_offline)
+    demand = np.bincount(offline, graph.rates[types] / degrees[types], graph.n_offline) / np.maximum(
+        graph.capacities, 1
+    )
     rank = np.argsort(np.argsort(demand, kind="stable"))
     by_demand = np.argsort(types * graph.n_offline + rank[offline], kind="stable")
     return GreedyOrder(np.argsort(degrees, kind="stable").astype(np.uint32), offline[by_demand])

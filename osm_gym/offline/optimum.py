@@ -76,7 +76,10 @@ class Hindsight:
         return greedy_order(self.graph)
 
     def assignment(self) -> Assignment:
-        return new_assignment(self.graph.arrays, self.graph.capacities)
+        arrays = self.graph.arrays
+        if not (self.plain or self.graph.weighted):  # Every edge ties, so try the least wanted neighbour first.
+            arrays = arrays._replace(offline=self._order.offline)
+        return new_assignment(arrays, self.graph.capacities)
 
     def solver(self) -> Solver:
         graph = self.graph

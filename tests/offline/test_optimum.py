@@ -3,6 +3,8 @@ import pytest
 
 import osm_gym
 from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.offline import optimum, samples
+from osm_gym.offline.assignment import solve_assignment
 from osm_gym.offline.hopcroft_karp import match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
 
@@ -67,3 +69,23 @@ def test_a_layered_graph_has_too_many_paths_to_try_each():
 
 def test_no_arrivals():
     assert osm_gym.hindsight_optimum("default", []) == 0
+
+
+@pytest.mark.parametrize("most", [1, 5])
+@pytest.mark.parametrize("seed", range(0, 12, 2))
+def test_whole_weights_give_exactly_the_optimum_from_any_prices(seed, most):
+    rng = np.random.default_rng(seed)
+    graph = random_graph(seed, (12, 9), weighted=True).replace(capacities=[0, *rng.integers(1, most + 1, 8)])
+    types, assignment = rng.integers(12, size=10 * most).astype(np.uint32), Hindsight(graph).assignment()
+    expected = oracles.optimum(oracles.copies(graph.weights.toarray(), graph.capacities), types)
+    for prices in (np.zeros(9), rng.uniform(0, 4, 9), np.full(9, 100.0)):
+        assert solve_assignment(assignment, prices, types) == expected
+
+
+@pytest.mark.parametrize(("budget", "solves"), [(1, 1), (30, 3), (1_000, 8)])
+def test_a_larger_graph_solves_fewer_samples_first(budget, solves, monkeypatch):
+    solved = []
+    monkeypatch.setattr(optimum, "_WARM_UP_EDGES", budget)
+    monkeypatch.setattr(samples, "solve_assignment", lambda *given: solved.append(solve_assignment(*given)))
+    assert Hindsight(osm_gym.TypeGraph.from_matrix(np.full((5, 2), 3), 4)).prices.tolist() == [3, 3]
+    assert len(solved) == solves
