@@ -102,6 +102,6 @@ def rule_flags(
     log = None if arrival_log is None else read_log(arrival_log, **reading)
     if log is not None:
         say(printable(log.describe()))
-    keywords = {"arrivals": log or arrivals or "poisson", "reference": reference or ["natural-lp"], "ties": ties}
-    keywords |= {"free_disposal": free_disposal, "true_rates": true_rates, "noise": noise}
+    keywords: dict[str, Any] = {"arrivals": log or arrivals or "poisson", "reference": reference or ["natural-lp"]}
+    keywords |= {"ties": ties, "free_disposal": free_disposal, "true_rates": true_rates, "noise": noise}
     return RuleFlags(keywords, log, Fit(fit_until, periods), asks_for_fit or fit)

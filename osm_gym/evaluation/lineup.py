@@ -26,8 +26,8 @@ def file_digest(source: str | None) -> str | None:
         return None
 
 
-def as_list(policies: Policies) -> list[Any]:
-    return list(policies) if isinstance(policies, list | tuple) else [policies]
+def as_list(given: object) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def let_off(players: list[Player]) -> None:

@@ -38,7 +38,7 @@ def full_counts(graph: TypeGraph, episodes: Episodes, edges: Ints) -> Floats:
     earlier = np.arange(len(order)) - np.searchsorted(places[order], places[order])
     filling = order[earlier + 1 == graph.capacities[offline[order]]]
     vertices, hours = offline[filling], np.searchsorted(HOURS, episodes.times[steps[filling]])
-    overall = np.bincount(hours, minlength=len(HOURS)) / max(np.count_nonzero(graph.capacities), 1)
+    overall = np.bincount(hours, minlength=len(HOURS)) / max(int(np.count_nonzero(graph.capacities)), 1)
     singly = [np.bincount(hours[vertices == vertex], minlength=len(HOURS)) for vertex in _watched(graph)]
     return np.cumsum([overall, *singly], axis=1).ravel()
 

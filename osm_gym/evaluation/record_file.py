@@ -79,7 +79,7 @@ def _graph_is_whole(graph: GraphRecord) -> bool:
         and len(graph.timeline) == len(TIMELINE) * bool(graph.traced)
         and (graph.origin is None or isinstance(graph.origin["source"], str))
         and set(rules) <= set(RULE_NAMES)
-        and all(isinstance(rules[name], kind) for name, kind in kinds.items())  # type: ignore[arg-type]
+        and all(isinstance(rules[name], kind) for name, kind in kinds.items())
         and bool(_revive(list[str], rules["reference"], "reference"))
         and (log is None or (len(log.episode_names), len(log.observed)) == (graph.episodes, len(HOURS) - 1))
         and (log is None or (len(log.expected) > 0 and max(log.week_starts, default=0) < graph.episodes))

@@ -36,7 +36,7 @@ def plan_benchmark(
     episodes: int | None,
     jobs: int | None,
 ) -> Sweep:
-    names = list(SUITES) if names is None else list(names) if isinstance(names, list | tuple) else [names]
+    names = list(SUITES) if names is None else as_list(names)
     if not names:
         raise InputError(f"The list of suites is empty. Choose from: {', '.join(SUITES)}.")
     sizes = [None if n is None else check_whole(what, n, 1) for what, n in (("graphs", graphs), ("episodes", episodes))]

@@ -3,10 +3,8 @@
 import dataclasses
 from collections import defaultdict
 
-from osm_gym.evaluation.lines import BASELINES, Line, Sampling, Section
+from osm_gym.evaluation.lines import Line, Sampling, Section
 from osm_gym.evaluation.record import POOLED, Cell, GraphRecord, Record
-
-__all__ = ["BASELINES", "Summary"]
 
 
 def _widened(sections: list[Section]) -> dict[str, Section]:

@@ -1,7 +1,7 @@
 """The figures of a graph and of a pool. Every plot names its own policies."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,7 +89,7 @@ def _profile(axes: Any, painter: Painter) -> None:
     axes.grid(alpha=0.25)
 
 
-def drawn(painter: Painter, plots: list[Callable[[Any, Painter], None]], height: float) -> str:
+def drawn(painter: Painter, plots: Sequence[Callable[[Any, Painter], None]], height: float) -> str:
     """The plots side by side, as SVG."""
     buffer = io.StringIO()
     with figure(12, height) as sheet:

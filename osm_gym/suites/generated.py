@@ -80,7 +80,7 @@ MARKETS = tuple(
         f"{forecast}/{shape}-load-{load}",
         f"{spec},load={load},periods=12,rates=uneven,weights=edge",
         rules.replace(noise=0.4 if forecast == "noisy" else 0),
-        tests=2,
+        tests=3,
         episodes=100,
         misjudged=forecast == "misjudged",
     )

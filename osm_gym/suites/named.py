@@ -10,8 +10,8 @@ from osm_gym.suites.generated import instances_of, training_problem_of
 from osm_gym.suites.suite import Instance, Suite
 from osm_gym.support.errors import check_choice
 
-_EVERYWHERE = ("learned", "mean-field", "bid-price", "regularized-greedy", "stochastic-swor", "greedy")
-_FOR_MARKETS = (*_EVERYWHERE, "re-solve", "dual-descent", "display-ads")
+_EVERYWHERE = ("learned", "mean-field", "bid-price", "re-solve", "regularized-greedy", "stochastic-swor", "greedy")
+_FOR_MARKETS = (*_EVERYWHERE, "dual-descent", "display-ads")
 
 
 def _weighted_instances() -> list[Instance]:
@@ -38,7 +38,7 @@ _ALL = (
     Suite(
         "weighted-v1",
         "Generated weighted graphs, with and without free disposal, and samples of gmission as in CORL.",
-        (*_EVERYWHERE, "re-solve", "dual-descent"),
+        (*_EVERYWHERE, "dual-descent"),
         _weighted_instances,
         _weighted_training_problem,
         ("gmission",),
@@ -46,7 +46,7 @@ _ALL = (
     Suite(
         "ordered-v1",
         "MAGNOLIA's three families: 30 types that come in turn, 10 vertices, edge weights and no disposal.",
-        (*_EVERYWHERE, "re-solve", "optimal-online"),
+        (*_EVERYWHERE, "optimal-online"),
         partial(instances_of, generated.ORDERED),
         partial(training_problem_of, generated.ORDERED),
     ),
@@ -68,7 +68,7 @@ _ALL = (
     Suite(
         "hard-v1",
         "Graphs built to be hard for online policies.",
-        (*_EVERYWHERE, "re-solve", "least-demand", "ranking"),
+        (*_EVERYWHERE, "balanced-flow", "multistage-suggested", "least-demand", "ranking"),
         partial(instances_of, generated.HARD),
         partial(training_problem_of, generated.HARD_TRAINING),
     ),

@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnv
 
 from osm_gym.comparison import compare
 from osm_gym.engine.problem import Problem
+from osm_gym.evaluation.lines import BASELINES
 from osm_gym.evaluation.players import on_env
-from osm_gym.evaluation.summary import BASELINES
 from osm_gym.evaluation.wrapped import Wrap
 from osm_gym.graphs.loading import GraphSource
 from osm_gym.support.errors import InputError, check_whole

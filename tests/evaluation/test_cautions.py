@@ -5,7 +5,6 @@ import pytest
 from osm_gym import TypeGraph, compare
 from osm_gym.evaluation.rows import brief_document
 
-
 PAIR = ["regularized-greedy", "ranking"]
 
 

@@ -11,7 +11,7 @@ FINGERPRINTS = {
     "paper-v1": "80cdbb9f777ed58c3cc09dbc71d7101b",
     "weighted-v1": "2ceb76dcf8a0cdc457797ad56d5b8402",
     "ordered-v1": "8ed72a662230cac37791f1254a2a6d91",
-    "markets-v1": "8e3c89834fceafbd33c0dec32a3111be",
+    "markets-v1": "4b921b672d3fcb1c5f06680655c0ce51",
     "bikeshare-v1": "3a4427c93c966e1c16a52bdfa0de42d4",
     "hard-v1": "f1b3303d92f7e145f591cc16d434ce0a",
 }
