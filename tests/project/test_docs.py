@@ -20,6 +20,7 @@ _FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 _END_OF_BLOCK = "<end of block>\n"
 _SMALLER = {
     "compare": ["--episodes", 20],
+    "benchmark": ["--graphs", 1, "--episodes", 2, "--no-baselines", "--no-ceiling", "-p", "greedy"],
     "train": ["--steps", 1],
     "reproduce": ["--episodes", 5, "--orders", 2, "--runs", 1, "-p", "ranking"],
 }
