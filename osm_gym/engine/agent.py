@@ -131,7 +131,7 @@ class Agent:
         self._run(observation, deciding=True)
         if self._last_edge == SKIP:
             return int(self._env.action_space.n) - 1
-        return self._env.action_for(int(self._problem.graph.arrays.offline[self._last_edge])) or 0
+        return self._action_for(int(self._problem.graph.arrays.offline[self._last_edge])) or 0
 
     def explain(self, observation: Any) -> list[dict[str, Any]]:
         """The terms behind the decision, for each free neighbour, best first."""
@@ -139,7 +139,11 @@ class Agent:
         if arrival.type == SKIP:
             return []
         rows = self.policy.explain(self._problem.known, self._state, self._memory, arrival)
-        return [row | {"action": self._env.action_for(row["action"])} if "action" in row else row for row in rows]
+        return [row | {"action": self._action_for(row["action"])} if "action" in row else row for row in rows]
+
+    def _action_for(self, offline: int) -> int | None:
+        """Only a shortlist needs the environment, which otherwise may never have been reset."""
+        return self._env.action_for(offline) if self._reveals == "features" else offline
 
     def _observed(self, observation: Any, was_reset: bool) -> tuple[bool, _News, Arrival]:
         graph = self._problem.graph

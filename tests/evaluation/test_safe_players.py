@@ -69,6 +69,7 @@ def test_a_result_gives_the_guarantee_and_the_overrulings():
     guarded, plain, baseline = compare(GRAPH, [safe(skip), skip, "regularized-greedy"], episodes=500).rows
     assert (guarded["policy"], plain["proven_ratio"], plain["ratio"]) == ("skip+safe", None, 0)
     assert guarded["ratio"] > guarded["proven_ratio"] == baseline["proven_ratio"]
+    assert guarded["overruled"] > 0 and plain["overruled"] is None
 
 
 @pytest.mark.parametrize("rules", [{"free_disposal": False}, {"noise": 0.3}, {"arrivals": "fixed"}])
