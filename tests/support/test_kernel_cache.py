@@ -47,6 +47,22 @@ def test_another_process_and_path_share_a_kernel(write, kernels, tmp_path):
     assert len(before) == 2 and before == {path: path.stat().st_ino for path in kernels.iterdir()}
 
 
+@pytest.mark.parametrize("mark", ["@inline", "@kernel"])
+def test_functions_that_call_each_other_run_in_another_process_too(mark, write, kernels, tmp_path):
+    ring = f"""
+        {mark}
+        def even(n): return True if n == 0 else odd(n - 1)
+        {mark}
+        def odd(n): return False if n == 0 else even(n - 1)
+        @kernel
+        def top(n): return even(n)
+    """
+    assert write("user", ring).top(6)
+    script = "import sys; sys.path[0] = sys.argv[1]; from user import *; print(top(6))"
+    done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
+    assert done.stdout == "True\n", done.stderr
+
+
 @pytest.mark.parametrize(
     "damage",
     [

@@ -25,6 +25,7 @@ from numba.core.serialize import NumbaPickler
 from osm_gym.support.cache import cache_folder
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import atomic_path
+from osm_gym.support.jit.pipeline import has_ring
 
 MOST_BYTES = 500_000_000
 _FORMAT = 1  # Raise it when the same function would be compiled or stored differently.
@@ -69,8 +70,8 @@ class KernelFile:
         return None
 
     def store(self, result: Any) -> None:
-        if result.library.has_dynamic_globals or result.lifted:  # It holds addresses of this process.
-            return
+        if result.library.has_dynamic_globals or result.lifted or has_ring(result.library):
+            return  # It holds addresses of this process.
         _Writer(content := io.BytesIO(), self._classes).dump(result._reduce())
         for folder in kernel_folders():
             with contextlib.suppress(OSError, InputError):

@@ -14,6 +14,11 @@ from numba.core.compiler import Compiler, Flags
 _WRAPPER = "_ZN7cpython"  # How the symbol begins of the code that unpacks Python's arguments.
 
 
+def has_ring(library: Any) -> bool:
+    """Functions that call each other in a ring do so through pointers, which only the compiling process fills in."""
+    return any(value.name.startswith(RuntimeLinker.PREFIX) for value in library._final_module.global_variables)
+
+
 class _Library(JITCodeLibrary):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -21,7 +26,7 @@ class _Library(JITCodeLibrary):
 
     def add_linking_library(self, library: Any) -> None:
         """A kernel that is called has been optimised, so it is linked only once its caller has been too."""
-        if isinstance(library, _CalledKernel) and not library._needs_an_address():
+        if isinstance(library, _CalledKernel) and not has_ring(library):
             self._kernels.append(library)
         else:
             self._kernels += getattr(library, "_kernels", [])
@@ -59,18 +64,14 @@ class _Library(JITCodeLibrary):
 class _Callee(_Library):
     """It is only linked into its callers."""
 
-    def _needs_an_address(self) -> bool:
-        """Functions that call each other in a ring do so through pointers."""
-        return any(value.name.startswith(RuntimeLinker.PREFIX) for value in self._final_module.global_variables)
-
     def _finalize_final_module(self) -> None:
-        if self._needs_an_address():
+        if has_ring(self):
             super()._finalize_final_module()
         self._finalized = True
 
     @property
     def codegen(self) -> Any:
-        return self._codegen if self._needs_an_address() else self
+        return self._codegen if has_ring(self) else self
 
     def set_env(self, name: str, environment: Any) -> None:
         """There is no machine code to point at it. `connect_environments` does so for the caller's."""
