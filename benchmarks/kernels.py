@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csgraph, eye_array, hstack, kron
+from scipy.stats import sem
 from timing import LARGE, medians, print_table
 
 import osm_gym
@@ -12,6 +13,8 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.graphs.catalogue import CATALOGUE
 from osm_gym.lookup import registered
+
+SLOW = ("learned", "least-demand", "mean-field", "re-solve", "balanced-flow")
 
 
 def _cell(seconds, cpp, graph, name):
@@ -25,7 +28,7 @@ def policies(cpp):
 
     def row(name):
         for graph, problem in problems.items():
-            count = 20 if name in ("learned", "least-demand") else 200
+            count = 5 if name.startswith(SLOW) else 200
             episodes = problem.arrivals.draw(0, 0, count)
             if name == "optimum":
                 play = partial(problem.hindsight.optima, episodes)
@@ -35,6 +38,39 @@ def policies(cpp):
 
     names = ["optimum", *(name for name in registered() if name != "optimal-online")]
     print_table("µs an episode (and against the C++)", ["", *LARGE], ([name, *row(name)] for name in names))
+
+
+def _playing(policy, problem, count):
+    return partial(Rollout(osm_gym.make_policy(policy), problem, 0).play, problem.arrivals.draw(0, 0, count), 0)
+
+
+def weighted_greedy(_):
+    """Regularized Greedy on gmission, beside the hindsight optimum of the same episodes."""
+
+    def row(disposal):
+        problem, count = Problem("gmission", free_disposal=disposal), 20
+        optima = partial(problem.hindsight.optima, problem.arrivals.draw(0, 0, count))
+        policy, optimum = medians(_playing("regularized-greedy", problem, count), optima)
+        return disposal, f"{policy / count * 1e3:.1f}", f"{optimum / count * 1e3:.1f}", f"{policy / optimum:.1f}×"
+
+    header = ["free disposal", "policy", "optimum", "ratio"]
+    print_table("Regularized Greedy on gmission, ms an episode", header, map(row, (True, False)))
+
+
+def safe(_):
+    """What the guard costs the learned policies, in reward and in time."""
+
+    def row(name, graph):
+        problem, names = Problem(graph), (name, f"{name}+safe")
+        plain, guarded = (_playing(one, problem, 200)() for one in names)
+        lost = (plain.rewards - guarded.rewards) / problem.hindsight.optima(problem.arrivals.draw(0, 0, 200)).mean()
+        overruled = guarded.overruled.mean() / problem.graph.rates.sum()
+        seconds = medians(*(_playing(one, problem, 10) for one in names))
+        loss = f"{lost.mean():.5f} ± {1.96 * sem(lost):.5f}"
+        return name, graph, loss, f"{overruled:.3%}", f"{seconds[1] / seconds[0]:.2f}×"
+
+    rows = (row(name, graph) for name in ("learned", "learned-v1") for graph in LARGE)
+    print_table("+safe, 200 episodes", ["policy", "graph", "ratio lost", "arrivals overruled", "time"], rows)
 
 
 def _scipy_solvers(graph, matrices):

@@ -16,10 +16,10 @@ from osm_gym.authoring import (
     Proof,
     State,
     Stream,
+    edge_key,
     edge_of,
     inline,
     is_free,
-    key_if_free,
     span,
 )
 
@@ -33,8 +33,9 @@ def _forget(plan: Any, seen: Indices, rng: Stream) -> None:
 def _decide(graph: GraphArrays, state: State, plan: Any, seen: Indices, arrival: Arrival, rng: Stream) -> int:
     least = NO_KEY
     for edge in span(graph.start, arrival.type):
-        seen[graph.offline[edge]] += is_free(graph, state, edge)
-        least = min(least, key_if_free(graph, state, edge, seen[graph.offline[edge]]))
+        offline, free = graph.offline[edge], is_free(graph, state, edge)
+        seen[offline] += free
+        least = min(least, edge_key(edge, seen[offline]) | NO_KEY * (not free))
     return edge_of(least)
 
 

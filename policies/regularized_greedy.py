@@ -18,20 +18,28 @@ from osm_gym.authoring import (
     Potential,
     Problem,
     Program,
+    Screen,
+    ScreenMemory,
     State,
     Stream,
     Support,
     alpha_beta,
+    best_screened,
     best_unweighted,
     best_weighted,
+    catch_up,
     elapsed,
     gain,
     inline,
     lean_support_of,
     new_potential,
     reset_potential,
+    reset_screen,
+    screen_memory,
+    screen_of,
     span,
     update_potential,
+    update_screen,
     x_loss,
     y_loss,
 )
@@ -65,6 +73,26 @@ def _update(
     update_potential(support, potential, state, offline, old_bar)
 
 
+@inline
+def _decide_screened(
+    graph: GraphArrays, state: State, screen: Screen, memory: ScreenMemory, arrival: Arrival, rng: Stream
+) -> int:
+    alpha, beta = alpha_beta(screen.whole.theta, elapsed(state, arrival.time))
+    return best_screened(graph, state, screen, memory, arrival.type, alpha, beta)
+
+
+@inline
+def _start_screen(screen: Screen, memory: ScreenMemory, rng: Stream) -> None:
+    reset_screen(screen, memory)
+
+
+@inline
+def _update_screen(
+    graph: GraphArrays, state: State, screen: Screen, memory: ScreenMemory, offline: int, old_bar: float
+) -> None:
+    update_screen(screen, memory, state, offline, old_bar)
+
+
 def potential_program(decide: Callable[..., int], support: Support) -> Program:
     """A program whose plan is the support, and whose memory is the potential, kept up to date."""
     return Program(decide, support, new_potential(support), _start, _update)
@@ -82,6 +110,8 @@ class RegularizedGreedy(Policy):
     uses_weights = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        if screen := problem.derived(screen_of):  # The same choices, found sooner.
+            return Program(_decide_screened, screen, screen_memory(screen), _start_screen, _update_screen)
         decide = _decide_weighted if problem.graph.weighted else _decide_unweighted
         return potential_program(decide, lean_support_of(problem))
 
@@ -92,6 +122,9 @@ class RegularizedGreedy(Policy):
 
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
         graph, support = problem.graph.arrays, lean_support_of(problem)
+        if screen := problem.derived(screen_of):
+            catch_up(screen, memory, state)
+            support, memory = screen.whole, memory.whole
         alpha, beta = alpha_beta(support.theta, elapsed(state, arrival.time))
         rows: list[dict[str, Any]] = []
         for edge in span(graph.start, arrival.type):

@@ -7,7 +7,9 @@ import pytest
 
 import osm_gym
 import policies
-from osm_gym.signals.potential import alpha_beta
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rollout import Rollout
+from osm_gym.signals.potential import alpha_beta, screen_of
 
 import oracles
 from helpers import STOCHASTIC, random_graph
@@ -84,3 +86,21 @@ def test_weight_plus_potential_does_not_fall_in_expectation(name, weighted, seed
             for j in np.flatnonzero(chances):
                 drift += rate * chances[j] * (gains[j] + phi(held + gains * (np.arange(6) == j), t) - phi(held, t))
         assert drift >= -1e-5
+
+
+@pytest.mark.parametrize("disposal", [True, False])
+@pytest.mark.parametrize("ties", [False, True])
+def test_screening_on_the_lean_support_changes_no_choice(ties, disposal, monkeypatch):
+    """With ties, twin vertices differ only in edges that the lean support lacks."""
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(1, 2, (60, 20)).repeat(2, axis=1) if ties else rng.uniform(1, 2, (60, 40))
+    large = (rng.random((60, 20)) < 0.2).repeat(2, axis=1)
+    x = np.where(large, 0.03, rng.uniform(0, 5e-9, large.shape))
+    screened, whole = (
+        Problem(osm_gym.TypeGraph.from_matrix(weights), reference=x, free_disposal=disposal) for _ in "ab"
+    )
+    episodes = whole.arrivals.draw(0, 0, 30)
+    edges = Rollout(policies.RegularizedGreedy(), screened, 0).play(episodes, 0, trace=True).edges
+    monkeypatch.setattr("osm_gym.signals.potential.support._FEW_EDGES", 10**9)
+    assert screened.derived(screen_of) and not whole.derived(screen_of)
+    assert np.array_equal(edges, Rollout(policies.RegularizedGreedy(), whole, 0).play(episodes, 0, trace=True).edges)

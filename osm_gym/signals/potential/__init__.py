@@ -7,6 +7,16 @@ A vertex of capacity c counts as c copies, each with x / c. A match goes to its 
 """
 
 from osm_gym.signals.potential.choice import POTENTIAL_PROOFS, best_unweighted, best_weighted
+from osm_gym.signals.potential.screen import (
+    Screen,
+    ScreenMemory,
+    best_screened,
+    catch_up,
+    reset_screen,
+    screen_memory,
+    screen_of,
+    update_screen,
+)
 from osm_gym.signals.potential.support import (
     UNWEIGHTED_THETA,
     WEIGHTED_THETA,
@@ -33,17 +43,25 @@ __all__ = [
     "UNWEIGHTED_THETA",
     "WEIGHTED_THETA",
     "Potential",
+    "Screen",
+    "ScreenMemory",
     "Support",
     "alpha_beta",
+    "best_screened",
     "best_unweighted",
     "best_weighted",
     "build_support",
+    "catch_up",
     "lean_support_of",
     "new_potential",
     "opening_sums",
     "reset_potential",
+    "reset_screen",
+    "screen_memory",
+    "screen_of",
     "support_of",
     "update_potential",
+    "update_screen",
     "vertex_at",
     "x_loss",
     "y_loss",

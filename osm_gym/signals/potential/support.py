@@ -10,7 +10,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.offline.monte_carlo import tallied_masses
 from osm_gym.signals.runs import Runs, no_runs, opening_runs
-from osm_gym.support.arrays import Floats, Indices, row_starts, running_totals, sums_by
+from osm_gym.support.arrays import Flags, Floats, Indices, row_starts, running_totals, sums_by
 
 UNWEIGHTED_THETA, WEIGHTED_THETA = 0.4254, 0.5
 _NEGLIGIBLE = 1e-6  # The share of each vertex's Σ w x that a lean support may lack.
@@ -113,19 +113,27 @@ def support_of(problem: Problem) -> Support:
     return problem.derived(_problems_support)
 
 
-def _lean_support(problem: Problem) -> Support:
-    graph = problem.graph
-    if not graph.weighted or np.count_nonzero(problem.x) <= _FEW_EDGES or problem.reference == "monte-carlo":
-        return support_of(problem)
-    values, offline, x = problem.x * graph.arrays.weight, graph.arrays.offline, problem.x.copy()
+def negligible_edges(problem: Problem) -> Flags:
+    """The edges that the LP leaves all but empty, on a weighted graph where they are many."""
+    graph, dropped = problem.graph, np.zeros(problem.graph.n_edges, bool)
+    if not graph.weighted or problem.reference == "monte-carlo" or (used := np.count_nonzero(problem.x)) <= _FEW_EDGES:
+        return dropped
+    values, offline = problem.x * graph.arrays.weight, graph.arrays.offline
     shares = values / np.maximum(sums_by(offline, values, graph.n_offline), 1e-300)[offline]
     rising = np.lexsort((shares, offline))
-    x[rising[running_totals(shares[rising], graph.arrays.column_start) <= _NEGLIGIBLE]] = 0
-    return build_support(graph, x, largest_first=True)
+    dropped[rising] = (running_totals(shares[rising], graph.arrays.column_start) <= _NEGLIGIBLE) & (shares[rising] > 0)
+    return dropped & (dropped.sum() > used / 3)
+
+
+def _lean_support(problem: Problem) -> Support:
+    dropped = problem.derived(negligible_edges)
+    if not dropped.any():
+        return support_of(problem)
+    return build_support(problem.graph, problem.x * ~dropped, largest_first=True)
 
 
 def lean_support_of(problem: Problem) -> Support:
-    """A quicker support for a large weighted graph, without the many edges that the LP leaves all but empty."""
+    """A quicker support for a large weighted graph, without its negligible edges."""
     return problem.derived(_lean_support)
 
 
