@@ -7,6 +7,8 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from osm_gym.engine.policy import GREEDY_SUFFIX, SAFE_SUFFIX, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.policies import shipped
@@ -16,6 +18,7 @@ from osm_gym.support.errors import InputError, check_flag, unknown_name
 from osm_gym.support.files import PathLike
 
 _MOST_EDGES_TO_REFIT = 100_000  # A refit makes many passes over all the edges, dozens of times an episode.
+_MOST_STATE_BITS = 10  # Backward induction then takes no longer than the episodes do.
 
 
 @functools.cache
@@ -71,18 +74,20 @@ def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False, saf
 
 
 def suited_to(problem: Problem) -> list[str]:
-    """The few policies worth adding to the default six on this problem, the most promising first."""
+    """The few policies worth adding to the default six on this problem. The paper's problem gets none."""
     graph, arrivals = problem.graph, problem.arrivals
-    unsure = arrivals.misjudged or arrivals.log is not None
-    names = []
-    if graph.n_edges <= _MOST_EDGES_TO_REFIT:
-        if unsure or not graph.unit_capacities:
-            names.append("re-solve")
-        if graph.weighted or graph.periods > 1 or arrivals.name == "ordered" or not graph.unit_capacities:
-            names.append("mean-field")
-    if graph.weighted and not graph.unit_capacities:
-        names.append("dual-descent" if problem.may_wait else "display-ads")
-    return [name for name in names if name in shipped() and not shipped()[name]().objection(problem)]
+    unsure, roomy = arrivals.misjudged or arrivals.log is not None, graph.capacities.max() > 1
+    if not (graph.weighted or roomy or graph.periods > 1 or arrivals.name == "ordered" or unsure):
+        return []
+    may_refit, exact = graph.n_edges <= _MOST_EDGES_TO_REFIT, policy_class("optimal-online")()
+    suits = {
+        "optimal-online": np.log2(graph.capacities + 1).sum() <= _MOST_STATE_BITS and not exact.extension(problem),
+        "mean-field": may_refit,
+        "re-solve": may_refit and (roomy or unsure),
+        "display-ads": roomy and not problem.may_wait,
+        "dual-descent": roomy and problem.may_wait,
+    }
+    return [name for name, suited in suits.items() if suited and not policy_class(name)().objection(problem)]
 
 
 def _looks_like_path(text: str) -> bool:

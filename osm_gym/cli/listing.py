@@ -1,10 +1,36 @@
 """osm-gym list"""
 
+from typing import NamedTuple
+
 from osm_gym.cli import options
 
 
+class Advice(NamedTuple):
+    problem: str
+    start_with: tuple[str, ...]
+    with_proof: tuple[str, ...]
+
+
+# The first row that describes a problem applies.
+ADVICE = (
+    Advice(
+        "You know nothing of the arrivals", ("dual-descent", "greedy"), ("display-ads", "perturbed-greedy", "ranking")
+    ),
+    Advice("A log, or rates that may be wrong", ("re-solve", "mean-field", "learned"), ("display-ads",)),
+    Advice("Ordered arrivals, or rates by period", ("mean-field", "learned", "optimal-online"), ("greedy",)),
+    Advice("Capacities above 1", ("mean-field", "re-solve", "learned"), ("regularized-greedy", "display-ads")),
+    Advice("Weights, without free disposal", ("mean-field", "learned", "bid-price"), ("multistage-suggested",)),
+    Advice("Weights, with free disposal", ("mean-field", "learned", "greedy"), ("learned+safe", "regularized-greedy")),
+    Advice(
+        "The paper's: no weights, known rates",
+        ("learned", "mean-field", "least-demand"),
+        ("learned+safe", "regularized-greedy", "stochastic-swor"),
+    ),
+)
+
+
 def listing(as_json: options.AsJson = False) -> None:
-    """Show the policies with their guarantees, the graphs and the environments."""
+    """Show the policies with their guarantees and which to use, the graphs and the environments."""
     import gymnasium
 
     from osm_gym.graphs.catalogue import CATALOGUE
@@ -18,15 +44,15 @@ def listing(as_json: options.AsJson = False) -> None:
     graphs = ["default", *CATALOGUE]
     if as_json:
         policies = [{"name": name, **guarantee._asdict()} for name, guarantee in guarantees.items()]
-        options.print_json(
-            {"policies": policies, "graphs": graphs, "generators": generators, "environments": environments}
-        )
+        lists = {"graphs": graphs, "generators": generators, "environments": environments}
+        options.print_json({"advice": [row._asdict() for row in ADVICE], "policies": policies, **lists})
         return
     rows = [
         (name, f"{ratio:.3f}" if ratio else "none", model, source)
         for name, (ratio, model, source) in guarantees.items()
     ]
     options.show(table(["policy", "proven ratio", "model", "source"], rows, text_columns=4))
+    options.show(plain("NAME+safe has Regularized Greedy's proven ratio. NAME+greedy never skips a free neighbour."))
     print()
     options.show(
         table(["generator", "options"], [(n, ", ".join(keys)) for n, keys in generators.items()], text_columns=2)
@@ -34,3 +60,8 @@ def listing(as_json: options.AsJson = False) -> None:
     print()
     options.show(plain(f"Graphs: {', '.join(graphs)}"))
     options.show(plain(f"Environments: {', '.join(environments)}"))
+    print()
+    # Last, so that it is what stays on the screen.
+    options.show(plain("Which policies to use: take the first row that describes your problem.", "bold"))
+    advice = [(row.problem, ", ".join(row.start_with), ", ".join(row.with_proof)) for row in ADVICE]
+    options.show(table(["your problem", "start with", "with a proof"], advice, text_columns=3))
