@@ -1,104 +1,162 @@
+"""Each proven ratio holds, is nearly reached where it is known to be tight, and is shown only where it applies."""
+
 import math
 
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.integrate import solve_ivp
 
 import osm_gym
-import policies
-from osm_gym import TypeGraph
+from osm_gym import TypeGraph, policies
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rollout import Rollout
 from osm_gym.lookup import registered
+from policies.preparation.linear_programs import weighted_jaillet_lu_lp
 
 from helpers import random_graph
 
-
-def exact(graph):
-    return policies.OptimalOnline().expected_reward(graph)
+PROVEN = [name for name in registered() if osm_gym.make_policy(name).proofs]
 
 
-def test_optimal_online_matches_closed_forms():
-    assert exact(TypeGraph.from_matrix([[3]], 0.7)) == pytest.approx(3 * (1 - math.exp(-0.7)), rel=1e-6)
-    assert exact(TypeGraph.from_matrix(np.ones((2, 16)), 6)) == pytest.approx(
-        stats.poisson.sf(range(16), 12).sum(), rel=1e-6
-    )
-    # One vertex, and weights 1 and 4: take either until the value of waiting reaches 1, and before that only 4.
-    switch = math.log(5 / 3) / 2
-    assert exact(TypeGraph.from_matrix([[1], [4]])) == pytest.approx(4 - 3 * math.exp(switch - 1), rel=1e-6)
-
-
-def test_optimal_online_matches_a_literal_solution():
-    graph = random_graph(1, (4, 3), weighted=True, rates="uneven", density=0.7)
-    weights = graph.weights.toarray()
-
-    def slope(_, values):
-        def best(free, row):
-            return max(
-                [0] + [row[j] + values[free ^ 1 << j] - values[free] for j in range(3) if free >> j & 1 and row[j]]
-            )
-
-        return [
-            sum(rate * best(free, row) for rate, row in zip(graph.rates, weights, strict=True)) for free in range(8)
-        ]
-
-    assert exact(graph) == pytest.approx(
-        solve_ivp(slope, (0, 1), np.zeros(8), "LSODA", rtol=1e-10, atol=1e-12).y[-1, -1]
-    )
-
-
-@pytest.mark.parametrize(("weighted", "rates"), [(False, "even"), (False, "uneven"), (True, "whole"), (True, "uneven")])
-def test_optimal_online_earns_its_value_and_nothing_beats_it(weighted, rates):
-    graph = random_graph(11, (9, 8), weighted=weighted, rates=rates, density=0.3)
-    result = osm_gym.compare(graph, "all", episodes=20_000, free_disposal=False)
-    rewards = result.rewards("optimal-online")
-    assert abs(rewards.mean() - exact(graph)) < 4 * stats.sem(rewards)
-    for row in result.rows:
-        assert result.difference(row["policy"], "optimal-online").low <= 0
+def assert_proven_ratios_hold(graph, least_policies, episodes=1_000, **rules):
+    problem, checked = Problem(graph, **rules), 0
+    played = problem.arrivals.draw(0, 0, episodes)
+    optima = problem.hindsight.optima(played)
+    for policy in map(osm_gym.make_policy, PROVEN):
+        if (ratio := policy.proven_ratio(problem)) and not policy.objection(problem):
+            surplus, checked = Rollout(policy, problem, 0).play(played, 0).rewards - ratio * optima, checked + 1
+            assert surplus.mean() >= -3 * stats.sem(surplus), policy
+    assert checked >= least_policies
 
 
 @pytest.mark.parametrize(
-    ("graph", "message"), [("default", "up to 16"), (random_graph(1, weighted=True), "free disposal")]
-)
-def test_optimal_online_refuses_what_it_cannot_solve(graph, message):
-    with pytest.raises(osm_gym.InputError, match=message):
-        osm_gym.compare(graph, ["optimal-online"])
-
-
-PROVEN = [name for name in registered() if osm_gym.make_policy(name).guarantee.ratio]
-ADVERSARIAL = [name for name in PROVEN if not osm_gym.make_policy(name).uses_type_graph]
-
-
-def assert_proven_ratios_hold(result, least_rows):
-    rows = [row for row in result.rows if row["policy"] in PROVEN]
-    assert len(rows) >= least_rows
-    for row in rows:
-        assert row["ci95"][1] >= osm_gym.make_policy(row["policy"]).guarantee.ratio, row
-
-
-@pytest.mark.parametrize(
-    "spec",
+    ("spec", "least_policies"),
     [
-        "manshadi-hard:n=30",
-        "soliton-hard:n=40",
-        "six-cycles:n=60",
-        "upper-triangular:n=60",
-        "erdos-renyi:n=100,degree=4.9",
-        "left-regular:n=100,degree=2",
-        "power-law:rates=uneven",
+        ("manshadi-hard:n=30", 16),
+        ("soliton-hard:n=40", 16),
+        ("six-cycles:n=60", 21),
+        ("upper-triangular:n=60", 21),
+        ("erdos-renyi:n=100,degree=4.9", 21),
+        ("left-regular:n=100,degree=2", 21),
+        ("power-law:rates=uneven", 16),
+        ("upper-triangular:n=20,capacity=3", 13),
+        ("manshadi-hard:n=20,weights=edge", 6),
+        ("geometric:weights=edge,rates=uneven,load=2", 6),
+        ("upper-triangular:n=20,weights=edge,capacity=3", 5),
     ],
 )
-def test_proven_ratios_in_the_stochastic_model(spec):
-    assert_proven_ratios_hold(osm_gym.compare(spec, "all", episodes=2_000), 14)
-    assert_proven_ratios_hold(osm_gym.compare(spec, "manshadi", episodes=2_000, reference="monte-carlo"), 1)
+def test_proven_ratios_in_the_stochastic_model(spec, least_policies):
+    assert_proven_ratios_hold(spec, least_policies)
 
 
-@pytest.mark.parametrize("spec", ["manshadi-hard:n=20,weights=edge", "geometric:weights=edge,rates=uneven,load=2"])
-def test_proven_ratios_with_weights(spec):
-    names = ["regularized-greedy", "top-half", "suggested-matching", "greedy"]
-    assert_proven_ratios_hold(osm_gym.compare(spec, names, episodes=2_000), 4)
+@pytest.mark.parametrize("spec", ["manshadi-hard:n=30", "six-cycles:n=60"])
+def test_proven_ratios_with_the_monte_carlo_reference(spec):
+    assert_proven_ratios_hold(spec, 10, reference="monte-carlo", arrivals="fixed")
 
 
 def test_proven_ratios_in_the_worst_order_of_the_triangle():
-    result = osm_gym.compare("upper-triangular:n=80", ADVERSARIAL, arrivals=np.arange(80), episodes=2_000)
-    assert_proven_ratios_hold(result, 5)
-    assert result.rewards("ranking").mean() / 80 == pytest.approx(1 - 1 / math.e, abs=0.01)
+    assert_proven_ratios_hold("upper-triangular:n=80", 8, arrivals=np.arange(80))
+
+
+@pytest.mark.parametrize(("name", "spread"), [("ranking", 0), ("perturbed-greedy", 0), ("perturbed-greedy", 0.02)])
+def test_the_triangle_is_tight_for_random_orders(name, spread):
+    weights = np.triu(np.ones((80, 80))) * (1 + spread * np.linspace(0, 1, 80))
+    (row,) = osm_gym.compare(TypeGraph.from_matrix(weights), [name], arrivals=np.arange(80), episodes=2_000).rows
+    assert row["proven_ratio"] == 0.632 < row["ratio"] < 0.642
+
+
+@pytest.mark.parametrize("capacity", [1, 2, 3])
+def test_display_ads_gets_exactly_its_ratio_when_the_vertices_that_it_leaves_are_never_wanted_again(capacity):
+    sizes = [capacity**k * (capacity + 1) ** (capacity - k) for k in range(capacity + 1)]
+    graph = TypeGraph.from_matrix(np.arange(sizes[0]) < np.array(sizes)[:, None], capacities=capacity)
+    arrivals = np.repeat(np.arange(capacity + 1), [*sizes[1:], capacity * sizes[-1]])
+    (row,) = osm_gym.compare(graph, ["display-ads"], arrivals=arrivals, episodes=1).rows
+    assert row["ratio"] == pytest.approx(1 - (1 + 1 / capacity) ** -capacity) == row["proven_ratio"]
+
+
+def test_balanced_flow_comes_near_its_ratio_on_the_hard_instance():
+    (row,) = osm_gym.compare("soliton-hard:n=300", ["balanced-flow"], episodes=20).rows
+    assert row["proven_ratio"] == 0.82 < row["ratio"] < 0.86
+
+
+def test_multistage_on_yans_instance():
+    graph = osm_gym.load_graph("yan-hard")
+    lp = weighted_jaillet_lu_lp(graph) @ graph.arrays.weight
+    assert lp == pytest.approx(2 * (3.40216 * (1 - math.log(2)) + math.log(2)))
+    assert policies.OptimalOnline().expected_reward(graph) / lp == pytest.approx(0.66275, abs=1e-5)
+    problem = Problem(graph, free_disposal=False)
+    rewards = Rollout(policies.MultistageSuggested(), problem, 0).play(problem.arrivals.draw(0, 0, 10**6), 0).rewards
+    assert 0.645 < rewards.mean() / lp < 0.655
+
+
+@pytest.mark.parametrize(
+    "graph", ["yan-hard", *(random_graph(seed, (6, 5), weighted=True, rates="uneven") for seed in range(3))]
+)
+def test_multistage_matches_every_edge_with_its_proven_chance(graph):
+    problem, count = Problem(graph, free_disposal=False), 200_000
+    edges = Rollout(policies.MultistageSuggested(), problem, 0).play(problem.arrivals.draw(0, 0, count), 0, True).edges
+    promised = 0.645 * count * weighted_jaillet_lu_lp(problem.graph)
+    assert (np.bincount(edges[edges >= 0], minlength=len(promised)) >= promised - 4 * np.sqrt(promised)).all()
+
+
+PLAIN = TypeGraph.from_matrix([[1, 1], [1, 0]])
+BY_VERTEX, BY_EDGE = TypeGraph.from_matrix([[2, 3], [2, 0]]), TypeGraph.from_matrix([[1, 2], [3, 0]])
+ANY_ORDER = {"greedy", "display-ads", "perturbed-greedy", "ranking", "min-degree", "least-demand"}
+ANY_ORDER |= {"balance-swor", "balance-ocs"}
+WHOLE_RATES = {"feldman", "bahmani-kapralov", "haeupler", "jaillet-lu-integral", "brubach"}
+ONE_PLACE = WHOLE_RATES | {"jaillet-lu", "correlated-sampling", "multistage-suggested"}
+DISPOSAL = {"greedy", "display-ads", "regularized-greedy", "top-half", "suggested-matching", "multistage-suggested"}
+PAPER = ANY_ORDER | ONE_PLACE | DISPOSAL | {"stochastic-swor", "balanced-flow"}
+
+
+@pytest.mark.parametrize(
+    ("graph", "rules", "proven"),
+    [
+        (PLAIN, {}, PAPER),
+        (PLAIN.replace(rates=[[0.25, 0.75], [0.25, 0.75]]), {}, PAPER),
+        (PLAIN.replace(rates=[0.5, 1]), {}, PAPER - WHOLE_RATES),
+        (PLAIN.replace(capacities=[2, 1]), {}, PAPER - ONE_PLACE),
+        (PLAIN, {"arrivals": "fixed"}, ANY_ORDER | WHOLE_RATES | {"jaillet-lu"}),
+        (
+            PLAIN,
+            {"arrivals": "fixed", "reference": "monte-carlo"},
+            ANY_ORDER | WHOLE_RATES | {"jaillet-lu", "manshadi"},
+        ),
+        (PLAIN.replace(rates=np.eye(2)), {}, ANY_ORDER),
+        (PLAIN, {"arrivals": "ordered"}, ANY_ORDER),
+        (PLAIN, {"arrivals": "permutation"}, ANY_ORDER),
+        (PLAIN, {"arrivals": [0, 1]}, ANY_ORDER),
+        (PLAIN, {"true_rates": [1, 2]}, ANY_ORDER),
+        (PLAIN, {"noise": 0.2}, ANY_ORDER),
+        (BY_VERTEX, {"free_disposal": False}, DISPOSAL | {"perturbed-greedy"}),
+        (BY_EDGE, {}, DISPOSAL),
+        (BY_EDGE, {"reference": [[0, 0.5], [0.5, 0]]}, {"greedy", "display-ads", "multistage-suggested"}),
+        (BY_EDGE, {"free_disposal": False}, {"suggested-matching", "multistage-suggested"}),
+        (BY_EDGE, {"free_disposal": False, "arrivals": "ordered"}, set()),
+    ],
+)
+def test_a_ratio_is_proven_only_where_its_assumptions_hold(graph, rules, proven):
+    problem = Problem(graph, **rules)
+    assert {name for name in registered() if osm_gym.make_policy(name).proven_ratio(problem)} == proven
+
+
+def test_results_show_the_ratio_of_this_very_run():
+    names = ["ranking", "regularized-greedy", "top-half", "top-half+greedy"]
+    rows = osm_gym.compare(BY_EDGE, names, episodes=10).rows
+    assert {row["policy"]: row["proven_ratio"] for row in rows} == dict(
+        zip(names, [None, 0.706, 0.706, None], strict=True)
+    )
+
+
+def test_a_subclass_with_a_rule_of_its_own_inherits_no_proof():
+    class Tweaked(policies.Ranking):
+        def prepare(self, problem, rng):
+            raise NotImplementedError
+
+    assert Tweaked().proven_ratio(Problem(PLAIN)) is None
+
+
+@pytest.mark.parametrize("name", registered())
+def test_the_listed_ratio_is_that_of_a_proof(name):
+    policy = osm_gym.make_policy(name)
+    assert policy.guarantee.ratio == max((proof.ratio for proof in policy.proofs), default=None)

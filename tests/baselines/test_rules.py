@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 import osm_gym
 from osm_gym import Arrivals, TypeGraph
 
-from helpers import STOCHASTIC, assert_frequencies, play, random_graph, replayed_choices
+from helpers import STOCHASTIC, assert_frequencies, play, random_graph, random_market, replayed_choices
 
 # Type 0 sees everyone. Type 1 sees only vertex 0, and takes it away when it comes first.
 STAR = TypeGraph.from_matrix([[1, 1, 1], [1, 0, 0], [0, 1, 0]], rates=[0.5, 1, 1])
@@ -118,3 +118,57 @@ def test_random_lists_follow_the_flow():
 def test_other_rates_are_refused(name):
     with pytest.raises(osm_gym.InputError, match="whole rates"):
         osm_gym.compare(STAR, [name])
+
+
+@pytest.mark.parametrize("disposal", [True, False])
+@pytest.mark.parametrize("seed", [1, 3, 5])
+def test_display_ads_prices_a_vertex_by_what_it_holds(seed, disposal):
+    graph, types = random_market(seed, weighted=True), np.random.default_rng(seed).integers(7, size=40)
+    weights, held = graph.weights.toarray(), [np.zeros(c) for c in graph.capacities]
+
+    def price(places):
+        c = len(places)
+        if not c or (places.all() and not disposal):
+            return np.inf
+        return np.sort(places)[::-1] @ (1 + 1 / c) ** np.arange(c) / (c * ((1 + 1 / c) ** c - 1))
+
+    for i, j in zip(types, replayed_choices("display-ads", graph, types, 1, free_disposal=disposal)[0], strict=True):
+        surplus = weights[i] - [price(places) for places in held]
+        assert j == (surplus.argmax() if surplus.max() > 1e-12 else -1)
+        if j >= 0:
+            held[j][held[j].argmin()] = weights[i, j]
+
+
+def test_perturbed_greedy_discounts_each_weight_at_random():
+    light, heavy = -np.expm1(-np.random.default_rng(0).random((2, 10**6))) * [[1], [2]]
+    chance = np.mean(light > heavy)
+    choices = replayed_choices("perturbed-greedy", TypeGraph.from_matrix([[1, 2]]), [0])
+    assert_frequencies(choices[:, 0], {0: chance, 1: 1 - chance})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_balanced_flow_stays_optimal_as_places_are_taken(seed):
+    """A flow has the least Σ load² exactly if every type sends its whole rate to its least loaded neighbours."""
+    graph = random_market(seed, (25, 12), periods=1) if seed % 2 else random_graph(seed, (25, 20), density=0.15)
+    env = gym.make(STOCHASTIC, graph=graph)
+    agent, rooms = osm_gym.make_policy("balanced-flow").agent(env), np.array(graph.capacities)
+    types, offline = graph.edge_types, graph.arrays.offline
+
+    def checked(observation):
+        action = agent(observation)
+        if observation["action_mask"][:-1].sum() > 1:
+            flow = agent._memory.forest.flow
+            loads = np.where(rooms, np.bincount(offline, flow, len(rooms)) / np.maximum(rooms, 1), np.inf)[offline]
+            least = np.full(graph.n_types, np.inf)
+            np.minimum.at(least, types, loads)
+            assert np.bincount(types, flow, graph.n_types) == pytest.approx(graph.rates * (least < np.inf))
+            assert flow.min() >= 0 and loads[flow > 1e-9] == pytest.approx(least[types][flow > 1e-9])
+        rooms[action : action + 1] -= 1
+        return action
+
+    assert play(env, checked, seed=seed)[1]["total_reward"] > 5
+
+
+def test_balanced_flow_draws_in_proportion_to_the_flow():
+    graph = TypeGraph.from_matrix([[1, 1], [1, 0]], rates=[2, 1])
+    assert_frequencies(replayed_choices("balanced-flow", graph, [0])[:, 0], {0: 0.25, 1: 0.75})
