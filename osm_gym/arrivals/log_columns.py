@@ -10,7 +10,23 @@ from osm_gym.graphs.tables.table import Table, column_key, is_number
 from osm_gym.support.errors import InputError
 
 Column = str | int  # A name, or a position counted from 1.
-KNOWN_NAMES = ("time", "timestamp", "datetime", "date", "type", "episode", "station", "zone")
+KNOWN_NAMES = (
+    "time",
+    "timestamp",
+    "datetime",
+    "date",
+    "type",
+    "episode",
+    "station",
+    "zone",
+    "started",
+    "start",
+    "starttime",
+    "startedat",
+    "arrival",
+    "pickup",
+    "location",
+)
 
 # Patterns for a column's key, the surest first.
 _START = "(start|begin|arriv|pickup|request|creat|order|checkin)"
@@ -44,7 +60,8 @@ def _column_kind(table: Table, index: int) -> int:
     cells = [cell for cell in table.sampled(index) if cell]
     kind = Counter(map(_kind_of, cells[:20] or [""])).most_common(1)[0][0]
     if kind == _NUMBER:  # Such as 20140901 or 41883 for a date, and Excel's share of a day for a clock.
-        if _best_named(table, [index], ["time|hour"]) and not any(re.match(r"\d{5}", cell) for cell in cells):
+        short = not any(re.match(r"\d{5}", cell) for cell in cells)
+        if _best_named(table, [index], ["time|hour"]) and (short or all(re.fullmatch(r"\d{1,6}", c) for c in cells)):
             return _CLOCK
         if _best_named(table, [index], [".*date|day"]) and all(re.fullmatch(r"\d{5}(\d{3})?", cell) for cell in cells):
             return _DATE
@@ -106,6 +123,16 @@ def _with_partner(table: Table, time: int, free: list[int], kinds: list[int]) ->
     return [time, *partners]
 
 
+def _check_the_rest(table: Table, unused: list[int]) -> None:
+    """Some columns would change the log if they were read."""
+    for index in unused:
+        title = table.title(index)
+        if {cell.casefold().replace(".", "") for cell in table.sampled(index)} <= {"am", "pm"}:
+            raise InputError(f"{table.where}: {title} holds AM or PM. Join it to the time, as in 5:30 PM.")
+        if _best_named(table, [index], ["min(ute)?|count|n|trips|arrivals|quantity"]):
+            table.guess(f"{title} left unused, since each row is one arrival with its time in one or two columns")
+
+
 def find_columns(
     table: Table, time: Column | Sequence[Column] | None, type_: Column | None, episode: Column | None
 ) -> LogColumns:
@@ -132,4 +159,5 @@ def find_columns(
     found = _only(table, types or _best_named(table, others, _TYPE_NAMES) or others, "type")
     if found in times + episodes:
         raise InputError(f"{table.where}: {table.title(found)} cannot be the type and also the time or the episode.")
+    _check_the_rest(table, table.unused([*times, found, *episodes]))
     return LogColumns(times, found, episodes[0] if episodes else None)

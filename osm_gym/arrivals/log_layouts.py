@@ -28,7 +28,7 @@ _MONTH_NAMES = (
 _FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|t|at|of|de|um|uhr|à")
 _ZONE = (
     r"(?:\s*(?!sat|oct|okt|sept)(?:z|utc|[a-z]{1,3}t)\b)?"  # CEST
-    r"(?:\s*[+−-]00?(?::?00)?(?!0))?"  # +02:00
+    r"(?:\s*[+−-]00?(?::?00)?(?!0)(?: (?!sat|oct|okt|sept)(?:utc|[a-z]{1,3}t)\b)?)?"  # +02:00, or -0700 PDT
     r"(?:\s*(?:[(\[][^()\[\]]*[)\]]|[a-z]+/[a-z_/]+))?"  # [Europe/Paris]
 )
 _HALF = r"\s*(?P<half>[ap])\.?\s?m\b\.?"
@@ -39,6 +39,7 @@ _CLOCKS = [
     for pattern in (
         rf"{_LAPSE}(?<!0)(?P<hour>00?)[:h](?P<minute>00)(?::(?P<second>00){_FRACTION})?(?!0)(?:{_HALF})?",
         rf"(?:(?<=0[ t])|(?<=0, ))(?P<hour>00?)\.(?P<minute>00)(?:\.(?P<second>00){_FRACTION})?(?![.0])(?:{_HALF})?",
+        r"(?<=^0000-00-00[ t_])(?P<hour>00)(?:-(?P<minute>00)-(?P<second>00)|$)",
         rf"(?<![0.])(?P<hour>00?)(?:\.(?P<minute>00))?{_HALF}",
         rf"(?:(?<=0t)|(?<=^0{{8}} )|(?<=^0{{8}}))(?P<hour>00)(?:(?P<minute>00)(?:(?P<second>00){_FRACTION})?)?(?!0)",
     )

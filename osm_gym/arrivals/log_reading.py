@@ -43,6 +43,17 @@ def _one_column(cells: Cells, day_first: bool | None, fault: Fault) -> Times | F
     return from_numbers(numbers, fault) or numbers
 
 
+def _shares_of_day(clock: Floats, title: str) -> Floats:
+    """From hours, from 1730 or 173000, or from Excel's shares. Numbers that could count minutes or seconds stay."""
+    if column_key(title) in ("hour", "hours", "hr") and clock.max() <= 24:
+        return clock / 24
+    digits = clock * 100 if 1_440 < clock.max() <= 2_400 else clock
+    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
+    if digits.max() > 86_400 and not (clock % 1).any() and max(minutes.max(), seconds.max()) < 60:
+        return (hours * 3_600 + minutes * 60 + seconds) / 86_400
+    return clock
+
+
 def _joined(parts: list[Times | Floats], titles: list[str], fault: Fault) -> Times:
     """From a date and a time of day, in either order."""
 
@@ -57,7 +68,7 @@ def _joined(parts: list[Times | Floats], titles: list[str], fault: Fault) -> Tim
         if clock.clocks is None:
             raise fault(0, f"{titles[1 - at]} has no time of day. Name one column, or a date and a time.")
         return from_micros(date.days * DAY + clock.clocks, date.note)
-    shares = clock / 24 if column_key(titles[1 - at]) in ("hour", "hours", "hr") else clock
+    shares = _shares_of_day(clock, titles[1 - at])
     if (wrong := (shares < 0) | (shares > 1)).any():
         raise fault(int(wrong.argmax()), f"{clock[wrong][0]:g} is not a time of day. Write it like 08:30.")
     return from_micros(date.days * DAY + np.rint(shares * (DAY / 1000)).astype(np.int64) * 1000, date.note)
@@ -98,7 +109,7 @@ def _from_table(table: Table, columns: LogColumns, day_first: bool | None) -> Ar
         log = by_day(types, times.days, np.zeros_like(times.days) if times.clocks is None else times.clocks, fault)
     else:
         raise fault(0, f"the time {str(cells[columns.time[0]][0])!r} does not say which day it is. {_NEEDS_DAYS}")
-    return replace(log, notes=(*filter(None, notes), *table.account()))
+    return replace(log, notes=(*filter(None, [*notes, *table.account(), table.unused_note(wanted)]),))
 
 
 def _bikeshare() -> ArrivalLog:

@@ -15,13 +15,16 @@ def lp(
     tolerance: Annotated[
         float | None, typer.Option(help="The relative gap to stop at.", show_default="by size")
     ] = None,
+    arrivals: Annotated[
+        str, typer.Option(help="poisson, or ordered for the LP in which each type comes at most once.")
+    ] = "poisson",
     read: Reader,
     as_json: options.AsJson = False,
 ) -> None:
     """Solve the Natural LP, with a certified upper bound."""
     from osm_gym.offline.natural_lp import natural_lp
 
-    solution = natural_lp(read(graph), tolerance)
+    solution = natural_lp(read(graph), tolerance, arrivals=arrivals)
     if as_json:
         options.print_json({name: getattr(solution, name) for name in ("value", "upper_bound", "gap", "converged")})
     else:

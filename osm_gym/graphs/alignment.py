@@ -1,15 +1,18 @@
 """Values that carry labels, put in a graph's order: mappings, pandas' Series and data frames, and tables."""
 
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from osm_gym.graphs.labels import WHOLE, match_labels, plain_id
-from osm_gym.graphs.readers.amounts import CAPACITIES, RATES, Amount, Labelled, holds_labels, read_amounts
+from osm_gym.graphs.readers.amounts import CAPACITIES, RATES, Amount, Labelled, holds_labels, open_amounts, read_amounts
 from osm_gym.graphs.readers.periods import in_period_order
 from osm_gym.graphs.tables.opening import Frame
+from osm_gym.graphs.tables.table import is_number
 from osm_gym.graphs.tables.typed import frame_table, is_frame
 from osm_gym.graphs.validation import real_array
 from osm_gym.support.arrays import Floats, Ints
@@ -58,11 +61,27 @@ def _goes_by_position(what: str, index: Any, labels: Sequence[Any]) -> bool:
     return False
 
 
+def _covers(given: Any, labels: Sequence[Any]) -> bool:
+    """Whether every one of the graph's labels is among those given."""
+    return len(set(match_labels(given, labels).tolist()) - {-1}) == len(labels)
+
+
+def _only_index_has_labels(frame: Any, labels: Sequence[Any]) -> bool:
+    """An index of numbers with no name is usually row numbers, and the labels are then in a column."""
+    if frame.index.dtype.kind not in "iu" or frame.index.name is not None or frame.index.has_duplicates:
+        return False
+    row_numbers = sorted(frame.index) == list(range(len(frame)))
+    return not row_numbers and _covers(frame.index, labels) and not any(_covers(c, labels) for _, c in frame.items())
+
+
 def _from_pandas(amount: Amount, values: Any, labels: Sequence[Any]) -> Labelled | Floats:
     if values.ndim == 1 and values.index.nlevels == 2 and (match_labels(values.index, labels) < 0).all():
         if values.index.has_duplicates:
             raise InputError(f"The {amount.plural} have {values.index[values.index.duplicated()][0]} twice. Keep one.")
         values = values.unstack(fill_value=0)
+    if values.ndim == 2 and _covers(values.columns, labels) and not _covers(values.index, labels):
+        numbered_periods = all(WHOLE.fullmatch(str(name)) for name in values.columns)
+        values = values if numbered_periods else values.T
     numbers = _numbers(f"The {amount.plural}", values)
     if values.ndim == 2 and values.shape[1] > 1:
         numbers = in_period_order(list(map(str, _index_labels(values.columns))), np.where(values.isna(), 0, numbers))
@@ -74,6 +93,17 @@ def _from_pandas(amount: Amount, values: Any, labels: Sequence[Any]) -> Labelled
 
 def _with_labels(amount: Amount, values: Any, labels: Sequence[Any]) -> Any:
     """`Labelled` for whatever carries labels. Numbers and arrays stay as they are."""
+    if isinstance(values, os.PathLike) or (isinstance(values, str) and not is_number(values)):
+        return read_amounts(open_amounts(Path(values), amount, None), amount, labels)
+    if (
+        isinstance(values, Mapping)
+        and amount.name in values
+        and np.ndim(values[amount.name])
+        and amount.name not in labels
+    ):
+        return read_amounts(frame_table(values), amount, labels)
+    if is_frame(values) and _is_pandas(values) and amount.name in values and _only_index_has_labels(values, labels):
+        values = values[amount.name]
     if is_frame(values) and holds_labels(table := frame_table(values), amount, indexed=_is_pandas(values)):
         return read_amounts(table, amount, labels)
     if _is_pandas(values):

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.graphs.readers import names
+from osm_gym.graphs.readers.values import NumberColumn
 from osm_gym.graphs.tables.opening import TableSource, read_table
 from osm_gym.graphs.tables.table import Table, column_key, is_number, texts
 from osm_gym.support.arrays import Floats, Ints
@@ -19,11 +21,12 @@ _NAMES = {  # For each role, the keys that its column may have, the surest first
     "longitude": ("longitude", "lon", "lng", "long"),
     "x": ("x", "easting"),
     "y": ("y", "northing"),
-    "rate": ("rate", "rates"),
-    "capacity": ("capacity", "capacities"),
+    "rate": names.RATE_NAMES,
+    "capacity": names.CAPACITY_NAMES,
 }
+_PLACES = ("zone", "station", "stop", "depot", "store", "site", "location", "zip", "postcode", "code")
 ROLES = tuple(_NAMES)
-_BOUNDS = {"latitude": (-90, 90), "longitude": (-180, 360), "rate": (0, 1e30), "capacity": (0, 1e30)}
+_BOUNDS = {"latitude": (-90, 90), "longitude": (-180, 360)}
 
 
 class Points(NamedTuple):
@@ -49,9 +52,11 @@ def _find_roles(table: Table, given: Mapping[str, str | int]) -> dict[str, int]:
     for role, known in _NAMES.items():
         named = [index for key in known for index in range(table.width) if keys[index] == key]
         if not named and role in ("latitude", "longitude"):  # Such as pickup_lat.
-            pattern = rf"(?i).*[\W_]({'|'.join(known)})"
+            pattern = rf".*([\W_]|[a-z](?=L))(?i:{'|'.join(known)})"
             named = [index for index, name in enumerate(table.names) if re.fullmatch(pattern, name)]
             named = named if len(named) == 1 else []
+        if role == "label":  # A column called "type" may hold kinds of places.
+            named.sort(key=lambda index: -len(set(table.sampled(index))))
         if named := [index for index in named if index not in found.values()]:
             found.setdefault(role, named[0])
     return found
@@ -60,31 +65,35 @@ def _find_roles(table: Table, given: Mapping[str, str | int]) -> dict[str, int]:
 def _guess_label(table: Table, taken: Sequence[int]) -> int | None:
     """A spare column that is named as an id is, or holds words, or comes first. One without repeats is preferred."""
 
-    def merits(index: int) -> tuple[bool, bool, bool]:
-        named_as_id = re.search(r"(?i)[\W_]id$", table.names[index]) is not None
-        return named_as_id, not any(map(is_number, table.sampled(index))), index == 0
+    def merits(index: int) -> tuple[bool, ...]:
+        name = table.names[index]
+        named_as_id = re.search(r"(?i)[\W_]id$", name) is not None
+        return named_as_id, not any(map(is_number, table.sampled(index))), column_key(name) in _PLACES, index == 0
 
     likely = [index for index in range(table.width) if index not in taken and any(merits(index))]
     return max(likely, key=lambda index: (len(set(table.sampled(index))), merits(index)), default=None)
 
 
-def _numbers(table: Table, role: str, column: np.ndarray, lines: Ints) -> Floats:
-    def number(cell: str) -> float:
-        in_doubt = role not in ("latitude", "longitude") and table.delimiter != ";"
-        thousands = in_doubt and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell)
-        plain = is_number(cell) and cell.count(",") + cell.count(".") < 2 and not thousands
-        return float(cell.replace(",", ".")) if plain else np.nan
-
-    typed = column.dtype.kind in "iuf"
-    values = column.astype(float) if typed else np.array([number(cell.strip()) for cell in texts(column)])
-    low, high = _BOUNDS.get(role, (-1e30, 1e30))
+def _degrees(table: Table, role: str, column: np.ndarray, lines: Ints) -> Floats:
+    """They never reach a thousand, so either mark is a decimal one."""
+    cells = [cell.strip().replace(",", ".") for cell in texts(column)]
+    values = np.array([float(cell) if is_number(cell) and cell.count(".") < 2 else np.nan for cell in cells])
+    low, high = _BOUNDS[role]
     if len(wrong := np.flatnonzero(~((values >= low) & (values <= high)))):
-        cell = texts(column[wrong[:1]])[0]
+        cell = cells[wrong[0]]
         swapped = role == "latitude" and abs(values[wrong[0]]) > 90
         fix = "Check that latitude and longitude are not swapped." if swapped else "Fix it."
         cause = f"the {role} {cell[:40]!r} is not a plain number from {low:g} to {high:g}. {fix}"
         raise table.error(int(lines[wrong[0]]), cause if cell else f"the {role} is missing. Fill it in.")
     return values
+
+
+def _numbers(table: Table, role: str, column: np.ndarray, lines: Ints) -> Floats:
+    if role in _BOUNDS:
+        return _degrees(table, role, column, lines)
+    numbers = NumberColumn(table, role, signed=role in ("x", "y"))
+    numbers.add(column, lines)
+    return numbers.finish()
 
 
 def _labels(table: Table, column: np.ndarray, lines: Ints) -> list[str]:
@@ -96,6 +105,12 @@ def _labels(table: Table, column: np.ndarray, lines: Ints) -> list[str]:
             raise table.error(int(line), f"{fault}. Give each point its own.")
         seen.add(label)
     return labels
+
+
+def _row_numbers(source: Any, count: int) -> Ints:
+    """A data frame's own, so that values with the same index find their points."""
+    indexed = hasattr(source, "iloc") and source.index.dtype.kind == "i" and source.index.is_unique
+    return np.asarray(source.index) if indexed else np.arange(count)
 
 
 def read_points(source: PointsSource, amount: str, columns: Mapping[str, str | int]) -> Points:
@@ -118,8 +133,9 @@ def read_points(source: PointsSource, amount: str, columns: Mapping[str, str | i
     used = [role for role in (*axes, amount, "label") if role in roles]
     cells, lines = table.read([roles[role] for role in used])
     by_role = dict(zip(used, cells, strict=True))
-    labels = _labels(table, by_role.pop("label", np.arange(len(lines))), lines)
+    labels = _labels(table, by_role.pop("label", _row_numbers(source, len(lines))), lines)
     numbers = {role: _numbers(table, role, column, lines) for role, column in by_role.items()}
     notes = [f"labels from {table.title(roles['label'])}"] if "label" in roles else []
+    notes += filter(None, [table.unused_note([roles[role] for role in used])])
     coordinates = np.column_stack([numbers[axis] for axis in axes])
     return Points(labels, coordinates, on_earth, numbers.get(amount), notes + table.account())

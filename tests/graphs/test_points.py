@@ -71,7 +71,7 @@ def test_weights_and_other_options():
         ({"offline": {"lat": [0], "lon": [0]}}, "same kind"),
         ({"offline": {"lat": [-122.4], "lon": [37.7]}}, "swapped"),
         ({"offline": {"x": [0, None], "y": [0, 1]}}, "Row 1.*x is missing"),
-        ({"offline": {"x": ["1,200"], "y": [0]}}, "not a plain number"),
+        ({"offline": {"x": ["1,200"], "y": [0]}}, "decimal or thousands"),
         ({"offline": DEPOTS | {"depot_id": [7, 7.0]}}, "'7' is used twice"),
         ({"offline": DEPOTS | {"capacity": [1, 1.5]}}, "whole number"),
         ({"offline": {"depot": (0, 1)}}, "latitude and longitude, or x and y"),

@@ -74,9 +74,11 @@ def _columns(table: Table, amount: Amount, labels: Sequence[Any]) -> tuple[int, 
     value = named_column(table, amount.value_names)
     period = named_column(table, names.PERIOD_NAMES) if amount is RATES and table.width > 2 else None
     filled = [i for i in range(table.width) if i not in (value, period) and (table.names[i] or any(table.sampled(i)))]
+    if len(filled) > 1 and not table.names[filled[0]] and names.names_a_party(table.names[filled[1]]):
+        filled.pop(0)  # pandas' row numbers.
     label = named_column(table, amount.label_names)
     if label is None and filled:
-        # Beside other columns, such as pandas' row numbers, the labels show by being the graph's.
+        # Beside other columns, the labels show by being the graph's.
         worded = [i for i in filled if not all(map(is_number, filter(None, table.sampled(i))))]
         rivals = filled if value is not None else worded or filled[:1]
         label = max(
@@ -108,10 +110,15 @@ def read_amounts(table: Table, amount: Amount, labels: Sequence[Any]) -> Labelle
         raise table.error(lines[-1], f"{found[owners[-1]]!r} is a sum, and no {amount.owner}. Remove the row.")
 
     if period is None:
-        rates = np.column_stack([one_for_each(table, amount.name, owners, found, row, lines) for row in values])
+        fix = " For rates by period, name the columns type,period,rate." * (amount is RATES and table.width > 2)
+        rates = np.column_stack([one_for_each(table, amount.name, owners, found, row, lines, fix) for row in values])
         titles = [table.title(index) for index in columns]
         if len(columns) > 1:
-            table.notes.append(f"a period in each column from {titles[0]} to {titles[-1]}")
+            note = f"a period in each column from {titles[0]} to {titles[-1]}"
+            if all(map(names.names_a_period, titles)):
+                table.notes.append(note)
+            else:
+                table.guess(f"{note} (if just one of them holds the rates, name it rate)")
         return Labelled(table.where, found, in_period_order(titles, rates) if len(columns) > 1 else rates)
     periods = IdColumn(table, period)
     periods.add(cells[-1], lines)

@@ -15,7 +15,7 @@ from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.tables import formats
 from osm_gym.graphs.tables.unpacking import File
 from osm_gym.graphs.validation import matrix_entries
-from osm_gym.support.errors import InputError
+from osm_gym.support.errors import InputError, warn_of_guess
 
 
 def _read_array(file: File, stream: IO[bytes], size: int) -> np.ndarray:
@@ -54,6 +54,14 @@ def _matrix(file: File) -> Any:
     return arrays.popitem()[1]
 
 
+def _could_list_edges(matrix: Any) -> bool:
+    """Whether it is long and thin, and begins with two columns of what could be vertex ids."""
+    if sparse.issparse(matrix) or min(matrix.shape) not in (2, 3) or max(matrix.shape) < 8:
+        return False
+    ids = matrix[:, :2] if len(matrix) > 3 else matrix[:2]
+    return bool((ids == np.floor(ids)).all() and ids.max() > 1)
+
+
 def list_saved_matrix(file: File, options: ReadingOptions) -> Listing:
     with file.parsing():
         matrix = _matrix(file)
@@ -62,6 +70,10 @@ def list_saved_matrix(file: File, options: ReadingOptions) -> Listing:
         if not sparse.issparse(matrix) and matrix.dtype.kind == "f":
             matrix = np.where(np.isnan(matrix), 0, matrix)
         entries = matrix_entries(str(file.path), matrix != 0 if options.ignore_weights else matrix)
+    note = "a matrix, with a row for each type"
+    if not options.matrix and _could_list_edges(matrix):
+        note += " (--matrix confirms it; save a list of edges as CSV)"
+        warn_of_guess(f"{file.path}: {note}.")
     ends = entries.row.astype(np.int64), entries.col.astype(np.int64)
     labels = range(entries.shape[0]), range(entries.shape[1])
-    return Listing(str(file.path), *ends, entries.data, *labels, notes=["a matrix, with a row for each type"])
+    return Listing(str(file.path), *ends, entries.data, *labels, notes=[note])

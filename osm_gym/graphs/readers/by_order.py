@@ -30,19 +30,35 @@ def spare_columns(table: Table, roles: Roles) -> list[int]:
     return [index for index in candidates if index not in roles.values()]
 
 
+def _is_bare_id(name: str) -> bool:
+    return column_key(name) in ("id", "index", "idx", "no", "edge")
+
+
 def _stands_before_the_sides(table: Table, first: int, third: int) -> bool:
     """Whether the first column only numbers or dates the rows, as in id,task,worker."""
     name, last = table.names[first], table.names[third]
     numbers_rows = names.is_id(name) and _variety(table, first) == len(table.sample) > 1
     if not (numbers_rows or names.is_time(name)) or names.names_a_gain(last) or names.is_time(last):
         return False
-    bare_id = column_key(name) in ("id", "index", "idx", "no", "edge")
+    bare_id = _is_bare_id(name)
     could_be_side = names.names_a_party(last) or not is_numeric(table, third)
     if could_be_side and (bare_id or not numbers_rows):
         return True
     if (bare_id and not names.never_a_weight(last)) or (could_be_side and _variety(table, third) < len(table.sample)):
         raise _in_doubt(table)
     return False
+
+
+def _check_the_rest(table: Table, spare: list[int]) -> None:
+    """With no weight to find, the first two columns are the sides, though later ones might be."""
+    rivals = [index for index in spare[2:] if any(table.sampled(index)) and not names.is_time(table.names[index])]
+    parties = [index for index in rivals if names.names_a_party(table.names[index])]
+    if parties and any(names.is_time(table.names[index]) for index in spare[:2]):
+        raise _in_doubt(table)
+    if not all(names.names_a_party(table.names[index]) for index in spare[:2]) and (
+        parties or not all(is_numeric(table, index) for index in rivals)
+    ):
+        table.guess("the first two columns taken as the sides (--columns settles it)")
 
 
 def sides_by_order(table: Table, roles: Roles, spare: list[int], *, rest_is_unused: bool) -> None:
@@ -55,6 +71,11 @@ def sides_by_order(table: Table, roles: Roles, spare: list[int], *, rest_is_unus
     rivals = [index for index in spare[len(missing) :] if not names.never_a_weight(table.names[index])]
     if rest_is_unused and len(missing) == 2:
         rivals = []
+        _check_the_rest(table, spare)
+    # In user_id,item_id,type the one name that we know may well be no side at all.
+    parties = [table.names[index] for index in spare if names.names_a_party(table.names[index])]
+    if len(missing) == 1 and sum(not (_is_bare_id(name) or names.names_a_gain(name)) for name in parties) > 1:
+        raise _in_doubt(table)
     if len(spare) < len(missing) or (missing and table.header and len(rivals) > ("weight" not in roles)):
         raise _in_doubt(table)
     roles |= {role: spare.pop(0) for role in missing}
@@ -64,7 +85,8 @@ def weight_by_order(table: Table, roles: Roles, spare: list[int]) -> None:
     """The weight is the one column that is left, unless its name says that it is something else."""
     spare = [index for index in spare if not names.never_a_weight(table.names[index])]
     if len(spare) > 1 and not table.header:
-        comma = table.delimiter == "," and table.width == 4 and all(is_numeric(table, index) for index in spare)
+        whole = all(cell.isdigit() for index in spare for cell in table.sampled(index) if cell)
+        comma = table.delimiter == "," and table.width == 4 and whole
         fix = f"{_SAY_WHICH}.{' Or, if the last comma is a decimal mark, use points.' * comma}"
         raise table.error(table.sample[0][0], f"{table.width} columns and no header. {fix}")
     if spare and table.header:
@@ -72,7 +94,9 @@ def weight_by_order(table: Table, roles: Roles, spare: list[int]) -> None:
         a_third_side = names.names_a_party(name) and not names.names_a_gain(name)
         if len(spare) > 1 or a_third_side or not any(map(is_number, table.sampled(spare[0]))):
             raise _in_doubt(table)
-        table.guess(f"{name} taken as the weight (--columns or --ignore-weights settles it)")
+        could_be_matrix = is_numeric(table, roles["offline"]) and not names.names_a_gain(name)
+        options = "--columns, --matrix" if could_be_matrix else "--columns"
+        table.guess(f"{name} taken as the weight ({options} or --ignore-weights settles it)")
     if spare:
         roles["weight"] = spare[0]
     elif "rate" in roles and _variety(table, roles["type"], roles["rate"]) > _variety(table, roles["type"]):

@@ -46,8 +46,11 @@ def _reads_as_header(table: Table) -> bool:
     return telling or (len(columns) > 1 and bool(headings))
 
 
-def settle_first_row(table: Table, *, by_position: bool) -> None:
-    """For a table with no plain header. Only words that no later row repeats can be one."""
+def settle_first_row(table: Table, sides: list[str]) -> None:
+    """For a table with no plain header. Only words that no later row repeats can be one.
+
+    `sides` are the columns that the user gave for the type and the offline vertex.
+    """
     if table.header:
         return
     (line, cells), rest = table.sample[0], table.sample[1:]
@@ -57,12 +60,19 @@ def settle_first_row(table: Table, *, by_position: bool) -> None:
     if any(map(is_number, first)) or set(first[:2]) & set(below):
         return
     place = f"{table.unit} {line} ({', '.join(cells[:5])})"
-    if not rest:  # Any rows below it look like comments.
-        if not by_position and _reads_as_header(table):
+    by_position, as_header = len(sides) == 2, _reads_as_header(table)
+    as_edge = f"{place} taken as an edge (if it is a header, use --columns type={first[0]},offline={first[:2][-1]})"
+    if not cells[table.margin] and rest:  # Only a header leaves the cell above pandas' index empty.
+        table.take_header()
+        table.notes.append(f"{table.unit} {line} taken as a header")
+    elif not rest:  # Any rows below it look like comments.
+        if not by_position and (as_header or len(cells) > 2):
             table.take_header()
-    elif by_position:
+    elif by_position and not as_header:
         table.notes.append(f"{place} taken as an edge")
-    elif _reads_as_header(table):
+    elif sides == ["1", "2"]:
+        table.guess(as_edge)
+    elif as_header:
         table.take_header()
         table.guess(f"{place} taken as a header (if it is an edge, use --columns type=1,offline=2)")
     elif any(map(_has_digit, first)) or len(first) < len(cells):
@@ -70,8 +80,7 @@ def settle_first_row(table: Table, *, by_position: bool) -> None:
     elif len(rest) > 1 and all(_has_digit(cell) for _, row in rest for cell in row[:2]):
         raise table.error(line, f"is '{', '.join(cells)}' a header or an edge? {_SETTLE}.")
     else:
-        note = f"{place} taken as an edge (if it is a header, use --columns type={first[0]},offline={first[-1]})"
-        (table.guess if min(map(len, first)) > 1 else table.notes.append)(note)
+        (table.guess if min(map(len, first)) > 1 else table.notes.append)(as_edge)
 
 
 def _alike(one: str, other: str) -> bool:
@@ -86,6 +95,8 @@ def looks_like_matrix(table: Table, *, ignore_weights: bool) -> bool:
     """True if it can be nothing else. If it is as likely a matrix as a list of edges, that is an error."""
     (line, head), *rows = [table.header, *table.sample] if table.header else table.sample
     head, body = head[table.margin :], [[*cells[table.margin :], "", ""] for _, cells in rows]
+    if len(head) > 3 and column_key(head[-1]) in names.RATE_NAMES and _alike(head[1], head[2]):
+        head = head[:-1]
     labels, numbers = [cells[0] for cells in body], [cell for cells in body for cell in cells[1:] if cell]
     if len(head) < 3 or not numbers or len(set(labels)) < len(labels) or not all(map(is_number, numbers)):
         return False

@@ -1,9 +1,9 @@
 """The edges of a matrix in a table: a row for each type, and a column for each offline vertex."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from osm_gym.graphs.labels import WHOLE, plain_id
 from osm_gym.graphs.limits import check_size
@@ -12,14 +12,15 @@ from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.values import TOTAL, IdColumn, NumberColumn
-from osm_gym.graphs.tables.table import Table, is_number, texts
+from osm_gym.graphs.tables.table import Table, column_key, is_number, texts
 from osm_gym.support.errors import InputError
 
-_NO_EDGE = ("", "-", "na", "n/a", "nan", "null", "none")
+# Words that stand for numbers in a matrix, with "" for no edge.
+_SPELLED = dict.fromkeys(("", "-", "na", "n/a", "nan", "null", "none", "false"), "") | {"true": "1"}
 
 
 def _is_word(cell: str) -> bool:
-    return not is_number(cell) and cell.casefold() not in _NO_EDGE
+    return not is_number(cell) and cell.casefold() not in _SPELLED
 
 
 def _settle_header(table: Table, start: int) -> None:
@@ -46,13 +47,55 @@ def _tidy(table: Table, side: str, labels: list[str]) -> list[str]:
     if "" in labels or len(set(labels)) < len(labels):
         odd = next(label for label in labels if not label or labels.count(label) > 1)
         raise InputError(f"{table.where}: the {side} label {odd!r} is empty or used twice. Make them distinct.")
-    if TOTAL.fullmatch(labels[-1]) or labels[-1] == "All":
-        table.guess(f"{labels[-1]} taken as a vertex (if it is a sum, remove it)")
+    if TOTAL.fullmatch(labels[-1]) or labels[-1].casefold() in ("all", "supply", "demand"):
+        table.guess(f"{labels[-1]} taken as a vertex (remove a sum; call a last column rate, and a last row capacity)")
     return labels
 
 
+def _has_row_labels(table: Table, start: int) -> bool:
+    corner, others = table.names[start], table.names[start + 1 :]
+    if any(map(_is_word, table.sampled(start))) or (table.header and not corner):
+        return True
+    if not _is_word(corner):
+        return False
+    if not any(map(_is_word, others)) or (names.names_a_party(corner) and not any(map(names.names_a_party, others))):
+        return True
+    if all(map(WHOLE.fullmatch, table.sampled(start))) and not any(map(str.isdigit, corner)):
+        table.guess(f"{corner} taken as an offline vertex (if it holds the types' labels, leave its name empty)")
+    return False
+
+
+def _read_cells(table: Table, start: int, *, labelled: bool, signed: bool) -> tuple[sparse.csr_array, list[str]]:
+    """The numbers, and the label of each row if it has one."""
+    wanted = range(start, table.width)
+    check_size(table.where, matrix_cells=table.known_rows * len(wanted))
+    ids, numbers = IdColumn(table, start), NumberColumn(table, "weight", empty=0, signed=signed)
+    rows, places, values, labels, count = [], [], [], [], 0
+    for columns, lines in table.batches(wanted, table.width):
+        check_size(table.where, matrix_cells=(count + len(lines)) * len(wanted))
+        if labelled:
+            ids.add(columns[0], lines)
+            labels += texts(columns[0])
+        for index, column in enumerate(columns[labelled:]):
+            if column.dtype == object and any(cell and cell.casefold() in _SPELLED for cell in set(column)):
+                column = np.array([_SPELLED.get(cell.casefold(), cell) for cell in column], object)
+            parsed = numbers.parse(column, lines)
+            present = np.flatnonzero(parsed)
+            rows.append(count + present)
+            places.append(np.full(len(present), index))
+            values.append(parsed[present])
+        count += len(lines)
+    numbers.check_marks()
+    ends = np.concatenate(rows), np.concatenate(places)
+    return sparse.csr_array((np.concatenate(values), ends), shape=(count, len(wanted) - labelled)), labels
+
+
+def _last_is(labels: list[str], known: Sequence[str]) -> bool:
+    return len(labels) > 1 and column_key(labels[-1]) in known
+
+
 def list_matrix(table: Table, options: ReadingOptions) -> Listing:
-    """Labels are optional on both sides. An empty cell, like 0, is no edge."""
+    """Labels are optional on both sides. A last column may hold the rates, and a last row the capacities."""
     # Among bare numbers, an empty column is a vertex with no edges and not a margin.
     worded = table.header or any(_is_word(cell) for _, cells in table.sample for cell in cells)
     start = table.margin if worded else 0
@@ -60,47 +103,25 @@ def list_matrix(table: Table, options: ReadingOptions) -> Listing:
         _settle_header(table, start)
     if table.header and all(len(cells) == table.width + 1 for _, cells in table.sample):
         table.take_header((table.header[0], ["", *table.names]))  # R leaves out the corner.
-    corner = table.names[start]
-    labelled = any(map(_is_word, table.sampled(start))) or bool(table.header and not corner)
-    if not labelled and _is_word(corner):
-        others = table.names[start + 1 :]
-        labelled = not any(map(_is_word, others)) or (
-            names.names_a_party(corner) and not any(map(names.names_a_party, others))
-        )
-        if not labelled and all(map(WHOLE.fullmatch, table.sampled(start))) and not any(map(str.isdigit, corner)):
-            table.guess(f"{corner} taken as an offline vertex (if it holds the types' labels, leave its name empty)")
-    wanted = range(start, table.width)
-    if len(wanted) <= labelled:
+    labelled = _has_row_labels(table, start)
+    if table.width - start <= labelled:
         raise InputError(f"{table.where} has labels but no numbers. Give the matrix a column for each offline vertex.")
+    cells, labels = _read_cells(table, start, labelled=labelled, signed=options.ignore_weights)
+    heads = table.names[start + labelled :] if table.header else []
 
-    check_size(table.where, matrix_cells=table.known_rows * len(wanted))
-    ids, numbers = IdColumn(table, start), NumberColumn(table, "weight", empty=0, signed=options.ignore_weights)
-    types, offline, weights, labels, n_types = [], [], [], [], 0
-    for columns, lines in table.batches(wanted, table.width):
-        check_size(table.where, matrix_cells=(n_types + len(lines)) * len(wanted))
-        if labelled:
-            ids.add(columns[0], lines)
-            labels += texts(columns[0])
-        for index, column in enumerate(columns[labelled:]):
-            if column.dtype == object and any(cell and cell.casefold() in _NO_EDGE for cell in set(column)):
-                column = np.array(["" if cell.casefold() in _NO_EDGE else cell for cell in column], object)
-            values = numbers.parse(column, lines)
-            present = np.flatnonzero(values)
-            types.append(n_types + present)
-            offline.append(np.full(len(present), index))
-            weights.append(values[present])
-        n_types += len(lines)
-    numbers.check_marks()
-    type_labels: Sequence[Any] = _tidy(table, "type", labels) if labelled else range(n_types)
-    heads = table.names[start + labelled :]
-    offline_labels: Sequence[Any] = _tidy(table, "offline", heads) if table.header else range(len(heads))
-    order = np.lexsort((np.concatenate(offline), np.concatenate(types)))
-    sources = [f"types named by {table.title(start)}"] * labelled + ["offline vertices by the header"] * bool(
-        table.header
-    )
-    notes = [*table.account(), f"a matrix, with {' and '.join(sources) or 'no labels'}"]
-    entries: list[Any] = [np.concatenate(parts)[order] for parts in (types, offline, weights)]
-    return Listing(table.where, entries[0], entries[1], entries[2], type_labels, offline_labels, notes=notes)
+    facts = [f"types named by {table.title(start)}"] * labelled + ["offline vertices by the header"] * bool(heads)
+    has_rates, has_capacities = _last_is(heads, names.RATE_NAMES), _last_is(labels, names.CAPACITY_NAMES)
+    facts += ["rates in the last column"] * has_rates + ["capacities in the last row"] * has_capacities
+    n_types, n_offline = cells.shape[0] - has_capacities, cells.shape[1] - has_rates
+    type_labels = _tidy(table, "type", labels[:n_types]) if labels else range(n_types)
+    offline_labels = _tidy(table, "offline", heads[:n_offline]) if heads else range(n_offline)
+    edges = cells[:n_types, :n_offline].tocoo()
+    types, offline = np.array(edges.coords, np.int64)
+    listing = Listing(table.where, types, offline, edges.data, type_labels, offline_labels)
+    listing.rates = cells[:n_types, n_offline:].toarray().ravel() if has_rates else None
+    listing.capacities = cells[n_types:, :n_offline].toarray().ravel() if has_capacities else None
+    listing.notes = [*table.account(), f"a matrix, with {' and '.join(facts) or 'no labels'}"]
+    return listing
 
 
 def list_array(table: Table, preamble: Preamble, options: ReadingOptions) -> Listing:

@@ -23,19 +23,24 @@ def _set(words: str) -> frozenset[str]:
 _PARTIES = _set(
     """account actor ad advertiser agent applicant area article author bidder book buyer cab campaign candidate car
     category channel child city class client clinic college company consumer courier course customer demand department
-    depot dest destination doctor donor driver dropoff employee employer end event facility film firm group guest head
-    host hospital hotel hub impression item job keyword label listing location machine man member mentee mentor movie
-    name node nurse offer order organ origin page paper passenger patient person pickup place player position post
-    product project provider publisher query receiver recipient region request resource restaurant reviewer ride rider
-    role room school seat segment seller sender server service shift shop site skill slot song staff start station
-    store student subject supplier supply table tag tail task taxi teacher team technician ticket topic track trip truck
-    tutor user van vehicle vendor vertex viewer visitor volunteer ward warehouse woman worker zone"""
+    depot dest destination doctor donor driver dropoff employee employer end event facility film firm group guest
+    hashtag head host hospital hotel hub impression item job keyword label listing location machine man member mentee
+    mentor movie name node nurse offer order organ origin page paper passenger patient person pickup place player
+    position post product project provider publisher query receiver recipient region request resource restaurant
+    reviewer ride rider role room school seat segment seller sender server service shift shop site skill slot song
+    staff start station store student subject supplier supply table tag tail task taxi teacher team technician ticket
+    topic track trip truck tutor user van vehicle vendor vertex viewer visitor volunteer ward warehouse woman worker
+    zone"""
 )
 _GAINS = _set(
     """affinity amount bid clicks count ctr fare freq frequency gain n price prob probability profit quantity rating
     pay points revenue reward score similarity strength utility val wt"""
 )
 _TIMES = _set("t time timestamp ts date datetime epoch unix unixtime utc created updated at when year month day hour")
+_PERIODS = _set(
+    """am pm morning noon midday lunch afternoon evening night day early late peak offpeak rush first second mon tue wed
+    thu fri sat sun monday tuesday wednesday thursday friday saturday sunday"""
+)
 _IDS = _set("id ids uid uuid guid key index idx no code zip unnamed")
 _COSTS = _set("cost costs distance dist km miles duration minutes seconds eta latency delay wait penalty loss rank")
 
@@ -55,6 +60,10 @@ def names_a_party(name: str) -> bool:
 
 def names_a_gain(name: str) -> bool:
     return column_key(name) in WEIGHT_NAMES or bool(_GAINS.intersection(_words(name)))
+
+
+def names_a_period(name: str) -> bool:
+    return len(name) == 1 or re.search(r"\d", name) is not None or bool(_PERIODS.intersection(_words(name)))
 
 
 def is_id(name: str) -> bool:

@@ -1,6 +1,7 @@
 """The edges of a NetworkX graph, and of the GraphML and GML files that NetworkX parses for us."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -55,6 +56,19 @@ def marked_types(network: Any, attribute: str = "bipartite") -> list[Any] | None
     return [node for node, side in sides.items() if side in (0, "0", "false", "False")] if marked else None
 
 
+def _with_labels(network: Any) -> Any:
+    """Call the nodes by their label or name, if each has its own."""
+    import networkx
+
+    for name in ("label", "name"):
+        labels = [data.get(name) for _, data in network.nodes(data=True)]
+        if None not in labels and len(set(map(str, labels))) == len(labels):
+            return networkx.relabel_nodes(
+                network, {node: str(data.pop(name)) for node, data in network.nodes(data=True)}
+            )
+    return network
+
+
 def _parse(file: File) -> Any:
     import networkx
     from defusedxml import ElementTree
@@ -67,18 +81,15 @@ def _parse(file: File) -> Any:
             if "is duplicated" not in str(error):
                 raise
             network = networkx.parse_gml(text.replace("[", "[ multigraph 1 ", 1), label=None)
-        for name in ("label", "name"):
-            labels = dict(network.nodes(data=name))
-            if None not in labels.values() and len(set(map(str, labels.values()))) == len(labels):
-                return networkx.relabel_nodes(network, {node: str(label) for node, label in labels.items()})
-        return network
+        return _with_labels(network)
     for _, element in ElementTree.iterparse(io.BytesIO(file.data)):  # It refuses entities, which NetworkX would expand.
         element.clear()
     network = networkx.read_graphml(io.BytesIO(file.data))
     for items, kind in ((network.nodes(data=True), "node_default"), (network.edges(data=True), "edge_default")):
         for *_, data in items:
             data.update(network.graph.get(kind, {}) | data)
-    return network
+    # igraph and yEd make up the ids n0, n1, ...
+    return _with_labels(network) if all(re.fullmatch(r"n\d+", node) for node in network) else network
 
 
 def _attribute(role: str, known: tuple[str, ...], present: list[str], options: ReadingOptions) -> str | None:
@@ -113,7 +124,10 @@ def list_network_file(file: File, options: ReadingOptions) -> Listing:
     side = next((name for name in of_nodes if name.casefold() == "bipartite"), "type" if binary else None)
     listing = list_network(network, str(file.path), marked_types(network, side) if side else None, attributes)
     used = {"side": side, **attributes}
-    listing.notes += ["every node on both sides, as none has the attribute bipartite"] * (side is None)
+    if side is None:
+        listing.notes.append("every node on both sides (to part them, give the types the attribute bipartite = 0)")
+        if options.mirror is None:
+            warn_of_guess(f"{file.path}: {listing.notes[-1]}.")
     if roles := ", ".join(f"{role}={name}" for role, name in used.items() if name):
         listing.notes.append(f"attributes {roles}")
     if unused := [name for name in dict.fromkeys(of_edges + of_nodes) if name not in used.values()]:

@@ -3,7 +3,9 @@
 What the user says comes first, then the names that we know, and last the order of the columns.
 """
 
-from osm_gym.graphs.labels import WHOLE
+import re
+
+from osm_gym.graphs.labels import WHOLE, plain_id
 from osm_gym.graphs.options import ROLES, ReadingOptions
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.by_order import SIDES, Roles, is_numeric, sides_by_order, spare_columns, weight_by_order
@@ -21,7 +23,7 @@ _NAMES = {
     "capacity": names.CAPACITY_NAMES,
 }
 _PAIRS = ({"source", "target"}, {"from", "to"}, {"src", "dst"})
-_LISTED = 12  # Unused columns that are named.
+_EPOCH_TIME = re.compile(r"([7-9]|1\d)\d{8}(\d{3})?")  # Seconds or milliseconds, from 1992 to 2033.
 
 
 def _as_told(table: Table, options: ReadingOptions) -> Roles:
@@ -60,10 +62,15 @@ def _by_name(table: Table, roles: Roles, options: ReadingOptions) -> None:
 def _warn_of_odd_values(table: Table, roles: Roles) -> None:
     """With no header to go by, the values are the only sign that a column is not what its position says."""
     sides = [cell for role in SIDES for cell in table.sampled(roles[role])]
-    if all(map(is_number, sides)) and not all(map(WHOLE.fullmatch, sides)):
-        table.guess("fractions taken as vertex ids (if this is a matrix, use --matrix)")
     weights = table.sampled(roles["weight"]) if "weight" in roles else [""]
-    if all(cell.isdigit() and len(cell) in (10, 13) and cell[0] == "1" for cell in weights):
+    zeros = [plain_id(cell) == "0" for cell in sides + weights]
+    if all(map(is_number, sides)) and not all(map(WHOLE.fullmatch, sides)):
+        table.guess("decimal numbers taken as vertex ids (if this is a matrix, use --matrix)")
+    elif all(map(is_number, sides)) and any(zeros[len(sides) :]) and 4 * sum(zeros) > len(zeros):
+        table.guess("read as a list of edges, though it has the many zeros of a matrix (if it is one, use --matrix)")
+    elif table.delimiter == "," and table.sample[0][1] == ["0", "1", "2"] and sides.count("0") == 1 < len(weights):
+        table.guess("the first row, 0,1,2, taken as an edge (if it is pandas' header, remove it)")
+    if all(map(_EPOCH_TIME.fullmatch, weights)):
         table.guess("the weights look like times (if they are, use --ignore-weights)")
 
 
@@ -74,16 +81,18 @@ def explain_roles(table: Table, roles: Roles, *, could_weigh: bool) -> None:
         return table.names[index] or str(index + 1)
 
     table.notes.append("columns " + ", ".join(f"{role}={called(roles[role])}" for role in ROLES if role in roles))
-    unused = [i for i in range(table.width) if i not in roles.values() and (table.names[i] or any(table.sampled(i)))]
+    unused, note = table.unused(roles.values()), table.unused_note(roles.values())
     if not unused:
         return
-    note = "unused: " + ", ".join(map(table.title, unused[:_LISTED]))
-    note += f" and {len(unused) - _LISTED} more" * (len(unused) > _LISTED)
     numeric = [
         called(i) for i in unused if could_weigh and (table.names[i] or not table.header) and is_numeric(table, i)
     ]
     if likely := [name for name in numeric if not names.never_a_weight(name)]:
         table.guess(f"{note} (to use it as the weight: --columns weight={max(likely, key=names.names_a_gain)})")
+    elif costs := [name for name in numeric if names.never_a_weight(name) == "a cost"]:
+        table.guess(
+            f"{note} (a cost is never guessed to be the weight; if more is better, use --columns weight={costs[0]})"
+        )
     elif numeric:
         table.notes.append(f"{note} ({names.never_a_weight(numeric[0])} is never guessed to be the weight)")
     else:
@@ -93,7 +102,7 @@ def explain_roles(table: Table, roles: Roles, *, could_weigh: bool) -> None:
 def find_roles(table: Table, preamble: Preamble, options: ReadingOptions) -> Roles:
     named = [column for column in options.columns.values() if isinstance(column, str) and not column.isdigit()]
     commented = not preamble.shape and adopt_commented_header(table, (names.TYPE_NAMES, names.OFFLINE_NAMES), named)
-    settle_first_row(table, by_position=options.columns.keys() >= set(SIDES))
+    settle_first_row(table, [str(options.columns[role]) for role in SIDES if role in options.columns])
     if not table.sample:
         raise InputError(f"{table.where} has a header but no edges; it may be truncated. Give one edge a row.")
     if table.width < 2:

@@ -14,6 +14,8 @@ from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+# A mark can only be separating thousands if it is a space or an apostrophe, or if the other mark follows.
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:([ '’.,])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+|(?<=[ '’]\d{3}))")
 _PLACEHOLDER = re.compile(rf"nan|n/?a|null|none|-?inf|[-?]|{SPREADSHEET_ERROR}", re.IGNORECASE)
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.IGNORECASE)
 
@@ -94,10 +96,12 @@ class NumberColumn:
         if self._empty is None and blank.any():
             raise self._table.error(lines[blank][0], f"the {self._kind} is missing. Give every row one.{self._fix}")
         sizes = np.abs(values) if self._signed else values
-        wrong = ~(blank | (values == 0) | ((sizes >= SMALLEST_VALUE) & (sizes <= LARGEST_VALUE)))
+        least = 0 if self._signed else SMALLEST_VALUE
+        wrong = ~(blank | (values == 0) | ((sizes >= least) & (sizes <= LARGEST_VALUE)))
         if wrong.any():
             fault = "negative" if sizes[wrong][0] < 0 else "out of range"
-            cause = f"the {self._kind} {column[wrong][0]} is {fault}. It must be 0, or positive and finite.{self._fix}"
+            allowed = "finite" if self._signed else "0, or positive and finite"
+            cause = f"the {self._kind} {column[wrong][0]} is {fault}. It must be {allowed}.{self._fix}"
             raise self._table.error(lines[wrong][0], cause)
         if self._kind == "capacity" and (wrong := values % 1 > 0).any():
             raise self._table.error(
@@ -108,6 +112,11 @@ class NumberColumn:
 
     def _from_text(self, cells: list[str], lines: Ints) -> Floats:
         joined = "".join(cells)
+        if ("," in joined and "." in joined) or any(mark in joined for mark in " '’"):
+            cells = [
+                re.sub(f"[{match[1]}]", "", cell) if (match := _THOUSANDS.fullmatch(cell)) else cell for cell in cells
+            ]
+            joined = "".join(cells)
         spelled = (
             [cell.replace(",", ".").replace("_", "?") for cell in cells] if "," in joined or "_" in joined else cells
         )

@@ -1,5 +1,6 @@
 """Where a title ends and a header stands, in the formats that do not mark them: text and spreadsheets."""
 
+import re
 from collections.abc import Collection
 
 from osm_gym.graphs.tables.table import Row, Table, column_key, is_number
@@ -49,6 +50,15 @@ def _starts_with_header(sample: list[Row]) -> bool:
 
 def find_header(table: Table, known: Collection[str], named: Collection[str]) -> None:
     """The header is the first row with all the names that the user gave, or else with two `known` column keys."""
+    if (
+        len(table.sample) > 1
+        and re.fullmatch(r"[-:+= ]{6,}", "".join(table.sample[1][1]))
+        and len(table.sample[0][1]) > 1
+    ):
+        rule = table.sample[1][0]  # As Markdown and databases draw one below the header.
+        table.take_header()
+        table.skip_through(rule)
+        return
     keys = {column_key(name) for name in named}
     top = table.sample[: 5 * _TITLE_ROWS] if keys else []
     rows = [row for row in top if keys <= set(map(column_key, row[1]))]

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from osm_gym.support.errors import InputError, warn_of_guess
 Row = tuple[int, list[str]]  # A line number, and the cells of the row that starts there, less the empty last ones.
 
 SAMPLE_ROWS = 200
+_LISTED = 12  # Unused columns that are named.
 SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 # Besides white space: a stray byte-order mark, a zero-width space and DOS's end of file.
 PADDING = " \t\r\n\f\v\xa0\u202f\u3000\ufeff\u200b\x1a"
@@ -112,6 +113,15 @@ class Table(ABC):
         """What to call a column in a message."""
         return (index < self.width and self.names[index]) or f"column {index + 1}"
 
+    def unused(self, used: Collection[int]) -> list[int]:
+        """The other columns, less those with neither a name nor a value."""
+        return [i for i in range(self.width) if i not in used and (self.names[i] or any(self.sampled(i)))]
+
+    def unused_note(self, used: Collection[int]) -> str:
+        titles = list(map(self.title, self.unused(used)))
+        more = f" and {len(titles) - _LISTED} more" * (len(titles) > _LISTED)
+        return f"unused: {', '.join(titles[:_LISTED])}{more}" if titles else ""
+
     def find(self, column: str | int) -> int:
         """The index of a column, from its name or its position counted from 1."""
         text = normalised(str(column)).strip(PADDING)
@@ -150,8 +160,8 @@ class Table(ABC):
             if self.header and cells == self.header[1]:
                 self.drop(line, "the header again")
             elif width is not None and len(cells) > width:
-                cause = f"{len(cells)} cells where {width} are expected. Quote cells that hold a delimiter."
-                raise self.error(line, cause)
+                cause = f"{len(cells)} cells where {width} are expected. Quote cells that hold a delimiter"
+                raise self.error(line, cause + ", and name every column in the header" * bool(self.header) + ".")
             else:
                 kept.append((line, cells))
         columns = [np.array([cells[i] if i < len(cells) else "" for _, cells in kept], object) for i in wanted]
@@ -173,7 +183,8 @@ class Table(ABC):
         return [*self.notes, *drops]
 
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.where}, {self.unit} {line}: {cause}")
+        place = f", {self.unit} {line}" if line else ""  # Names that a format stores apart stand in no row.
+        return InputError(f"{self.where}{place}: {cause}")
 
 
 def dropped_note(unit: str, lines: Sequence[int] | Ints, reason: str) -> str:
