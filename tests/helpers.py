@@ -81,3 +81,8 @@ def assert_frequencies(draws, chances):
     assert set(np.unique(draws)) <= set(chances)
     for outcome, chance in chances.items():
         assert abs(np.mean(draws == outcome) - chance) <= 4.5 * np.sqrt(chance * (1 - chance) / len(draws)) + 1e-12
+
+
+def edges_of(graph):
+    """From each (type label, offline label) to the weight."""
+    return {(graph.type_labels[i], graph.offline_labels[j]): w for (i, j), w in graph.weights.todok().items()}

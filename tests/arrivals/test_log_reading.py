@@ -48,6 +48,7 @@ SPELLINGS = [
     *("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y%m%d %H%M", "%m/%d/%Y %I:%M %p", "%m/%d/%y %I:%M:%S%p", "%d/%m/%Y %H:%M"),
     *("%d.%m.%Y %H:%M:%S", "%d.%m.%y %H.%M", "%d-%m-%Y %Hh%M", "%d-%b-%y %H:%M", "%B %d, %Y at %I:%M %p", "%c"),
     *("%a, %d %b %Y %H:%M:%S GMT", "%d/%b/%Y:%H:%M:%S +0000", "%H:%M %d %B %Y", "%Y年%m月%d日 %H:%M"),
+    *("%Y-%m-%d %H:%M:%S -0700 PDT", "%Y-%m-%d_%H-%M-%S"),
     "%a %b %d %Y %H:%M:%S GMT+0200 (Central European Summer Time)",
     lambda m: f"{m.month}/{m.day}/{m.year} {m.hour}:{m.minute:02}",
     lambda m: f"{m:%b} {m.day}th {m.year} {m:%I:%M} {'a.m.' if m.hour < 12 else 'p.m.'}",
@@ -208,3 +209,18 @@ def test_bad_sources_and_the_limit_on_rows(tmp_path, monkeypatch):
     ):
         with pytest.raises(InputError, match=message):
             read_log(source, **options)
+
+
+@pytest.mark.parametrize("clocks", [("1730", "815"), ("173000", "081500")])
+def test_a_clock_written_as_one_number(clocks):
+    log = read_log({"date": ["2014-09-01"] * 2, "time": list(clocks), "type": ["a", "b"]})
+    assert (log.times * 24).tolist() == pytest.approx([8.25, 17.5])
+
+
+def test_unused_columns_are_named_and_those_that_matter_are_not_passed_over():
+    table = {"date": ["2014-09-01"], "time": ["5:30"], "type": ["a"]}
+    assert "unused: fare" in read_log(table | {"fare": [2]}).describe()
+    with pytest.raises(InputError, match="half holds AM or PM"):
+        read_log(table | {"half": ["PM"]})
+    with pytest.warns(UserWarning, match="count left unused"):
+        read_log(table | {"count": [5]})

@@ -87,3 +87,16 @@ def test_too_many_pairs_are_refused_before_they_are_listed():
     crowd = {"x": np.linspace(0, 1, 8_000), "y": np.zeros(8_000)}
     with pytest.raises(InputError, match="64,000,000 edges is over the limit"):
         from_points(crowd, crowd, 5)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"name": ["4", "2"], "type": ["shop", "shop"], "x": [0, 1], "y": [0, 0], "arrival_rate": [3, 5]},
+        {"x": [0, 1], "y": [0, 0], "zone": [4, 2], "rate": [3, 5]},
+        pd.DataFrame({"x": [0, 1], "y": [0, 0], "rate": [3, 5]}, [4, 2]),
+    ],
+)
+def test_labels_and_rates_are_found(table):
+    graph = from_points(table, {"x": [0], "y": [0]}, 2)
+    assert (graph.type_labels, graph.rates.tolist()) == (("4", "2"), [3, 5])

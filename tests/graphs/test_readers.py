@@ -5,23 +5,13 @@ import zipfile
 
 import numpy as np
 import pytest
-from scipy.io import mmwrite
 
-from osm_gym import InputError, TypeGraph, load_graph, save_graph
+from osm_gym import InputError, TypeGraph
 
-from helpers import SAMPLES, random_graph
+from helpers import SAMPLES
 
 CLEAN = "type,offline,weight\nZoë,cab 1,1.5\nZoë,cab 2,2\nBo,cab 2,0.25\n"
 EXPECTED = TypeGraph.from_matrix([[1.5, 2], [0, 0.25]])
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="graph.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_graph(tmp_path / name, **options)
-
-    return read
 
 
 def zipped(content):
@@ -49,6 +39,7 @@ SPELLINGS = {
     "columns": "note,weight,offline,type\na,1.5,cab 1,Zoë\n,2,cab 2,Zoë\nc,0.25,cab 2,Bo\n",
     "repeated row": CLEAN + "Bo,cab 2,0.25\n",
     "lookalikes": CLEAN.replace("ë", "e\u0308", 1).replace("cab 2", "cab\xa0２", 1),
+    "markdown": "```\n" + CLEAN.replace(",", " | ").replace("\n", "\n---|:--|--:\n", 1) + "```\n",
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "zip": zipped(CLEAN),
 }
@@ -115,42 +106,6 @@ def test_an_archive_that_claims_a_huge_size_is_refused(read):
         read(bytes(archive))
 
 
-def test_rates_files(read, tmp_path):
-    rates = tmp_path / "rates.csv"
-    rates.write_text("Rate;Type\n0,5;Bo\n2;Zoë\n", encoding="utf-16")
-    assert read(CLEAN, rates=rates).rates.tolist() == [2, 0.5]
-    for text, message in [
-        ("Zoë,1\n", "no rate for type 'Bo'"),
-    ]:
-        rates.write_text(text, encoding="utf-8")
-        with pytest.raises(InputError, match=message):
-            read(CLEAN, rates=rates)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_a_graph_survives_every_write_and_read(read, tmp_path, seed):
-    graph = random_graph(seed, weighted=seed % 3 > 0)
-    mmwrite(tmp_path / "graph.mtx", graph.weights)
-    assert load_graph(tmp_path / "graph.mtx") == graph
-
-    entries, delimiter = graph.weights.tocoo(), ",\t ;"[seed % 4]
-    edges = {(f"t{i}", f"o{j}", float(w)) for i, j, w in zip(entries.row, entries.col, entries.data, strict=True)}
-    listed = read("".join(delimiter.join(map(str, edge)) + "\n" for edge in sorted(edges)))
-    back = listed.weights.todok()
-    assert {(listed.type_labels[i], listed.offline_labels[j], w) for (i, j), w in back.items()} == edges
-
-    named = random_graph(seed, rates="uneven", weighted=True).replace(type_labels=[f'"é,\n{i}' for i in range(7)])
-    save_graph(named, tmp_path / "saved")
-    loaded = load_graph(tmp_path / "saved")
-    assert (loaded, loaded.type_labels, loaded.name) == (named, named.type_labels, named.name)
-
-
-def test_the_saved_sample_of_format_1_opens():
-    graph = load_graph(SAMPLES / "graph-format-1.osmg")
-    assert graph == EXPECTED.replace(rates=[2, 0.5])
-    assert (graph.type_labels, graph.listed_edges.tolist()) == (("Zoë", "Bo"), [1, 0, 2])
-
-
 @pytest.mark.parametrize(
     "original",
     [
@@ -160,7 +115,7 @@ def test_the_saved_sample_of_format_1_opens():
         b"% bip posweighted\n% 2 1 2\n1 1 3 9\n1 2 4 9\n",
         gzip.compress(CLEAN.encode(), mtime=0),
         zipped(CLEAN),
-        (SAMPLES / "graph-format-1.osmg").read_bytes(),
+        (SAMPLES / "graph-format-2.osmg").read_bytes(),
     ],
     ids=["csv", "utf-16", "mtx", "konect", "gzip", "zip", "saved"],
 )

@@ -69,7 +69,8 @@ def _read_cells(table: Table, start: int, *, labelled: bool, signed: bool) -> tu
     """The numbers, and the label of each row if it has one."""
     wanted = range(start, table.width)
     check_size(table.where, matrix_cells=table.known_rows * len(wanted))
-    ids, numbers = IdColumn(table, start), NumberColumn(table, "weight", empty=0, signed=signed)
+    fix = " In a matrix, only the first row and the first column hold labels."
+    ids, numbers = IdColumn(table, start), NumberColumn(table, "weight", fix, empty=0, signed=signed)
     rows, places, values, labels, count = [], [], [], [], 0
     for columns, lines in table.batches(wanted, table.width):
         check_size(table.where, matrix_cells=(count + len(lines)) * len(wanted))

@@ -23,8 +23,8 @@ from osm_gym.graphs.tables.unpacking import File
 
 Lines = Iterator[tuple[int, str]]
 
-COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#+|%+|//")
-_ANY_COMMENT = re.compile(f"\n[{PADDING.replace(chr(10), '')}]*(#|%|//)")
+COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#+|%+|//|```")  # The last is a fence, pasted from Markdown.
+_ANY_COMMENT = re.compile(f"\n[{PADDING.replace(chr(10), '')}]*(#|%|//|```)")
 _BATCH = 2048
 
 
