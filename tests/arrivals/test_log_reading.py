@@ -182,6 +182,7 @@ def test_a_bad_row_is_named_by_its_line(third, message, tmp_path):
     ("text", "message"),
     [
         ("time,type\n", "no rows"),
+        ("time,type\ntime,type\n", "no rows"),
         ("time,type\n13/01/2014,a\n14/01/2014,a\n01/15/2014,a\n", "line 4.*different orders"),
         ("time,type\n14-09-01,a\n14-09-02,a\n", "may begin with its year"),
         ("time,type\n0.5,a\n", "--episode-column"),

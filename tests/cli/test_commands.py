@@ -1,4 +1,5 @@
 import json
+import math
 import subprocess
 import sys
 import zipfile
@@ -45,6 +46,13 @@ def test_lp_with_a_rates_file(cli, tmp_path):
     (tmp_path / "r.csv").write_text("type,rate\na,3\n")
     answer = json.loads(cli("lp", tmp_path / "g.csv", "--rates", tmp_path / "r.csv", "--json")[1])
     assert answer["value"] == pytest.approx(1.900426) == answer["upper_bound"] and answer["gap"] <= 1e-6
+
+
+def test_lp_with_capacities_and_ordered_arrivals(cli, tmp_path):
+    (tmp_path / "g.csv").write_text("type,offline,rate,weight\na,x,0.5,1\nb,x,0.5,1\n")
+    for flags, value in ((["--capacities", 2], 2 - 3 / math.e), (["--arrivals", "ordered"], 0.75)):
+        assert json.loads(cli("lp", tmp_path / "g.csv", *flags, "--json")[1])["value"] == pytest.approx(value)
+    assert cli("lp", tmp_path / "g.csv", "--arrivals", "fixed")[0] == 2
 
 
 def test_list(cli):

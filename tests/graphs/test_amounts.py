@@ -92,6 +92,7 @@ def test_files_of_capacities(write, text):
         ("rates", "north,1\n", "no rate for type 'south'"),
         ("rates", "north,1\nsouth,1\nnorth,2\n", "line 3: 'north' has a second rate"),
         ("rates", "north,1\nsouth,1\nTotal,2\n", "line 3: 'Total' is a sum"),
+        ("rates", "type,rate\ntype,rate\n", "has no rates"),
         ("rates", "north,0\nsouth,0\n", "Every rate is 0"),
         ("capacities", "x,1\n", "no capacity for offline vertex 'y'"),
         ("capacities", "x,1\ny,1.5\n", "line 2: .*not a whole number"),

@@ -108,6 +108,8 @@ def test_the_sample_rates_and_capacities():
         ("hashtag,ad,bid\n#a,x,2\n#b,x,3\n", "#a>x=2 #b>x=3", "bid taken as"),
         ("#a,x,2\nb,x,3\n", "b>x=3", "line 1 dropped (a comment, but shaped like a row"),
         ("chef,kitchen\nann,north\n", "ann>north=1 chef>kitchen=1", "taken as an edge"),
+        ("V1,V2\nann,north\n", "ann>north=1", "taken as a header"),
+        ("v1,v2\nv3,v4\n", "v1>v2=1 v3>v4=1", None),
         ("2,1,0\n0,3,4\n1,0,1\n", "0>3=4 1>0=1", "--matrix"),
         ("job,worker,rate\na,x,15\na,y,20\n", "a>x=15 a>y=20", "varies within a type"),
         ("type;offline;weight\na;x;1.234,5\nb;x;2 000\n", "a>x=1234.5 b>x=2000", None),

@@ -90,6 +90,7 @@ def test_published_formats(read, text, options, matrix):
         (CLEAN.encode() + "Zoë,cab 3,1".encode("cp1252"), "line 5: this is not UTF-8"),
         ("1,2\n2,NaN\n", "line 2: 'NaN' stands"),
         ("1,2\n2,3\n#N/A,3\n", "line 3: '#N/A' stands"),
+        ("%%MatrixMarket matrix array real general\n1 2,5\n", "no size line"),
         ("", "no edges"),
     ],
 )

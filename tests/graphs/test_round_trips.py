@@ -85,6 +85,8 @@ def test_lists_of_edges(kind, tmp_path):
 def test_matrices_in_tables(kind, tmp_path):
     for seed in SEEDS:
         graph = labelled_graph(seed, [*STEMS[:5], "{}"][seed])
+        if seed in (2, 3):  # Bare marks in the header too would leave no telling comments or the delimiter.
+            graph = graph.replace(offline_labels=[f"van {j}" for j in range(graph.n_offline)])
         table = pd.DataFrame(graph.weights.toarray(), graph.type_labels, graph.offline_labels)
         table = table.where(table > 0).rename_axis("zone") if seed % 2 else table
         TABLES[kind](table, path := tmp_path / "graph.xlsx", True)

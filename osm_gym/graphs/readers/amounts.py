@@ -60,9 +60,9 @@ def holds_labels(frame: Table, amount: Amount, *, indexed: bool) -> bool:
 def _settle_header(table: Table, amount: Amount, labels: Sequence[Any]) -> None:
     """A header may hold numbers, as type,0,1,2 does. It cannot start with a label of the graph."""
     adopt_commented_header(table, (amount.label_names, amount.value_names), [])
-    line, cells = table.sample[0]
-    if table.header or match_labels(cells[:1], labels)[0] >= 0:
+    if table.header or match_labels(table.sample[0][1][:1], labels)[0] >= 0:
         return
+    line, cells = table.sample[0]
     counted = cells[1:] == ["0"] or len(cells) > 2 or not all(map(is_number, cells[1:]))
     if len(table.sample) > 1 and counted and (not cells[0] or len(cells) > 2 or names.names_a_party(cells[0])):
         table.take_header()
@@ -95,9 +95,10 @@ def _columns(table: Table, amount: Amount, labels: Sequence[Any]) -> tuple[int, 
 
 def read_amounts(table: Table, amount: Amount, labels: Sequence[Any]) -> Labelled:
     """`labels` are the graph's. They only help to tell the columns apart."""
+    if table.sample:
+        _settle_header(table, amount, labels)
     if not table.sample:
         raise InputError(f"{table.where} has no {amount.plural}. Give it the columns {amount.layouts}.")
-    _settle_header(table, amount, labels)
     label, period, columns = _columns(table, amount, labels)
     check_size(table.where, periods=len(columns))
     cells, lines = table.read([label, *columns, *([] if period is None else [period])])

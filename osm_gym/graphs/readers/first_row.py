@@ -38,12 +38,19 @@ def _has_digit(cell: str) -> bool:
     return re.search(r"\d", cell) is not None
 
 
+def _names_two_ends(table: Table) -> bool:
+    """As u,v and V1,V2 do, above labels that look nothing like them."""
+    (_, first), *rest = table.sample
+    usual = re.fullmatch(r"u,v|i,j|(id|v|var|x|col|vertex)_?1,\1_?2", ",".join(first).casefold())
+    return bool(usual and rest) and not any(_alike(first[0], cell) for _, row in rest for cell in row)
+
+
 def _reads_as_header(table: Table) -> bool:
     """Whether the first row names kinds of things, such as rider and driver, and a column below it does not."""
     columns = [column for column in map(table.sampled, range(table.width)) if names.names_a_party(column[0])]
     headings = [column[0] for column in columns if not any(map(names.names_a_party, column[1:]))]
     telling = any(re.fullmatch(r"(?i:types?|offline|(.*[ _])?id)|.*[a-z]I[dD]", heading) for heading in headings)
-    return telling or (len(columns) > 1 and bool(headings))
+    return telling or _names_two_ends(table) or (len(columns) > 1 and bool(headings))
 
 
 def settle_first_row(table: Table, sides: list[str]) -> None:
@@ -66,7 +73,7 @@ def settle_first_row(table: Table, sides: list[str]) -> None:
         table.take_header()
         table.notes.append(f"{table.unit} {line} taken as a header")
     elif not rest:  # Any rows below it look like comments.
-        if not by_position and (as_header or len(cells) > 2):
+        if not by_position and as_header:
             table.take_header()
     elif by_position and not as_header:
         table.notes.append(f"{place} taken as an edge")
@@ -104,8 +111,8 @@ def looks_like_matrix(table: Table, *, ignore_weights: bool) -> bool:
     headed = table.header or not corner or (names.names_a_party(corner) and not any(map(names.names_a_party, labels)))
     if not headed or set(map(column_key, head[1:])).intersection(names.ROLE_NAMES):
         return False
-    familiar = names.names_a_party(head[1]) or names.names_a_gain(head[2]) or names.never_a_weight(head[2])
-    familiar = bool(familiar) or _alike(head[0], head[1])
+    known = names.names_a_party(head[1]) or names.names_a_gain(head[2]) or names.never_a_weight(head[2])
+    familiar = bool(known) or _alike(head[0], head[1])
     if worded and not corner and not familiar:
         return True
     row_numbers = not corner and labels == [str(index) for index in range(len(labels))]

@@ -102,6 +102,8 @@ def list_matrix(table: Table, options: ReadingOptions) -> Listing:
     start = table.margin if worded else 0
     if not table.header:
         _settle_header(table, start)
+    if not table.sample:
+        raise InputError(f"{table.where} has a header but no rows; it may be truncated. Give each type a row.")
     if table.header and all(len(cells) == table.width + 1 for _, cells in table.sample):
         table.take_header((table.header[0], ["", *table.names]))  # R leaves out the corner.
     labelled = _has_row_labels(table, start)

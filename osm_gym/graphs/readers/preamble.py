@@ -9,6 +9,7 @@ from osm_gym.graphs.tables.table import Table
 _BANNER = re.compile(r"%+\s*matrixmarket\s+(.*)", re.IGNORECASE)
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
 _SNAP_SIZE = re.compile(r"#\s*Nodes:\s*([0-9]{1,30})\s+Edges:\s*([0-9]{1,30})")
+_SIZE = re.compile(r"[0-9]{1,30}")
 _SIZES = re.compile(r"[0-9]{1,30}(\s+[0-9]{1,30}){1,2}")
 
 
@@ -49,7 +50,7 @@ def _read_banner(table: Table, line: int, words: list[str], preamble: Preamble) 
 
 
 def _read_dense_size(table: Table, preamble: Preamble) -> None:
-    if table.sample and len(cells := table.sample[0][1]) == 2 and _SIZES.fullmatch(" ".join(cells)):
+    if table.sample and len(cells := table.sample[0][1]) == 2 and all(map(_SIZE.fullmatch, cells)):
         rows, columns = map(int, cells)
         values = rows * (rows + 1) // 2 if preamble.symmetric else rows * columns
         if preamble.symmetric and rows != columns:
@@ -63,7 +64,7 @@ def _read_size_row(table: Table, preamble: Preamble, *, matrix_market: bool) -> 
         return
     line, cells = table.sample[0]
     wider = len(table.sample) > 1 and all(len(below) == 2 for _, below in table.sample[1:])
-    if len(cells) == 3 and _SIZES.fullmatch(" ".join(cells)) and (matrix_market or (wider and table.delimiter == " ")):
+    if len(cells) == 3 and all(map(_SIZE.fullmatch, cells)) and (matrix_market or (wider and table.delimiter == " ")):
         rows, columns, entries = map(int, cells)
         preamble.shape, preamble.edge_counts, preamble.size_line = (rows, columns), (entries,), line
 

@@ -40,6 +40,14 @@ def _find_delimiter(lines: list[str]) -> str:
     # gMission writes "worker;task,weight". A decimal comma would not stand beside a decimal point.
     if all(re.fullmatch(r"\d+\.0;\d+\.0,[\d.eE+-]+", line) for line in unquoted or "x"):
         return ";,"
+    # Labels may hold other marks, but only the delimiter stands equally often in the header and in every row.
+    steady = [
+        mark
+        for mark in counts
+        if counts[mark] and all(line.count(mark) == unquoted[0].count(mark) for line in unquoted)
+    ]
+    if len(steady) == 1 and unquoted[0].count(steady[0]) > 1 and sum(mark in unquoted[0] for mark in counts) == 1:
+        return steady[0]
     marks = [mark for mark in counts if 2 * counts[mark] >= max(len(unquoted), 1)]
     return next((mark for mark in marks if counts[mark] >= 0.8 * max(counts[m] for m in marks)), " ")
 
@@ -56,6 +64,8 @@ class TextTable(Table):
 
     def settle_comments(self) -> None:
         """Once the header is known: a line that starts as a comment does may be a row, such as "#travel,ad,2"."""
+        if not self.header and self._heads_marked_rows():
+            super().take_header()
         cells = [list(filter(None, self.sampled(index))) for index in range(self.width)]
         self._numeric = [index for index, column in enumerate(cells) if column and all(map(is_number, column))]
         self._filled = min((len(cells) for _, cells in self.sample), default=self.width)
@@ -64,7 +74,15 @@ class TextTable(Table):
         self._marked_rows = True
         if self.header:
             rows = self._rows(lines := self._file.lines(), lines)
-            self.sample = list(islice((row for row in rows if row[0] > self.skipped_through), SAMPLE_ROWS))
+            self.sample = list(islice(filter(self._is_data, rows), SAMPLE_ROWS))
+
+    def _heads_marked_rows(self) -> bool:
+        """Whether the only plain row can be no edge, and all below it start as comments do."""
+        if len(self.sample) != 1:
+            return False
+        line, cells = self.sample[0]
+        no_edge = len(cells) > 2 and (not cells[0] or not any(map(is_number, cells)))
+        return no_edge and any(COMMENT.match(text) for _, text in islice(self._file.lines(), line, line + 1))
 
     def take_header(self, row: Row | None = None) -> None:
         super().take_header(row)

@@ -140,9 +140,12 @@ class Table(ABC):
         named = f"a name ({', '.join(filter(None, self.names[:30]))}) or " if self.header else ""
         raise InputError(f"{self.where} has no column {column!r}. Give {named}a position from 1 to {self.width}.")
 
+    def _is_data(self, row: Row) -> bool:
+        return row[0] > self.skipped_through and not (self.header and row[1] == self.header[1])
+
     def skip_through(self, line: int) -> None:
         self.skipped_through = max(line, self.skipped_through)
-        self.sample = [row for row in self.sample if row[0] > line]
+        self.sample = list(filter(self._is_data, self.sample))
         for derived in ("width", "names", "margin"):
             vars(self).pop(derived, None)
 
