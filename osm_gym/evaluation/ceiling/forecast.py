@@ -1,0 +1,72 @@
+"""The mean of a penalty: how much of each stake is still expected at an offline vertex after any arrival.
+
+A vertex's episode is cut into stretches, in each of which stakes and rates are constant. The ceiling is valid only
+if this is exact, so each arrival model has its own account.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from osm_gym.engine.problem import Problem
+from osm_gym.support.arrays import Floats, Ints
+
+
+class Moments(NamedTuple):
+    """For each pair of an arrival and one of its edges."""
+
+    stake: Ints  # Its position among the stakes, which are laid out by slice and then by edge.
+    stretch: Ints
+    rest: Floats  # The share of the stretch that comes after the arrival.
+
+
+class InTurn:
+    """Ordered arrivals. A vertex has one stretch for the turn of each neighbour."""
+
+    def __init__(self, problem: Problem) -> None:
+        graph, edges = problem.graph, problem.graph.column_edges
+        self.start, self._stretch = graph.arrays.column_start.astype(np.int64), np.argsort(edges)
+        chances = np.minimum(graph.rates, 1)[graph.arrays.column_type]
+        self.expected = sparse.csr_array((chances, edges, np.arange(graph.n_edges + 1)), (graph.n_edges,) * 2)
+
+    def moments(self, edges: Ints, steps: Ints, times: Floats) -> Moments:
+        return Moments(edges, self._stretch[edges], np.zeros(len(edges)))
+
+
+class Independent:
+    """Poisson or fixed arrivals. Every vertex has the same stretches: the periods, cut at the slices' bounds.
+
+    `expected` is stretches × stakes, and vertex j has the stretches from start[j] on.
+    """
+
+    def __init__(self, problem: Problem, bounds: Floats) -> None:
+        graph, law = problem.graph, problem.arrivals.law
+        self._pace, self._offline, self._cuts = law.pace, graph.arrays.offline, np.union1d(law.pace, bounds)
+        self._length = law.length if problem.arrivals.name == "fixed" else 0
+        # Where each stretch begins, counted in arrivals.
+        self._marks = self._cuts * law.total_rate
+        if self._length:
+            self._marks = np.searchsorted(np.arange(law.length) / law.length, self._cuts).astype(float)
+        count, begins = len(self._cuts) - 1, self._cuts[:-1]
+        self._slice = np.searchsorted(bounds, begins, side="right") - 1
+        mix = graph.period_rates[:, np.searchsorted(law.pace, begins, side="right") - 1]
+        rates = (mix * (np.diff(self._marks) / mix.sum(axis=0)))[graph.edge_types]
+        self.start = np.arange(graph.n_offline + 1) * count
+        stretches = self.start[self._offline][:, None] + np.arange(count)
+        stakes = self._slice * graph.n_edges + np.arange(graph.n_edges)[:, None]
+        shape = self.start[-1], (len(bounds) - 1) * graph.n_edges
+        self.expected = sparse.csr_array((rates.ravel(), (stretches.ravel(), stakes.ravel())), shape)
+
+    def moments(self, edges: Ints, steps: Ints, times: Floats) -> Moments:
+        """`steps` counts the arrivals before each one in its episode."""
+        if self._length:
+            cell, passed = np.searchsorted(self._marks, steps, side="right") - 1, steps + 1.0
+        else:
+            passed = np.interp(times, np.linspace(0, 1, len(self._pace)), self._pace) * self._marks[-1]
+            cell = np.searchsorted(self._marks[:-1], passed, side="right") - 1
+        rest = (self._marks[cell + 1] - passed) / np.maximum(np.diff(self._marks), 1e-300)[cell]
+        return Moments(self._slice[cell] * len(self._offline) + edges, self.start[self._offline[edges]] + cell, rest)
+
+
+Forecast = InTurn | Independent
