@@ -4,6 +4,7 @@ The values come from backward induction over every state, so it is for small gra
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +28,12 @@ from osm_gym.authoring import (
 )
 
 from .preparation.induction import (
-    fixed_value,
     intervals_a_period,
     ordered_values,
     period_totals,
     poisson_values,
     states_of,
+    values_by_draws_left,
 )
 
 MOST_OFFLINE = 16
@@ -135,8 +136,12 @@ class OptimalOnline(Policy):
         if arrivals.misjudged or arrivals.name not in ("poisson", "ordered", "fixed"):
             return None
         if arrivals.name == "fixed":
-            return fixed_value(problem.graph, arrivals.law.length, arrivals.pace)
+            return max(float(values[-1]) for values in self.fixed_values(problem))
         return float(problem.derived(_solve).values[-1, -1])
+
+    def fixed_values(self, problem: Problem) -> Iterator[Floats]:
+        """Under fixed arrivals, the most that can be expected in each state with 0, 1, 2, ... arrivals left."""
+        return values_by_draws_left(problem.graph, problem.arrivals.law.length, problem.arrivals.pace)
 
     def expected_reward(self, graph: GraphSource) -> float:
         """The exact expected reward under Poisson arrivals without disposal."""

@@ -5,6 +5,7 @@ max(0, max_j w_ij + V(S − j) − V(S)), and V grows backwards in time by these
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -93,11 +94,10 @@ def ordered_values(graph: TypeGraph) -> Floats:
     return table
 
 
-def fixed_value(graph: TypeGraph, length: int, pace: Floats) -> float:
-    """V at the start of `length` independent draws, each from the period that its share of the arrivals falls in."""
+def values_by_draws_left(graph: TypeGraph, length: int, pace: Floats) -> Iterator[Floats]:
+    """V with 0 to `length` independent draws left, each from the period that its share of the arrivals falls in."""
     states = states_of(graph)
-    values = np.zeros(states.size)
+    yield (values := np.zeros(states.size))
     for period in np.searchsorted(pace, np.arange(length) / length, side="right")[::-1] - 1:
         rates = graph.period_rates[:, period]
-        values += _improvements(graph, states, rates / rates.sum(), values)
-    return float(values[-1])
+        yield (values := values + _improvements(graph, states, rates / rates.sum(), values))

@@ -43,7 +43,10 @@ def test_a_lone_vertex_is_priced_at_the_chance_that_its_place_is_needed(name, ca
 @pytest.mark.parametrize("capacity", [1, 2])
 def test_in_turn_a_lone_vertex_has_the_prices_of_optimal_stopping(name, capacity):
     weights, chances = np.random.default_rng(0).random((2, 8))
-    graph, values = osm_gym.TypeGraph.from_matrix(weights[:, None], chances, capacities=capacity), np.zeros(capacity + 1)
+    graph, values = (
+        osm_gym.TypeGraph.from_matrix(weights[:, None], chances, capacities=capacity),
+        np.zeros(capacity + 1),
+    )
     for turn in reversed(range(8)):
         price = first_prices(name, graph, turn, turn / 8, arrivals="ordered")[0]
         assert price == pytest.approx(values[-1] - values[-2], abs=1e-6)
@@ -197,6 +200,6 @@ def test_true_rates_and_noise_are_out_of_sight(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_unit_of_the_weights_does_not_matter(name):
     graph = random_market(3, weighted=True)
-    scaled = graph.replace(weights=graph.weights * 2.0**20)
+    scaled = graph.replace(weights=graph.arrays.weight * 2.0**20)
     one, other = (rewards(name, Problem(own, free_disposal=False), 20) for own in (graph, scaled))
     assert one * 2**20 == pytest.approx(other)

@@ -119,7 +119,10 @@ def test_under_poisson_arrivals_the_penalised_bound_lies_between_the_best_and_th
     problem = Problem(graph, free_disposal=False)
     episodes, bound = problem.arrivals.draw(episode_key(0), 0, 4000), fitted_bound(problem, 0)
     bounds = pickle.loads(pickle.dumps(bound))(episodes)
-    above_best, below_optimum = bounds - ceiling_of(problem, 0).bounds(episodes), problem.hindsight.optima(episodes) - bounds
+    above_best, below_optimum = (
+        bounds - ceiling_of(problem, 0).bounds(episodes),
+        problem.hindsight.optima(episodes) - bounds,
+    )
     assert above_best.mean() > -3 * above_best.std() / 4000**0.5
     assert below_optimum.mean() > 3 * below_optimum.std() / 4000**0.5
     assert (bounds >= Rollout(osm_gym.make_policy("bid-price"), problem, 0).play(episodes, 0).rewards - 1e-9).all()

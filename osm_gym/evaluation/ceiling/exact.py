@@ -19,13 +19,13 @@ def _played(rollout: Rollout, episodes: Episodes) -> Floats:
     return rollout.play(episodes, 0).rewards
 
 
-def _played_by_count(graph: TypeGraph, values: Floats, episodes: Episodes) -> Floats:
-    """`values` is by state and draws left. A state's digits are the rooms of the vertices, the first lowest."""
+def _played_by_count(graph: TypeGraph, values: list[Floats], episodes: Episodes) -> Floats:
+    """`values` is by draws left and state. A state's digits are the rooms of the vertices, the first lowest."""
     in_use = np.flatnonzero(graph.capacities)
     weights, radix = graph.weights[:, in_use].toarray(), graph.capacities[in_use] + 1
     strides, each = np.cumprod(radix) // radix, np.arange(len(episodes.start) - 1)
-    states, rewards = np.full(len(each), len(values) - 1), np.zeros(len(each))
-    for step, later in enumerate(values.T[-2::-1]):
+    states, rewards = np.full(len(each), len(values[0]) - 1), np.zeros(len(each))
+    for step, later in enumerate(values[-2::-1]):
         gains = weights[episodes.types[episodes.start[:-1] + step]] * (states[:, None] // strides % radix > 0)
         worth = np.where(gains > 0, gains + later[states[:, None] - strides * (gains > 0)], -np.inf)
         best = worth.argmax(axis=1)
@@ -43,4 +43,4 @@ def best_rewards(problem: Problem) -> Callable[[Episodes], Floats] | None:
     # `optimal-online` takes fixed arrivals for Poisson ones. The best policy counts how many are left.
     if (graph.capacities + 1).prod() * problem.arrivals.law.length > _MOST_VALUES:
         return None
-    return partial(_played_by_count, graph, policy.fixed_values(problem))
+    return partial(_played_by_count, graph, list(policy.fixed_values(problem)))

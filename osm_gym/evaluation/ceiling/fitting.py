@@ -89,4 +89,6 @@ def fitted_bound(problem: Problem, seed: int) -> PenalisedBound | None:
 
     first = min((base * scale for scale in _SCALES), key=tried)
     best = min(first, _descend(problem, forecast, first, stream_key("ceiling", seed), steps, batch), key=tried)
-    return PenalisedBound(problem, forecast, best.ravel()) if tried(best) < problem.hindsight.optima(trial).sum() else None
+    return (
+        PenalisedBound(problem, forecast, best.ravel()) if tried(best) < problem.hindsight.optima(trial).sum() else None
+    )

@@ -44,7 +44,9 @@ class Relaxation:
         """The pairs of a heaviest matching."""
         order, capacities = self._by_column, np.tile(self._graph.capacities, self._count)
         columns = self._column_start, self._arrival[order].astype(np.uint32), weights[order]
-        assignment = new_assignment(GraphArrays(self._row_start, self._column, weights, np.zeros(0), *columns), capacities)
+        assignment = new_assignment(
+            GraphArrays(self._row_start, self._column, weights, np.zeros(0), *columns), capacities
+        )
         types = assignment.types
         types.spare[:] = 1
         solve_counts(assignment, np.zeros(len(capacities)), np.arange(len(types.spare), dtype=np.uint32))
