@@ -24,9 +24,9 @@ from osm_gym.authoring import (
     inline,
     latest_weight,
     new_urn,
+    replaces,
     uniform,
 )
-from osm_gym.signals.prices.held import replaces
 
 from .pricing import PricePolicy, best_bargain
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from osm_gym.authoring import (
     Arrival,
+    FieldMemory,
+    FieldPlan,
     GraphArrays,
     Guarantee,
     Problem,
@@ -13,17 +15,13 @@ from osm_gym.authoring import (
     State,
     Stream,
     Urn,
-    gather_free,
-    inline,
-    new_urn,
-)
-from osm_gym.signals.prices.mean_field import (
-    FieldMemory,
-    FieldPlan,
     advance_field,
     field_memory,
     field_plan,
     field_price,
+    gather_free,
+    inline,
+    new_urn,
     pass_work,
     start_field,
     update_field,

@@ -19,10 +19,10 @@ from osm_gym.authoring import (
     gain,
     inline,
     is_free,
+    new_stream,
     signed,
     span,
 )
-from osm_gym.support.streams import new_stream
 
 _EAGER = 1 + 1e-12  # Ties go to the larger gain, and a tie with skipping to the match.
 

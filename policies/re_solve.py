@@ -6,6 +6,8 @@ import numpy as np
 
 from osm_gym.authoring import (
     Arrival,
+    FluidMemory,
+    FluidPlan,
     GraphArrays,
     Guarantee,
     Ints,
@@ -14,21 +16,18 @@ from osm_gym.authoring import (
     State,
     Stream,
     Urn,
-    gather_free,
-    inline,
-    new_urn,
-)
-from osm_gym.signals.outlook import rate_ahead
-from osm_gym.signals.prices.fluid import (
-    FluidMemory,
-    FluidPlan,
     fluid_memory,
     fluid_plan,
     fluid_price,
+    gather_free,
+    inline,
+    new_urn,
+    progress,
+    rate_ahead,
     refit_fluid,
+    refit_is_due,
     start_fluid,
 )
-from osm_gym.signals.prices.timing import progress, refit_is_due
 
 from .pricing import PricePolicy, best_bargain
 
