@@ -68,12 +68,12 @@ def re_solve(cpp, days=7):
     print_table("A bikeshare day", ["solves", "re-solve, ms", "linprog alone, ms", "times faster"], [row])
 
 
-def _quality_row(label, runs, rival, weeks=False):
+def _quality_row(label, runs, rival, names=PRICED, weeks=False):
     """`runs` is problems, each with its number of episodes. Several are pooled, and the interval is then over them."""
     totals = []
     for problem, count in runs:
         episodes = problem.arrivals.draw(episode_key(0), 0, count)
-        own = [problem.hindsight.optima(episodes), *(_rewards(name, problem, episodes) for name in (rival, *PRICED))]
+        own = [problem.hindsight.optima(episodes), *(_rewards(name, problem, episodes) for name in (rival, *names))]
         own = np.add.reduceat(own, np.arange(0, count, 7 if weeks else 1), axis=1)
         totals.append(own if len(runs) == 1 else own.sum(axis=1, keepdims=True) / own[0].sum())
     optima, theirs, *ours = np.hstack(totals)
@@ -81,12 +81,13 @@ def _quality_row(label, runs, rival, weeks=False):
     for own in ours:
         lead = statistics.ratio_difference(own[None], theirs[None], optima)
         yield f"{own.sum() / optima.sum():.4f} ({lead.value:+.4f} ± {lead.high - lead.value:.4f})"
+    yield from [""] * (len(PRICED) - len(names))
 
 
 def _quality_rows():
-    for spec, count in ("caltech36", 500), ("gmission", 200), ("geometric:weights=edge", 2000), (MARKET, 500):
-        rival = "regularized-greedy" if spec == MARKET else "learned-v1"
-        yield _quality_row(spec, [(Problem(spec, free_disposal=False), count)], rival)
+    for spec, count in ("caltech36", 500), ("gmission", 200), ("geometric:weights=edge", 2000):
+        yield _quality_row(spec, [(Problem(spec, free_disposal=False), count)], "learned-v1", PRICED[:2])
+    yield _quality_row(MARKET, [(Problem(MARKET, free_disposal=False), 500)], "greedy")
     instances = generated.instances_of(generated.ORDERED)
     for kind in generated.ORDERED:
         runs = [(own.problem(), own.episodes) for own in instances if own.name.startswith(f"{kind.name}/")]

@@ -11,11 +11,11 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation import statistics
 from osm_gym.evaluation.cases import Case
+from osm_gym.evaluation.ceiling import NO_LOWER, ceiling_of
 from osm_gym.evaluation.chunks import Job, Measurer
 from osm_gym.evaluation.logged import log_record
 from osm_gym.evaluation.players import Player
 from osm_gym.evaluation.record import CeilingRecord, Cell, GraphRecord
-from osm_gym.lookup import make_policy
 from osm_gym.support.arrays import Floats
 
 # Above this, the LP is not solved only to report its bound.
@@ -84,20 +84,14 @@ class Measuring:
 
     def _ceiling(self) -> tuple[CeilingRecord | None, str]:
         """It is measured on the run's own episodes, so that their luck cancels between it and the policies."""
-        from osm_gym.evaluation.ceiling import ceiling_of
-
         problem = self.case.problem
         ceiling = ceiling_of(problem, self.seed)
-        if ceiling.method == "none":
+        if ceiling.bounds is None:
             return None, ceiling.reason
-        if ceiling.method == "exact":
-            best = Rollout(make_policy("optimal-online"), problem, self.seed)
-            totals = self._measure("ceiling", problem, best, best.identity)["totals"]
-        else:
-            totals = self._measure("ceiling", problem, ceiling.bounds, None)["totals"]
+        totals = self._measure("ceiling", problem, ceiling.bounds, None)["totals"]
         value, low, high = statistics.ratio(totals[None], self._optimum["totals"])
         if value >= 1 and ceiling.method != "exact":
-            return None, "The penalised optimum came out no lower than the hindsight optimum."
+            return None, NO_LOWER
         return CeilingRecord(max(value, 0.0), max(low, 0.0), max(high, 0.0)), ceiling.reason
 
     def graph(self, *, with_ceiling: bool) -> GraphRecord:

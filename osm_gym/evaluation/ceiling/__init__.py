@@ -11,6 +11,8 @@ from osm_gym.evaluation.ceiling.fitting import fitted_bound, too_large
 from osm_gym.signals.prices.held import replaces
 from osm_gym.support.arrays import Floats
 
+NO_LOWER = "The penalised optimum came out no lower than the hindsight optimum."
+
 
 class Ceiling(NamedTuple):
     method: Literal["exact", "penalised", "none"]
@@ -49,4 +51,4 @@ def ceiling_of(problem: Problem, seed: int) -> Ceiling:
         return Ceiling("none", "The graph is too large to fit a penalty to.")
     if bound := fitted_bound(informed, seed):
         return Ceiling("penalised", f"The hindsight optimum, charged for its foresight.{told}", bound)
-    return Ceiling("none", "The penalised optimum came out no lower than the hindsight optimum.")
+    return Ceiling("none", NO_LOWER)

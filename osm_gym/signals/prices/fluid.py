@@ -31,6 +31,8 @@ class Solution(NamedTuple):
 
 
 class FluidPlan(NamedTuple):
+    """What all the episodes of a problem share, from `fluid_plan`."""
+
     outlook: Outlook
     replaces: bool
     heaviest: Floats
@@ -40,6 +42,8 @@ class FluidPlan(NamedTuple):
 
 
 class FluidMemory(NamedTuple):
+    """The fluid LP's solution during an episode, from `fluid_memory`."""
+
     scale: Floats  # A factor on each type's rate, which the next solve reads.
     solution: Solution
     assignment: Assignment
@@ -60,6 +64,7 @@ def _with_holders(graph: TypeGraph, owners: np.ndarray) -> GraphArrays:
 
 
 def fluid_memory(plan: FluidPlan) -> FluidMemory:
+    """Room for the fluid prices of one episode at a time."""
     network, opening = plan.network, plan.opening
     if plan.replaces:
         network = network._replace(weight=network.weight.copy(), column_weight=network.column_weight.copy())
@@ -80,11 +85,13 @@ def _solve_opening(problem: Problem) -> FluidPlan:
 
 
 def fluid_plan(problem: Problem) -> FluidPlan:
+    """The fluid LP solved before the episode, once for each problem."""
     return problem.derived(_solve_opening)
 
 
 @kernel
 def start_fluid(plan: FluidPlan, memory: FluidMemory) -> None:
+    """Call this at the start of every episode."""
     for field in range(len(plan.opening)):
         copy_into(memory.solution[field], plan.opening[field])
     memory.scale[:] = 1

@@ -27,6 +27,7 @@ _SPREAD = 0.3  # Of the weight that will replace an edge, around its mean, at a 
 
 
 def field_memory(plan: FieldPlan) -> FieldMemory:
+    """Room for the mean-field prices of one episode at a time."""
     fit, (slices, refits) = copy.deepcopy(plan.opening), np.zeros((2, 1), np.int64)
     clock = Clock(slices, np.zeros(1), np.zeros(1), refits, np.zeros(2))
     scale, chance = np.ones(len(fit.lists.length)), np.zeros_like(fit.price)
@@ -83,11 +84,13 @@ def _fit_opening(problem: Problem) -> FieldPlan:
 
 
 def field_plan(problem: Problem) -> FieldPlan:
+    """The mean-field prices fitted before the episode, once for each problem."""
     return problem.derived(_fit_opening)
 
 
 @kernel
 def start_field(plan: FieldPlan, memory: FieldMemory) -> None:
+    """Call this at the start of every episode."""
     for bound in range(len(memory.fit.price)):
         copy_into(memory.fit.price[bound], plan.opening.price[bound])
     copy_into(memory.fit.lasting, plan.opening.lasting)

@@ -28,6 +28,8 @@ class Fit(NamedTuple):
 
 
 class FieldPlan(NamedTuple):
+    """What all the episodes of a problem share, from `field_plan`."""
+
     outlook: Outlook
     timetable: Timetable
     replaces: bool
@@ -48,6 +50,8 @@ class Clock(NamedTuple):
 
 
 class FieldMemory(NamedTuple):
+    """The mean-field prices during an episode, from `field_memory`."""
+
     scale: Floats  # A factor on each type's rate, which the next fit reads.
     fit: Fit
     chance: Floats  # Laid out as the price is.
