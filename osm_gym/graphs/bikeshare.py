@@ -5,6 +5,7 @@ station starts the day full, and no bike comes back.
 """
 
 import functools
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,8 @@ def _read_frame(path: Path) -> Any:
 
 
 def _parse(stations_file: Path, trips_file: Path) -> dict[str, np.ndarray]:
+    if sys.stderr and sys.stderr.isatty():
+        print("Reading bikeshare for the first time, which is slow. Later runs start at once.", file=sys.stderr)
     stations, trips = _read_frame(stations_file), _read_frame(trips_file)
     # A station that moved is listed twice, and its last row counts.
     stations = stations[stations.landmark == "San Francisco"].drop_duplicates("station_id", keep="last")

@@ -269,6 +269,7 @@ class TypeGraph:
         return sparse.csr_array((values.copy(), *structure), shape=self.shape)
 
     def describe(self) -> str:
+        """One line on the graph's size and, if it came from a file, on how that was understood."""
         facts = [f"{self.n_types:,} types", f"{self.n_offline:,} offline vertices", f"{self.n_edges:,} edges"]
         facts += ["weighted" if self.weighted else "unweighted"]
         facts += [f"total capacity {self._capacities.sum():,}"] * (not self.unit_capacities)
