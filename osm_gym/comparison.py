@@ -154,7 +154,7 @@ def compare(
         jobs: threads; by default, one for each core. Results do not depend on it.
         executor: a `dask.distributed.Client` or a `concurrent.futures` executor, for the compiled policies.
 
-    Rules of play:
+    Keyword Args:
         arrivals: "poisson" (the default), "fixed", "permutation", "ordered", a log, or arrivals to replay.
         reference: "natural-lp" (the default), "monte-carlo", a list of both, or a matrix.
         ties: "random" (the default) or "listed", for the Monte Carlo reference.

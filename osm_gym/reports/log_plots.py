@@ -66,7 +66,7 @@ def _each_vertex(log: LogRecord, line: Line, axes: Any, _: Painter) -> None:
     mesh = axes.pcolormesh(HOURS, rows, _filled(line)[1:, 1:], cmap="Greys", vmin=0, vmax=1, rasterized=True)
     axes.set_yticks(rows[:-1] + 0.5, [shorten(label, 24) for label in log.watched], fontsize=7)
     axes.set(ylim=(rows[-1], 0), title=f"The busiest vertices under {shorten(line.label, 28)}")
-    axes.figure.colorbar(mesh, ax=axes, label="Share of episodes in which it is full", aspect=30)
+    axes.figure.colorbar(mesh, ax=axes, label="Share of episodes full", aspect=30)
     _clock(axes, log)
 
 

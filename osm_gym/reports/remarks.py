@@ -91,10 +91,7 @@ def notes(section: Section) -> list[str]:
     for line in section.lines:
         if line.extension:
             extended[line.extension][line.policy.group] = None
-    outside = [
-        f"{OUTSIDE} Extended: {', '.join(names)} ({'each' if len(names) > 1 else 'it'} {how})."
-        for how, names in extended.items()
-    ]
+    outside = [f"{OUTSIDE} {', '.join(names)}{': each' * (len(names) > 1)} {how}." for how, names in extended.items()]
     return [*dict.fromkeys(logs), *_ceiling_notes(section), *omissions(section), *outside]
 
 

@@ -86,6 +86,8 @@ def test_a_part_of_a_log_file_reruns(tmp_path):
     graph, log = write_market(tmp_path, [BAD_DAY, GOOD_DAY, BAD_DAY])
     result = compare(graph, "greedy", arrivals=osm_gym.read_log(log, time="q", type="p").split(1)[1])
     assert result.rerun().rows == result.rows and result.rows[0]["episodes"] == 2
+    result.save(tmp_path / "r.html")
+    assert re.search("&lt;LOG&gt;.*angle brackets", (tmp_path / "r.html").read_text(encoding="utf-8"), re.DOTALL)
     with pytest.raises(InputError, match="arrivals="):
         compare(graph, "greedy", arrivals=log_of([BAD_DAY])).rerun()
 
