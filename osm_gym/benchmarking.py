@@ -30,7 +30,7 @@ def benchmark(
         policies: your own, in any form that `compare` takes. They play beside each suite's baselines.
         baselines: whether to play those baselines.
         ceiling: whether to work out a ratio that no online policy can exceed.
-        graphs, episodes: for a quick look, play only each suite's first graphs, or this many episodes of each.
+        graphs, episodes: for a quick look, play only this many of each suite's graphs, or episodes of each.
             The result then says that its figures are not the suite's.
         jobs, executor: as in `compare`.
     """

@@ -16,7 +16,7 @@ def benchmark(
     policy: running.Policies = None,
     baselines: Annotated[bool, typer.Option(help="Whether each suite's baselines play beside your policies.")] = True,
     ceiling: running.Ceiling = True,
-    graphs: Annotated[int | None, typer.Option(help="For a quick look: only each suite's first graphs.")] = None,
+    graphs: Annotated[int | None, typer.Option(help="For a quick look: this many of each suite's graphs.")] = None,
     episodes: Annotated[int | None, typer.Option(help="For a quick look: this many for each graph.")] = None,
     seed: options.Seed = 0,
     runner: running.Runner,

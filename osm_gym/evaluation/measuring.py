@@ -88,7 +88,7 @@ class Measuring:
         ceiling = ceiling_of(problem, self.seed)
         if ceiling.bounds is None:
             return None, ceiling.reason
-        totals = self._measure("ceiling", problem, ceiling.bounds, None)["totals"]
+        totals = self._measure("ceiling", problem, ceiling.bounds, "ceiling")["totals"]
         value, low, high = statistics.ratio(totals[None], self._optimum["totals"])
         if value >= 1 and ceiling.method != "exact":
             return None, NO_LOWER

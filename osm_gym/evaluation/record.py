@@ -134,7 +134,7 @@ class SuiteRecord:
     description: str
     absent: str | None  # Why it was left out.
     fingerprint: str | None
-    graphs: int | None = None  # Where it was cut down to its first few,
+    graphs: int | None = None  # Where it was cut down to this many,
     episodes: int | None = None  # or played for another number of episodes than its own.
 
 

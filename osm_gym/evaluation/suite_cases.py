@@ -19,8 +19,10 @@ def suite_record(name: str, graphs: int | None, episodes: int | None) -> SuiteRe
 
 
 def suite_cases(suite: SuiteRecord, jobs: int | None) -> list[Case]:
-    cases = []
-    for instance in [] if suite.absent else suite_named(suite.name).instances()[: suite.graphs]:
+    """A suite that is cut down keeps graphs at even steps, since its first few are all of one family."""
+    instances, cases = [] if suite.absent else suite_named(suite.name).instances(), []
+    count = min(suite.graphs or len(instances), len(instances))
+    for instance in (instances[at * len(instances) // count] for at in range(count)):
         case = make_case(instance.problem(jobs=jobs), {}, suite.episodes or instance.episodes, jobs)
         cases.append(dataclasses.replace(case, name=instance.name, suite=suite.name, part=instance.part))
     return cases

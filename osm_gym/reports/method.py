@@ -70,6 +70,7 @@ def key_text(summary: Summary) -> str:
         for other in [*section.ranked[:1], *section.baselines.values()]
     ]
     keys = {
+        "The ceiling is a ratio that no online policy can exceed on average.": summary.record.settings.ceiling,
         f"{OUTSIDE} marks a policy that runs outside its assumptions.": any(
             line.extension for section in summary.shown for line in section.lines
         ),

@@ -40,15 +40,21 @@ def _gap(section: Section, line: Line, other: Line) -> str:
     return f"{ratio_text(difference)} ({difference.verdict})"
 
 
+def _room(section: Section) -> str:
+    if section.ceiling is None:
+        return ""
+    if (room := section.ceiling.value - section.ranked[0].ratio.value) > 0:
+        return f" The ceiling leaves at most {room:.4f} to win."
+    return " It is at the ceiling, which a policy can pass only by the luck of the episodes."
+
+
 def verdict(section: Section) -> str:
     best = section.ranked[0]
     clauses = [
         f"{name} by {_gap(section, best, other)}" for name, other in section.baselines.items() if other is not best
     ]
     leads = f" It leads {' and '.join(clauses)}." if clauses else ""
-    room = section.ceiling and max(section.ceiling.value - best.ratio.value, 0.0)
-    left = "" if room is None else f" The ceiling leaves at most {room:.4f} to win."
-    return f"{best.label} has the highest ratio on {title(section)}, {ratio_text(best.ratio)}.{leads}{left}"
+    return f"{best.label} has the highest ratio on {title(section)}, {ratio_text(best.ratio)}.{leads}{_room(section)}"
 
 
 def standings(section: Section) -> list[str]:
@@ -80,7 +86,8 @@ def _ceiling_notes(section: Section) -> list[str]:
     said = []
     for (known, note), number in notes.most_common():
         where = f" on {number} of {len(section.graphs)} graphs" * (len(notes) > 1)
-        said.append(f"{'Ceiling' if known else 'No ceiling below 1 is known'}{where}: {note}")
+        counted = ", which count as 1" * (section.ceiling is not None)
+        said.append(f"Ceiling{where}: {note}" if known else f"No ceiling below 1 is known{where}{counted}: {note}")
     return said
 
 

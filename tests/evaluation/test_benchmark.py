@@ -25,6 +25,7 @@ def test_a_policy_is_ranked_among_the_suites_baselines():
     result, baselines = benchmark("ordered-v1", [skip], **SMALL), SUITES["ordered-v1"].policies
     rows, text = pooled(result.rows), " ".join(repr(result).split())
     assert [policy for _, policy in rows] == ["skip", *baselines] and rows["ordered-v1", "skip"]["ratio"] == 0
+    assert {row["graph"] for row in result.rows} == {"density-0.25/0", "density-0.5/20", "pooled"}
     best = rows["ordered-v1", "optimal-online"]
     assert best["ceiling"] == best["ratio"] == pytest.approx(result.difference("optimal-online", "skip").value)
     assert f"skip is number {len(rows)} of {len(rows)}" in text and "not their standard figures" in text
