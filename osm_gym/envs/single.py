@@ -116,50 +116,77 @@ class _MatchingEnv(gymnasium.Env):
 
 
 class StochasticMatchingEnv(_MatchingEnv):
-    """Vertices arrive over a known type graph, and each is matched at once or lost.
+    """`OnlineStochasticMatching-v0`: vertices arrive over a known type graph, and each is matched at once or lost.
 
-    Actions: an offline vertex j, or the last action to skip. An illegal one skips and is counted.
-    Observation: a dict of `time`, `arrival_type`, `gain`, `held`, `lp_share` (ρ_ij(t)), `lp_mass` (x_j(t)),
-        `type_mass` (ρ_i(t)) and `action_mask`. Capacities add `room`, and periods or turns add `rate_ahead`.
-    Reward: the gain, w_ij while j has room. A full vertex is gone or, with free disposal, gives up its lightest edge.
-    End: `terminated` after the last arrival, with `total_reward` and `optimum` in `info`.
-    Arguments: `graph`, `arrivals`, `reference`, `ties`, `free_disposal`, `true_rates`, `noise`, `reward`, `strict`,
-        `render_mode`.
+    Actions: the number of an offline vertex, or the last action to skip. A neighbour is free, and so legal, if
+    matching it gains something. An illegal action skips, and is counted in `info["illegal_actions"]`.
+
+    Observation: a dict of `time`, `arrival_type`, `gain` (this arrival's, at each vertex), `held` (each vertex's
+    weight) and `action_mask`, and of what is left of the LP's plan: `lp_share` for this arrival, `lp_mass` by vertex
+    and `type_mass` by type. Capacities add `room`. Periods or ordered arrivals add `rate_ahead`.
+
+    Reward: the gain, which is the edge's weight while the vertex has room. A full vertex is gone or, with free
+    disposal, gives up its lightest edge for a heavier one and gains the difference.
+
+    End: `terminated` after the last arrival, with `total_reward` and the hindsight `optimum` in `info`.
+
+    Args:
+        graph: whatever `load_graph` takes.
+        arrivals: "poisson" (the default), "fixed", "permutation", "ordered", a log, or arrivals to replay.
+        reference: the plan that is shown: "natural-lp" (the default), "monte-carlo" or a matrix.
+        ties: "random" (the default) or "listed", for the Monte Carlo reference.
+        free_disposal: whether a heavier edge may replace a match. True by default.
+        true_rates: the rates that arrivals follow, while observations know only the graph's.
+        noise: the log-deviation of the random factors that multiply the rates in each episode.
+        reward: "gain" (the default) or, for training, "regret" or "potential".
+        strict: raise an error on an illegal action.
+        render_mode: "ansi" or "rgb_array".
     """
 
     env_id = STOCHASTIC
 
 
 class CandidatesEnv(_MatchingEnv):
-    """The same problem, in a shape that does not depend on the graph.
+    """`OnlineStochasticMatchingCandidates-v0`: a shortlist with the features of the paper's problem alone.
 
-    Actions: a place on a shortlist of `candidates` free neighbours, or the last action to skip.
-    Observation: `osm_gym.FEATURES` for each place, end to end. Empty places are all zeros.
-    Arguments: as for `StochasticMatchingEnv`, and `candidates` and `pass_over`. `graph` may also be a list, or a
-        function from a NumPy generator to a graph; one is drawn at each reset.
+    Observation: `osm_gym.FEATURES` for each place, end to end, in one array. Empty places are all zeros.
+
+    Actions and arguments are those of `MarketCandidatesEnv`. Reward, end and `info` are those of
+    `StochasticMatchingEnv`.
     """
 
     env_id = CANDIDATES_V0
 
 
 class MarketCandidatesEnv(_MatchingEnv):
-    """A shortlist with features for markets too: room, demand ahead, how the day has run, and prices.
+    """`OnlineStochasticMatchingCandidates-v1`: the same game in one shape for all graphs, which suits learning.
 
-    Actions: a place on a shortlist of `candidates` free neighbours, best first, or the last action to skip.
-    Observation: a dict of `features` (`osm_gym.MARKET_FEATURES` for each place, end to end) and `action_mask`.
-    Info: the same keys at every step. `optimum` is 0 until the last.
-    Arguments: as for `CandidatesEnv`. A graph of a list or a sampler may come as (graph, {its own rules}).
+    Actions: a place on a shortlist of the arrival's free neighbours, best first, or the last action to skip.
+
+    Observation: a dict of `action_mask` and `features`, which holds `osm_gym.MARKET_FEATURES` for each place, end to
+    end. Empty places are all zeros.
+
+    Reward and end: as for `StochasticMatchingEnv`, whose arguments it also takes. `info` has the same keys at every
+    step, and its `optimum` is 0 until the last.
+
+    Args:
+        graph: one graph, a list, or a function from a NumPy generator to a graph. One is drawn at each reset. Any
+            of them may be a pair of a graph and a dict of its own rules.
+        suite: draw this benchmark suite's training problems, in place of `graph` and the rules.
+        candidates: the length of the shortlist, by default 8.
+        pass_over: settle the arrivals that have no choice without a step.
     """
 
     env_id = CANDIDATES_V1
 
 
 class BipartiteMatchingEnv(_MatchingEnv):
-    """The adversarial model: each row of the graph arrives once, and nothing is known of it before.
+    """`OnlineBipartiteMatching-v0`: the adversarial model, in which nothing is known of an arrival before it comes.
 
-    Actions, reward and end: as for `StochasticMatchingEnv`.
-    Observation: a dict of `weight` (this arrival's edges), `gain`, `held` and `action_mask`.
-    Arguments: `graph`, `arrivals` ("permutation" or an order), `free_disposal`, `reward`, `strict`, `render_mode`.
+    Observation: a dict of `weight` (this arrival's edges), `gain`, `held` and `action_mask`. Capacities add `room`.
+
+    Actions, reward, end and arguments: as for `StochasticMatchingEnv`, but `arrivals` defaults to "permutation", so
+    that each row of the graph arrives once. Give a list of rows for an order of your own.
     """
 
     env_id = BIPARTITE
