@@ -1,5 +1,6 @@
 """For MkDocs: puts every shipped policy into the API reference, so that a new one needs no entry of its own."""
 
+import sys
 from typing import Any
 
 from osm_gym.policies import shipped
@@ -8,6 +9,8 @@ _MARK = "<!-- every shipped policy -->"
 _ENTRY = """### {policy.__name__} {{ data-toc-label="{name}" }}
 
 By name: `{name}`.
+
+{about}
 
 ::: {module}.{policy.__name__}
     options: {{show_root_heading: false, show_root_toc_entry: false, members: {members}, heading_level: 4}}
@@ -19,7 +22,9 @@ def _entry(name: str, policy: type) -> str:
     inherited = {member for base in policy.__bases__ for member in dir(base)}
     added = [member for member, value in vars(policy).items() if callable(value) and member not in inherited]
     members = [member for member in added if not member.startswith("_")] or "false"
-    return _ENTRY.format(name=name, policy=policy, module=policy.__module__.removeprefix("osm_gym."), members=members)
+    about = "" if policy.__doc__ else sys.modules[policy.__module__].__doc__  # A file with one policy speaks for it.
+    module = policy.__module__.removeprefix("osm_gym.")
+    return _ENTRY.format(name=name, policy=policy, about=about, module=module, members=members)
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
