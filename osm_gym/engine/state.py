@@ -14,11 +14,15 @@ SKIP = -1
 
 
 class Arrival(NamedTuple):
+    """Who has come, and when."""
+
     type: int
     time: float
 
 
 class State(NamedTuple):
+    """What the offline vertices hold. A policy only reads it, mostly through `gain`, `is_free` and `room`."""
+
     held: Floats  # The total weight that each offline vertex holds.
     bar: Floats  # The weight that an edge must exceed to gain anything there.
     free_disposal: bool

@@ -24,6 +24,8 @@ TIE = 1e-9
 
 
 class Network(NamedTuple):
+    """A scorer's layers, as kernels read them."""
+
     widths: Ints  # Of the input, and then of each layer.
     parameters: Floats  # For each layer, its biases and then its weights from each input in turn.
 
@@ -55,6 +57,8 @@ class Scorer:
         return Network(widths, np.concatenate(parts, dtype=np.float64))
 
     def save(self, path: PathLike) -> None:
+        """Write a policy file."""
+
         def digits(array: Singles) -> Any:  # The fewest that give the same 32-bit floats back.
             return array.astype(str).astype(np.float64).tolist()
 
@@ -66,6 +70,7 @@ class Scorer:
 
 
 def load_scorer(path: PathLike) -> Scorer:
+    """Read a policy file, of any format."""
     if zipfile.is_zipfile(Path(path)):
         raise InputError(
             f"{path} is a zip archive, not a saved scorer. If it is a stable-baselines3 model, "

@@ -19,6 +19,7 @@ signed = cast(Callable[[Any], int], np.int64)
 
 
 def sums_by(groups: np.ndarray, values: np.ndarray, n_groups: int) -> Floats:
+    """For each group, the sum of its values."""
     return np.bincount(groups, values, n_groups).astype(np.float64)
 
 
