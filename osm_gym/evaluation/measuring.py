@@ -74,7 +74,7 @@ class Measuring:
             proven_ratio=player.proven_ratio(problem),
             skips=int(measured["skips"]),
             illegal_actions=int(measured["illegal"]),
-            overruled=int(measured["overruled"]) if getattr(player, "safe", False) else None,
+            overruled=int(measured["overruled"]) if player.safe else None,
             seconds=float(measured["seconds"]),
             rewards=measured["totals"],
             mean_ratio=float(statistics.ratios(measured["totals"], self._optimum["totals"]).mean()),

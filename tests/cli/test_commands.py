@@ -22,7 +22,8 @@ def test_compare_prints_results_to_stdout_and_the_rest_to_stderr(cli):
 
 
 def test_json_is_the_same_bytes_for_any_jobs(cli):
-    assert len({cli("compare", "--episodes", 300, "--json", "--jobs", jobs)[1] for jobs in (1, 2, 5)}) == 1
+    (printed,) = {cli("compare", "--episodes", 300, "--json", "--jobs", jobs)[1] for jobs in (1, 2, 5)}
+    assert len(json.loads(printed)["results"]) == 6
 
 
 def test_report_writes_what_compare_would_have(cli, tmp_path):

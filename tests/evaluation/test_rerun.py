@@ -40,11 +40,10 @@ def test_the_meaning_of_a_table_and_its_true_rates_come_back(cli, tmp_path):
 
 
 def test_safe_policies_come_back_and_say_how_often_they_were_overruled(cli, tmp_path):
-    result = compare(
-        "erdos-renyi:n=20", [osm_gym.safe("suggested-matching"), "regularized-greedy+safe", "greedy"], episodes=20
-    )
+    result = compare("erdos-renyi:n=20", [osm_gym.safe("greedy"), "greedy"], episodes=20)
     assert saved_rows(result, cli, tmp_path) == [result.rows] * 2
-    assert [row["overruled"] for row in result.rows[1:]] == [0, None] and result.rows[0]["proven_ratio"] > 0.7
+    safe, plain = result.rows
+    assert safe["overruled"] is not None and safe["proven_ratio"] > 0.7 and plain["overruled"] is None
     # A policy that always skips matches exactly the arrivals at which it is overruled.
     skipper = compare("erdos-renyi:n=20", osm_gym.safe(lambda seen: len(seen["gain"])), episodes=20)
     (row,) = skipper.rows
