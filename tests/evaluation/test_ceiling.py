@@ -165,3 +165,11 @@ def test_free_disposal_is_no_obstacle_where_it_changes_nothing():
 
 def test_where_foresight_is_worth_nothing_there_is_no_ceiling_below_one():
     assert "no lower" in ceiling_of(Problem(osm_gym.TypeGraph.from_matrix(np.eye(20) + 0, 1e-9)), 0).reason
+
+
+def test_true_rates_may_name_types_that_the_graph_lacks():
+    graph = osm_gym.load_graph("geometric:n=30,periods=3,weights=edge")
+    true_rates = {**dict.fromkeys(graph.type_labels, 2), "stranger": 10}
+    rules = {"free_disposal": False, "true_rates": true_rates, "episodes": 200, "ceiling": True}
+    (row,) = osm_gym.compare(graph, "bid-price", **rules).rows
+    assert row["ratio"] < row["ceiling"] < 1

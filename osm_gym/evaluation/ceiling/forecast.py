@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from osm_gym.engine.problem import Problem
-from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.arrays import Floats, Ints, Singles
 
 
 class Moments(NamedTuple):
@@ -26,11 +26,11 @@ class InTurn:
 
     def __init__(self, problem: Problem) -> None:
         graph, edges = problem.graph, problem.graph.column_edges
-        self.start, self._stretch = graph.arrays.column_start.astype(np.int64), np.argsort(edges)
+        self.start, self._stretch = graph.arrays.column_start, np.argsort(edges)
         chances = np.minimum(graph.rates, 1)[graph.arrays.column_type]
         self.expected = sparse.csr_array((chances, edges, np.arange(graph.n_edges + 1)), (graph.n_edges,) * 2)
 
-    def moments(self, edges: Ints, steps: Ints, times: Floats) -> Moments:
+    def moments(self, edges: Ints, steps: Ints, times: Singles) -> Moments:
         return Moments(edges, self._stretch[edges], np.zeros(len(edges)))
 
 
@@ -52,13 +52,13 @@ class Independent:
         self._slice = np.searchsorted(bounds, begins, side="right") - 1
         mix = graph.period_rates[:, np.searchsorted(law.pace, begins, side="right") - 1]
         rates = (mix * (np.diff(self._marks) / mix.sum(axis=0)))[graph.edge_types]
-        self.start = np.arange(graph.n_offline + 1) * count
+        self.start = np.arange(graph.n_offline + 1, dtype=np.uint32) * np.uint32(count)
         stretches = self.start[self._offline][:, None] + np.arange(count)
         stakes = self._slice * graph.n_edges + np.arange(graph.n_edges)[:, None]
         shape = self.start[-1], (len(bounds) - 1) * graph.n_edges
         self.expected = sparse.csr_array((rates.ravel(), (stretches.ravel(), stakes.ravel())), shape)
 
-    def moments(self, edges: Ints, steps: Ints, times: Floats) -> Moments:
+    def moments(self, edges: Ints, steps: Ints, times: Singles) -> Moments:
         """`steps` counts the arrivals before each one in its episode."""
         if self._length:
             cell, passed = np.searchsorted(self._marks, steps, side="right") - 1, steps + 1.0

@@ -64,7 +64,7 @@ def _sort_head(levels: Levels, offline: Indices, weight: Floats, surplus: Floats
     """Bring the `head` best neighbours to the front, in order of surplus."""
     last, one, to_beat = np.uint64(head - 1), np.uint64(1), -np.inf
     for slot in range(np.uint64(len(offline))):
-        vertex, its_weight, hole = offline[slot], weight[slot], min(slot, last)
+        vertex, its_weight, hole = offline[slot], weight[slot], np.minimum(slot, last)
         value = its_weight - levels.mean_price[vertex]
         if slot > last:
             if value <= to_beat:

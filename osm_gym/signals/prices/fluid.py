@@ -15,7 +15,7 @@ from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
 from osm_gym.offline.assignment import Assignment, new_assignment, solve_counts
 from osm_gym.signals.outlook import Outlook, outlook_of, rate_ahead
 from osm_gym.signals.prices.held import GROUPS, Held, group_held, heaviest_edges, new_held, replaces
-from osm_gym.signals.prices.timing import OPENING, progress, refit_is_due
+from osm_gym.signals.prices.timing import OPENING
 from osm_gym.support.arrays import Floats, Indices, row_starts, signed
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
@@ -109,9 +109,9 @@ def _add_held(state: State, plan: FluidPlan, memory: FluidMemory, offline: int) 
     group_held(state, offline, plan.heaviest[offline], held)
     group = 0
     for holder in span(plan.holders, offline):
-        while group < GROUPS and held.count[group] == 0:
+        while group < GROUPS and held.edges[group] == 0:
             group += 1
-        count, weight = (held.count[group], held.weight[group]) if group < GROUPS else (0.0, 0.0)
+        count, weight = (held.edges[group], held.weight[group]) if group < GROUPS else (0.0, 0.0)
         added, group = len(memory.scale) + holder, group + 1
         types.spare[added], types.weight[types.start[added]] = int(count) * _PARTS, weight
         columns.weight[signed(columns.start[offline + 1]) + holder - signed(plan.holders[offline + 1])] = weight
@@ -139,15 +139,6 @@ def refit_fluid(graph: GraphArrays, state: State, plan: FluidPlan, memory: Fluid
         for slot in range(first, first + types.used[type_index]):
             edge = find_edge(graph.start, graph.offline, type_index, types.mates[slot])
             solution.share[edge] = types.amounts[slot] / demand
-
-
-@inline
-def advance_fluid(
-    graph: GraphArrays, state: State, plan: FluidPlan, memory: FluidMemory, arrival: Arrival, refits: int
-) -> None:
-    """Call this at every arrival. An episode has up to `refits` solves, the opening one included."""
-    if refit_is_due(memory.due, progress(plan.outlook, state, arrival), refits):
-        refit_fluid(graph, state, plan, memory, arrival)
 
 
 @inline

@@ -16,7 +16,7 @@ GROUPS = 16
 class Held(NamedTuple):
     """The edges that one vertex holds, in `GROUPS` equal ranges of weight, lightest first."""
 
-    count: Floats
+    edges: Floats
     weight: Floats  # The mean of each group.
 
 
@@ -39,10 +39,10 @@ def heaviest_edges(graph: TypeGraph) -> Floats:
 @inline
 def group_held(state: State, offline: int, heaviest: float, held: Held) -> None:
     """Only where edges can be replaced: elsewhere the state does not keep their weights."""
-    held.count[:] = 0
+    held.edges[:] = 0
     held.weight[:] = 0
     for slot in range(state.capacity[offline] - room(state, offline)):
         weight = state.held[offline] if state.unit else state.heaps[state.heap_start[offline] + slot]
         group = min(int(weight / heaviest * GROUPS), GROUPS - 1)
-        held.count[group] += 1
-        held.weight[group] += (weight - held.weight[group]) / held.count[group]
+        held.edges[group] += 1
+        held.weight[group] += (weight - held.weight[group]) / held.edges[group]

@@ -18,7 +18,7 @@ class Levels(NamedTuple):
     """The vertices at one moment of a pass."""
 
     start: Indices  # Vertex j has the levels from start[j] on.
-    count: Ints  # Those in use.
+    used: Ints  # How many of them are in use.
     block: Floats
     chance: Floats  # By level, as is the price.
     price: Floats
@@ -35,7 +35,7 @@ def divide(places: int) -> tuple[int, float]:
 @kernel
 def divide_all(levels: Levels, places: Ints) -> None:
     for offline in range(len(places)):
-        levels.count[offline], levels.block[offline] = divide(places[offline])
+        levels.used[offline], levels.block[offline] = divide(places[offline])
 
 
 def new_levels(places: Ints) -> Levels:
@@ -48,13 +48,13 @@ def new_levels(places: Ints) -> Levels:
 
 @inline
 def top_level(levels: Levels, offline: int) -> int:
-    return signed(levels.start[offline]) + levels.count[offline] - 1
+    return signed(levels.start[offline]) + levels.used[offline] - 1
 
 
 @inline
 def price_of_place(prices: Floats, levels: Levels, offline: int, place: float) -> float:
     """Between the `prices` of two levels. Place 1 is the last to be taken."""
-    top = levels.count[offline] - 1
+    top = levels.used[offline] - 1
     position = min(max((place - 0.5) / levels.block[offline] - 0.5, 0.0), top)
     first, level = signed(levels.start[offline]), int(position)
     low = prices[first + level]

@@ -67,10 +67,10 @@ def _set_floors(state: State, plan: FieldPlan, memory: FieldMemory, offline: int
     levels, held, price = memory.levels, memory.held, memory.fit.price
     group_held(state, offline, plan.heaviest[offline], held)
     group, passed, first = GROUPS, 0.0, signed(levels.start[offline])
-    for level in range(levels.count[offline]):
+    for level in range(levels.used[offline]):
         while group >= 0 and passed < (level + 0.5) * levels.block[offline]:
             group -= 1
-            passed += held.count[max(group, 0)]
+            passed += held.edges[max(group, 0)]
         floor = price[-1, first + level] = held.weight[group] if group >= 0 else 0.0
         for bound in range(memory.clock.slice[0], len(price)):
             price[bound, first + level] = max(price[bound, first + level], floor)
@@ -88,7 +88,7 @@ def take_stock(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
                 for level in range(count - 1, -1, -1):  # Downwards, since a level reads only those below it.
                     old = price_of_place(price[bound], levels, offline, (level + 0.5) * block + 0.5 - filled)
                     price[bound, levels.start[offline] + level] = old
-        levels.count[offline], levels.block[offline], memory.left[offline] = count, block, places
+        levels.used[offline], levels.block[offline], memory.left[offline] = count, block, places
         if plan.replaces:
             _set_floors(state, plan, memory, offline)
         for level in span(levels.start, offline):
@@ -116,7 +116,7 @@ def sweep(
         late = 1.0 * forward if ordered and end - first == 1 else 0.5
         for level in range(len(fixed)):
             fixed[level] = (1 - late) * given[index, level] + late * given[index + 1, level]
-        for offline in range(0 if unit else len(levels.count)):
+        for offline in range(0 if unit else len(levels.used)):
             sum_up(levels, offline)
         part = 1.0
         if index == now and not ordered:
@@ -136,7 +136,7 @@ def sweep(
 @kernel
 def note_lasting(memory: FieldMemory) -> None:
     levels, floor = memory.levels, memory.fit.price[-1]
-    for offline in range(len(levels.count)):
+    for offline in range(len(levels.used)):
         top, total = top_level(levels, offline), 0.0
         for level in range(signed(levels.start[offline]), top + 1):
             total += memory.chance[-1, level] * (floor[level] <= floor[top])

@@ -20,7 +20,7 @@ _FAINT = 1e-7  # The rate of a call that shows the slope of the prices, and leav
 @kernel
 def _probe(graph: GraphArrays, memory: FieldMemory, first: int, end: int, stakes: Floats) -> None:
     levels = memory.levels
-    for offline in range(len(levels.count)):
+    for offline in range(len(levels.used)):
         sum_up(levels, offline)
     for type_index in range(first, end):
         for edge in span(graph.start, type_index):
@@ -28,7 +28,7 @@ def _probe(graph: GraphArrays, memory: FieldMemory, first: int, end: int, stakes
         call(graph, levels, memory.fit.lists, type_index, _FAINT, False, False)
         for edge in span(graph.start, type_index):
             offline = graph.offline[edge]
-            stakes[edge] = (levels.mean_price[offline] - stakes[edge]) / _FAINT if levels.count[offline] else 0.0
+            stakes[edge] = (levels.mean_price[offline] - stakes[edge]) / _FAINT if levels.used[offline] else 0.0
 
 
 def stakes_of(problem: Problem) -> Floats:
