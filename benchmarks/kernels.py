@@ -30,6 +30,9 @@ def policies(cpp):
         for graph, problem in problems.items():
             count = 5 if name.startswith(SLOW) else 200
             episodes = problem.arrivals.draw(0, 0, count)
+            if name != "optimum" and osm_gym.make_policy(name).objection(problem):
+                yield ""
+                continue
             if name == "optimum":
                 play = partial(problem.hindsight.optima, episodes)
             else:

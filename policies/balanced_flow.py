@@ -36,7 +36,8 @@ from .preparation.balanced_loads import (
     take_place,
 )
 
-_MOST_WORK = 5e8  # Of edges × matches, since a solution ends with a pass over all the edges.
+_MOST_SCANNING = 5e8  # Of edges × matches, since a solution ends with a pass over all the edges.
+_MOST_MENDING = 5e9  # Of nodes² × offline vertices: filling a vertex can take many steps, each over a whole tree.
 
 
 class _Memory(NamedTuple):
@@ -78,7 +79,9 @@ class BalancedFlow(Policy):
 
     def objection(self, problem: Problem) -> str | None:
         graph = problem.graph
-        if graph.n_edges * min(graph.rates.sum(), graph.capacities.sum()) > _MOST_WORK:
+        matches = min(graph.rates.sum(), graph.capacities.sum())
+        mending = sum(graph.shape) ** 2 * min(matches, graph.n_offline)
+        if graph.n_edges * matches > _MOST_SCANNING or mending > _MOST_MENDING:
             return "solving its flow after every match would take too long. Use a smaller graph, or least-demand."
         return None
 

@@ -22,6 +22,7 @@ class Urn(NamedTuple):
 
 
 def new_urn(graph: TypeGraph) -> Urn:
+    """An urn that is large enough for any arrival."""
     room = int(graph.degrees.max()) + 1
     return Urn(np.zeros(room, np.uint32), np.zeros(room))
 
@@ -52,6 +53,7 @@ def draw_edge(urn: Urn, count: int, rng: Stream) -> int:
 
 @inline
 def if_free(graph: GraphArrays, state: State, edge: int) -> int:
+    """The edge if it is free, and otherwise SKIP. It may be SKIP already."""
     return edge if edge >= 0 and is_free(graph, state, edge) else SKIP
 
 
@@ -79,9 +81,11 @@ def edge_key(edge: int, rank: int) -> int:
 
 @inline
 def key_if_free(graph: GraphArrays, state: State, edge: int, rank: int) -> int:
+    """`edge_key` for a free edge, and NO_KEY for any other."""
     return edge_key(edge, rank) | NO_KEY * (not is_free(graph, state, edge))
 
 
 @inline
 def edge_of(key: int) -> int:
+    """The edge in a key, or SKIP for NO_KEY."""
     return SKIP if key == NO_KEY else key & 0xFFFFFFFF

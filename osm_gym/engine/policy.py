@@ -58,6 +58,7 @@ class Policy:
         return max((proof.ratio for proof in met), default=None)
 
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
+        """The terms behind the decision, for each free neighbour, best first."""
         raise InputError(f"{self.name} does not explain its decisions. Use regularized-greedy.")
 
     @property
@@ -76,6 +77,7 @@ class Policy:
             raise InputError(f"{self.name + SAFE_SUFFIX * self.safe} cannot run on {problem.graph.name}: {objection}")
 
     def program(self, problem: Problem, seed: int) -> Program:
+        """`prepare`, given only what a policy may know. Raises the objection, if there is one."""
         self._check(problem)
         return self.prepare(problem.known, np.random.default_rng(stream_key("preparation", seed, self.name)))
 

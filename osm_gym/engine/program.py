@@ -34,9 +34,9 @@ def no_update(graph: GraphArrays, state: State, plan: Any, memory: Any, offline:
 class Program:
     """A policy made ready for one problem: up to three `inline` functions, and their data.
 
-    decide(graph, state, plan, memory, arrival, rng) returns one of the arrival's free edges, or SKIP.
-    start(plan, memory, rng) runs before each episode, and must reset all that `memory` remembers.
-    update(graph, state, plan, memory, offline, old_bar) runs after each match.
+    - `decide(graph, state, plan, memory, arrival, rng)` returns one of the arrival's free edges, or SKIP.
+    - `start(plan, memory, rng)` runs before each episode, and must reset all that `memory` remembers.
+    - `update(graph, state, plan, memory, offline, old_bar)` runs after each match.
 
     `plan` is shared between threads and is only read. Each thread gets its own copy of `memory`.
     """

@@ -32,6 +32,7 @@ def opening_runs(graph: TypeGraph) -> Runs:
 
 @inline
 def reset_runs(opening: Runs, runs: Runs) -> None:
+    """Empty every place again."""
     copy_into(runs.bar, opening.bar)
     copy_into(runs.copies, opening.copies)
 

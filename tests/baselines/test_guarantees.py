@@ -32,8 +32,8 @@ def assert_proven_ratios_hold(graph, least_policies, episodes=1_000, **rules):
 @pytest.mark.parametrize(
     ("spec", "least_policies"),
     [
-        ("manshadi-hard:n=30", 16),
-        ("soliton-hard:n=40", 16),
+        ("manshadi-hard:n=30,types=150", 16),
+        ("soliton-hard:n=30,types=150", 16),
         ("six-cycles:n=60", 21),
         ("upper-triangular:n=60", 21),
         ("erdos-renyi:n=100,degree=4.9", 21),
@@ -75,8 +75,10 @@ def test_display_ads_gets_exactly_its_ratio_when_the_vertices_that_it_leaves_are
 
 
 def test_balanced_flow_comes_near_its_ratio_on_the_hard_instance():
-    (row,) = osm_gym.compare("soliton-hard:n=300", ["balanced-flow"], episodes=20).rows
-    assert row["proven_ratio"] == 0.82 < row["ratio"] < 0.86
+    (row,) = osm_gym.compare("soliton-hard:n=100,types=1000", ["balanced-flow"], episodes=40).rows
+    assert row["proven_ratio"] == 0.82 < row["ratio"] < 0.87
+    with pytest.raises(osm_gym.InputError, match="too long"):
+        osm_gym.compare("erdos-renyi:n=2000", ["balanced-flow"])
 
 
 def test_multistage_on_yans_instance():

@@ -24,6 +24,7 @@ _TAKEN = 1e300
 def best_unweighted(
     graph: GraphArrays, state: State, support: Support, potential: Potential, type_index: int, alpha: float, beta: float
 ) -> int:
+    """Regularized Greedy's edge on an unweighted graph, or SKIP."""
     best_edge, best = SKIP, -np.inf
     for edge in span(graph.start, type_index):
         offline = graph.offline[edge]
@@ -70,4 +71,5 @@ def rank_weighted(
 def best_weighted(
     graph: GraphArrays, state: State, support: Support, potential: Potential, type_index: int, alpha: float, beta: float
 ) -> int:
+    """Regularized Greedy's edge on a weighted graph, or SKIP."""
     return rank_weighted(graph, state, support, potential, type_index, alpha, beta, skip_score(state), 0.0)[0]

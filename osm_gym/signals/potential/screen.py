@@ -28,12 +28,16 @@ _CURRENT = -1.0
 
 
 class Screen(NamedTuple):
+    """A problem's two supports."""
+
     lean: Support
     whole: Support
     doubt: float  # Two scores that are further apart on the lean support have the same order on the whole.
 
 
 class ScreenMemory(NamedTuple):
+    """The lean potential is always up to date, and the whole one only when it is needed."""
+
     lean: Potential
     whole: Potential
     stale_bar: Floats  # The bar that the whole potential still has for each vertex, or _CURRENT.
@@ -54,6 +58,7 @@ def screen_of(problem: Problem) -> Screen | None:
 
 
 def screen_memory(screen: Screen) -> ScreenMemory:
+    """The two potentials, and room to note how far the whole one lags."""
     size = len(screen.whole.offline_mass)
     potentials = new_potential(screen.lean), new_potential(screen.whole)
     return ScreenMemory(*potentials, np.zeros(size), np.zeros(size + 1, np.int64))
@@ -61,6 +66,7 @@ def screen_memory(screen: Screen) -> ScreenMemory:
 
 @inline
 def reset_screen(screen: Screen, memory: ScreenMemory) -> None:
+    """Call this before every episode."""
     reset_potential(screen.lean, memory.lean)
     reset_potential(screen.whole, memory.whole)
     memory.stale_bar[:], memory.stale[-1] = _CURRENT, 0
@@ -68,6 +74,7 @@ def reset_screen(screen: Screen, memory: ScreenMemory) -> None:
 
 @inline
 def update_screen(screen: Screen, memory: ScreenMemory, state: State, offline: int, old_bar: float) -> None:
+    """Call this after every match."""
     update_potential(screen.lean, memory.lean, state, offline, old_bar)
     if memory.stale_bar[offline] == _CURRENT:
         memory.stale_bar[offline], memory.stale[memory.stale[-1]] = old_bar, offline
@@ -88,6 +95,7 @@ def catch_up(screen: Screen, memory: ScreenMemory, state: State) -> None:
 def best_screened(
     graph: GraphArrays, state: State, screen: Screen, memory: ScreenMemory, type_index: int, alpha: float, beta: float
 ) -> int:
+    """What `best_weighted` would choose on the whole support."""
     floor, doubt = skip_score(state), screen.doubt
     edge, best, second = rank_weighted(graph, state, screen.lean, memory.lean, type_index, alpha, beta, floor, doubt)
     if second <= best - doubt:

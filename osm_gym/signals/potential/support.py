@@ -110,6 +110,7 @@ def _problems_support(problem: Problem) -> Support:
 
 
 def support_of(problem: Problem) -> Support:
+    """The potential's fixed data for this problem's reference."""
     return problem.derived(_problems_support)
 
 
@@ -141,6 +142,7 @@ Problem.support = property(support_of)  # type: ignore[attr-defined]  # Released
 
 
 def new_potential(support: Support) -> Potential:
+    """A potential as it is at the start of an episode."""
     rows, type_mass, exposure, runs, top = support.opening
     rows = copy.deepcopy(rows) if support.weighted else rows
     return Potential(

@@ -13,6 +13,7 @@ from osm_gym.support.spans import span
 
 @inline
 def alpha_beta(theta: float, time: float) -> tuple[float, float]:
+    """The paper's α(t) and β(t), which weigh X and Y in the potential."""
     slow, fast = 1 - math.log(1 - theta), 1 / theta
     slow_decay, fast_decay = math.exp(-slow * (1 - time)), math.exp(-fast * (1 - time))
     return 1 - (fast * slow_decay - slow * fast_decay) / (fast - slow), (slow_decay - fast_decay) / (fast - slow)
@@ -20,6 +21,7 @@ def alpha_beta(theta: float, time: float) -> tuple[float, float]:
 
 @inline
 def reset_potential(support: Support, potential: Potential) -> None:
+    """Call this before every episode."""
     opening = support.opening
     if len(opening.top):
         reset_runs(opening.runs, potential.runs)
