@@ -26,7 +26,6 @@ from osm_gym.engine.state import (
     just_closed,
     latest_weight,
     open_places,
-    places_before,
     room,
 )
 from osm_gym.graphs.loading import GraphSource
@@ -81,11 +80,9 @@ from osm_gym.signals.prices.timing import progress, refit_is_due
 from osm_gym.signals.runs import Runs, opening_runs, raise_lightest, reset_runs
 from osm_gym.signals.scorer import TIE, Network, Scorer, load_scorer, score
 from osm_gym.signals.shortlist import FeatureSet
-from osm_gym.support.arrays import Flags, Floats, Indices, Ints, Singles, row_starts, running_totals, signed, sums_by
+from osm_gym.support.arrays import Floats, Indices, Ints, Singles, row_starts, running_totals, signed
 from osm_gym.support.compiled import copy_into, inline, kernel
-from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
-from osm_gym.support.heaps import push, replace_least
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, below, new_stream, stream_key, uniform
 
@@ -98,7 +95,6 @@ __all__ = [
     "FeatureSet",
     "FieldMemory",
     "FieldPlan",
-    "Flags",
     "Floats",
     "FluidMemory",
     "FluidPlan",
@@ -106,7 +102,6 @@ __all__ = [
     "GraphSource",
     "Guarantee",
     "Indices",
-    "InputError",
     "Ints",
     "Network",
     "PathLike",
@@ -162,14 +157,11 @@ __all__ = [
     "open_places",
     "opening_runs",
     "pass_work",
-    "places_before",
     "progress",
-    "push",
     "raise_lightest",
     "rate_ahead",
     "refit_fluid",
     "refit_is_due",
-    "replace_least",
     "replaces",
     "reset_potential",
     "reset_runs",
@@ -185,7 +177,6 @@ __all__ = [
     "start_field",
     "start_fluid",
     "stream_key",
-    "sums_by",
     "support_of",
     "uniform",
     "update_field",
