@@ -60,10 +60,11 @@ def advise(graph: TypeGraph, rng: np.random.Generator) -> Ints:
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: Any, arrival: Arrival, rng: Stream) -> int:
     copy = draw_copy(plan.copies, arrival.type, rng)
-    for place in range(4):
-        if if_free(graph, state, plan.advice[copy, place]) != SKIP:
-            return plan.advice[copy, place]
-    return SKIP
+    # Written out: as a loop, it costs several times the instructions.
+    edge = if_free(graph, state, plan.advice[copy, 0])
+    edge = if_free(graph, state, plan.advice[copy, 1]) if edge == SKIP else edge
+    edge = if_free(graph, state, plan.advice[copy, 2]) if edge == SKIP else edge
+    return if_free(graph, state, plan.advice[copy, 3]) if edge == SKIP else edge
 
 
 class Haeupler(UnitRatePolicy):

@@ -1,6 +1,5 @@
 """Whole episodes of a compiled policy, without returning to Python."""
 
-import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +84,8 @@ class Rollout:
     def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
         """Play `episodes`, with the policy's random streams number `first` onwards."""
         program, outcome = self._program, new_outcome(episodes, trace)
-        state, numbers = copy.deepcopy(self._state), first + np.arange(len(outcome.rewards))
+        state = State._make(part.copy() if isinstance(part, np.ndarray) else part for part in self._state)
+        numbers = first + np.arange(len(outcome.rewards))
         play = bind(_play, program, self._greedy)
         memory = program.fresh_memory()
         fixed = self._graph.arrays, state, program.plan, memory, new_stream(), self._key

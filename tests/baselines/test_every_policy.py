@@ -102,11 +102,12 @@ def test_it_is_exported_and_documented(policy):
 def test_no_policy_is_an_alias_of_another():
     problem = Problem(random_graph(7, (14, 14), density=0.2))
     episodes, traces = problem.arrivals.draw(0, 0, 200), set()
-    for name in registered():
+    names = {osm_gym.make_policy(name).pinned_name for name in registered()}  # `learned` stands for a version.
+    for name in names:
         rollout = Rollout(osm_gym.make_policy(name), problem, 0)
         rollout._key = 0  # The same random numbers for all, so that only the rule can tell them apart.
         traces.add(rollout.play(episodes, 0, trace=True).edges.tobytes())
-    assert len(traces) == len(registered())
+    assert len(traces) == len(names)
 
 
 @pytest.mark.parametrize("name", ["feldman", "suggested-matching"])
