@@ -15,7 +15,8 @@ from torch import nn
 import osm_gym
 
 ENV_ID, DATASET_ID, STEPS = "OnlineStochasticMatchingCandidates-v1", "osm/default/least-demand-v0", 400
-os.environ["MINARI_DATASETS_PATH"] = tempfile.mkdtemp()  # Leave this out to keep the data set in ~/.minari.
+folder = tempfile.TemporaryDirectory()
+os.environ["MINARI_DATASETS_PATH"] = folder.name  # Leave this out to keep the data set in ~/.minari.
 torch.manual_seed(0)
 
 env = minari.DataCollector(gym.make(ENV_ID), record_infos=True)
@@ -26,9 +27,11 @@ for seed in range(50):
     while not terminated:
         observation, _, terminated, _, _ = env.step(expert(observation))
 env.create_dataset(DATASET_ID, eval_env=ENV_ID, algorithm_name="least-demand", description="The default graph.")
+env.close()
 
 dataset = minari.load_dataset(DATASET_ID)
 episodes = list(dataset.iterate_episodes())
+folder.cleanup()
 # An episode has one more observation than it has actions.
 seen = {name: np.vstack([one.observations[name][:-1] for one in episodes]) for name in ("features", "action_mask")}
 actions = torch.as_tensor(np.concatenate([one.actions for one in episodes]))

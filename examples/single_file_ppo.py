@@ -8,7 +8,7 @@ from torch.distributions import Categorical
 import osm_gym
 
 ENV_ID = "OnlineStochasticMatchingCandidates-v1"
-N_ENVS, N_STEPS, UPDATES, EPOCHS, MINIBATCHES = 64, 32, 30, 4, 4
+N_ENVS, N_STEPS, UPDATES, EPOCHS, MINIBATCHES = 64, 32, 15, 4, 4
 LEARNING_RATE, GAE_LAMBDA, CLIP = 2e-3, 0.5, 0.2  # There is no discount: a late match is worth as much as an early one.
 torch.manual_seed(0)
 

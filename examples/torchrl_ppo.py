@@ -12,7 +12,7 @@ from torchrl.objectives.value import GAE
 
 import osm_gym
 
-ENV_ID, UPDATES, BATCH = "OnlineStochasticMatchingCandidates-v1", 12, 1_024
+ENV_ID, UPDATES, BATCH = "OnlineStochasticMatchingCandidates-v1", 8, 1_024
 torch.manual_seed(0)
 
 env = GymEnv(ENV_ID, categorical_action_encoding=True, reward="regret", pass_over=True)
@@ -37,7 +37,8 @@ critic = ValueOperator(network(1), ["features"])
 advantage, loss = GAE(gamma=1.0, lmbda=0.5, value_network=critic), ClipPPOLoss(actor, critic, normalize_advantage=True)
 optimiser = torch.optim.Adam(loss.parameters(), 2e-3)
 
-for batch in Collector(env, actor, frames_per_batch=BATCH, total_frames=UPDATES * BATCH):
+sizes = {"frames_per_batch": BATCH, "total_frames": UPDATES * BATCH}
+for batch in Collector(env, actor, auto_register_policy_transforms=True, **sizes):
     with torch.no_grad():
         advantage(batch)
     for _ in range(4):

@@ -25,9 +25,10 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
     """Shows OnlineStochasticMatching-v0 as a `gymnasium.spaces.Graph`, for graph networks.
 
     Nodes: the offline vertices and then the types, so node j is action j. The last action still skips.
-        Their columns are `NODE_FEATURES`.
+    Their columns are `NODE_FEATURES`.
+
     Edges: each edge of the type graph from its type to its offline vertex, and then all of them again the other way.
-        Their columns are `EDGE_FEATURES`, and `edge_links.T` is PyTorch Geometric's `edge_index`.
+    Their columns are `EDGE_FEATURES`, and `edge_links.T` is PyTorch Geometric's `edge_index`.
 
     It shows the graph, the rates that a policy may know, the LP and the past. docs/libraries.md lists the columns.
     """

@@ -1,5 +1,7 @@
 """What Gymnasium and other libraries expect, with Gymnasium's own vectors as the judge."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -65,9 +67,25 @@ def test_the_newer_environment_has_steady_info_that_hides_the_optimum():
     assert [info["optimum"] > 0 for info in infos] == [False] * (len(infos) - 1) + [True]
 
 
-def test_torchrls_keywords_get_pythons_own_complaint():
-    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
-        gym.make(STOCHASTIC, frameskip=1)
+def test_the_mask_is_in_the_observation():
+    for env in map(gym.make, (STOCHASTIC, CANDIDATES_V1)):
+        env.reset(seed=0)
+        steps = [env.step(int(env.unwrapped.action_masks().argmax())) for _ in range(20)]
+        assert all(same(seen["action_mask"], info["action_mask"]) for seen, *_, info in steps)
+        assert len({seen["action_mask"].tobytes() for seen, *_ in steps}) > 2
+
+
+def test_the_spec_is_json_that_makes_the_environment_again():
+    env = gym.make(CANDIDATES_V1, graph="six-cycles:n=6", candidates=3, pass_over=True)
+    text = env.spec.to_json()
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(text))
+    assert json.loads(text)["id"] == CANDIDATES_V1 and same(again.reset(seed=1), env.reset(seed=1))
+
+
+@pytest.mark.parametrize("keyword", ["frameskip", "from_pixels"])
+def test_torchrls_keywords_get_pythons_own_complaint(keyword):
+    with pytest.raises(TypeError, match=f"unexpected keyword argument '{keyword}'"):
+        gym.make(STOCHASTIC, **{keyword: 1})
 
 
 def test_mostly_illegal_actions_warn_once():
