@@ -35,7 +35,7 @@ class Workspace(NamedTuple):
 
 
 def empty_forest(graph: TypeGraph) -> tuple[Forest, Workspace]:
-    nodes, places = sum(graph.shape), np.concatenate([np.zeros(graph.n_types), graph.capacities])
+    nodes, places = sum(graph.shape), np.concatenate([np.zeros(graph.n_types), graph.capacities]).astype(float)
     load = np.concatenate([np.zeros(graph.n_types), np.where(graph.capacities > 0, 0, np.inf)])
     forest = Forest(np.zeros(graph.n_edges), np.full(nodes, _NONE), np.full(2 * graph.n_edges, _NONE), load, places)
     head = np.column_stack([graph.arrays.offline.astype(np.int64) + graph.n_types, graph.edge_types]).ravel()

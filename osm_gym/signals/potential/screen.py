@@ -85,7 +85,7 @@ def update_screen(screen: Screen, memory: ScreenMemory, state: State, offline: i
 def catch_up(screen: Screen, memory: ScreenMemory, state: State) -> None:
     """Bring the whole potential up to date."""
     for position in range(memory.stale[-1]):
-        offline = np.uint32(memory.stale[position])
+        offline = memory.stale[position]
         update_potential(screen.whole, memory.whole, state, offline, memory.stale_bar[offline])
         memory.stale_bar[offline] = _CURRENT
     memory.stale[-1] = 0
