@@ -94,9 +94,10 @@ class WrappedRollout(SteppedRollout):
         space = envs[0].env.observation_space
         while not all(one.over for one in envs):
             if self._actor.batched:
-                shown = concatenate(space, [one.observation for one in envs], create_empty_array(space, len(envs)))
+                empty: Any = create_empty_array(space, len(envs))
+                shown = concatenate(space, [one.observation for one in envs], empty)
                 masks = np.stack([one.action_masks() for one in envs])
-                actions = one_each(choose(shown, masks), len(envs), flat=False)
+                actions: Any = one_each(choose(shown, masks), len(envs), flat=False)
             else:
                 actions = [choose(envs[0].observation, envs[0].action_masks())]
             for one, action in zip(envs, actions, strict=True):
