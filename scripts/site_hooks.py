@@ -1,31 +1,38 @@
 """For MkDocs: puts every shipped policy into the API reference, so that a new one needs no entry of its own."""
 
-import sys
+import inspect
+import itertools
 from typing import Any
 
 from osm_gym.policies import shipped
 
 _MARK = "<!-- every shipped policy -->"
-_ENTRY = """### {policy.__name__} {{ data-toc-label="{name}" }}
+_FAMILY = """### {names}
 
-By name: `{name}`.
-
-{about}
-
-::: {module}.{policy.__name__}
-    options: {{show_root_heading: false, show_root_toc_entry: false, members: {members}, heading_level: 4}}
+::: {module}
+    options: {{show_root_heading: false, show_root_toc_entry: false, members: false}}
+"""
+_CLASS = """::: {module}.{policy.__name__}
+    options: {{heading_level: 4, members: {members}}}
 """
 
 
-def _entry(name: str, policy: type) -> str:
-    """With the methods that the class adds to those of every policy."""
+def _added_methods(policy: type) -> list[str]:
     inherited = {member for base in policy.__bases__ for member in dir(base)}
-    added = [member for member, value in vars(policy).items() if callable(value) and member not in inherited]
-    members = [member for member in added if not member.startswith("_")] or "false"
-    about = "" if policy.__doc__ else sys.modules[policy.__module__].__doc__  # A file with one policy speaks for it.
-    module = policy.__module__.removeprefix("osm_gym.")
-    return _ENTRY.format(name=name, policy=policy, about=about, module=module, members=members)
+    return [
+        name for name, value in vars(policy).items() if callable(value) and name not in inherited and name[0] != "_"
+    ]
+
+
+def _family(module: str, policies: list[Any]) -> str:
+    """In the file's order, since a class's docstring may lean on the file's and on the class before it."""
+    policies = sorted(policies, key=lambda policy: inspect.getsourcelines(policy)[1])
+    classes = [_CLASS.format(module=module, policy=one, members=_added_methods(one) or "false") for one in policies]
+    return "".join([_FAMILY.format(module=module, names=", ".join(one.name for one in policies)), *classes])
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    return markdown.replace(_MARK, "\n".join(_entry(name, policy) for name, policy in sorted(shipped().items())))
+    if _MARK not in markdown:
+        return markdown
+    by_file = itertools.groupby(shipped().values(), lambda policy: policy.__module__.removeprefix("osm_gym."))
+    return markdown.replace(_MARK, "\n".join(_family(module, list(policies)) for module, policies in by_file))
