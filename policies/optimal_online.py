@@ -5,7 +5,7 @@ The values come from backward induction over every state, so it is for small gra
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from osm_gym.authoring import (
     Stream,
     inline,
     is_free,
+    kernel,
     span,
 )
 
@@ -94,6 +95,15 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, rooms: Ints, arrival:
     return best_edge
 
 
+@kernel
+def _quote(graph: GraphArrays, state: State, plan: _Plan, rooms: int, arrival: Arrival, prices: Floats) -> None:
+    position = _grid_position(graph, plan, arrival)
+    for edge in span(graph.start, arrival.type):
+        if is_free(graph, state, edge):
+            offline = graph.offline[edge]
+            prices[offline] = _value(plan, rooms, position) - _value(plan, rooms - plan.stride[offline], position)
+
+
 class OptimalOnline(Policy):
     name = "optimal-online"
     guarantee = Guarantee(
@@ -125,6 +135,19 @@ class OptimalOnline(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         return Program(_decide, problem.derived(_solve), np.zeros(1, np.int64), _start, _update)
+
+    def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
+        """A vertex's `price` is exactly what taking one of its places now costs the future."""
+        graph, plan = problem.graph.arrays, problem.derived(_solve)
+        prices = np.full(problem.graph.n_offline, np.nan)
+        _quote(graph, state, plan, memory[0], arrival, prices)
+        rows: list[dict[str, Any]] = []
+        for edge in range(graph.start[arrival.type], graph.start[arrival.type + 1]):
+            offline, weight = int(graph.offline[edge]), float(graph.weight[edge])
+            if not math.isnan(price := float(prices[offline])):
+                terms = {"gain": weight, "price": price, "score": weight - price}
+                rows.append({"action": offline, "offline": problem.graph.offline_labels[offline], **terms})
+        return sorted(rows, key=lambda row: -row["score"])
 
     def value(self, problem: Problem) -> float | None:
         """The exact expected reward of the best online policy under Poisson, ordered or fixed arrivals.

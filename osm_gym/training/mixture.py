@@ -67,12 +67,12 @@ def _weighted(rng: np.random.Generator) -> Drawn:
 
 
 def _small(rng: np.random.Generator) -> Drawn:
-    spec = _spec(rng, _log_uniform(rng, 2, 24), True, 30, load=_log_uniform(rng, 0.6, 8))
+    spec = _spec(rng, _log_uniform(rng, 3, 16), True, 40, load=_log_uniform(rng, 0.6, 8))
     return _graph(rng, spec), {"free_disposal": rng.random() < 0.2, "arrivals": "fixed" if rng.random() < 0.3 else None}
 
 
 def _ordered(rng: np.random.Generator) -> Drawn:
-    spec = _spec(rng, _log_uniform(rng, 4, 30), rng.random() < 0.9, 8, rates="chances")
+    spec = _spec(rng, _log_uniform(rng, 5, 18), rng.random() < 0.9, 8, rates="chances")
     return _graph(rng, spec), {"free_disposal": rng.random() < 0.15, "arrivals": "ordered"}
 
 
@@ -96,8 +96,8 @@ def _market(rng: np.random.Generator) -> Drawn:
 KINDS: dict[Callable[[np.random.Generator], Drawn], int] = {
     _unweighted: 700,
     _weighted: 250,
-    _small: 1_000,
-    _ordered: 1_000,
+    _small: 1_200,
+    _ordered: 1_200,
     _market: 400,
 }
 

@@ -23,6 +23,7 @@ from osm_gym.support.progress import progress_bars
 from osm_gym.support.streams import stream_key
 from osm_gym.training.buffer import PacedDictBuffer
 from osm_gym.training.callback import RatioCallback
+from osm_gym.training.lessons import draw_lessons, teach
 from osm_gym.training.plan import Plan
 from osm_gym.training.saved_models import load_model
 from osm_gym.training.shared_scorer import SharedScorerPolicy, follow_feature, to_scorer
@@ -33,8 +34,8 @@ _SECONDS_A_CHECKPOINT = 5
 _VALIDATION_ARRIVALS = 200_000
 _PPO: dict[str, Any] = {
     "n_steps": 64,
-    "batch_size": 4096,
-    "n_epochs": 3,
+    "batch_size": 2048,
+    "n_epochs": 1,
     "gamma": 1.0,
     "ent_coef": 0.003,
     "vf_coef": 0.1,
@@ -44,7 +45,8 @@ _PPO: dict[str, Any] = {
 }
 # The regret reward charges a mistake at once. The others need a longer view.
 _GAE_LAMBDA = {"regret": 0.3, "potential": 0.8, "gain": 0.95}
-_LEARNING_RATE = 4e-3
+_LEARNING_RATE = 2e-3
+_STEPS_A_LESSON, _MOST_LESSONS = 20, 200_000
 _SHARPNESS = 2.0  # The scorer starts as mean-field's choice, made soft enough to explore.
 
 
@@ -94,7 +96,8 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
     if resumed and getattr(resumed, "osm_gym_run", {}).get("settings") != plan.settings():
         raise InputError(f"{checkpoint} is from a run with other settings. Delete it, or choose another --out.")
     env_id = CANDIDATES_V0 if resumed and resumed.observation_space.shape else CANDIDATES_V1  # Older runs go on.
-    env = MatchingVecEnv(env_id, _ENVIRONMENTS, graph=plan.problems(), reward=plan.reward, pass_over=True)
+    problems = plan.problems()
+    env = MatchingVecEnv(env_id, _ENVIRONMENTS, graph=problems, reward=plan.reward, pass_over=True)
     if resumed:
         say(f"Resuming from {checkpoint} at {resumed.num_timesteps:,} steps.")
         model = resumed
@@ -106,6 +109,10 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
         )
         follow_feature(model.policy, "price_lead", _SHARPNESS)
         model.osm_gym_run = {"settings": plan.settings(), "history": []}
+    if env_id == CANDIDATES_V1:
+        count, rng = min(plan.steps // _STEPS_A_LESSON, _MOST_LESSONS), np.random.default_rng([plan.seed, 1])
+        if lessons := draw_lessons(problems, count, rng):
+            teach(model.policy, lessons)
     # Neighbouring seeds, and the parts of a resumed run, must not share episodes.
     model.set_random_seed(stream_key("training", plan.seed, model.num_timesteps) % 2**31)
     return model
