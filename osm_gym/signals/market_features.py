@@ -51,6 +51,7 @@ class MarketPlan(NamedTuple):
     field: mean_field.FieldPlan
     fluid: fluid.FluidPlan
     fits: int  # In an episode.
+    passes: int  # In a fit.
     total_rate: float
 
 
@@ -68,9 +69,11 @@ def _plan(problem: Problem) -> MarketPlan:
     graph, field = problem.graph, mean_field.field_plan(problem)
     # In the paper's problem the forecast follows the state well enough between a few fits.
     most = _FEWEST_FITS if graph.unit_capacities and not graph.weighted else _MOST_FITS
-    fits = int(np.clip(_WORK / mean_field.pass_work(field), _FEWEST_FITS, most))
+    affordable = _WORK / mean_field.pass_work(field)
+    fits = int(np.clip(affordable, _FEWEST_FITS, most))
+    passes = 2 if most == _MOST_FITS and affordable >= 8 * fits else 1
     inner = paper.feature_plan(problem, lean_support_of)
-    return MarketPlan(inner, field, fluid.fluid_plan(problem), fits, float(graph.rates.sum()))
+    return MarketPlan(inner, field, fluid.fluid_plan(problem), fits, passes, float(graph.rates.sum()))
 
 
 def _memory(plan: MarketPlan, candidates: int) -> MarketMemory:
@@ -121,7 +124,7 @@ def _sum_up_demand(graph: GraphArrays, plan: MarketPlan, memory: MarketMemory, a
 def _refit(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival) -> None:
     estimate_factors(memory.surprise, plan.paper.opening.outlook, arrival, memory.field.scale)
     _sum_up_demand(graph, plan, memory, arrival)
-    mean_field.refit_field(graph, state, plan.field, memory.field, arrival, 1)
+    mean_field.refit_field(graph, state, plan.field, memory.field, arrival, plan.passes)
     if not state.unit:  # The transportation LP says little of a single place.
         copy_into(memory.fluid.scale, memory.field.scale)
         fluid.refit_fluid(graph, state, plan.fluid, memory.fluid, arrival)

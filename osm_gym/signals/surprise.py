@@ -15,7 +15,7 @@ from osm_gym.support.arrays import Floats
 from osm_gym.support.compiled import inline
 
 _SHAPES = (2.0, 8.0, 32.0)  # A factor's variance is 1 / shape.
-_PRIOR_ODDS = 0.1  # Of each shape, against the rates being right.
+_PRIOR_ODDS = 0.03  # Of each shape, against the rates being right.
 
 
 class Surprise(NamedTuple):

@@ -31,7 +31,7 @@ from osm_gym.training.vec_env import MatchingVecEnv
 
 _ENVIRONMENTS = 256
 _SECONDS_A_CHECKPOINT = 5
-_VALIDATION_ARRIVALS = 200_000
+_VALIDATION_ARRIVALS = 100_000
 _PPO: dict[str, Any] = {
     "n_steps": 64,
     "batch_size": 2048,
