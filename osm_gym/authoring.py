@@ -1,35 +1,58 @@
-"""All that a compiled policy is written with, ours included. docs/writing-policies.md is the guide."""
+"""All that a compiled policy is written with, ours included. docs/writing-policies.md is the guide.
 
-from osm_gym.engine.choices import (
-    NO_KEY,
-    Urn,
-    draw_edge,
-    edge_key,
-    edge_of,
-    gather_free,
-    if_free,
-    key_if_free,
-    largest_gain,
-    new_urn,
-)
+The names in `__all__` work in every later release. The others are parts of the shipped policies, and may change.
+"""
+
+from osm_gym.engine.choices import Urn, draw_edge, gather_free, if_free, largest_gain, new_urn
 from osm_gym.engine.guarantee import Guarantee, Proof
 from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
-from osm_gym.engine.state import (
-    SKIP,
-    Arrival,
-    State,
-    elapsed,
-    gain,
-    is_free,
-    just_closed,
-    latest_weight,
-    open_places,
-    room,
-)
+from osm_gym.engine.state import SKIP, Arrival, State, elapsed, gain, is_free, just_closed, latest_weight, room
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.support.arrays import signed
+from osm_gym.support.compiled import copy_into, inline, kernel
+from osm_gym.support.spans import span
+from osm_gym.support.streams import Stream, below, uniform
+
+__all__ = [
+    "SKIP",
+    "Arrival",
+    "GraphArrays",
+    "Guarantee",
+    "Policy",
+    "Problem",
+    "Program",
+    "Proof",
+    "State",
+    "Stream",
+    "Urn",
+    "below",
+    "copy_into",
+    "draw_edge",
+    "elapsed",
+    "gain",
+    "gather_free",
+    "if_free",
+    "inline",
+    "is_free",
+    "just_closed",
+    "kernel",
+    "largest_gain",
+    "latest_weight",
+    "new_urn",
+    "room",
+    "signed",
+    "span",
+    "uniform",
+]
+
+# The parts of the shipped policies. Nothing below is promised.
+# ruff: noqa: F401
+from osm_gym.engine.choices import NO_KEY, edge_key, edge_of, key_if_free
+from osm_gym.engine.state import open_places
 from osm_gym.graphs.loading import GraphSource
-from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
+from osm_gym.graphs.type_graph import TypeGraph, find_edge
 from osm_gym.signals.outlook import rate_ahead
 from osm_gym.signals.potential import (
     POTENTIAL_PROOFS,
@@ -80,109 +103,6 @@ from osm_gym.signals.prices.timing import progress, refit_is_due
 from osm_gym.signals.runs import Runs, opening_runs, raise_lightest, reset_runs
 from osm_gym.signals.scorer import TIE, Network, Scorer, load_scorer, score
 from osm_gym.signals.shortlist import FeatureSet
-from osm_gym.support.arrays import Floats, Indices, Ints, Singles, row_starts, running_totals, signed
-from osm_gym.support.compiled import copy_into, inline, kernel
+from osm_gym.support.arrays import Floats, Indices, Ints, Singles, row_starts, running_totals
 from osm_gym.support.files import PathLike
-from osm_gym.support.spans import span
-from osm_gym.support.streams import Stream, below, new_stream, stream_key, uniform
-
-__all__ = [
-    "NO_KEY",
-    "POTENTIAL_PROOFS",
-    "SKIP",
-    "TIE",
-    "Arrival",
-    "FeatureSet",
-    "FieldMemory",
-    "FieldPlan",
-    "Floats",
-    "FluidMemory",
-    "FluidPlan",
-    "GraphArrays",
-    "GraphSource",
-    "Guarantee",
-    "Indices",
-    "Ints",
-    "Network",
-    "PathLike",
-    "Policy",
-    "Potential",
-    "Problem",
-    "Program",
-    "Proof",
-    "Runs",
-    "Scorer",
-    "Screen",
-    "ScreenMemory",
-    "Singles",
-    "State",
-    "Stream",
-    "Support",
-    "TypeGraph",
-    "Urn",
-    "advance_field",
-    "alpha_beta",
-    "below",
-    "best_screened",
-    "best_unweighted",
-    "best_weighted",
-    "catch_up",
-    "copy_into",
-    "draw_edge",
-    "edge_key",
-    "edge_of",
-    "elapsed",
-    "field_memory",
-    "field_plan",
-    "field_price",
-    "find_edge",
-    "fluid_memory",
-    "fluid_plan",
-    "fluid_price",
-    "gain",
-    "gather_free",
-    "if_free",
-    "inline",
-    "is_free",
-    "just_closed",
-    "kernel",
-    "key_if_free",
-    "largest_gain",
-    "latest_weight",
-    "lean_support_of",
-    "load_scorer",
-    "new_potential",
-    "new_stream",
-    "new_urn",
-    "open_places",
-    "opening_runs",
-    "pass_work",
-    "progress",
-    "raise_lightest",
-    "rate_ahead",
-    "refit_fluid",
-    "refit_is_due",
-    "replaces",
-    "reset_potential",
-    "reset_runs",
-    "reset_screen",
-    "room",
-    "row_starts",
-    "running_totals",
-    "score",
-    "screen_memory",
-    "screen_of",
-    "signed",
-    "span",
-    "start_field",
-    "start_fluid",
-    "stream_key",
-    "support_of",
-    "uniform",
-    "update_field",
-    "update_potential",
-    "update_screen",
-    "vertex_at",
-    "x_loss",
-    "y_loss",
-]
+from osm_gym.support.streams import new_stream, stream_key

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 import osm_gym
+import osm_gym.authoring
 import osm_gym.training
 
 from helpers import ROOT, needs_data
@@ -122,3 +123,9 @@ def test_the_api_reference_has_every_public_name():
     modules = osm_gym, osm_gym.wrappers, osm_gym.training
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     assert public - listed == {"osm_gym.__version__", "osm_gym.policies", "osm_gym.wrappers"}
+
+
+def test_samples_use_only_the_promised_names_of_authoring():
+    texts = [*EXAMPLES.values(), *(code for page in PAGES for code, _ in samples(page))]
+    used = {name for line in re.findall(r"authoring import (.*)", "\n".join(texts)) for name in line.split(", ")}
+    assert "Policy" in used and used <= set(osm_gym.authoring.__all__)
