@@ -1,6 +1,5 @@
 """From a log's columns to its episodes: calendar days, or the values of an episode column."""
 
-import contextlib
 import math
 import re
 
@@ -65,12 +64,31 @@ def by_day(types: Labelled, days: Ints, clocks: Ints, fault: Fault) -> ArrivalLo
     return _assembled(types, (days - first, _iso(np.arange(first, last + 1))), clocks / DAY, dated=True)
 
 
-def _as_days(names: list[str], day_first: bool | None) -> list[str] | None:
-    with contextlib.suppress(InputError):
-        times = read_times(names, day_first, lambda _, cause: InputError(cause))
-        if times.days is not None and not np.any(times.clocks):
-            return _iso(times.days)
-    return None
+def _read_days(names: list[str], day_first: bool | None, fault: Fault) -> list[str] | None:
+    times = read_times(names, day_first, fault)
+    return _iso(times.days) if times.days is not None and not np.any(times.clocks) else None
+
+
+def _as_days(episodes: Labelled, day_first: bool | None, fault: Fault) -> list[str] | None:
+    """None if the episodes' names are not dates. Dates that only `day_first` could settle are an error."""
+    codes, names = episodes
+
+    def fault_of_name(name: int, cause: str) -> InputError:
+        return fault(int((codes == name).argmax()), cause)
+
+    try:
+        return _read_days(names, day_first, fault_of_name)
+    except InputError:
+        if any(_are_days(names, order, fault_of_name) for order in (True, False)):
+            raise
+        return None
+
+
+def _are_days(names: list[str], day_first: bool, fault: Fault) -> bool:
+    try:
+        return _read_days(names, day_first, fault) is not None
+    except InputError:
+        return False
 
 
 def _earliest(episodes: Labelled, values: np.ndarray) -> np.ndarray:
@@ -101,10 +119,10 @@ def _round_horizon(latest: float) -> float:
 
 
 def by_column(
-    types: Labelled, episodes: Labelled, times: Times | Floats, day_first: bool | None
+    types: Labelled, episodes: Labelled, times: Times | Floats, day_first: bool | None, fault: Fault
 ) -> tuple[ArrivalLog, str]:
     """The log, and a note on its scale. All episodes share one, since an episode's own would tell when it ends."""
-    if days := _as_days(episodes[1], day_first):
+    if days := _as_days(episodes, day_first, fault):
         episodes = _renamed(episodes[0], days)
     if not isinstance(times, Times):
         horizon = _round_horizon(float(times.max()))

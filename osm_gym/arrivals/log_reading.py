@@ -103,7 +103,7 @@ def _from_table(table: Table, columns: LogColumns, day_first: bool | None) -> Ar
     if isinstance(times, Times):
         notes += [times.note, "no times of day, so all arrive at midnight" * (not np.any(times.clocks))]
     if episodes:
-        log, scale = by_column(types, episodes, times, day_first)
+        log, scale = by_column(types, episodes, times, day_first, fault)
         notes += [f"episodes from {table.title(wanted[-1])}", scale]
     elif isinstance(times, Times) and times.days is not None:
         log = by_day(types, times.days, np.zeros_like(times.days) if times.clocks is None else times.clocks, fault)

@@ -151,6 +151,14 @@ def test_an_episode_column_of_dates_can_be_split_by_date():
     assert episodes(past) == {"2014-01-02": [("c", 0.25)], "2014-01-13": [("a", 0.25)]}
 
 
+def test_unsettled_dates_in_an_episode_column_are_not_taken_for_names(tmp_path):
+    path = written(tmp_path, "episode,time,type\n05/05/2014,6:00,a\n03/04/2014,6:00,b\n")
+    with pytest.raises(InputError, match=r"line 3: '03/04/2014'.*--day-first or --month-first"):
+        read_log(path)
+    assert read_log(path, day_first=False).episode_names == ("2014-03-04", "2014-05-05")
+    assert not read_log({"episode": ["03/04/2014", "trial"], "type": ["a", "b"]}).dated
+
+
 def test_a_part_is_read_again_from_its_origin(tmp_path):
     path = written(tmp_path, "d;c;who\n" + "".join(f"0{day}/04/2014;10:0{day};a\n" for day in range(1, 8)))
     part = read_log(path, time=("d", "c"), day_first=True).split(2)[1].split(3)[0]
