@@ -18,6 +18,8 @@ from osm_gym.support.errors import InputError, check_flag, unknown_name
 from osm_gym.support.files import PathLike
 
 _MOST_EDGES_TO_REFIT = 100_000  # A refit makes many passes over all the edges, dozens of times an episode.
+# Of edges × vertices × episodes, since an exact solve may pass over the edges once for each vertex.
+_MOST_RE_SOLVING, _USUAL_EPISODES = 1e10, 10_000
 _MOST_STATE_BITS = 10  # Backward induction then takes no longer than the episodes do.
 
 
@@ -80,10 +82,11 @@ def suited_to(problem: Problem) -> list[str]:
     if not (graph.weighted or roomy or graph.periods > 1 or arrivals.name == "ordered" or unsure):
         return []
     may_refit, exact = graph.n_edges <= _MOST_EDGES_TO_REFIT, policy_class("optimal-online")()
+    re_solving = graph.n_edges * sum(graph.shape) * (_USUAL_EPISODES if arrivals.log is None else len(arrivals.log))
     suits = {
         "optimal-online": np.log2(graph.capacities + 1).sum() <= _MOST_STATE_BITS and not exact.extension(problem),
         "mean-field": may_refit,
-        "re-solve": may_refit and (roomy or unsure),
+        "re-solve": may_refit and re_solving <= _MOST_RE_SOLVING and (roomy or unsure),
         "display-ads": roomy and not problem.may_wait,
         "dual-descent": roomy and problem.may_wait,
     }

@@ -30,6 +30,8 @@ LOG = {"time": ["2020-01-01 10:00", "2020-01-02 11:00"], "type": ["0", "1"]}
         ("magnolia", {"arrivals": "ordered", "free_disposal": False}, "optimal-online mean-field"),
         ("erdos-renyi:n=8", {"noise": 0.3}, "mean-field re-solve"),
         ("erdos-renyi:n=8", {"arrivals": osm_gym.read_log(LOG)}, "mean-field re-solve"),
+        ("erdos-renyi:n=300,degree=50", {"noise": 0.3}, "mean-field"),
+        ("erdos-renyi:n=300,degree=50", {"arrivals": osm_gym.read_log(LOG)}, "mean-field re-solve"),
         ("erdos-renyi:n=12000,degree=10,capacity=5", {}, "display-ads"),
     ],
 )
