@@ -36,7 +36,7 @@ def _read_frame(path: Path) -> Any:
 
 
 def _parse(stations_file: Path, trips_file: Path) -> dict[str, np.ndarray]:
-    if sys.stderr and sys.stderr.isatty():
+    if sys.stderr:
         print("Reading bikeshare for the first time, which is slow. Later runs start at once.", file=sys.stderr)
     stations, trips = _read_frame(stations_file), _read_frame(trips_file)
     # A station that moved is listed twice, and its last row counts.
