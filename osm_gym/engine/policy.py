@@ -5,8 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from osm_gym.engine.agent import Agent
-from osm_gym.engine.guarantee import Guarantee as Guarantee
-from osm_gym.engine.guarantee import Proof
+from osm_gym.engine.guarantee import Guarantee, Proof
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
 from osm_gym.engine.state import Arrival, State
@@ -30,7 +29,8 @@ class Policy:
     greedy: bool = False
     safe: ClassVar[bool] = False  # True only behind the guard of `+safe`.
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
         if "prepare" in vars(cls) and "proofs" not in vars(cls):
             cls.proofs = ()  # Its parent's proofs are about another rule.
 

@@ -158,6 +158,17 @@ def test_a_subclass_with_a_rule_of_its_own_inherits_no_proof():
     assert Tweaked().proven_ratio(Problem(PLAIN)) is None
 
 
+def test_a_policy_may_have_other_base_classes():
+    class Tagged:
+        def __init_subclass__(cls, tag):
+            cls.tag = tag
+
+    class Mine(policies.Ranking, Tagged, tag="mine"):
+        pass
+
+    assert Mine.tag == "mine"
+
+
 @pytest.mark.parametrize("name", registered())
 def test_the_listed_ratio_is_that_of_a_proof(name):
     policy = osm_gym.make_policy(name)
