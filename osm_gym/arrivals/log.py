@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
-from osm_gym.graphs.generators import MAX_PERIOD_RATES
-from osm_gym.graphs.limits import MAX_PERIODS
+from osm_gym.graphs.limits import MAX_PERIOD_RATES, MAX_PERIODS
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Indices, Ints

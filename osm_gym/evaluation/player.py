@@ -10,7 +10,8 @@ class Player:
     record: PolicyRecord
     uses_reference = True
     safe = False  # Whether it plays behind the guard of `+safe`.
-    identity: str | None = None  # Equal only for players that act alike. Without one, its cells are not kept.
+    # Of a player that lives in Python, equal only for those that act alike. Without one, its cells are not kept.
+    identity: str | None = None
 
     def objection(self, problem: Problem) -> str | None:
         return None

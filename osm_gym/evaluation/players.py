@@ -97,7 +97,7 @@ class _Compiled(Player):
         named = isinstance(source, str | os.PathLike) or _name_rebuilds(policy)
         name = policy.pinned_name if named else None
         self.record = PolicyRecord(policy.label, policy.label, name, *policy.guarantee[:2])
-        self.uses_reference, self.identity = policy.uses_reference, code_digest(policy) if named else None
+        self.uses_reference = policy.uses_reference
 
     def objection(self, problem: Problem) -> str | None:
         return self._policy.objection(problem)

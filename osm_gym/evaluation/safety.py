@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import overload
 
 from osm_gym.engine.policy import Policy
+from osm_gym.evaluation.models import names_a_model
 from osm_gym.lookup import make_policy, registered, split_suffixes
 from osm_gym.signals.scorer import Scorer
 from osm_gym.support.errors import InputError
@@ -39,7 +40,7 @@ def safe(policy: object) -> Policy | Safe:
         policy = policy()
     if isinstance(policy, str | os.PathLike):
         stem = split_suffixes(os.fspath(policy))[0]
-        is_model = stem.lower().endswith(".zip") and stem not in registered()
+        is_model = names_a_model(stem) and stem not in registered()
         return Safe(policy) if is_model or stem == "all" else make_policy(policy, safe=True)
     if isinstance(policy, list | tuple | dict):
         raise InputError(f"safe takes one policy, not a {type(policy).__name__}. Call it on each.")

@@ -55,8 +55,6 @@ def one_each(actions: Any, count: int, flat: bool) -> np.ndarray:
 class SteppedRollout:
     """Up to `lanes` episodes are played side by side. A subclass says how."""
 
-    identity: str | None = None  # Nothing tells all that a Python policy reads or remembers.
-
     def __init__(self, actor: Actor, lanes: int) -> None:
         self._actor, self._lanes = actor, lanes
 

@@ -1,1 +1,1 @@
-"""Type graphs: the class, its arrivals, readers, generators and the public catalogue."""
+"""Type graphs: the class, readers, generators and the public catalogue."""

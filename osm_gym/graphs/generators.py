@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from osm_gym.graphs.families import FAMILIES, Edges, Family, Options, Random
-from osm_gym.graphs.limits import check_size
+from osm_gym.graphs.limits import MAX_PERIOD_RATES, check_size
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError, check_choice, check_whole
@@ -16,7 +16,6 @@ from osm_gym.support.errors import InputError, check_choice, check_whole
 DEFAULT_SPEC = "power-law:n=100,degree=4,seed=0"
 COMMON_OPTIONS = ("n", "capacity", "load", "periods", "rates", "weights", "seed", "rng")
 MAX_SEEDS = 10_000
-MAX_PERIOD_RATES = 50_000_000  # Types × periods.
 _SEED_RANGE = re.compile(r"[:,]\s*seed\s*=(?P<range>(?P<first>[^,]*?)\.\.(?P<last>[^,]*))")
 Source = TypeVar("Source")
 

@@ -7,6 +7,7 @@ MAX_VERTICES = 20_000_000
 MAX_ARRIVALS = 20_000_000
 MAX_CAPACITY = 100_000_000
 MAX_PERIODS = 10_000
+MAX_PERIOD_RATES = 50_000_000  # Types × periods.
 MAX_FILE_BYTES = 2_000_000_000
 # These formats are parsed whole and slowly, and a few bytes of them can stand for very many cells.
 MAX_MARKUP_BYTES = 500_000_000
