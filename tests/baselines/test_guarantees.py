@@ -18,15 +18,35 @@ from helpers import random_graph
 PROVEN = [name for name in registered() if osm_gym.make_policy(name).proofs]
 
 
+def falls_short(policy, ratio, problem, played):
+    """A proof from the Natural LP promises its share of that LP, which is more than the same share of the optimum."""
+    by_lp = any(proof.reference == "natural-lp" and not proof.unmet(problem) for proof in policy.proofs)
+    benchmark = problem.lp.value if by_lp else problem.hindsight.optima(played)
+    surplus = Rollout(policy, problem, 0).play(played, 0).rewards - ratio * benchmark
+    return surplus.mean() < -3 * stats.sem(surplus)
+
+
 def assert_proven_ratios_hold(graph, least_policies, episodes=1_000, **rules):
-    problem, checked = Problem(graph, **rules), 0
-    played = problem.arrivals.draw(0, 0, episodes)
-    optima = problem.hindsight.optima(played)
-    for policy in map(osm_gym.make_policy, PROVEN):
-        if (ratio := policy.proven_ratio(problem)) and not policy.objection(problem):
-            surplus, checked = Rollout(policy, problem, 0).play(played, 0).rewards - ratio * optima, checked + 1
-            assert surplus.mean() >= -3 * stats.sem(surplus), policy
-    assert checked >= least_policies
+    problem = Problem(graph, **rules)
+    played, every = problem.arrivals.draw(0, 0, episodes), map(osm_gym.make_policy, PROVEN)
+    proven = [policy for policy in every if policy.proven_ratio(problem) and not policy.objection(problem)]
+    assert [policy for policy in proven if falls_short(policy, policy.proven_ratio(problem), problem, played)] == []
+    assert len(proven) >= least_policies
+
+
+@pytest.mark.parametrize(
+    ("name", "graph", "rules"),
+    [
+        ("suggested-matching", TypeGraph.from_matrix(np.ones((30, 30))), {}),
+        ("ranking", "upper-triangular:n=80", {"arrivals": np.arange(80)}),
+        ("greedy", TypeGraph.from_matrix([[1.001, 1], [1.001, 0]]), {"arrivals": [0, 1]}),
+        ("min-degree", TypeGraph.from_matrix([[1, 1], [1, 0]]), {"arrivals": [0, 1]}),
+    ],
+)
+def test_where_a_proof_is_tight_a_claim_of_two_points_more_is_caught(name, graph, rules):
+    policy, problem = osm_gym.make_policy(name), Problem(graph, **rules)
+    played, ratio = problem.arrivals.draw(0, 0, 1_000), policy.proven_ratio(problem)
+    assert [falls_short(policy, claim, problem, played) for claim in (ratio, ratio + 0.02)] == [False, True]
 
 
 @pytest.mark.parametrize(

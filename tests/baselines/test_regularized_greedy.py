@@ -61,6 +61,12 @@ def test_ties_go_to_the_lowest_index_and_labels_are_explained():
     assert agent(observation) == 1
 
 
+def urn_chances(graph, urn, count):
+    """By offline vertex, from the running totals that SWOR has just drawn from."""
+    shares = np.diff(urn.chance[:count], prepend=0) / urn.chance[count - 1]
+    return np.bincount(graph.arrays.offline[urn.edge[:count]], shares, graph.n_offline)
+
+
 @pytest.mark.parametrize(
     ("name", "weighted"), [("regularized-greedy", False), ("regularized-greedy", True), ("stochastic-swor", False)]
 )
@@ -70,7 +76,7 @@ def test_weight_plus_potential_does_not_fall_in_expectation(name, weighted, seed
     graph, rng = random_graph(seed, weighted=weighted, rates="uneven"), np.random.default_rng(seed)
     weights, x = graph.weights.toarray(), osm_gym.natural_lp(graph).x.toarray()
     env = gym.make(STOCHASTIC, graph=graph)
-    agent = policies.RegularizedGreedy().agent(env)
+    agent = osm_gym.make_policy(name).agent(env)
 
     def phi(held, t):
         return oracles.potential(weights, graph.rates, x, held, t)
@@ -80,10 +86,10 @@ def test_weight_plus_potential_does_not_fall_in_expectation(name, weighted, seed
         drift = (phi(held, t + 1e-7) - phi(held, t)) / 1e-7
         for i, rate in enumerate(graph.rates):
             gains = np.maximum(weights[i] - held, 0)
-            chances = x[i] * (gains > 0) / max(x[i] @ (gains > 0), 1e-300)
-            if name == "regularized-greedy":
-                chances = np.arange(6) == agent({"arrival_type": i, "time": [t], "held": held, "gain": gains})
-            for j in np.flatnonzero(chances):
+            chances = np.arange(7) == agent({"arrival_type": i, "time": [t], "held": held, "gain": gains})
+            if name == "stochastic-swor" and not chances[6]:
+                chances = urn_chances(graph, agent._memory, np.count_nonzero(gains))
+            for j in np.flatnonzero(chances[:6]):
                 drift += rate * chances[j] * (gains[j] + phi(held + gains * (np.arange(6) == j), t) - phi(held, t))
         assert drift >= -1e-5
 
