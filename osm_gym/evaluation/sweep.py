@@ -38,9 +38,10 @@ def _seeds(cases: list[Case], settings: Settings) -> Iterator[int]:
         yield stream_key("pooled", settings.seed, *key, seen[key]) if settings.pooled else settings.seed
 
 
-def _objection(player: Player, problem: Problem) -> str | None:
+def _objection(player: Player, forms: list[Problem]) -> str | None:
+    """A policy may object to only one of the references, as those behind `+safe` do."""
     try:
-        return player.objection(problem)
+        return next(filter(None, map(player.objection, forms)), None)
     except InputError as error:  # A model whose spaces do not fit.
         if player.record.from_all:
             return str(error)
@@ -65,8 +66,9 @@ class Sweep:
         for player in self.players:
             if player.record.group in case.unsuited:
                 continue
-            if not (objection := _objection(player, case.problem)):
-                planned += [(player, form) for form in (case.problems if player.uses_reference else case.problems[:1])]
+            forms = case.problems if player.uses_reference else case.problems[:1]
+            if not (objection := _objection(player, forms)):
+                planned += [(player, form) for form in forms]
             elif player.record.from_all:
                 self._left_out.append(Omission(name, player.record.name, objection))
             else:

@@ -72,7 +72,10 @@ def test_a_result_gives_the_guarantee_and_the_overrulings():
     assert guarded["overruled"] > 0 and plain["overruled"] is None
 
 
-@pytest.mark.parametrize("rules", [{"free_disposal": False}, {"noise": 0.3}, {"arrivals": "fixed"}])
+@pytest.mark.parametrize(
+    "rules",
+    [{"free_disposal": False}, {"noise": 0.3}, {"arrivals": "fixed"}, {"reference": ["natural-lp", "monte-carlo"]}],
+)
 def test_it_refuses_where_the_guarantee_does_not_hold(rules):
     with pytest.raises(InputError, match=r"skip\+safe cannot run .* Regularized Greedy's guarantee"):
         compare(GRAPH, safe(skip), episodes=5, **rules)
