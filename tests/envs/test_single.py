@@ -11,7 +11,7 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 import osm_gym
 from osm_gym import InputError, TypeGraph
 
-from helpers import BIPARTITE, CANDIDATES, STOCHASTIC, play, random_graph, random_player, same
+from helpers import BIPARTITE, CANDIDATES, CANDIDATES_V1, STOCHASTIC, play, random_graph, random_player, same
 
 IDS = [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("osm_gym.")]
 GRAPHS = [
@@ -24,7 +24,7 @@ every_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def test_the_registered_ids():
-    assert IDS == [STOCHASTIC, CANDIDATES, BIPARTITE]
+    assert IDS == [STOCHASTIC, CANDIDATES, CANDIDATES_V1, BIPARTITE]
 
 
 @every_id
@@ -123,7 +123,8 @@ def test_nothing_before_the_end_tells_the_future(env_id):
         return [env.reset(options={"arrivals": types}), *(env.step(random_player(env, 0)(None)) for _ in range(9))]
 
     assert same(opening([*range(10)]), opening([*range(10), *[3] * 999]))
-    assert set(opening([*range(10)])[-1][-1]) == {"action_mask", "illegal_actions"}
+    steady = {"total_reward", "optimum"} if env_id == CANDIDATES_V1 else set()
+    assert set(opening([*range(10)])[-1][-1]) == {"action_mask", "illegal_actions"} | steady
 
 
 def test_the_adversarial_model_shows_only_edges():

@@ -6,10 +6,9 @@ from gymnasium import wrappers
 import osm_gym
 from osm_gym import InputError, TypeGraph, compare, on_env
 
-from helpers import BIPARTITE, CANDIDATES, STOCHASTIC, play, random_graph
+from helpers import BIPARTITE, CANDIDATES, CANDIDATES_V1, STOCHASTIC, play, random_graph
 
 GRAPH = random_graph(1, weighted=True)
-CANDIDATES_V1 = "OnlineStochasticMatchingCandidates-v1"
 
 
 def largest_gain(observation):

@@ -12,11 +12,10 @@ import osm_gym
 from osm_gym.support.streams import stream_key
 from osm_gym.training import MatchingVecEnv, RatioCallback, load_model
 
-from helpers import CANDIDATES, STOCHASTIC, play, random_graph, same
+from helpers import CANDIDATES, CANDIDATES_V1, STOCHASTIC, play, random_graph, same
 
 GRAPH = random_graph(1, weighted=True)
 MARKET = GRAPH.replace(capacities=2, rates=np.tile([0.2, 1.0], (7, 1)))
-CANDIDATES_V1 = "OnlineStochasticMatchingCandidates-v1"
 
 
 def trajectory(envs):
