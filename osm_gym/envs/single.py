@@ -19,6 +19,8 @@ from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Flags
 from osm_gym.support.errors import check_whole
 
+_NO_OPTIMUM = np.float64(0)
+
 
 class _MatchingEnv(gymnasium.Env):
     metadata = METADATA
@@ -47,7 +49,7 @@ class _MatchingEnv(gymnasium.Env):
 
     @property
     def arrival_type(self) -> int:
-        return int(self.batch.status["type"][0])
+        return self.batch.columns["type"].item()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
@@ -73,14 +75,14 @@ class _MatchingEnv(gymnasium.Env):
     def _advance(self) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         batch = self.batch
         floats, ended = batch.advance()
-        now, mask = batch.status[0], batch.masks[0]
-        info = {"action_mask": mask.copy(), "illegal_actions": int(now["illegal"])}
+        now, mask, steady = batch.columns, batch.masks[0], batch.view.steady_info
+        info = {"action_mask": mask.copy(), "illegal_actions": now["illegal"][0] if steady else now["illegal"].item()}
         self._running = not ended
-        if batch.view.steady_info:
-            info |= {"illegal_actions": now["illegal"], "total_reward": now["total"], "optimum": now["optimum"] * ended}
+        if steady:
+            info["total_reward"], info["optimum"] = now["total"][0], now["optimum"][0] if ended else _NO_OPTIMUM
         elif ended:
-            info["total_reward"], info["optimum"] = float(now["total"]), float(now["optimum"])
-        return batch.view.observation(floats[0], mask, now["type"]), float(now["reward"]), ended == 1, False, info
+            info["total_reward"], info["optimum"] = now["total"].item(), now["optimum"].item()
+        return batch.view.observation(floats[0], mask, now["type"][0]), now["reward"].item(), ended == 1, False, info
 
     def fork(self, seed: int | None = None) -> Self:
         """A copy that waits at the same arrival, with a fresh future drawn from the rates that a policy may know.
@@ -99,7 +101,7 @@ class _MatchingEnv(gymnasium.Env):
         """For an agent: this episode from the arrival number `since` on."""
         if self.batch.lanes is None:
             raise ResetNeeded("Call reset() before asking an agent to act.")
-        lane, step = self.batch.lanes[0], int(self.batch.status["step"][0])
+        lane, step = self.batch.lanes[0], self.batch.columns["step"].item()
         seen = slice(since, min(step + 1, lane.episode.start[1]))
         return History(lane.episode.types[seen].copy(), lane.episode.times[seen].copy(), lane.edges[since:step].copy())
 

@@ -89,7 +89,7 @@ class _MatchingVectorEnv(VectorEnv):
         batch.set_actions(actions, ~restarting)
         batch.begin(restarting.nonzero()[0])
         floats, endings = batch.advance()
-        rewards, terminated = batch.status["reward"].copy(), batch.status["ended"] != 0
+        rewards, terminated = batch.columns["reward"].copy(), batch.columns["ended"] != 0
         truncated, info = np.zeros(self.num_envs, bool), self._info(None, terminated if endings else None)
         if self._limit is not None:
             self._lengths = (self._lengths + 1) * ~restarting
@@ -113,14 +113,15 @@ class _MatchingVectorEnv(VectorEnv):
 
     def _info(self, present: Flags | None = None, terminated: Flags | None = None) -> dict[str, Any]:
         """For the environments that are `present`, which by default are all."""
-        status, present = self.batch.status, np.ones(self.num_envs, bool) if present is None else present
+        status, present = self.batch.columns, np.ones(self.num_envs, bool) if present is None else present
         info = {"action_mask": self.batch.masks.copy(), "_action_mask": present.copy()}
         info |= {"illegal_actions": status["illegal"].copy(), "_illegal_actions": present.copy()}
         steady = self.batch.view.steady_info
         if steady or terminated is not None:
-            ended: Any = False if terminated is None else terminated
-            info["total_reward"], info["optimum"] = status["total"] * (steady | ended), status["optimum"] * ended
-            info["_total_reward"], info["_optimum"] = (present & (steady | ended) for _ in range(2))
+            info["total_reward"] = status["total"].copy() if steady else status["total"] * terminated
+            info["optimum"] = np.zeros(self.num_envs) if terminated is None else status["optimum"] * terminated
+            shown = present if steady else present & terminated
+            info["_total_reward"], info["_optimum"] = shown.copy(), shown.copy()
         return info
 
     def action_masks(self) -> Flags:
