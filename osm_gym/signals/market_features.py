@@ -107,10 +107,12 @@ def _update(
 
 
 @inline
-def _sum_up_demand(graph: GraphArrays, plan: MarketPlan, memory: MarketMemory, arrival: Arrival) -> None:
+def _sum_up_demand(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival) -> None:
     outlook = plan.paper.opening.outlook
     halfway = Arrival((arrival.type + len(graph.rate)) // 2, (arrival.time + 1) / 2)
     for offline in range(len(memory.soon)):
+        if state.bar[offline] >= plan.field.heaviest[offline]:  # It will never be a candidate again.
+            continue
         ahead = later = scaled = 1e-30
         for slot in span(graph.column_start, offline):
             type_index = graph.column_type[slot]
@@ -123,7 +125,7 @@ def _sum_up_demand(graph: GraphArrays, plan: MarketPlan, memory: MarketMemory, a
 @kernel
 def _refit(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival) -> None:
     estimate_factors(memory.surprise, plan.paper.opening.outlook, arrival, memory.field.scale)
-    _sum_up_demand(graph, plan, memory, arrival)
+    _sum_up_demand(graph, state, plan, memory, arrival)
     mean_field.refit_field(graph, state, plan.field, memory.field, arrival, plan.passes)
     if not state.unit:  # The transportation LP says little of a single place.
         copy_into(memory.fluid.scale, memory.field.scale)
@@ -184,26 +186,29 @@ def _describe(
 ) -> int:
     choice, by_field, by_duals = _draw_up_shortlist(graph, state, plan, memory, arrival.type)
     shortlist, support, largest = memory.shortlist, plan.paper.support, choice.largest
-    moment, day = moment_of(state, plan.paper, memory.paper, arrival), memory.surprise.day
+    moment, day = moment_of(state, plan.paper, memory.paper, arrival), memory.surprise.day[0]
+    arrivals_ahead = log_scale(moment.left * plan.total_rate) / 2
+    pace, day_factor = 2.0 * math.log(np.float32(memory.surprise.day[1])), 2.0 * math.log(np.float32(day))
     for slot in range(shortlist.size[0]):
         edge, surplus, row = shortlist.edge[slot], shortlist.rank[slot], out[slot * _WIDTH :]
         value, offline = gain(graph, state, edge), graph.offline[edge]
         type_loss = y_loss(support, memory.paper.potential, state, offline, graph.weight[edge])
         describe_edge(graph, state, plan.paper, memory.paper, moment, choice, edge, type_loss, row)
-        dual_price = dual_lead = dual_share = dual_slack = 0.0
+        places = dual_price = dual_lead = dual_share = dual_slack = 0.0
         if not state.unit:
+            places = math.log(np.float32(open_places(state, offline))) / 2.0
             dual_price = fluid.fluid_price(graph, state, memory.fluid, edge)
             dual_lead = _lead(by_duals, value - dual_price, largest)
             dual_share, dual_slack = memory.fluid.solution.share[edge], memory.fluid.solution.slack[offline]
         values = (
             1.0 if support.weighted else 0.0,
-            log_scale(moment.left * plan.total_rate) / 2,
-            math.log(np.float32(open_places(state, offline))) / 2.0,
+            arrivals_ahead,
+            places,
             room(state, offline) / state.capacity[offline],
             memory.soon[offline],
-            2.0 * math.log(np.float32(day[1])),
-            2.0 * math.log(np.float32(day[0])),
-            2.0 * math.log(np.float32(memory.factor[offline] / day[0])),
+            pace,
+            day_factor,
+            2.0 * math.log(np.float32(memory.factor[offline] / day)),
             (value - surplus) / largest,
             _lead(by_field, surplus, largest),
             mean_field.chance_of_room(memory.field, offline),

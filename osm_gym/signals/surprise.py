@@ -43,9 +43,12 @@ def count_arrival(surprise: Surprise, type_index: int) -> None:
 
 
 @inline
-def _evidence(count: float, expected: float, shape: float) -> float:
-    """With `rising`, the log of the negative binomial's chance of this count over the Poisson's."""
-    return expected - (shape + count) * math.log1p(expected / shape)
+def _evidence(count: float, expected: float, shape: float, growth: float) -> float:
+    """With `rising`, the log of the negative binomial's chance of this count over the Poisson's.
+
+    `growth` is ln(1 + expected / shape).
+    """
+    return expected - (shape + count) * growth
 
 
 @inline
@@ -78,14 +81,18 @@ def estimate_factors(surprise: Surprise, outlook: Outlook, arrival: Arrival, fac
         factors[type_index] = max(outlook.ahead[0, type_index] - rate_ahead(outlook, type_index, arrival), 0.0)
         expected += factors[type_index]
     for index, shape in enumerate(_SHAPES):
-        odds[index] = surprise.rising[1, index] + _evidence(counts[-1], expected, shape)
+        odds[index] = surprise.rising[1, index] + _evidence(counts[-1], expected, shape, math.log1p(expected / shape))
     _to_chances(odds)
     day = surprise.day[0] = _factor(odds, counts[-1], expected)
     surprise.day[1] = (counts[-1] + 10) / (expected + 10)
     for index, shape in enumerate(_SHAPES):
-        odds[index] = surprise.rising[0, index]
+        total, mean, growth = surprise.rising[0, index], 0.0, 0.0
         for type_index in range(len(factors)):
-            odds[index] += _evidence(counts[type_index], day * factors[type_index], shape)
+            if day * factors[type_index] != mean:  # Types often share a rate, and then a logarithm.
+                mean = day * factors[type_index]
+                growth = math.log1p(mean / shape)
+            total += _evidence(counts[type_index], mean, shape, growth)
+        odds[index] = total
     _to_chances(odds)
     for type_index in range(len(factors)):
         factors[type_index] = day * _factor(odds, counts[type_index], day * factors[type_index])

@@ -60,10 +60,10 @@ def keep_free(graph: GraphArrays, bar: Floats, lists: Lists) -> None:
 
 
 @inline
-def _sort_head(levels: Levels, offline: Indices, weight: Floats, surplus: Floats, head: int) -> None:
+def _sort_head(levels: Levels, offline: Indices, weight: Floats, surplus: Floats, length: int, head: int) -> None:
     """Bring the `head` best neighbours to the front, in order of surplus."""
     last, one, to_beat = np.uint64(head - 1), np.uint64(1), -np.inf
-    for slot in range(np.uint64(len(offline))):
+    for slot in range(np.uint64(length)):
         vertex, its_weight, hole = offline[slot], weight[slot], np.minimum(slot, last)
         value = its_weight - levels.mean_price[vertex]
         if slot > last:
@@ -78,15 +78,17 @@ def _sort_head(levels: Levels, offline: Indices, weight: Floats, surplus: Floats
 
 
 @inline
-def _rank(levels: Levels, lists: Lists, offline: Indices, weight: Floats, head: int, fall_backs: bool) -> int:
+def _rank(
+    levels: Levels, lists: Lists, offline: Indices, weight: Floats, length: int, head: int, fall_backs: bool
+) -> int:
     """Order the neighbours and note the chance of reaching each. Returns how many matter; `head` is a guess.
 
     With `fall_backs`, the list goes on until one of them is almost sure to be open even without the likeliest.
     """
-    longest = min(len(offline), _LONGEST_LIST)
+    longest = min(length, _LONGEST_LIST)
     while True:
         head = min(head, longest)
-        _sort_head(levels, offline, weight, lists.surplus, head)
+        _sort_head(levels, offline, weight, lists.surplus, length, head)
         reach = without_likeliest = 1.0
         for slot in range(head):
             if lists.surplus[slot] <= 0:
@@ -158,17 +160,26 @@ def _call_levels(
 def call(
     graph: GraphArrays, levels: Levels, lists: Lists, type_index: int, rate: float, forward: bool, unit: bool
 ) -> None:
-    first, length = graph.start[type_index], lists.length[type_index]
+    first, length = graph.start[type_index], signed(lists.length[type_index])
     if length == 0:
         return
-    offline, weight = lists.offline[first : first + length], lists.weight[first : first + length]
+    offline, weight, fall_backs = lists.offline[first:], lists.weight[first:], not (forward and unit)
     guess = signed(lists.ranked[type_index]) * 5 // 4 + 2
-    ranked = lists.ranked[type_index] = _rank(levels, lists, offline, weight, guess, not (forward and unit))
+    # A constant length unrolls the loops, whose ends the processor would otherwise guess wrong.
+    if length == 1:
+        ranked = _rank(levels, lists, offline, weight, 1, 1, fall_backs)
+    elif length == 2:
+        ranked = _rank(levels, lists, offline, weight, 2, 2, fall_backs)
+    elif length == 3 and guess >= 3:
+        ranked = _rank(levels, lists, offline, weight, 3, 3, fall_backs)
+    else:
+        ranked = _rank(levels, lists, offline, weight, length, guess, fall_backs)
+    lists.ranked[type_index] = ranked
     if unit:
         _call_places(levels, lists, offline, ranked, rate, forward)
         return
     for slot in range(ranked):  # From here on `reach` holds the chance that each rival was full before this call.
         lists.reach[slot] = 1 - levels.open[offline[slot]]
-    for slot in range(len(offline)):
+    for slot in range(length):
         vertex = offline[slot]
         _call_levels(levels, lists, slot, vertex, weight[slot], ranked, rate / levels.block[vertex], forward)
