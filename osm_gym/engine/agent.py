@@ -8,8 +8,8 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, Program, belongs, bind
 from osm_gym.engine.state import SKIP, Arrival, State, clear, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.support.arrays import Indices, Ints, Singles, signed
-from osm_gym.support.compiled import inline
+from osm_gym.support.arrays import Floats, Indices, Ints, Singles, signed
+from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream, new_stream, start_stream
@@ -57,6 +57,15 @@ def _exact_weight(graph: GraphArrays, offline: int, observed: float, last_edge: 
         if np.float32(graph.column_weight[slot]) == observed:
             weight = max(weight, graph.column_weight[slot])
     return weight
+
+
+@kernel
+def _lost_weight(observed: Singles, held: Floats) -> bool:
+    """Whether a vertex shows less than it held, which only a new episode can bring about."""
+    lost = False
+    for offline in range(len(held)):
+        lost |= observed[offline] < np.float32(held[offline])
+    return lost
 
 
 def _act(
@@ -157,11 +166,12 @@ class Agent:
             raise InputError(
                 f"The agent cannot read this observation ({error}). Give it the dict that its environment returns."
             ) from error
-        check_whole("The arrival type", arrival.type, 0, graph.n_types - 1)
+        if not 0 <= arrival.type < graph.n_types:
+            check_whole("The arrival type", arrival.type, 0, graph.n_types - 1)
         # The step of an episode with no arrivals shows type 0, with none of its edges.
         if arrival.type == 0 and graph.arrays.start[1] > 0 and not held.any() and not np.any(observation["gain"]):
             arrival = arrival._replace(type=SKIP)
-        starting = was_reset or arrival.time < self._time or bool((held < self._state.held.astype(np.float32)).any())
+        starting = was_reset or arrival.time < self._time or _lost_weight(held, self._state.held)
         return starting, _News(held, SKIP if starting else self._last_edge, _NO_HISTORY, False), arrival
 
     def _recalled(self, observation: Any, was_reset: bool) -> tuple[bool, _News, Arrival]:
