@@ -6,7 +6,7 @@ The policy and the guard of `+safe` both choose here. Ties go to the lowest inde
 import numpy as np
 
 from osm_gym.engine.guarantee import Proof
-from osm_gym.engine.state import SKIP, State, gain
+from osm_gym.engine.state import SKIP, State, gain, is_free
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.signals.potential.support import Potential, Support
 from osm_gym.signals.potential.terms import x_loss, y_loss_up_to
@@ -72,4 +72,13 @@ def best_weighted(
     graph: GraphArrays, state: State, support: Support, potential: Potential, type_index: int, alpha: float, beta: float
 ) -> int:
     """Regularized Greedy's edge on a weighted graph, or SKIP."""
+    if state.free_disposal:  # It never skips then, so a sole free edge needs no score.
+        free, last = 0, SKIP
+        for edge in span(graph.start, type_index):
+            if is_free(graph, state, edge):
+                free, last = free + 1, edge
+            if free > 1:
+                break
+        if free <= 1:
+            return last
     return rank_weighted(graph, state, support, potential, type_index, alpha, beta, skip_score(state), 0.0)[0]
