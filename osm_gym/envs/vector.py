@@ -114,13 +114,13 @@ class _MatchingVectorEnv(VectorEnv):
     def _info(self, present: Flags | None = None, terminated: Flags | None = None) -> dict[str, Any]:
         """For the environments that are `present`, which by default are all."""
         status, present = self.batch.columns, np.ones(self.num_envs, bool) if present is None else present
-        info = {"action_mask": self.batch.masks.copy(), "_action_mask": present.copy()}
+        info: dict[str, Any] = {"action_mask": self.batch.masks.copy(), "_action_mask": present.copy()}
         info |= {"illegal_actions": status["illegal"].copy(), "_illegal_actions": present.copy()}
         steady = self.batch.view.steady_info
         if steady or terminated is not None:
             info["total_reward"] = status["total"].copy() if steady else status["total"] * terminated
             info["optimum"] = np.zeros(self.num_envs) if terminated is None else status["optimum"] * terminated
-            shown = present if steady else present & terminated
+            shown = present if steady or terminated is None else present & terminated
             info["_total_reward"], info["_optimum"] = shown.copy(), shown.copy()
         return info
 
