@@ -1,5 +1,6 @@
 import gymnasium as gym
 import numpy as np
+import pytest
 
 from osm_gym import TypeGraph
 
@@ -24,6 +25,7 @@ def test_the_adversarial_model_renders_no_lp():
     assert "gain 2" in env.render() and "LP" not in env.render()
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # MoviePy leaves its pipes open if ffmpeg has already ended.
 def test_a_video_has_a_changing_frame_for_each_step(tmp_path):
     from moviepy import VideoFileClip
 
