@@ -125,11 +125,14 @@ def _update_masses(
     graph: GraphArrays, state: State, reference: _Reference, masses: _Masses, offline: int, old_bar: float
 ) -> None:
     masses.offline[offline] = 0
-    part, old_part = _live_part(state, offline), places_before(state, offline, old_bar) / state.capacity[offline]
+    part = old_part = part_a_place = 1.0
+    if not state.unit:
+        part, old_part = _live_part(state, offline), places_before(state, offline, old_bar) / state.capacity[offline]
+        part_a_place = part / state.capacity[offline]
     for slot in span(graph.column_start, offline):
         type_index, share, weight = graph.column_type[slot], reference.column_shares[slot], graph.column_weight[slot]
         if weight > state.bar[offline]:
-            masses.offline[offline] += share * graph.rate[type_index] * (part / state.capacity[offline])
+            masses.offline[offline] += share * graph.rate[type_index] * part_a_place
         lost = share * (old_part * (weight > old_bar) - part * (weight > state.bar[offline]))
         if lost > 0:
             mass = masses.type[type_index] - lost

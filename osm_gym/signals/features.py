@@ -192,7 +192,7 @@ def describe_edge(
         math.log(np.float32(choice.places)) / 2.0,
         value / largest,
         state.bar[offline] / weight,
-        plan.shares[edge] / state.capacity[offline],
+        plan.shares[edge] if state.unit else plan.shares[edge] / state.capacity[offline],
         lp_loss / largest,
         type_loss / largest,
         (value - moment.alpha * lp_loss - moment.beta * type_loss) / largest,
@@ -231,5 +231,5 @@ def describe(
 
 
 PAPER_FEATURE_SET = FeatureSet(
-    FEATURES, feature_plan, feature_memory, start_features, update_features, note_arrival, describe
+    FEATURES, feature_plan, feature_plan, feature_memory, start_features, update_features, note_arrival, describe
 )

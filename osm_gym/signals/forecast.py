@@ -113,7 +113,9 @@ def opening_forecast(problem: Problem) -> Forecast:
 
 
 def new_forecast(opening: Forecast) -> Forecast:
-    changing = ("availability", "supply", "free_degree", "sweeps", "rate", "turn")
+    changing = ["availability", "supply", "free_degree", "sweeps"]
+    if opening.outlook.varies:  # Otherwise a batch's lanes share these, and more lanes fit in the processor's cache.
+        changing += ["rate", "turn"]
     return opening._replace(**{name: getattr(opening, name).copy() for name in changing})
 
 
@@ -122,8 +124,10 @@ def reset_forecast(opening: Forecast, forecast: Forecast) -> None:
     copy_into(forecast.availability, opening.availability)
     copy_into(forecast.supply, opening.supply)
     copy_into(forecast.free_degree, opening.free_degree)
-    copy_into(forecast.rate, opening.rate)
-    forecast.sweeps[0] = forecast.turn[0] = 0
+    forecast.sweeps[0] = 0
+    if forecast.outlook.varies:
+        copy_into(forecast.rate, opening.rate)
+        forecast.turn[0] = 0
 
 
 @inline
@@ -152,6 +156,11 @@ def advance_forecast(graph: GraphArrays, state: State, forecast: Forecast, arriv
 def update_forecast(graph: GraphArrays, state: State, forecast: Forecast, offline: int, old_bar: float) -> None:
     """Call this after every match."""
     bar, availability = state.bar[offline], forecast.availability[offline]
+    if state.unit and not forecast.weighted:  # The paper's problem: every edge of the vertex has just closed.
+        for slot in span(graph.column_start, offline):
+            forecast.supply[graph.column_type[slot]] -= availability
+            forecast.free_degree[graph.column_type[slot]] -= 1
+        return
     before, places = places_before(state, offline, old_bar), open_places(state, offline)
     for slot in span(graph.column_start, offline):
         type_index, weight = graph.column_type[slot], graph.column_weight[slot]

@@ -4,7 +4,7 @@ Saved policies depend on every number in this file and in the signals that it re
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,12 +44,13 @@ MARKET_FEATURES = (
 _WIDTH = len(MARKET_FEATURES)
 _WORK = 1.5e6  # An episode's fits may take this much `pass_work`, within these limits.
 _FEWEST_FITS, _MOST_FITS = 8, 48
+_ARRIVALS_A_FIT, _MOST_PLAIN_FITS = 25, 11  # For the paper's problem.
 
 
 class MarketPlan(NamedTuple):
     paper: paper.FeaturePlan
     field: mean_field.FieldPlan
-    fluid: fluid.FluidPlan
+    fluid: fluid.FluidPlan | None  # None leaves the LP out of the compiled code.
     fits: int  # In an episode.
     passes: int  # In a fit.
     total_rate: float
@@ -59,21 +60,26 @@ class MarketMemory(NamedTuple):
     paper: paper.FeatureMemory
     shortlist: Shortlist
     field: mean_field.FieldMemory
-    fluid: fluid.FluidMemory
+    fluid: fluid.FluidMemory | None
     surprise: Surprise
     soon: Floats  # For each vertex, the part of its types' arrivals ahead that falls in the nearer half of the time.
     factor: Floats  # For each vertex, the mean estimated factor of those arrivals.
 
 
-def _plan(problem: Problem) -> MarketPlan:
+def _lean_plan(problem: Problem) -> MarketPlan:
     graph, field = problem.graph, mean_field.field_plan(problem)
-    # In the paper's problem the forecast follows the state well enough between a few fits.
-    most = _FEWEST_FITS if graph.unit_capacities and not graph.weighted else _MOST_FITS
     affordable = _WORK / mean_field.pass_work(field)
-    fits = int(np.clip(affordable, _FEWEST_FITS, most))
-    passes = 2 if most == _MOST_FITS and affordable >= 8 * fits else 1
+    fits = int(np.clip(affordable, _FEWEST_FITS, _MOST_FITS))
+    passes = 2 if affordable >= 8 * fits else 1
+    if graph.unit_capacities and not graph.weighted:  # Here the forecast follows the state well between a few fits.
+        fits, passes = int(np.clip(graph.rates.sum() / _ARRIVALS_A_FIT, _FEWEST_FITS, _MOST_PLAIN_FITS)), 1
     inner = paper.feature_plan(problem, lean_support_of)
-    return MarketPlan(inner, field, fluid.fluid_plan(problem), fits, passes, float(graph.rates.sum()))
+    duals = None if graph.unit_capacities else fluid.fluid_plan(problem)  # The LP says little of a single place.
+    return MarketPlan(inner, field, duals, fits, passes, float(graph.rates.sum()))
+
+
+def _plan(problem: Problem) -> MarketPlan:
+    return _lean_plan(problem)._replace(fluid=fluid.fluid_plan(problem))
 
 
 def _memory(plan: MarketPlan, candidates: int) -> MarketMemory:
@@ -82,18 +88,45 @@ def _memory(plan: MarketPlan, candidates: int) -> MarketMemory:
         paper=inner,
         shortlist=inner.shortlist,
         field=mean_field.field_memory(plan.field),
-        fluid=fluid.fluid_memory(plan.fluid),
+        fluid=None if plan.fluid is None else fluid.fluid_memory(plan.fluid),
         surprise=new_surprise(len(plan.paper.opening.rate)),
         soon=np.zeros(n_offline),
         factor=np.zeros(n_offline),
     )
 
 
+# Numba drops a branch on `is None` only where it tests an argument, so the LP's parts are passed on their own.
+@inline
+def _start_duals(plan: Any, duals: fluid.FluidMemory | None) -> None:
+    if duals is not None:
+        fluid.start_fluid(plan, duals)
+
+
+@inline
+def _refit_duals(
+    graph: GraphArrays, state: State, plan: Any, duals: fluid.FluidMemory | None, scale: Floats, arrival: Arrival
+) -> None:
+    if duals is not None and not state.unit:
+        copy_into(duals.scale, scale)
+        fluid.refit_fluid(graph, state, plan, duals, arrival)
+
+
+@inline
+def _dual_figures(
+    graph: GraphArrays, state: State, duals: fluid.FluidMemory | None, edge: int
+) -> tuple[float, float, float]:
+    """The LP's price and share for a free edge, and its vertex's slack."""
+    if duals is not None:
+        solution = duals.solution
+        return fluid.fluid_price(graph, state, duals, edge), solution.share[edge], solution.slack[graph.offline[edge]]
+    return 0.0, 0.0, 0.0
+
+
 @inline
 def _start(plan: MarketPlan, memory: MarketMemory) -> None:
     paper.start_features(plan.paper, memory.paper)
     mean_field.start_field(plan.field, memory.field)
-    fluid.start_fluid(plan.fluid, memory.fluid)
+    _start_duals(plan.fluid, memory.fluid)
     reset_surprise(memory.surprise)
     memory.soon[:], memory.factor[:] = 0.5, 1.0
 
@@ -127,9 +160,7 @@ def _refit(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMem
     estimate_factors(memory.surprise, plan.paper.opening.outlook, arrival, memory.field.scale)
     _sum_up_demand(graph, state, plan, memory, arrival)
     mean_field.refit_field(graph, state, plan.field, memory.field, arrival, plan.passes)
-    if not state.unit:  # The transportation LP says little of a single place.
-        copy_into(memory.fluid.scale, memory.field.scale)
-        fluid.refit_fluid(graph, state, plan.fluid, memory.fluid, arrival)
+    _refit_duals(graph, state, plan.fluid, memory.fluid, memory.field.scale, arrival)
 
 
 @inline
@@ -176,7 +207,7 @@ def _draw_up_shortlist(
             if surplus > to_beat:
                 to_beat = insert(memory.shortlist, edge, surplus)
             if not state.unit:
-                by_duals = _with_surplus(by_duals, value - fluid.fluid_price(graph, state, memory.fluid, edge))
+                by_duals = _with_surplus(by_duals, value - _dual_figures(graph, state, memory.fluid, edge)[0])
     return Choice(places, largest), by_field, by_duals
 
 
@@ -197,9 +228,8 @@ def _describe(
         places = dual_price = dual_lead = dual_share = dual_slack = 0.0
         if not state.unit:
             places = math.log(np.float32(open_places(state, offline))) / 2.0
-            dual_price = fluid.fluid_price(graph, state, memory.fluid, edge)
+            dual_price, dual_share, dual_slack = _dual_figures(graph, state, memory.fluid, edge)
             dual_lead = _lead(by_duals, value - dual_price, largest)
-            dual_share, dual_slack = memory.fluid.solution.share[edge], memory.fluid.solution.slack[offline]
         values = (
             1.0 if support.weighted else 0.0,
             arrivals_ahead,
@@ -222,4 +252,4 @@ def _describe(
     return shortlist.size[0]
 
 
-MARKET_FEATURE_SET = FeatureSet(MARKET_FEATURES, _plan, _memory, _start, _update, _arrive, _describe)
+MARKET_FEATURE_SET = FeatureSet(MARKET_FEATURES, _plan, _lean_plan, _memory, _start, _update, _arrive, _describe)

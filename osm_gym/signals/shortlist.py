@@ -24,7 +24,8 @@ class FeatureSet(NamedTuple):
     """One version of the features. Its memory has a `shortlist`, and the last four are `inline` functions."""
 
     names: tuple[str, ...]
-    plan: Callable[[Problem], Any]
+    plan: Callable[[Problem], Any]  # Of one type for all problems, so that a batch can mix them.
+    lean_plan: Callable[[Problem], Any]  # The same features, with less to compile for this problem.
     memory: Callable[[Any, int], Any]  # (plan, the length of the shortlist)
     start: Callable[..., None]  # (plan, memory), before an episode.
     update: Callable[..., None]  # (graph, state, plan, memory, offline, old_bar), after a match.
