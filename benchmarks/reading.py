@@ -1,4 +1,4 @@
-"""Reading graphs. It uses only `load_graph(path)`, so that it also times an earlier release."""
+"""Reading graphs."""
 
 import csv
 import tempfile
@@ -38,7 +38,3 @@ def reading(cpp, edges=1_000_000):
     with tempfile.TemporaryDirectory() as folder:
         table = (row(name, Path(folder) / "graph.csv") for name in DIALECTS)
         print_table(f"load_graph of {edges:,} edges in text", ["file", "seconds", "÷ Python's csv.reader"], table)
-
-
-if __name__ == "__main__":
-    reading({})

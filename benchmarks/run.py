@@ -4,12 +4,22 @@ import argparse
 import json
 from pathlib import Path
 
+import capacities
 import kernels
+import logs
+import prices
+import python_policies
+import reading
 import stepping
 import whole_runs
 
-SECTIONS = [kernels.policies, kernels.optima, kernels.lp, stepping.environments, whole_runs.sweep]
-SECTIONS += [whole_runs.cores, whole_runs.preparation, whole_runs.scale, whole_runs.start_up]
+SECTIONS = [
+    *(kernels.policies, kernels.weighted_greedy, kernels.safe, kernels.optima, kernels.lp),
+    *(capacities.large_market, capacities.min_cost_flow, capacities.weighted_preparation),
+    *(prices.prices, prices.re_solve, prices.price_quality, prices.ceilings),
+    *(stepping.environments, python_policies.python_policies, reading.reading, logs.logs),
+    *(whole_runs.sweep, whole_runs.cores, whole_runs.preparation, whole_runs.scale, whole_runs.start_up),
+]
 
 if __name__ == "__main__":
     by_name = {section.__name__: section for section in SECTIONS}

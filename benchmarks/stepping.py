@@ -46,12 +46,13 @@ def _batched(env_id, actions):
 
 
 def environments(_):
-    ids = ["CartPole-v1", "osm_gym:OnlineStochasticMatching-v0", "osm_gym:OnlineStochasticMatchingCandidates-v0"]
-    times = medians(*map(_single, ids), repeats=15)
-    print_table(
-        "gym.make", ["id", "µs a step"], [(i, f"{t / _STEPS * 1e6:.1f}") for i, t in zip(ids, times, strict=True)]
-    )
+    def rows(ids, times, steps):
+        return [(i, f"{t / steps * 1e6:.2f}", f"{times[0] / t:.2f}") for i, t in zip(ids, times, strict=True)]
+
+    header = ["id", "µs a step", "rate ÷ CartPole's"]
+    candidates = [f"osm_gym:OnlineStochasticMatchingCandidates-v{version}" for version in (0, 1)]
+    ids = ["CartPole-v1", "osm_gym:OnlineStochasticMatching-v0", *candidates]
+    print_table("gym.make", header, rows(ids, medians(*map(_single, ids), repeats=15), _STEPS))
     pushes = np.random.default_rng(0).integers(2, size=(_BATCH_STEPS, _BATCH))
-    times = medians(_batched(ids[0], pushes), _batched(ids[2], 0 * pushes), repeats=41)
-    rows = [(i, f"{_BATCH * _BATCH_STEPS / t / 1e6:.2f}") for i, t in zip(ids[::2], times, strict=True)]
-    print_table(f"gym.make_vec, {_BATCH} in a batch", ["id", "million steps a second"], rows)
+    times = medians(_batched(ids[0], pushes), *(_batched(one, 0 * pushes) for one in candidates), repeats=21)
+    print_table(f"gym.make_vec, {_BATCH} in a batch", header, rows([ids[0], *candidates], times, _BATCH * _BATCH_STEPS))

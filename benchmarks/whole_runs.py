@@ -13,7 +13,6 @@ from osm_gym.evaluation.paper import published
 
 NINE = ["regularized-greedy", "stochastic-swor", "poisson-ocs", "top-half", "correlated-sampling"]
 NINE += ["min-degree", "balance-swor", "balance-ocs", "ranking"]
-CALTECH = ["caltech36", "-p", "regularized-greedy", "-p", "stochastic-swor", "--episodes", "10000"]
 _MEASURED = """
 import resource, sys, time, osm_gym
 from osm_gym.engine.problem import Problem
@@ -71,9 +70,10 @@ def scale(_):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "edges.csv"
             np.savetxt(path, np.column_stack([entries.row, entries.col]), "%d", ",", header="type,offline", comments="")
-            return f"{entries.nnz:,}", *_measured(f"osm_gym.compare(graph, {NINE[:2]}, episodes=100)", path)
+            return f"{entries.nnz:,}", *_measured("osm_gym.compare(graph, episodes=100)", path)
 
-    print_table("Read a CSV, solve the LP, play 100 episodes", ["edges", "seconds", "MB"], map(row, (10_100, 101_000)))
+    title = "Read a CSV, solve the LP, play 100 episodes of the default policies"
+    print_table(title, ["edges", "seconds", "MB"], map(row, (10_100, 101_000)))
 
 
 def start_up(_):
@@ -88,5 +88,5 @@ def start_up(_):
     print_table(
         "Commands, in seconds",
         ["command", "warm", "first use"],
-        [row("--help"), row("compare"), row("compare", *CALTECH)],
+        [row("--help"), row("compare")],
     )
