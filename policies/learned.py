@@ -94,7 +94,7 @@ class Learned(Policy):
     guarantee = Guarantee(None, "no worst-case guarantee", "this project")
     uses_reference = True
     uses_weights = True
-    _shipped = "learned-v1"
+    _shipped = "learned-v2"
 
     def __init__(self, source: PathLike | Scorer | None = None, *, greedy: bool = False) -> None:
         super().__init__(greedy=greedy)
@@ -112,7 +112,7 @@ class Learned(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         features, candidates = self._scorer.features, self._scorer.candidates
-        plan = _Plan(features.plan(problem), self._scorer.network(), problem.may_wait)
+        plan = _Plan(features.lean_plan(problem), self._scorer.network(), problem.may_wait)
         table, scratch = (
             np.zeros(candidates * len(features.names), np.float32),
             np.zeros((2, plan.network.widths.max())),
@@ -125,3 +125,9 @@ class LearnedV1(Learned):
     """The network for the paper's problem, on the features of Candidates-v0."""
 
     name = _shipped = "learned-v1"
+
+
+class LearnedV2(Learned):
+    """The network for problems of every kind, on the features of Candidates-v1."""
+
+    name = _shipped = "learned-v2"

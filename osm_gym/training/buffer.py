@@ -32,8 +32,8 @@ class _Paced:
 
 
 class PacedDictBuffer(_Paced, MaskableDictRolloutBuffer):
-    pass
+    """For Candidates-v1."""
 
 
 class PacedBuffer(_Paced, MaskableRolloutBuffer):
-    """Saved models of Candidates-v0 name this class."""
+    """For Candidates-v0."""

@@ -17,7 +17,6 @@ from osm_gym.lookup import make_policy
 _MOST_STATES, _MOST_POISSON_WORK = 2**13, 1e6  # The work is states × edges.
 _DETOURS = 0.1  # The share of random actions, which show what to do after a mistake.
 _TEMPERATURE = 0.0125  # An action that is worse by this share of the largest gain is e times less likely.
-_LESSONS_A_STEP, _WEIGHT = 512, 1.0
 
 
 class Lessons(NamedTuple):
@@ -55,14 +54,3 @@ def draw_lessons(problems: Sequence[Problem], count: int, rng: np.random.Generat
         return None
     features, values = (torch.as_tensor(np.array(part, np.float32)) for part in zip(*drawn, strict=True))
     return Lessons(features, torch.softmax(values / _TEMPERATURE, dim=1))
-
-
-def lesson_loss(policy: Any, lessons: Lessons) -> torch.Tensor:
-    chosen = torch.randint(len(lessons.features), (_LESSONS_A_STEP,))
-    logits = policy.mlp_extractor.forward_actor(lessons.features[chosen])
-    return torch.nn.functional.cross_entropy(logits, lessons.chances[chosen])
-
-
-def teach(policy: Any, lessons: Lessons) -> None:
-    """Add the gradient of a few lessons to each of the policy's own gradient steps."""
-    policy.optimizer.register_step_pre_hook(lambda *_: (_WEIGHT * lesson_loss(policy, lessons)).backward())

@@ -33,7 +33,7 @@ def _spec(rng: np.random.Generator, n: float, weighted: bool, most_types: float,
         options["n"] = min(n, 140)
     else:
         types = n if rng.random() < 0.4 else round(n * _log_uniform(rng, 0.4, most_types))
-        degree = _log_uniform(rng, 2, max(3, min(n / 2, edges / types)))
+        degree = _log_uniform(rng, 2, max(3, min(0.9 * n, n / 2 + 6, edges / types)))
         options |= {"types": types, "degree": round(degree) if family == "left-regular" else round(degree, 2)}
     if family == "power-law":
         options["exponent"] = round(rng.uniform(2, 4), 2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES, Rules
+from osm_gym.envs.view import CANDIDATES_V1
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.suites.named import suite_named
 from osm_gym.support.streams import stream_key
@@ -41,6 +42,7 @@ class Plan:
     reward: str
     rules: Rules = DEFAULT_RULES
     suite: str | None = None
+    env_id: str = CANDIDATES_V1
 
     def settings(self) -> dict[str, Any]:
         """All that a checkpoint must share with the run that resumes it."""

@@ -21,9 +21,10 @@ from osm_gym.support.errors import InputError, check_choice, check_whole
 from osm_gym.support.files import atomic_path, check_writable, write_text
 from osm_gym.support.progress import progress_bars
 from osm_gym.support.streams import stream_key
-from osm_gym.training.buffer import PacedDictBuffer
+from osm_gym.training.buffer import PacedBuffer, PacedDictBuffer
 from osm_gym.training.callback import RatioCallback
-from osm_gym.training.lessons import draw_lessons, teach
+from osm_gym.training.guidance import guide
+from osm_gym.training.lessons import draw_lessons
 from osm_gym.training.plan import Plan
 from osm_gym.training.saved_models import load_model
 from osm_gym.training.shared_scorer import SharedScorerPolicy, follow_feature, to_scorer
@@ -40,14 +41,14 @@ _PPO: dict[str, Any] = {
     "ent_coef": 0.003,
     "vf_coef": 0.1,
     "policy_kwargs": {"net_arch": [48, 32]},
-    "rollout_buffer_class": PacedDictBuffer,
     "device": "cpu",
 }
 # The regret reward charges a mistake at once. The others need a longer view.
 _GAE_LAMBDA = {"regret": 0.3, "potential": 0.8, "gain": 0.95}
 _LEARNING_RATE = 2e-3
 _STEPS_A_LESSON, _MOST_LESSONS = 20, 200_000
-_SHARPNESS = 2.0  # The scorer starts as mean-field's choice, made soft enough to explore.
+# The scorer starts as Regularized Greedy's choice or mean-field's, made soft enough to explore.
+_FIRST_SCORES = {CANDIDATES_V0: ("regularized_gain", 4.0), CANDIDATES_V1: ("price_lead", 2.0)}
 
 
 def _validation(plan: Plan) -> RatioCallback:
@@ -95,8 +96,9 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
     resumed = load_model(checkpoint) if checkpoint.exists() else None
     if resumed and getattr(resumed, "osm_gym_run", {}).get("settings") != plan.settings():
         raise InputError(f"{checkpoint} is from a run with other settings. Delete it, or choose another --out.")
-    env_id = CANDIDATES_V0 if resumed and resumed.observation_space.shape else CANDIDATES_V1  # Older runs go on.
-    problems = plan.problems()
+    env_id, problems = plan.env_id, plan.problems()
+    if resumed:  # A run keeps the features that it began with.
+        env_id = CANDIDATES_V0 if resumed.observation_space.shape else CANDIDATES_V1
     env = MatchingVecEnv(env_id, _ENVIRONMENTS, graph=problems, reward=plan.reward, pass_over=True)
     if resumed:
         say(f"Resuming from {checkpoint} at {resumed.num_timesteps:,} steps.")
@@ -104,15 +106,14 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
         model.set_env(env)
     else:
         schedule = LinearSchedule(_LEARNING_RATE, _LEARNING_RATE / 50, 1.0)
-        model = MaskablePPO(
-            SharedScorerPolicy, env, schedule, gae_lambda=_GAE_LAMBDA[plan.reward], seed=plan.seed, **_PPO
-        )
-        follow_feature(model.policy, "price_lead", _SHARPNESS)
+        buffer = PacedBuffer if env_id == CANDIDATES_V0 else PacedDictBuffer
+        options = _PPO | {"gae_lambda": _GAE_LAMBDA[plan.reward], "rollout_buffer_class": buffer}
+        model = MaskablePPO(SharedScorerPolicy, env, schedule, seed=plan.seed, **options)
+        follow_feature(model.policy, *_FIRST_SCORES[env_id])
         model.osm_gym_run = {"settings": plan.settings(), "history": []}
     if env_id == CANDIDATES_V1:
         count, rng = min(plan.steps // _STEPS_A_LESSON, _MOST_LESSONS), np.random.default_rng([plan.seed, 1])
-        if lessons := draw_lessons(problems, count, rng):
-            teach(model.policy, lessons)
+        guide(model, draw_lessons(problems, count, rng), *_FIRST_SCORES[env_id])
     # Neighbouring seeds, and the parts of a resumed run, must not share episodes.
     model.set_random_seed(stream_key("training", plan.seed, model.num_timesteps) % 2**31)
     return model

@@ -26,13 +26,17 @@ def _layers(widths: list[int]) -> list[nn.Module]:
     return [part for pair in itertools.pairwise(widths) for part in (nn.Linear(*pair), nn.ReLU())]
 
 
-def _logits(scorer: nn.Sequential, observations: torch.Tensor) -> torch.Tensor:
-    """Each candidate's score, and then 0 for skipping, unless a match is sure to be at least as good."""
-    table = observations.reshape(len(observations), -1, scorer[0].in_features)
+def with_skipping(scores: torch.Tensor, table: torch.Tensor) -> torch.Tensor:
+    """The present candidates' scores in their places, and then 0 for skipping, unless a match is sure to be as good."""
     present = table[:, :, PRESENT] > 0
-    scores = table.new_full(present.shape, _NEVER).masked_scatter(present, scorer(table[present]))
+    placed = table.new_full(present.shape, _NEVER).masked_scatter(present, scores)
     must_match = present[:, :1] & (table[:, :1, MAY_WAIT] == 0)
-    return torch.cat([scores, must_match.to(scores.dtype) * _NEVER], dim=1)
+    return torch.cat([placed, must_match.to(placed.dtype) * _NEVER], dim=1)
+
+
+def _logits(scorer: nn.Sequential, observations: torch.Tensor) -> torch.Tensor:
+    table = observations.reshape(len(observations), -1, scorer[0].in_features)
+    return with_skipping(scorer(table[table[:, :, PRESENT] > 0]), table)
 
 
 class _Heads(nn.Module):

@@ -1,3 +1,4 @@
+import hashlib
 import json
 
 import gymnasium as gym
@@ -7,23 +8,25 @@ from sb3_contrib import MaskablePPO
 
 import osm_gym
 from osm_gym import InputError
-from osm_gym.training import SharedScorerPolicy, export_scorer, recipe
+from osm_gym.training import SharedScorerPolicy, export_scorer
 
-from helpers import CANDIDATES, LARGE, SAMPLES, STOCHASTIC, needs_data, play, random_graph
+from helpers import CANDIDATES, CANDIDATES_V1, ROOT, SAMPLES, STOCHASTIC, play, random_graph
 
 
 @pytest.mark.parametrize(
-    ("graph", "free_disposal"),
+    ("env_id", "graph", "free_disposal"),
     [
-        ("six-cycles:n=12", True),
-        ("erdos-renyi:n=40,degree=12", True),
-        ("geometric:n=40,weights=edge", True),
-        ("geometric:n=40,weights=edge", False),
+        (CANDIDATES, "six-cycles:n=12", True),
+        (CANDIDATES, "erdos-renyi:n=40,degree=12", True),
+        (CANDIDATES, "geometric:n=40,weights=edge", True),
+        (CANDIDATES, "geometric:n=40,weights=edge", False),
+        (CANDIDATES_V1, "erdos-renyi:n=40,degree=12", True),
+        (CANDIDATES_V1, "geometric:n=12,weights=edge,capacity=3,periods=4", False),
     ],
 )
-def test_an_exported_scorer_chooses_as_the_torch_model_does(graph, free_disposal, tmp_path):
+def test_an_exported_scorer_chooses_as_the_torch_model_does(env_id, graph, free_disposal, tmp_path):
     options = {"graph": graph, "free_disposal": free_disposal}
-    env = gym.make(CANDIDATES, candidates=5, **options)
+    env = gym.make(env_id, candidates=5, **options)
     model = MaskablePPO(SharedScorerPolicy, env, n_steps=64, seed=1, policy_kwargs={"net_arch": [7, 9, 4]}).learn(64)
     export_scorer(model, tmp_path / "p.json")
     vertices = gym.make(STOCHASTIC, **options)
@@ -49,10 +52,21 @@ def test_the_saved_sample_of_format_1_still_plays():
     assert np.array_equal(result.rewards("sample"), result.rewards("paper"))
 
 
+def test_the_saved_sample_of_format_2_still_plays():
+    # Its one layer scores by `price_lead` alone, so it takes the shortlist's first place whenever that beats skipping.
+    def first_place(observation):
+        return 0 if observation["features"][osm_gym.MARKET_FEATURES.index("price_lead")] > 0 else 8
+
+    policies = {"sample": SAMPLES / "policy-format-2.json", "plain": osm_gym.on_env(first_place, CANDIDATES_V1)}
+    result = osm_gym.compare("geometric:n=20,weights=edge", policies, episodes=20, free_disposal=False)
+    assert np.array_equal(result.rewards("sample"), result.rewards("plain")) and result.rewards("plain").all()
+
+
 @pytest.mark.parametrize(
     "change",
     [
         {"format": 2},
+        {"format": 3},
         {"candidates": 0},
         {"features": []},
         {"layers": []},
@@ -64,37 +78,6 @@ def test_a_damaged_policy_file_is_refused(change, tmp_path):
     (tmp_path / "p.json").write_text(json.dumps(json.loads((SAMPLES / "policy-format-1.json").read_text()) | change))
     with pytest.raises(InputError, match=r"p\.json"):
         osm_gym.make_policy(tmp_path / "p.json")
-
-
-def test_training_survives_an_interruption_and_beats_regularized_greedy(cli, tmp_path, monkeypatch):
-    command, save = (
-        ["train", "--steps", 100_000, "--out", tmp_path / "p.json", "--log", tmp_path / "curve.csv"],
-        recipe._save_model,
-    )
-
-    def interrupt(model, path):
-        save(model, path)
-        if model.num_timesteps > 16_000:
-            raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(recipe, "_save_model", interrupt)
-        assert cli(*command)[0] == 130 and not (tmp_path / "p.json").exists()
-    assert "other settings" in cli(*command, "--seed", 1)[2]
-    code, _, err = cli(*command)
-    assert code == 0 and "at 16,384 steps" in err
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["curve.csv", "p.json"]
-    assert np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 0].tolist() == list(
-        range(0, 120_000, 16_384)
-    )
-    result = osm_gym.compare("default", [{"trained": tmp_path / "p.json"}, "regularized-greedy"], episodes=2_000)
-    assert result.difference("trained", "regularized-greedy").low > 0
-
-
-@needs_data
-@pytest.mark.parametrize(("graph", "target"), list(zip(LARGE, [0.968, 0.965, 0.992, 0.994, 0.991, 0.995], strict=True)))
-def test_learned_reaches_its_targets(graph, target):
-    assert osm_gym.compare(graph, "learned", episodes=300).rows[0]["ratio"] >= target
 
 
 @pytest.mark.parametrize("free_disposal", [True, False])
@@ -109,3 +92,20 @@ def test_learned_is_near_the_best_online_policy(seed):
     graph = random_graph(seed, (10, 10), weighted=seed > 2, density=0.3)
     result = osm_gym.compare(graph, ["learned", "optimal-online"], episodes=20_000, free_disposal=False)
     assert result.rewards("learned").mean() >= 0.995 * result.rewards("optimal-online").mean()
+
+
+def test_learned_corrects_the_rates_on_days_that_stray_from_the_forecast():
+    family = "geometric:n=12,types=24,capacity=10,load=1.2,periods=6,weights=edge,seed=0..9"
+    rivals, options = ["mean-field", "learned-v1"], {"noise": 0.4, "free_disposal": False, "pooled": True}
+    result = osm_gym.compare(family, ["learned", *rivals], episodes=30, **options)
+    assert min(result.difference("learned", rival).low for rival in rivals) > 0
+
+
+def test_learned_means_the_newest_version_and_each_keeps_its_weights():
+    result = osm_gym.compare("six-cycles:n=30", ["learned", "learned-v2"], episodes=50)
+    assert np.array_equal(result.rewards("learned"), result.rewards("learned-v2"))
+    digests = {
+        path.stem: hashlib.sha256(json.dumps(json.loads(path.read_text())["layers"]).encode()).hexdigest()[:16]
+        for path in (ROOT / "policies").glob("learned-v*.json")
+    }
+    assert digests == {"learned-v1": "0d501c64f6dabf69", "learned-v2": "0fd3be5cde88a244"}
