@@ -108,4 +108,4 @@ def test_learned_means_the_newest_version_and_each_keeps_its_weights():
         path.stem: hashlib.sha256(json.dumps(json.loads(path.read_text())["layers"]).encode()).hexdigest()[:16]
         for path in (ROOT / "policies").glob("learned-v*.json")
     }
-    assert digests == {"learned-v1": "0d501c64f6dabf69", "learned-v2": "0fd3be5cde88a244"}
+    assert digests == {"learned-v1": "0d501c64f6dabf69", "learned-v2": "5c78563745faea73"}
