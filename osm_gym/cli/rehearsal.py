@@ -28,6 +28,7 @@ def _toy_like(graph: TypeGraph) -> str:
 
 def _rehearse(graph: str, *names: str) -> None:
     problem = Problem(graph, jobs=1)
+    _ = problem.x  # The comparison waits for the LP early, and for the optimum late.
     problem.hindsight.optima(problem.arrivals.draw(0, 0, 1))
     for name in reversed(names):
         with contextlib.suppress(InputError):  # The toy does not suit it.

@@ -17,6 +17,7 @@ _NEEDED = {
         "CPUCodegen._pass_builder",
         "CPUCodegen.magic_tuple",
         "JITCodeLibrary._finalize_final_module",
+        "JITCodeLibrary._optimize_final_module",
         "JITCodeLibrary._optimize_functions",
         "RuntimeLinker.PREFIX",
     ],

@@ -1,7 +1,7 @@
 """Numba's compiler, less the work that no kernel profits from.
 
 Left alone, Numba makes machine code of every function, though a callee only ever runs as a copy inside its caller.
-An `inline` function is still optimised alone: without that, the largest kernels run 8% more instructions.
+It also optimises an `inline` function alone and again within each caller, which pays only for the small ones.
 """
 
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from numba.core.codegen import JITCodeLibrary, RuntimeLinker
 from numba.core.compiler import Compiler, Flags
 
 _WRAPPER = "_ZN7cpython"  # How the symbol begins of the code that unpacks Python's arguments.
+_MOST_BYTES_OPTIMISED_ALONE = 20_000  # Of bitcode.
 
 
 def has_ring(library: Any) -> bool:
@@ -77,6 +78,12 @@ class _Callee(_Library):
         """There is no machine code to point at it. `connect_environments` does so for the caller's."""
 
 
+class _Inlined(_Callee):
+    def _optimize_final_module(self) -> None:
+        if has_ring(self) or len(self._final_module.as_bitcode()) <= _MOST_BYTES_OPTIMISED_ALONE:
+            super()._optimize_final_module()
+
+
 class _CalledKernel(_Callee):
     """A callee that is not inlined."""
 
@@ -104,7 +111,7 @@ class Pipeline(Compiler):
     def define_pipelines(self) -> Any:
         state, kind = self.state, _Library
         if state.flags.no_cpython_wrapper and state.flags.no_cfunc_wrapper:
-            kind = _Callee if state.flags.forceinline else _CalledKernel
+            kind = _Inlined if state.flags.forceinline else _CalledKernel
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         return super().define_pipelines()
