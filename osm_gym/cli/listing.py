@@ -16,7 +16,7 @@ ADVICE = (
     Advice(
         "You know nothing of the arrivals", ("dual-descent", "greedy"), ("display-ads", "perturbed-greedy", "ranking")
     ),
-    Advice("A log, or rates that may be wrong", ("re-solve", "mean-field", "learned"), ("display-ads",)),
+    Advice("A log, or rates that may be wrong", ("learned", "re-solve", "mean-field"), ("display-ads",)),
     Advice("Ordered arrivals, or rates by period", ("mean-field", "learned", "optimal-online"), ("greedy",)),
     Advice("Capacities above 1", ("mean-field", "re-solve", "learned"), ("regularized-greedy", "display-ads")),
     Advice("Weights, without free disposal", ("mean-field", "learned", "bid-price"), ("multistage-suggested",)),
