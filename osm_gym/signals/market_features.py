@@ -45,6 +45,7 @@ _WIDTH = len(MARKET_FEATURES)
 _WORK = 1.5e6  # An episode's fits may take this much `pass_work`, within these limits.
 _FEWEST_FITS, _MOST_FITS = 8, 48
 _ARRIVALS_A_FIT, _MOST_PLAIN_FITS = 25, 11  # For the paper's problem.
+_MOST_WORK, _FITS_ON_ANY_GRAPH = 2e7, 2  # On a huge graph, fits cost most and add least.
 
 
 class MarketPlan(NamedTuple):
@@ -68,11 +69,13 @@ class MarketMemory(NamedTuple):
 
 def _lean_plan(problem: Problem) -> MarketPlan:
     graph, field = problem.graph, mean_field.field_plan(problem)
-    affordable = _WORK / mean_field.pass_work(field)
+    work = mean_field.pass_work(field)
+    affordable = _WORK / work
     fits = int(np.clip(affordable, _FEWEST_FITS, _MOST_FITS))
     passes = 2 if affordable >= 8 * fits else 1
     if graph.unit_capacities and not graph.weighted:  # Here the forecast follows the state well between a few fits.
         fits, passes = int(np.clip(graph.rates.sum() / _ARRIVALS_A_FIT, _FEWEST_FITS, _MOST_PLAIN_FITS)), 1
+    fits = min(fits, max(int(_MOST_WORK / work), _FITS_ON_ANY_GRAPH))
     inner = paper.feature_plan(problem, lean_support_of)
     duals = None if graph.unit_capacities else fluid.fluid_plan(problem)  # The LP says little of a single place.
     return MarketPlan(inner, field, duals, fits, passes, float(graph.rates.sum()))

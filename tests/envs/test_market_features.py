@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 import osm_gym
 from osm_gym import MARKET_FEATURES, TypeGraph
+from osm_gym.signals import market_features
 
 from helpers import CANDIDATES_V1, SAMPLES, play, random_market
 
@@ -14,6 +15,17 @@ from helpers import CANDIDATES_V1, SAMPLES, play, random_market
 def table(observation):
     rows = observation["features"].reshape(-1, len(MARKET_FEATURES))
     return dict(zip(MARKET_FEATURES, rows[: observation["action_mask"][:-1].sum()].T, strict=True))
+
+
+def test_a_graph_that_is_too_much_work_is_refitted_only_once(monkeypatch):
+    def paces():
+        env, seen = gym.make(CANDIDATES_V1, graph="erdos-renyi:n=60,degree=20"), set()
+        play(env, lambda observation: seen.update(table(observation)["pace"].tolist()) or 0, seed=0)
+        return len(seen)
+
+    assert paces() > 4
+    monkeypatch.setattr(market_features, "_MOST_WORK", 100)
+    assert paces() == 2
 
 
 @pytest.mark.parametrize("seed", range(4))
