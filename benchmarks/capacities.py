@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 
 import numpy as np
-from timing import medians, print_table, python
+from timing import medians, print_table, printed_with_peak
 
 import osm_gym
 from osm_gym.arrivals.process import ArrivalProcess
@@ -23,7 +23,7 @@ MARKETS = [
     "bikeshare",
 ]
 _ONE_EPISODE = """
-import resource, sys, time, osm_gym
+import sys, time, osm_gym
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 def seconds(graph):
@@ -34,7 +34,7 @@ def seconds(graph):
     Rollout(osm_gym.make_policy("greedy"), problem, 0).play(episode, 0)
     return solved - began, time.perf_counter() - solved
 seconds("erdos-renyi:n=8,capacity=2,weights=edge")
-print(*seconds(sys.argv[1]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+print(*seconds(sys.argv[1]))
 """
 
 
@@ -43,9 +43,9 @@ def large_market(_):
 
     def row(free_disposal):
         with tempfile.TemporaryDirectory() as folder:
-            run = partial(python, "-c", _ONE_EPISODE, LARGE_MARKET, free_disposal)
-            runs = [run(env=os.environ | {"OSM_GYM_CACHE": folder}).stdout.split() for _ in range(4)]
-        optimum, greedy, megabytes = np.median(np.array(runs[1:], float), axis=0)
+            run = partial(printed_with_peak, _ONE_EPISODE, LARGE_MARKET, free_disposal)
+            runs = [run(env=os.environ | {"OSM_GYM_CACHE": folder}) for _ in range(4)]
+        optimum, greedy, megabytes = np.median(runs[1:], axis=0)
         return "yes" if free_disposal else "no", f"{optimum:.3f}", f"{greedy:.3f}", f"{megabytes:,.0f}"
 
     header = ["free disposal", "optimum, seconds", "greedy, seconds", "MB"]

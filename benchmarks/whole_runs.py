@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from timing import LARGE, medians, print_table, python
+from timing import LARGE, medians, print_table, printed_with_peak, python
 
 import osm_gym
 from osm_gym.evaluation.paper import published
@@ -14,14 +14,14 @@ from osm_gym.evaluation.paper import published
 NINE = ["regularized-greedy", "stochastic-swor", "poisson-ocs", "top-half", "correlated-sampling"]
 NINE += ["min-degree", "balance-swor", "balance-ocs", "ranking"]
 _MEASURED = """
-import resource, sys, time, osm_gym
+import sys, time, osm_gym
 from osm_gym.engine.problem import Problem
 def work(graph):
     {}
 work("default")
 began = time.perf_counter()
 work(sys.argv[1])
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+print(time.perf_counter() - began)
 """
 
 
@@ -34,11 +34,11 @@ def _without_caches(*names):
 def _measured(work, graph):
     """Median seconds and peak MB of three fresh processes, with no cached reference."""
     runs = [
-        python("-c", _MEASURED.format(work), graph, env=env)
+        printed_with_peak(_MEASURED.format(work), graph, env=env)
         for _ in range(3)
         for env in _without_caches("OSM_GYM_CACHE")
     ]
-    seconds, megabytes = np.median([[float(word) for word in run.stdout.split()] for run in runs], axis=0)
+    seconds, megabytes = np.median(runs, axis=0)
     return f"{seconds:.1f}", f"{megabytes:,.0f}"
 
 
