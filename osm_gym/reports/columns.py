@@ -13,6 +13,11 @@ class Column(NamedTuple):
     title: str
     text: Callable[[Line], str]
     lead_over: Line | None = None
+    wraps: bool = False
+
+
+def _worst(line: Line) -> str:
+    return f"{shorten(line.worst[0], 34)}: {line.worst[1]:.4f}"
 
 
 def _overruled(line: Line) -> str:
@@ -36,7 +41,7 @@ def main_columns(section: Section) -> list[Column]:
     if section.pooled:
         columns.append(Column("mean of ratios", lambda line: f"{line.mean_ratio:.4f}"))
     if len(section.graphs) > 1:
-        columns.append(Column("worst graph", lambda line: f"{shorten(line.worst[0], 34)}: {line.worst[1]:.4f}"))
+        columns.append(Column("worst graph", _worst, wraps=True))
     if any(line.overruled is not None for line in section.lines):
         columns.append(Column("overruled", _overruled))
     if any(line.illegal_actions for line in section.lines):
