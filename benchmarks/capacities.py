@@ -9,7 +9,7 @@ from timing import medians, print_table, printed_with_peak
 
 import osm_gym
 from osm_gym.arrivals.process import ArrivalProcess
-from osm_gym.offline.assignment import solve_counts
+from osm_gym.offline.matching.assignment import solve_counts
 from osm_gym.offline.optimum import Hindsight
 
 # 100 types, 20 vertices of capacity 25,000, and a million arrivals.

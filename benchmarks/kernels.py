@@ -11,8 +11,8 @@ from timing import LARGE, medians, print_table
 import osm_gym
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.graphs.catalogue import CATALOGUE
-from osm_gym.lookup import registered
+from osm_gym.graphs.datasets.catalogue import CATALOGUE
+from osm_gym.registry import registered
 
 SLOW = ("learned", "least-demand", "mean-field", "re-solve", "balanced-flow")
 

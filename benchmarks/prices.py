@@ -9,12 +9,12 @@ from timing import medians, print_table
 
 import osm_gym
 from osm_gym.arrivals.episodes import episode_key
+from osm_gym.ceiling import ceiling_of
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.engine.state import Arrival, elapsed, new_state
-from osm_gym.evaluation import statistics
-from osm_gym.evaluation.ceiling import ceiling_of
-from osm_gym.signals.prices.timing import refit_is_due
+from osm_gym.prices.timing import refit_is_due
+from osm_gym.results import statistics
 from osm_gym.suites import generated, public
 
 PRICED = ["mean-field", "bid-price", "re-solve", "dual-descent"]

@@ -40,12 +40,12 @@ def collect(features, masks):
         outcome = torch.as_tensor(rewards).float(), torch.as_tensor(~terminated)
         steps.append((features, masks, actions, distribution.log_prob(actions), *outcome))
         features, masks = tensors(observations)
-    seen, legal, actions, log_chances, rewards, goes_on = map(torch.stack, zip(*steps, strict=True))
+    seen, legal, actions, log_chances, rewards, next_non_terminal = map(torch.stack, zip(*steps, strict=True))
     values = critic(torch.cat([seen, features[None]]))[..., 0]
     advantages = torch.zeros_like(values)
     for step in reversed(range(N_STEPS)):
         ahead = values[step + 1] + GAE_LAMBDA * advantages[step + 1]
-        advantages[step] = rewards[step] + goes_on[step] * ahead - values[step]
+        advantages[step] = rewards[step] + next_non_terminal[step] * ahead - values[step]
     batch = seen, legal, actions, log_chances, advantages[:-1], (advantages + values)[:-1]
     return [part.flatten(0, 1) for part in batch], (features, masks)
 

@@ -15,30 +15,30 @@ from osm_gym.support.version import __version__
 if TYPE_CHECKING:
     from osm_gym import policies, wrappers
     from osm_gym.arrivals.episodes import Arrivals
-    from osm_gym.arrivals.log import ArrivalLog
-    from osm_gym.arrivals.log_reading import read_log
+    from osm_gym.arrivals.logs.log import ArrivalLog
+    from osm_gym.arrivals.logs.reading import read_log
     from osm_gym.benchmarking import benchmark
     from osm_gym.comparison import Result, compare, load_result
-    from osm_gym.evaluation.players import on_candidates, on_env
-    from osm_gym.evaluation.safety import safe
+    from osm_gym.features.market import MARKET_FEATURES
+    from osm_gym.features.paper import FEATURES
     from osm_gym.graphs.convert import from_dataframe, from_networkx
     from osm_gym.graphs.graph_file import save_graph
     from osm_gym.graphs.loading import load_graph
     from osm_gym.graphs.points import from_points
     from osm_gym.graphs.type_graph import TypeGraph
-    from osm_gym.lookup import make_policy
-    from osm_gym.offline.natural_lp import natural_lp
+    from osm_gym.offline.lp.natural_lp import natural_lp
     from osm_gym.offline.optimum import hindsight_optimum
-    from osm_gym.signals.features import FEATURES
-    from osm_gym.signals.market_features import MARKET_FEATURES
+    from osm_gym.players.making import on_candidates, on_env
+    from osm_gym.players.safety import safe
+    from osm_gym.registry import make_policy
     from osm_gym.support.errors import GuessWarning
 
 _HOMES = {
-    "ArrivalLog": "arrivals.log",
+    "ArrivalLog": "arrivals.logs.log",
     "Arrivals": "arrivals.episodes",
-    "FEATURES": "signals.features",
+    "FEATURES": "features.paper",
     "GuessWarning": "support.errors",
-    "MARKET_FEATURES": "signals.market_features",
+    "MARKET_FEATURES": "features.market",
     "Result": "comparison",
     "TypeGraph": "graphs.type_graph",
     "benchmark": "benchmarking",
@@ -49,12 +49,12 @@ _HOMES = {
     "hindsight_optimum": "offline.optimum",
     "load_graph": "graphs.loading",
     "load_result": "comparison",
-    "make_policy": "lookup",
-    "natural_lp": "offline.natural_lp",
-    "on_candidates": "evaluation.players",
-    "on_env": "evaluation.players",
-    "read_log": "arrivals.log_reading",
-    "safe": "evaluation.safety",
+    "make_policy": "registry",
+    "natural_lp": "offline.lp.natural_lp",
+    "on_candidates": "players.making",
+    "on_env": "players.making",
+    "read_log": "arrivals.logs.reading",
+    "safe": "players.safety",
     "save_graph": "graphs.graph_file",
 }
 __all__ = [

@@ -50,11 +50,13 @@ __all__ = [
 # The parts of the shipped policies. Nothing below is promised.
 # ruff: noqa: F401
 from osm_gym.engine.choices import NO_KEY, edge_key, edge_of, key_if_free
+from osm_gym.engine.remaining_rates import rate_ahead
 from osm_gym.engine.state import open_places
+from osm_gym.features.scorer import TIE, Network, Scorer, load_scorer, score
+from osm_gym.features.shortlist import FeatureSet
 from osm_gym.graphs.loading import GraphSource
 from osm_gym.graphs.type_graph import TypeGraph, find_edge
-from osm_gym.signals.outlook import rate_ahead
-from osm_gym.signals.potential import (
+from osm_gym.potential import (
     POTENTIAL_PROOFS,
     Potential,
     Screen,
@@ -78,7 +80,8 @@ from osm_gym.signals.potential import (
     x_loss,
     y_loss,
 )
-from osm_gym.signals.prices.fluid import (
+from osm_gym.potential.runs import Runs, opening_runs, raise_lightest, reset_runs
+from osm_gym.prices.fluid import (
     FluidMemory,
     FluidPlan,
     fluid_memory,
@@ -87,8 +90,8 @@ from osm_gym.signals.prices.fluid import (
     refit_fluid,
     start_fluid,
 )
-from osm_gym.signals.prices.held import replaces
-from osm_gym.signals.prices.mean_field import (
+from osm_gym.prices.held import replaces
+from osm_gym.prices.mean_field import (
     FieldMemory,
     FieldPlan,
     advance_field,
@@ -99,10 +102,7 @@ from osm_gym.signals.prices.mean_field import (
     start_field,
     update_field,
 )
-from osm_gym.signals.prices.timing import progress, refit_is_due
-from osm_gym.signals.runs import Runs, opening_runs, raise_lightest, reset_runs
-from osm_gym.signals.scorer import TIE, Network, Scorer, load_scorer, score
-from osm_gym.signals.shortlist import FeatureSet
+from osm_gym.prices.timing import progress, refit_is_due
 from osm_gym.support.arrays import Floats, Indices, Ints, Singles, row_starts, running_totals
 from osm_gym.support.files import PathLike
 from osm_gym.support.streams import new_stream, stream_key

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from osm_gym.comparison import Result, finish
-from osm_gym.evaluation.players import Policies
-from osm_gym.evaluation.record import Settings
 from osm_gym.evaluation.suite_cases import plan_benchmark
 from osm_gym.evaluation.workers import DaskClient, Workers
+from osm_gym.players.making import Policies
+from osm_gym.results.record import Settings
 
 
 def benchmark(

@@ -5,18 +5,18 @@ from typing import Any, Unpack
 
 from osm_gym.engine.rules import RULE_NAMES, RuleKeywords
 from osm_gym.evaluation.cases import Graphs, each_graph, make_case
-from osm_gym.evaluation.lines import Line, Section
-from osm_gym.evaluation.lineup import DEFAULT_POLICIES, lineup
-from osm_gym.evaluation.players import Policies
-from osm_gym.evaluation.record import POOLED, Record, Settings
-from osm_gym.evaluation.record_file import means_only, read_record
+from osm_gym.evaluation.policy_selection import DEFAULT_POLICIES, select_policies
 from osm_gym.evaluation.rerun import plan_rerun
-from osm_gym.evaluation.rows import all_rows, rows
-from osm_gym.evaluation.statistics import Estimate
-from osm_gym.evaluation.summary import Summary
 from osm_gym.evaluation.sweep import Sweep
 from osm_gym.evaluation.workers import DaskClient, Workers
+from osm_gym.players.making import Policies
 from osm_gym.reports import formats, page, terminal
+from osm_gym.results.lines import Line, Section
+from osm_gym.results.record import POOLED, Record, Settings
+from osm_gym.results.record_file import means_only, read_record
+from osm_gym.results.rows import all_rows, rows
+from osm_gym.results.statistics import Estimate
+from osm_gym.results.summary import Summary
 from osm_gym.support.arrays import Floats, read_only
 from osm_gym.support.errors import InputError, check_choice
 from osm_gym.support.files import PathLike
@@ -117,7 +117,7 @@ def _line(section: Section, policy: str, reference: str | None) -> Line:
 
 def finish(sweep: Sweep, workers: Workers, progress: bool) -> Result:
     result = Result(sweep.run(workers, progress))
-    sweep.finished.discard()
+    sweep.resume_cache.discard()
     return result
 
 
@@ -166,4 +166,4 @@ def compare(
         check_choice("argument", name, [*RULE_NAMES, *(compare.__kwdefaults__ or ())])
     settings, workers = Settings(seed, pooled, ceiling), Workers(jobs, executor)
     cases = [make_case(source, rules, episodes, jobs) for source in each_graph(graph)]
-    return finish(Sweep(*lineup(cases, policies, greedy=greedy, pooled=pooled), settings), workers, progress)
+    return finish(Sweep(*select_policies(cases, policies, greedy=greedy, pooled=pooled), settings), workers, progress)

@@ -85,7 +85,7 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
 
     def _edges(self, waiting: int) -> Singles:
         graph, problem = self._graph, self._core.problem
-        weights, bars = graph.arrays.weight, self._core.batch.lanes[0].state.bar[graph.arrays.offline]
+        weights, bars = graph.arrays.weight, self._core.batch.slots[0].state.bar[graph.arrays.offline]
         columns = {"weight": weights, "gain": np.maximum(weights - bars, 0), "free": weights > bars}
         columns |= {"arriving": graph.edge_types == waiting, "lp": problem.x, "lp_share": problem.shares}
         return _table(self.EDGE_FEATURES, graph.n_edges, columns)

@@ -36,8 +36,8 @@ from .preparation.balanced_loads import (
     take_place,
 )
 
-_MOST_SCANNING = 5e8  # Of edges × matches, since a solution ends with a pass over all the edges.
-_MOST_MENDING = 5e9  # Of nodes² × offline vertices: filling a vertex can take many steps, each over a whole tree.
+_MAX_SCANNING = 5e8  # Of edges × matches, since a solution ends with a pass over all the edges.
+_MAX_MENDING = 5e9  # Of nodes² × offline vertices: filling a vertex can take many steps, each over a whole tree.
 
 
 class _Memory(NamedTuple):
@@ -81,7 +81,7 @@ class BalancedFlow(Policy):
         graph = problem.graph
         matches = min(graph.rates.sum(), graph.capacities.sum())
         mending = sum(graph.shape) ** 2 * min(matches, graph.n_offline)
-        if graph.n_edges * matches > _MOST_SCANNING or mending > _MOST_MENDING:
+        if graph.n_edges * matches > _MAX_SCANNING or mending > _MAX_MENDING:
             return "solving its flow after every match would take too long. Use a smaller graph, or least-demand."
         return None
 

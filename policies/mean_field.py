@@ -31,7 +31,7 @@ from .pricing import PricePolicy, best_bargain
 
 # An episode may make passes worth this much `pass_work`, within these limits.
 _WORK = 2.5e6
-_FEWEST_FITS, _MOST_FITS, _MOST_PASSES = 8, 64, 2
+_MIN_FITS, _MAX_FITS, _MAX_PASSES = 8, 64, 2
 
 
 class _Plan(NamedTuple):
@@ -79,8 +79,8 @@ class MeanField(PricePolicy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         passes = int(_WORK / pass_work(field_plan(problem)))
-        fits = min(max(passes, _FEWEST_FITS), _MOST_FITS)
-        return _program(problem, fits, min(max(passes // (4 * fits), 1), _MOST_PASSES))
+        fits = min(max(passes, _MIN_FITS), _MAX_FITS)
+        return _program(problem, fits, min(max(passes // (4 * fits), 1), _MAX_PASSES))
 
 
 class BidPrice(PricePolicy):

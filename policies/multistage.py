@@ -36,7 +36,7 @@ from .preparation.wheel import Wheel, edge_at, opposite, wheel_of
 
 _OPENS, _LATE = 0.05, 0.75
 _DUMMY_FREE = math.exp(_OPENS - _LATE)  # The chance that a dummy vertex is free at `_LATE`.
-_MOST_EDGES = 200_000
+_MAX_EDGES = 200_000
 
 
 class _Plan(NamedTuple):
@@ -89,8 +89,8 @@ class MultistageSuggested(Policy):
     def objection(self, problem: Problem) -> str | None:
         if not problem.graph.unit_capacities:
             return "its stages are for vertices with one place. Set the capacities to 1, or use suggested-matching."
-        if problem.graph.n_edges > _MOST_EDGES:
-            return f"its LP is solved for up to {_MOST_EDGES:,} edges. Use a smaller graph, or suggested-matching."
+        if problem.graph.n_edges > _MAX_EDGES:
+            return f"its LP is solved for up to {_MAX_EDGES:,} edges. Use a smaller graph, or suggested-matching."
         return None
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:

@@ -37,9 +37,9 @@ from .preparation.induction import (
     values_by_draws_left,
 )
 
-MOST_OFFLINE = 16
-_MOST_VALUES = 2**24
-_MOST_WORK = 5e9  # Of states × edges × steps. The equation is stiff, so the steps grow with the total rate.
+MAX_OFFLINE = 16
+_MAX_VALUES = 2**24
+_MAX_WORK = 5e9  # Of states × edges × steps. The equation is stiff, so the steps grow with the total rate.
 
 
 class _Plan(NamedTuple):
@@ -108,23 +108,23 @@ class OptimalOnline(Policy):
     name = "optimal-online"
     guarantee = Guarantee(
         None,
-        f"the best online policy: Poisson or ordered, no disposal, up to {MOST_OFFLINE} offline vertices",
+        f"the best online policy: Poisson or ordered, no disposal, up to {MAX_OFFLINE} offline vertices",
         "folklore",
     )
     uses_weights = True
 
     def objection(self, problem: Problem) -> str | None:
         graph, ordered = problem.graph, problem.arrivals.model == "ordered"
-        if (count := np.count_nonzero(graph.capacities)) > MOST_OFFLINE:
-            return f"it handles up to {MOST_OFFLINE} offline vertices, not {count:,}. Use a smaller graph."
-        if (states := (graph.capacities + 1.0).prod()) > 2**MOST_OFFLINE:
-            return f"it handles up to {2**MOST_OFFLINE:,} states, and these capacities give {states:.3g}. Lower them."
+        if (count := np.count_nonzero(graph.capacities)) > MAX_OFFLINE:
+            return f"it handles up to {MAX_OFFLINE} offline vertices, not {count:,}. Use a smaller graph."
+        if (states := (graph.capacities + 1.0).prod()) > 2**MAX_OFFLINE:
+            return f"it handles up to {2**MAX_OFFLINE:,} states, and these capacities give {states:.3g}. Lower them."
         if problem.free_disposal and not graph.vertex_weighted:
             return "it does not model free disposal, which matters with these weights. Turn free disposal off."
         points = graph.n_types if ordered else graph.periods * intervals_a_period(graph)
         steps = 1 if ordered else max(graph.rates.sum(), 20, 4 * graph.periods)
-        size = graph.n_edges + max(graph.n_offline - MOST_OFFLINE, 0) + ordered * graph.n_types**2
-        if states * points > _MOST_VALUES or (states + 1000) * size * steps > _MOST_WORK:
+        size = graph.n_edges + max(graph.n_offline - MAX_OFFLINE, 0) + ordered * graph.n_types**2
+        if states * points > _MAX_VALUES or (states + 1000) * size * steps > _MAX_WORK:
             return "solving it would take too long. Use fewer offline vertices, edges or periods, or lower rates."
         return None
 

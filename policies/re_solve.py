@@ -33,7 +33,7 @@ from .pricing import PricePolicy, best_bargain
 
 _PRIOR_ARRIVALS = 10  # The forecast counts as this many arrivals that came just as expected.
 _NUDGE = 1e-9  # Of the weight: too little to do more than settle a tie.
-_FEWEST_SOLVES, _MOST_SOLVES = 4, 48
+_MIN_SOLVES, _MAX_SOLVES = 4, 48
 _EDGES_AN_EPISODE = 2_000_000  # Solves × edges. Large graphs get fewer solves.
 
 
@@ -60,7 +60,7 @@ def _busyness(graph: GraphArrays, plan: _Plan, memory: _Memory, arrival: Arrival
     """How the arrivals so far compare with those expected."""
     expected = 0.0
     for type_index in range(len(graph.rate)):
-        expected += graph.rate[type_index] - rate_ahead(plan.fluid.outlook, type_index, arrival)
+        expected += graph.rate[type_index] - rate_ahead(plan.fluid.remaining, type_index, arrival)
     return (memory.arrivals[0] + _PRIOR_ARRIVALS) / (expected + _PRIOR_ARRIVALS)
 
 
@@ -77,7 +77,7 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arri
     fluid, quotes = memory.fluid, memory.quotes
     # A type that the graph lacks says nothing about the demand for its vertices.
     memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
-    if refit_is_due(fluid.due, progress(plan.fluid.outlook, state, arrival), plan.solves):
+    if refit_is_due(fluid.due, progress(plan.fluid.remaining, state, arrival), plan.solves):
         fluid.scale[:] = _busyness(graph, plan, memory, arrival)
         refit_fluid(graph, state, plan.fluid, fluid, arrival)
     count = gather_free(graph, state, arrival.type, quotes)
@@ -96,6 +96,6 @@ class ReSolve(PricePolicy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         fluid = fluid_plan(problem)
-        solves = min(max(_EDGES_AN_EPISODE // problem.graph.n_edges, _FEWEST_SOLVES), _MOST_SOLVES)
+        solves = min(max(_EDGES_AN_EPISODE // problem.graph.n_edges, _MIN_SOLVES), _MAX_SOLVES)
         memory = _Memory(fluid_memory(fluid), np.zeros(1, np.int64), new_urn(problem.graph))
         return Program(_decide, _Plan(fluid, solves, problem.may_wait), memory, _start)

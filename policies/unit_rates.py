@@ -6,7 +6,7 @@ import numpy as np
 
 from osm_gym.authoring import SKIP, Indices, Ints, Policy, Problem, Stream, TypeGraph, below, inline, row_starts, signed
 
-_MOST_SPLIT_EDGES = 5_000_000
+_MAX_SPLIT_EDGES = 5_000_000
 
 
 class Copies(NamedTuple):
@@ -55,6 +55,6 @@ class UnitRatePolicy(Policy):
                 f"it needs whole rates, and type {graph.type_labels[broken[0]]} has {graph.rates[broken[0]]:.10g}. "
                 "Round the rates, or use a policy for any rates."
             )
-        if graph.rates @ graph.degrees > _MOST_SPLIT_EDGES:
-            return f"splitting its types to rate 1 gives over {_MOST_SPLIT_EDGES:,} edges. Use a smaller graph."
+        if graph.rates @ graph.degrees > _MAX_SPLIT_EDGES:
+            return f"splitting its types to rate 1 gives over {_MAX_SPLIT_EDGES:,} edges. Use a smaller graph."
         return None

@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import data_equivalence
 import osm_gym
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.graphs.catalogue import CATALOGUE
+from osm_gym.graphs.datasets.catalogue import CATALOGUE
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"

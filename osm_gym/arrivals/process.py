@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from osm_gym.arrivals.episodes import Arrivals, Episodes, empty_episodes, joined
-from osm_gym.arrivals.given import GivenArrivals, checked_arrivals
-from osm_gym.arrivals.law import MODELS, Law, draw_into, fixed_length, new_law, pace_of
-from osm_gym.arrivals.log import ArrivalLog
-from osm_gym.arrivals.truth import noisy, true_period_rates, with_stranger
-from osm_gym.graphs.limits import check_size
+from osm_gym.arrivals.logs.log import ArrivalLog
+from osm_gym.arrivals.replay import GivenArrivals, checked_arrivals
+from osm_gym.arrivals.sampling import MODELS, Law, draw_into, fixed_length, new_law, pace_of
+from osm_gym.arrivals.true_rates import noisy, true_period_rates, with_stranger
 from osm_gym.graphs.type_graph import RatesSource, TypeGraph
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError, check_choice
 from osm_gym.support.files import PathLike
+from osm_gym.support.limits import check_size
 from osm_gym.support.streams import new_stream
 
 ArrivalSource = str | ArrivalLog | GivenArrivals

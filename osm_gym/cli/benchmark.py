@@ -25,8 +25,8 @@ def benchmark(
 
     A .md file from --out is a leaderboard. If it is interrupted, the same command carries on.
     """
-    from osm_gym.evaluation.record import Settings
     from osm_gym.evaluation.suite_cases import plan_benchmark
+    from osm_gym.results.record import Settings
 
     settings, policies = Settings(seed, pooled=True, ceiling=ceiling), running.parsed(policy)
     runner.run(

@@ -31,11 +31,11 @@ def compare(
     If it is interrupted, the same command carries on from the cells that were finished.
     """
     from osm_gym.evaluation.cases import each_graph, make_case
-    from osm_gym.evaluation.lineup import lineup
-    from osm_gym.evaluation.record import Settings
+    from osm_gym.evaluation.policy_selection import select_policies
     from osm_gym.evaluation.sweep import Sweep
+    from osm_gym.results.record import Settings
 
     settings = Settings(seed, pooled, ceiling)
     loaded = map(read, each_graph(graphs or "default"))
     cases = [make_case(graph, rules.keywords, episodes, runner.jobs, rules.fit_for(graph)) for graph in loaded]
-    runner.run(Sweep(*lineup(cases, running.parsed(policy), greedy=greedy, pooled=pooled), settings))
+    runner.run(Sweep(*select_policies(cases, running.parsed(policy), greedy=greedy, pooled=pooled), settings))

@@ -33,9 +33,9 @@ def listing(as_json: options.AsJson = False) -> None:
     """Show the policies with their guarantees and which to use, the graphs and the environments."""
     import gymnasium
 
-    from osm_gym.graphs.catalogue import CATALOGUE
-    from osm_gym.graphs.generators import COMMON_OPTIONS, FAMILIES
-    from osm_gym.lookup import policy_class, registered
+    from osm_gym.graphs.datasets.catalogue import CATALOGUE
+    from osm_gym.graphs.generated.specs import COMMON_OPTIONS, FAMILIES
+    from osm_gym.registry import policy_class, registered
     from osm_gym.reports.terminal import plain, table
 
     guarantees = {name: policy_class(name).guarantee for name in registered()}

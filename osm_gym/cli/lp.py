@@ -22,7 +22,7 @@ def lp(
     as_json: options.AsJson = False,
 ) -> None:
     """Solve the Natural LP, with a certified upper bound."""
-    from osm_gym.offline.natural_lp import natural_lp
+    from osm_gym.offline.lp.natural_lp import natural_lp
 
     solution = natural_lp(read(graph), tolerance, arrivals=arrivals)
     if as_json:

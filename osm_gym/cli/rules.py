@@ -11,10 +11,10 @@ from osm_gym.support.errors import InputError
 from osm_gym.support.text import printable
 
 if TYPE_CHECKING:
-    from osm_gym.arrivals.log import ArrivalLog
+    from osm_gym.arrivals.logs.log import ArrivalLog
     from osm_gym.engine.rules import Rules
-    from osm_gym.evaluation.record import Fit
     from osm_gym.graphs.type_graph import TypeGraph
+    from osm_gym.results.record import Fit
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,8 @@ def rule_flags(
         bool | None, typer.Option(help="Whether to fit rates to the log.", show_default="if the graph has none")
     ] = None,
 ) -> RuleFlags:
-    from osm_gym.arrivals.log_reading import read_log
-    from osm_gym.evaluation.record import Fit
+    from osm_gym.arrivals.logs.reading import read_log
+    from osm_gym.results.record import Fit
 
     reading: dict[str, Any] = {"time": time_column, "type": type_column, "episode": episode_column}
     reading |= {"day_first": day_first, "sheet": log_sheet, "encoding": log_encoding}

@@ -30,7 +30,7 @@ MeansOnly = Annotated[bool, typer.Option("--means-only", help="Save only the mea
 
 
 def _policy(text: str) -> Any:
-    from osm_gym.lookup import split_suffixes
+    from osm_gym.registry import split_suffixes
 
     name, equals, members = text.partition("=")
     is_path = os.path.exists(split_suffixes(text)[0])  # noqa: PTH110 (Path.exists raises on an overlong name.)
@@ -68,15 +68,15 @@ class Runner:
 
     def run(self, sweep: "Sweep") -> None:
         """Prints the result even if a file fails, and then keeps the finished cells."""
-        from osm_gym.cli.rehearsal import rehearsal
-        from osm_gym.evaluation.record_file import means_only
-        from osm_gym.evaluation.rows import brief_document
-        from osm_gym.evaluation.summary import Summary
+        from osm_gym.cli.precompile import precompiling
         from osm_gym.evaluation.workers import Workers
         from osm_gym.reports import formats, remarks, terminal
+        from osm_gym.results.record_file import means_only
+        from osm_gym.results.rows import brief_document
+        from osm_gym.results.summary import Summary
 
         graph, names = sweep.cases[0].problem.graph, [player.record.source for player in sweep.players]
-        with _cluster(self.scheduler) as executor, rehearsal(graph, names, self.jobs):
+        with _cluster(self.scheduler) as executor, precompiling(graph, names, self.jobs):
             summary = Summary(sweep.run(Workers(self.jobs, executor), progress=True))
         saved, failures = Summary(means_only(summary.record)) if self.means_only else summary, []
         for path in self.out:
@@ -92,7 +92,7 @@ class Runner:
             options.show(terminal.as_renderable(summary))
         if failures:
             raise InputError(" ".join([*failures, "The finished cells are kept, so running this again is quick."]))
-        sweep.finished.discard()
+        sweep.resume_cache.discard()
 
 
 def running_flags(

@@ -37,7 +37,7 @@ def train(
     """
     from osm_gym.engine.rules import DEFAULT_RULES
     from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1
-    from osm_gym.graphs.generators import expand_seeds
+    from osm_gym.graphs.generated.specs import expand_seeds
     from osm_gym.training import recipe
     from osm_gym.training.plan import GENERATED, Plan
 

@@ -9,8 +9,8 @@ import numpy as np
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.engine.rules import DEFAULT_RULES, RuleKeywords, Rules
 from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.offline.lp.natural_lp import LPSolution
 from osm_gym.offline.monte_carlo import within_rates
-from osm_gym.offline.natural_lp import LPSolution
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.offline.reference import given_shares, lp_solution, sampled_frequencies
 from osm_gym.support.arrays import Floats

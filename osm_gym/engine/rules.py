@@ -4,15 +4,15 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Self, TypedDict, Unpack
 
-from osm_gym.arrivals.law import MODELS
 from osm_gym.arrivals.process import ArrivalSource
+from osm_gym.arrivals.sampling import MODELS
 from osm_gym.graphs.type_graph import RatesSource
 from osm_gym.offline.monte_carlo import TIES
 from osm_gym.offline.reference import REFERENCES, ReferenceSource
 from osm_gym.support.errors import InputError, check_choice, check_flag
 from osm_gym.support.files import PathLike
 
-_MOST_NOISE = 3
+_MAX_NOISE = 3
 
 
 class RuleKeywords(TypedDict, total=False):
@@ -44,12 +44,8 @@ class Rules:
             check_choice("reference", self.reference, REFERENCES)
         check_choice("tie rule", self.ties, TIES)
         object.__setattr__(self, "free_disposal", check_flag("free_disposal", self.free_disposal))
-        if (
-            isinstance(self.noise, bool)
-            or not isinstance(self.noise, Real)
-            or not 0 <= float(self.noise) <= _MOST_NOISE
-        ):
-            raise InputError(f"noise must be a number from 0 to {_MOST_NOISE}, such as 0.3, not {self.noise!r}.")
+        if isinstance(self.noise, bool) or not isinstance(self.noise, Real) or not 0 <= float(self.noise) <= _MAX_NOISE:
+            raise InputError(f"noise must be a number from 0 to {_MAX_NOISE}, such as 0.3, not {self.noise!r}.")
         object.__setattr__(self, "noise", float(self.noise))
 
     def replace(self, **changes: Unpack[RuleKeywords]) -> Self:

@@ -10,7 +10,7 @@ CALLS_A_CHECK = 64
 
 
 def warn_of_illegal_actions(status: np.ndarray, has_shortlist: bool) -> bool:
-    """Look at the lanes' counts of actions, and return whether it warned."""
+    """Look at the slots' counts of actions, and return whether it warned."""
     actions, illegal = int(status["actions"].sum()), int(status["illegal_actions"].sum())
     alarms = _ALARMS if has_shortlist else ((_ALARMS[0][0], 0.5),)
     if not any(actions >= least and illegal > share * actions for least, share in alarms):

@@ -1,4 +1,4 @@
-"""Lanes stepped together. Every environment, single or vector, and the evaluation of models sit on this."""
+"""Slots stepped together. Every environment, single or vector, and the evaluation of models sit on this."""
 
 import copy
 import operator
@@ -11,11 +11,11 @@ from osm_gym.arrivals.episodes import Arrivals, episode_key
 from osm_gym.engine.problem import Problem
 from osm_gym.envs.advice import CALLS_A_CHECK, warn_of_illegal_actions
 from osm_gym.envs.forking import forked
-from osm_gym.envs.lanes import DRAW, IDLE, REPLAY, STATUS, STEP, new_lane, put_episode
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.rendering import MODES, render
 from osm_gym.envs.rewards import REWARDS
-from osm_gym.envs.stepping import lane_kernel
+from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, new_slot, put_episode
+from osm_gym.envs.stepping import slot_kernel
 from osm_gym.envs.view import View
 from osm_gym.support.arrays import Singles
 from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
@@ -42,9 +42,9 @@ class Batch:
         self.masks = np.zeros((size, view.action_space.n), np.int8)
         self.masks[:, -1] = 1
         self.problems: list[Any] = [None] * size
-        self.lanes: Any = None
+        self.slots: Any = None
         self.floats: Any = None  # Of the last `advance`.
-        self._unplaced = set(range(size))  # These have no lane of their own yet.
+        self._unplaced = set(range(size))  # These have no slot of their own yet.
         self._plans: dict[Problem, Any] = {}
         self._kernel: Any = None
         self._calls_to_check = CALLS_A_CHECK if advises else -1
@@ -59,7 +59,7 @@ class Batch:
         self.status[index]["key"], self.status[index]["episode"] = stream_key("environment", seed), 0
 
     def begin(self, indices: Any, options: Mapping[str, Any] | None = None) -> None:
-        """Have the next `advance` start a new episode in these lanes."""
+        """Have the next `advance` start a new episode in these slots."""
         only = self.source.only
         if only and not self._unplaced and not options and only.arrivals.follows_law:
             self.columns["order"][indices] = DRAW
@@ -77,20 +77,20 @@ class Batch:
     def place(self, index: int, problem: Problem, arrivals: Arrivals | None) -> None:
         """As `begin`, with checked arrivals or none."""
         length = len(arrivals.types) if arrivals else 0
-        if problem is not self.problems[index] or length > len(self.lanes[index].edges):
+        if problem is not self.problems[index] or length > len(self.slots[index].edges):
             plan = self._plans.get(problem) or self.view.plan(problem)
             if self.source.recur:
                 self._plans[problem] = plan
-            lane = new_lane(problem, self.view, plan, REWARDS[self._reward], length)
-            self.lanes = self.lanes or Pinned([lane] * self.size)
-            self.lanes[index], self.problems[index] = lane, problem
+            slot = new_slot(problem, self.view, plan, REWARDS[self._reward], length)
+            self.slots = self.slots or Pinned([slot] * self.size)
+            self.slots[index], self.problems[index] = slot, problem
             self._unplaced.discard(index)
         if arrivals:
-            put_episode(self.lanes[index], arrivals)
+            put_episode(self.slots[index], arrivals)
         self.status[index]["order"] = REPLAY if arrivals else DRAW
 
     def set_actions(self, actions: Any, stepping: Any = True) -> None:
-        """Check and store an action for each lane. Only those `stepping` are held to their masks."""
+        """Check and store an action for each slot. Only those `stepping` are held to their masks."""
         array = np.asarray(actions)
         if array.shape != (self.size,):
             raise InputError(f"The actions have shape {array.shape}. Give one for each of {self.size} environments.")
@@ -127,43 +127,43 @@ class Batch:
                 )
 
     def advance(self, floats: Singles | None = None) -> tuple[Singles, int]:
-        """Carry out the lanes' orders. Returns their observations' floats, and how many episodes ended."""
+        """Carry out the slots' orders. Returns their observations' floats, and how many episodes ended."""
         if self._kernel is None:
-            self._kernel = lane_kernel(self.lanes.kind, self.view.hooks, REWARDS[self._reward])
+            self._kernel = slot_kernel(self.slots.kind, self.view.hooks, REWARDS[self._reward])
         self._calls_to_check -= 1
         if self._calls_to_check == 0 and not warn_of_illegal_actions(self.status, self.view.reveals == "features"):
             self._calls_to_check = CALLS_A_CHECK
         if floats is None:
             floats = np.empty((self.size, self.view.width), np.float32)
         self.floats = floats
-        return floats, self._kernel(self.lanes.table, self.status, self.actions, floats, self.masks)
+        return floats, self._kernel(self.slots.table, self.status, self.actions, floats, self.masks)
 
     def restart_alone(self, indices: Any, floats: Singles) -> None:
-        """Start new episodes in the lanes that have ended, and write only their rows."""
+        """Start new episodes in the slots that have ended, and write only their rows."""
         self.status["order"] = IDLE
         self.begin(indices)
         self.advance(floats)
         self.status["order"] = STEP
 
     def fork(self, seed: int) -> "Batch":
-        """Of a batch with one lane. It knows only what a policy may know."""
+        """Of a batch with one slot. It knows only what a policy may know."""
         known, twin = self.problems[0].known, copy.copy(self)
         twin.status, twin.actions, twin.masks = self.status.copy(), self.actions.copy(), self.masks.copy()
-        twin.source, twin.problems, twin._plans = Problems(known), [known], {known: self.lanes[0].plan}
+        twin.source, twin.problems, twin._plans = Problems(known), [known], {known: self.slots[0].plan}
         twin.columns, twin._kernel, twin._calls_to_check = _columns(twin.status), self._kernel, -1
         twin.seed(0, seed)
         step, key = int(self.status[0]["step"]), stream_key("fork", seed)
-        twin.lanes = forked(self.lanes, step, known, self.view, REWARDS[self._reward], key)
+        twin.slots = forked(self.slots, step, known, self.view, REWARDS[self._reward], key)
         return twin
 
     def observations(self, floats: Singles) -> Any:
         return self.view.observation(floats, self.masks, self.columns["type"].copy())
 
     def render(self, index: int) -> Any:
-        if self.render_mode is None or self.lanes is None:
+        if self.render_mode is None or self.slots is None:
             return None
         return render(
-            self.render_mode, self.problems[index], self.view, self.lanes[index], int(self.status[index]["step"])
+            self.render_mode, self.problems[index], self.view, self.slots[index], int(self.status[index]["step"])
         )
 
 

@@ -8,10 +8,10 @@ from gymnasium import spaces
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import Arrival, State
 from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, NO_EDGE, NOBODY, Hooks, View
+from osm_gym.features.market import MARKET_FEATURE_SET
+from osm_gym.features.paper import BOUND, CANDIDATES, MAX_CANDIDATES, PAPER_FEATURE_SET
+from osm_gym.features.shortlist import FeatureSet
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.signals.features import BOUND, CANDIDATES, MOST_CANDIDATES, PAPER_FEATURE_SET
-from osm_gym.signals.market_features import MARKET_FEATURE_SET
-from osm_gym.signals.shortlist import FeatureSet
 from osm_gym.support.arrays import Masks, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import check_flag, check_whole
@@ -42,7 +42,7 @@ class CandidatesView(View):
     env_id, reveals = CANDIDATES_V0, "features"
 
     def __init__(self, candidates: int = CANDIDATES, pass_over: bool = False) -> None:
-        self.candidates = check_whole("candidates", candidates, 1, MOST_CANDIDATES)
+        self.candidates = check_whole("candidates", candidates, 1, MAX_CANDIDATES)
         self.pass_over = check_flag("pass_over", pass_over)
         self.width = self.candidates * len(self.features.names)
         self.action_space = spaces.Discrete(self.candidates + 1)

@@ -1,4 +1,4 @@
-"""A lane with the same past and present as another, and a future of its own."""
+"""A slot with the same past and present as another, and a future of its own."""
 
 import copy
 import functools
@@ -7,8 +7,8 @@ from typing import Any
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, clear, hold
-from osm_gym.envs.lanes import Lane, arrival_at, new_lane, put_episode
 from osm_gym.envs.rewards import REWARDS, Reward
+from osm_gym.envs.slots import Slot, arrival_at, new_slot, put_episode
 from osm_gym.envs.view import View
 from osm_gym.support.compiled import kernel
 from osm_gym.support.pinned import Pinned, unpin
@@ -21,30 +21,30 @@ def _retracing(kind: Any, reward: Reward) -> Callable[..., None]:
     @kernel
     def retrace(row: Any, steps: int) -> None:
         """Take the reward's ledger through the past again, since it may depend on the future."""
-        lane = unpin(row, kind)
-        graph, state, episode = lane.graph, lane.state, lane.episode
+        slot = unpin(row, kind)
+        graph, state, episode = slot.graph, slot.state, slot.episode
         clear(state)
-        open_ledger(lane.ledger, episode.types[: episode.start[1]], arrival_at(episode, 0).time)
+        open_ledger(slot.ledger, episode.types[: episode.start[1]], arrival_at(episode, 0).time)
         for step in range(steps):
-            edge, later = lane.edges[step], arrival_at(episode, step + 1).time
-            bonus(graph, state, lane.ledger, arrival_at(episode, step).type, edge, later)
+            edge, later = slot.edges[step], arrival_at(episode, step + 1).time
+            bonus(graph, state, slot.ledger, arrival_at(episode, step).type, edge, later)
             if edge != SKIP:
                 hold(state, graph.offline[edge], graph.weight[edge])
 
     return retrace
 
 
-def forked(lanes: Pinned, step: int, known: Problem, view: View, reward: Reward, key: int) -> Pinned:
-    """Of the only lane in `lanes`, which waits at the arrival number `step`."""
-    old: Lane = lanes[0]
+def forked(slots: Pinned, step: int, known: Problem, view: View, reward: Reward, key: int) -> Pinned:
+    """Of the only slot in `slots`, which waits at the arrival number `step`."""
+    old: Slot = slots[0]
     seen = old.episode.episode(0)
     arrivals = seen._replace(types=seen.types[: step + 1], times=seen.times[: step + 1])
     if step < len(seen.types):
         arrivals = known.arrivals.continued(arrivals, key)
-    lane = new_lane(known, view, old.plan, reward, len(arrivals.types), *copy.deepcopy((old.state, old.memory)))
-    put_episode(lane, arrivals)
-    lane.edges[:step], lane.gains[:step] = old.edges[:step], old.gains[:step]
-    pinned = Pinned([lane], lanes.kind)
+    slot = new_slot(known, view, old.plan, reward, len(arrivals.types), *copy.deepcopy((old.state, old.memory)))
+    put_episode(slot, arrivals)
+    slot.edges[:step], slot.gains[:step] = old.edges[:step], old.gains[:step]
+    pinned = Pinned([slot], slots.kind)
     if reward is not REWARDS["gain"]:
         _retracing(pinned.kind, reward)(pinned.table[0], step)
     return pinned

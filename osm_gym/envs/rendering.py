@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from osm_gym.engine.problem import Problem
-from osm_gym.envs.lanes import Lane
 from osm_gym.envs.scene import Neighbour, Scene, build_scene
+from osm_gym.envs.slots import Slot
 from osm_gym.envs.view import View
 from osm_gym.support.figures import figure
 
@@ -89,6 +89,6 @@ def _picture(scene: Scene) -> np.ndarray:
         return np.array(canvas.buffer_rgba())[:, :, :3].copy()
 
 
-def render(mode: str, problem: Problem, view: View, lane: Lane, step: int) -> Any:
-    scene = build_scene(problem, view, lane, step)
+def render(mode: str, problem: Problem, view: View, slot: Slot, step: int) -> Any:
+    scene = build_scene(problem, view, slot, step)
     return _text(scene) if mode == "ansi" else _picture(scene)

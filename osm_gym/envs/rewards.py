@@ -8,8 +8,8 @@ import numpy as np
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, State, clear, elapsed, hold, new_state
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.offline.mending import Rest, advance_rest, new_rest, open_rest
-from osm_gym.signals.potential import (
+from osm_gym.offline.matching.incremental_optimum import Rest, advance_rest, new_rest, open_rest
+from osm_gym.potential import (
     Potential,
     Support,
     alpha_beta,

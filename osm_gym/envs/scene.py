@@ -6,13 +6,13 @@ import numpy as np
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, gain
-from osm_gym.envs.lanes import Lane, arrival_at
+from osm_gym.envs.slots import Slot, arrival_at
 from osm_gym.envs.view import NOBODY, View
 from osm_gym.support.arrays import Floats
 from osm_gym.support.text import shorten
 
-_MOST_NEIGHBOURS = 10
-_MOST_MATCHES = 8
+_MAX_NEIGHBOURS = 10
+_MAX_MATCHES = 8
 
 
 class Neighbour(NamedTuple):
@@ -37,9 +37,9 @@ def _label(labels: tuple[str, ...], index: int) -> str:
     return shorten(labels[index], 20)
 
 
-def build_scene(problem: Problem, view: View, lane: Lane, step: int) -> Scene:
-    graph, arrival, has_lp = problem.graph, arrival_at(lane.episode, step), view.reveals != "edges"
-    taken = lane.state.held > 0 if graph.unit_capacities else lane.state.taken
+def build_scene(problem: Problem, view: View, slot: Slot, step: int) -> Scene:
+    graph, arrival, has_lp = problem.graph, arrival_at(slot.episode, step), view.reveals != "edges"
+    taken = slot.state.held > 0 if graph.unit_capacities else slot.state.taken
     neighbours, title = [], "No arrivals are left"
     if arrival.type != NOBODY:
         title = (
@@ -48,16 +48,16 @@ def build_scene(problem: Problem, view: View, lane: Lane, step: int) -> Scene:
         )
         for edge in range(*graph.arrays.start[arrival.type : arrival.type + 2]):
             offline, share = int(graph.arrays.offline[edge]), float(problem.shares[edge]) if has_lp else None
-            action, value = view.action_for(problem, lane.memory, offline), gain(graph.arrays, lane.state, edge)
+            action, value = view.action_for(problem, slot.memory, offline), gain(graph.arrays, slot.state, edge)
             left = None if graph.unit_capacities else int(graph.capacities[offline] - taken[offline])
             neighbours.append(Neighbour(offline, _label(graph.offline_labels, offline), action, value, share, left))
         neighbours.sort(key=lambda one: (one.gain == 0, -(one.share or 0), -one.gain))
     matches = [
-        f"{_label(graph.type_labels, lane.episode.types[past])} → "
-        f"{_label(graph.offline_labels, graph.arrays.offline[lane.edges[past]])} (+{lane.gains[past]:.3g})"
-        for past in np.flatnonzero(lane.edges[:step] != SKIP)[::-1][:_MOST_MATCHES]
+        f"{_label(graph.type_labels, slot.episode.types[past])} → "
+        f"{_label(graph.offline_labels, graph.arrays.offline[slot.edges[past]])} (+{slot.gains[past]:.3g})"
+        for past in np.flatnonzero(slot.edges[:step] != SKIP)[::-1][:_MAX_MATCHES]
     ]
     places = "offline vertices matched" if graph.unit_capacities else "places taken"
-    tally = f"Reward {lane.state.held.sum():.6g}; {taken.sum():,} of {graph.capacities.sum():,} {places}"
+    tally = f"Reward {slot.state.held.sum():.6g}; {taken.sum():,} of {graph.capacities.sum():,} {places}"
     filled = np.where(graph.capacities > 0, taken / np.maximum(graph.capacities, 1), 1.0)
-    return Scene(title, tally, neighbours, min(len(neighbours), _MOST_NEIGHBOURS), filled, matches)
+    return Scene(title, tally, neighbours, min(len(neighbours), _MAX_NEIGHBOURS), filled, matches)

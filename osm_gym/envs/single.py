@@ -89,7 +89,7 @@ class _MatchingEnv(gymnasium.Env):
 
         Step it to look ahead: this environment is left as it is. The same seed gives the same future.
         """
-        if self.batch.lanes is None:
+        if self.batch.slots is None:
             raise ResetNeeded("Call reset() before fork().")
         seed = secrets.randbits(63) if seed is None else check_whole("seed", seed, 0)
         twin = copy.copy(self)
@@ -99,15 +99,15 @@ class _MatchingEnv(gymnasium.Env):
 
     def history(self, since: int) -> History:
         """For an agent: this episode from the arrival number `since` on."""
-        if self.batch.lanes is None:
+        if self.batch.slots is None:
             raise ResetNeeded("Call reset() before asking an agent to act.")
-        lane, step = self.batch.lanes[0], self.batch.columns["step"].item()
-        seen = slice(since, min(step + 1, lane.episode.start[1]))
-        return History(lane.episode.types[seen].copy(), lane.episode.times[seen].copy(), lane.edges[since:step].copy())
+        slot, step = self.batch.slots[0], self.batch.columns["step"].item()
+        seen = slice(since, min(step + 1, slot.episode.start[1]))
+        return History(slot.episode.types[seen].copy(), slot.episode.times[seen].copy(), slot.edges[since:step].copy())
 
     def action_for(self, offline: int) -> int | None:
         """The action that takes this offline vertex now, if there is one."""
-        return self.batch.view.action_for(self.problem, self.batch.lanes[0].memory, offline)
+        return self.batch.view.action_for(self.problem, self.batch.slots[0].memory, offline)
 
     def action_masks(self) -> Flags:
         """The legal actions, as sb3-contrib asks for them. The last, which skips, is always legal."""

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.law import draw_into
+from osm_gym.arrivals.sampling import draw_into
 from osm_gym.engine.state import SKIP, State, clear, gain, hold, is_free
-from osm_gym.envs.lanes import DRAW, IDLE, SHOW, STEP, Lane, arrival_at
 from osm_gym.envs.rewards import Reward
+from osm_gym.envs.slots import DRAW, IDLE, SHOW, STEP, Slot, arrival_at
 from osm_gym.envs.view import NO_EDGE, NOBODY, Hooks
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.optimum import solve
@@ -32,28 +32,28 @@ def _forced_edge(graph: GraphArrays, state: State, type_index: int, may_wait: bo
 
 def _beginning(start: Callable[..., None], open_ledger: Callable[..., None]) -> Callable[..., None]:
     @inline
-    def begin(lane: Lane, now: Any) -> None:
-        if now.order == DRAW and not draw_into(lane.law, now.key, now.episode, lane.rng, lane.episode):
+    def begin(slot: Slot, now: Any) -> None:
+        if now.order == DRAW and not draw_into(slot.law, now.key, now.episode, slot.rng, slot.episode):
             raise RuntimeError("An episode outgrew its room.")
         now.order, now.episode = STEP, now.episode + 1
         now.step, now.illegal, now.ended, now.total, now.owed = 0, 0, 0, 0.0, 0.0
-        clear(lane.state)
-        start(lane.plan, lane.memory)
-        types = lane.episode.types[: lane.episode.start[1]]
-        open_ledger(lane.ledger, types, arrival_at(lane.episode, 0).time)
+        clear(slot.state)
+        start(slot.plan, slot.memory)
+        types = slot.episode.types[: slot.episode.start[1]]
+        open_ledger(slot.ledger, types, arrival_at(slot.episode, 0).time)
 
     return begin
 
 
 def _choosing(edge_for: Callable[..., int]) -> Callable[..., int]:
     @inline
-    def choose(lane: Lane, now: Any, action: int, skip_action: int) -> int:
+    def choose(slot: Slot, now: Any, action: int, skip_action: int) -> int:
         """The edge that an action names. An illegal one skips, and is counted."""
-        type_index, now.actions = arrival_at(lane.episode, now.step).type, now.actions + 1
+        type_index, now.actions = arrival_at(slot.episode, now.step).type, now.actions + 1
         if action == skip_action:
             return SKIP
-        edge = NO_EDGE if type_index == NOBODY else edge_for(lane.graph, lane.memory, type_index, action)
-        if edge != NO_EDGE and is_free(lane.graph, lane.state, edge):
+        edge = NO_EDGE if type_index == NOBODY else edge_for(slot.graph, slot.memory, type_index, action)
+        if edge != NO_EDGE and is_free(slot.graph, slot.state, edge):
             return edge
         now.illegal, now.illegal_actions = now.illegal + 1, now.illegal_actions + 1
         return SKIP
@@ -65,23 +65,23 @@ def _moving_on(hooks: Hooks, bonus: Callable[..., float]) -> Callable[..., None]
     update, arrive, settle = hooks.update, hooks.arrive, hooks.settle
 
     @inline
-    def move_on(lane: Lane, now: Any, edge: int) -> None:
+    def move_on(slot: Slot, now: Any, edge: int) -> None:
         """Settle the arrival by `edge`, and then those that are passed over, up to the next choice."""
-        graph, state, arrival = lane.graph, lane.state, arrival_at(lane.episode, now.step)
+        graph, state, arrival = slot.graph, slot.state, arrival_at(slot.episode, now.step)
         while arrival.type != NOBODY:
             if edge != _A_CHOICE:
-                edge = settle(graph, state, lane.plan, lane.memory, arrival, edge)
-                following, gained = arrival_at(lane.episode, now.step + 1), 0.0
-                now.owed += bonus(graph, state, lane.ledger, arrival.type, edge, following.time)
+                edge = settle(graph, state, slot.plan, slot.memory, arrival, edge)
+                following, gained = arrival_at(slot.episode, now.step + 1), 0.0
+                now.owed += bonus(graph, state, slot.ledger, arrival.type, edge, following.time)
                 if edge != SKIP:
                     gained, offline = gain(graph, state, edge), graph.offline[edge]
-                    update(graph, state, lane.plan, lane.memory, offline, hold(state, offline, graph.weight[edge]))
-                lane.edges[now.step], lane.gains[now.step] = edge, gained
+                    update(graph, state, slot.plan, slot.memory, offline, hold(state, offline, graph.weight[edge]))
+                slot.edges[now.step], slot.gains[now.step] = edge, gained
                 now.total, now.owed, now.step, arrival = now.total + gained, now.owed + gained, now.step + 1, following
                 if arrival.type == NOBODY:
                     break
-            arrive(graph, state, lane.plan, lane.memory, arrival)
-            edge = _forced_edge(graph, state, arrival.type, lane.may_wait) if lane.pass_over else _A_CHOICE
+            arrive(graph, state, slot.plan, slot.memory, arrival)
+            edge = _forced_edge(graph, state, arrival.type, slot.may_wait) if slot.pass_over else _A_CHOICE
             if edge == _A_CHOICE:
                 break
         now.type, now.reward = max(arrival.type, 0), 0.0
@@ -90,19 +90,19 @@ def _moving_on(hooks: Hooks, bonus: Callable[..., float]) -> Callable[..., None]
 
 
 @functools.cache
-def lane_kernel(kind: Any, hooks: Hooks, reward: Reward) -> Callable[..., int]:
-    """`kind` is the Numba type of the lanes."""
+def slot_kernel(kind: Any, hooks: Hooks, reward: Reward) -> Callable[..., int]:
+    """`kind` is the Numba type of the slots."""
     begin, choose = _beginning(hooks.start, reward.open), _choosing(hooks.edge_for)
     move_on, write = _moving_on(hooks, reward.bonus), hooks.write
 
     @kernel
     def advance(table: np.ndarray, status: np.ndarray, actions: Ints, floats: Singles, masks: Masks) -> int:
-        """Carry out each lane's order and write its observation. Returns the number of episodes that ended."""
+        """Carry out each slot's order and write its observation. Returns the number of episodes that ended."""
         endings, skip_action = 0, masks.shape[1] - 1
         for index in range(len(status)):
             now = status[index]
             order, edge = now.order, _A_CHOICE
-            # Each stage unpins the lane afresh, so that it loads only the arrays that it uses.
+            # Each stage unpins the slot afresh, so that it loads only the arrays that it uses.
             if order == IDLE:
                 continue
             if order == SHOW:
@@ -113,16 +113,16 @@ def lane_kernel(kind: Any, hooks: Hooks, reward: Reward) -> Callable[..., int]:
                 else:
                     begin(unpin(table[index], kind), now)
                 move_on(unpin(table[index], kind), now, edge)
-            lane = unpin(table[index], kind)
-            arrival = arrival_at(lane.episode, now.step)
+            slot = unpin(table[index], kind)
+            arrival = arrival_at(slot.episode, now.step)
             if order == STEP:
                 now.reward, now.owed = now.owed, 0.0
                 if arrival.type == NOBODY:
                     now.order, now.ended, endings = IDLE, 1, endings + 1
-                    now.optimum = solve(lane.solver, lane.episode.types[: lane.episode.start[1]])
+                    now.optimum = solve(slot.solver, slot.episode.types[: slot.episode.start[1]])
             row, mask = floats[index], masks[index]
             row[:], mask[:], mask[skip_action] = 0, 0, 1
-            write(lane.graph, lane.state, lane.plan, lane.memory, arrival, row, mask)
+            write(slot.graph, slot.state, slot.plan, slot.memory, arrival, row, mask)
         return endings
 
     return advance

@@ -9,9 +9,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from osm_gym.envs.kinds import CandidatesKeywords, make_batch
-from osm_gym.envs.lanes import IDLE, SHOW
 from osm_gym.envs.problems import ProblemsSource
 from osm_gym.envs.rendering import METADATA
+from osm_gym.envs.slots import IDLE, SHOW
 from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
 from osm_gym.support.arrays import Flags, Singles
 from osm_gym.support.errors import InputError, check_choice, check_whole
@@ -62,7 +62,7 @@ class _MatchingVectorEnv(VectorEnv):
     def _reset_mask(self, mask: Any) -> Flags:
         if not isinstance(mask, np.ndarray) or mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be a NumPy array of {self.num_envs} booleans, one for each environment.")
-        if self.batch.lanes is None and not mask.all():
+        if self.batch.slots is None and not mask.all():
             raise ResetNeeded("Reset all the environments once, before resetting some with reset_mask.")
         return mask
 
@@ -75,14 +75,14 @@ class _MatchingVectorEnv(VectorEnv):
         if len(seed) != self.num_envs:
             raise InputError(f"There are {len(seed)} seeds. Give one, or one for each of {self.num_envs} environments.")
         for index in indices:
-            # A generator that the user has put in place takes over from the lane's own stream.
+            # A generator that the user has put in place takes over from the slot's own stream.
             if seed[index] is not None or self._keyed_by[index] is not self.np_random:
                 self.batch.seed(index, int(self.np_random.integers(2**63)) if seed[index] is None else seed[index])
             self._keyed_by[index] = self.np_random
 
     def step(self, actions: Any) -> tuple[Any, Any, Flags, Flags, dict[str, Any]]:
         batch, restarting = self.batch, self._ended
-        if batch.lanes is None:
+        if batch.slots is None:
             raise ResetNeeded("Call reset() before step().")
         if self.autoreset_mode is AutoresetMode.DISABLED and restarting.any():
             raise ResetNeeded("Autoreset is off and an episode has ended. Call reset(options={'reset_mask': ...}).")

@@ -7,10 +7,10 @@ from gymnasium import spaces
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import no_update
+from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
 from osm_gym.engine.state import Arrival, State, gain, is_free, open_places, places_before, room
 from osm_gym.envs.view import BIPARTITE, NO_EDGE, NOBODY, STOCHASTIC, Hooks, View
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
-from osm_gym.signals.outlook import Outlook, outlook_of, rate_ahead
 from osm_gym.support.arrays import Floats, Masks, Singles, sums_by
 from osm_gym.support.compiled import copy_into, inline
 from osm_gym.support.spans import span
@@ -99,7 +99,7 @@ class _Reference(NamedTuple):
     shares: Floats
     column_shares: Floats
     opening: _Masses
-    outlook: Outlook
+    remaining: RemainingRates
     shown_types: int
 
 
@@ -129,8 +129,12 @@ def _update_masses(
     if not state.unit:
         part, old_part = _live_part(state, offline), places_before(state, offline, old_bar) / state.capacity[offline]
         part_a_place = part / state.capacity[offline]
-    for slot in span(graph.column_start, offline):
-        type_index, share, weight = graph.column_type[slot], reference.column_shares[slot], graph.column_weight[slot]
+    for position in span(graph.column_start, offline):
+        type_index, share, weight = (
+            graph.column_type[position],
+            reference.column_shares[position],
+            graph.column_weight[position],
+        )
         if weight > state.bar[offline]:
             masses.offline[offline] += share * graph.rate[type_index] * part_a_place
         lost = share * (old_part * (weight > old_bar) - part * (weight > state.bar[offline]))
@@ -168,9 +172,9 @@ def _write_with_lp(
     _write_fractions(floats[4 * n_offline :], masses.type[: reference.shown_types])
     at = 4 * n_offline + reference.shown_types
     floats[at] = arrival.time
-    if reference.outlook.varies and arrival.type != NOBODY:
+    if reference.remaining.varies and arrival.type != NOBODY:
         for type_index in range(reference.shown_types):
-            floats[at + 1 + type_index] = rate_ahead(reference.outlook, type_index, arrival)
+            floats[at + 1 + type_index] = rate_ahead(reference.remaining, type_index, arrival)
 
 
 class LPView(_VertexView):
@@ -179,19 +183,21 @@ class LPView(_VertexView):
 
     def __init__(self, problem: Problem) -> None:
         # Types that the graph lacks show as type 0 with no gains, so the spaces do not tell that some will come.
-        graph, outlook = problem.given_graph, outlook_of(problem)
+        graph, remaining = problem.given_graph, remaining_rates_of(problem)
         self._stranger = graph.n_types if problem.graph is not graph else None
         sizes = {"lp_share": graph.n_offline, "lp_mass": graph.n_offline, "type_mass": graph.n_types, "time": 1}
         boxes = {name: spaces.Box(0, 1, (size,)) for name, size in sizes.items()}
-        if outlook.varies:
-            boxes["rate_ahead"] = spaces.Box(0, np.float32(outlook.ahead.max()), (graph.n_types,))
+        if remaining.varies:
+            boxes["rate_ahead"] = spaces.Box(0, np.float32(remaining.ahead.max()), (graph.n_types,))
         super().__init__(graph, boxes, {"arrival_type": spaces.Discrete(graph.n_types)})
 
     def plan(self, problem: Problem) -> _Reference:
         graph, shares = problem.graph, problem.shares
         offline_mass = sums_by(graph.arrays.offline, problem.x, graph.n_offline) / np.maximum(graph.capacities, 1)
         opening = _Masses(offline_mass, sums_by(graph.edge_types, shares, graph.n_types))
-        return _Reference(shares, shares[graph.column_edges], opening, outlook_of(problem), problem.given_graph.n_types)
+        return _Reference(
+            shares, shares[graph.column_edges], opening, remaining_rates_of(problem), problem.given_graph.n_types
+        )
 
     def memory(self, plan: _Reference) -> _Masses:
         return _Masses(plan.opening.offline.copy(), plan.opening.type.copy())

@@ -1,1 +1,1 @@
-"""Paired comparisons, their statistics, and the experiments of the paper."""
+"""Playing every policy on every problem of a comparison."""

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.log import ArrivalLog
+from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES
 from osm_gym.evaluation.logged import fitted, fitted_and_played
-from osm_gym.evaluation.record import Fit
-from osm_gym.graphs.generators import expand_seeds
+from osm_gym.graphs.generated.specs import expand_seeds
 from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.results.record import Fit
 from osm_gym.support.errors import InputError, check_whole
 
 Graphs = GraphSource | Problem | Sequence[GraphSource | Problem]
-_MOST_EPISODES = 100_000_000
+_MAX_EPISODES = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def make_case(
     source: GraphSource | Problem, rules: Mapping[str, Any], episodes: int, jobs: int | None, fit: Fit | None = None
 ) -> Case:
     """A `Problem` keeps its own rules, but for those in `rules`. A log sets the number of episodes."""
-    episodes = check_whole("episodes", episodes, 1, _MOST_EPISODES)
+    episodes = check_whole("episodes", episodes, 1, _MAX_EPISODES)
     graph, own = (
         (source.given_graph, source.rules) if isinstance(source, Problem) else (load_graph(source), DEFAULT_RULES)
     )

@@ -11,9 +11,9 @@ from osm_gym.arrivals.episodes import Episodes, episode_key
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.logged import full_counts
-from osm_gym.evaluation.record import TIMELINE
-from osm_gym.evaluation.stepping import SteppedRollout
 from osm_gym.offline.optimum import Hindsight
+from osm_gym.players.stepping import SteppedRollout
+from osm_gym.results.record import TIMELINE
 from osm_gym.support.arrays import Floats
 
 _ARRIVALS_A_CHUNK = 200_000

@@ -3,12 +3,12 @@
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
-from osm_gym.arrivals.log import ArrivalLog
-from osm_gym.evaluation.record import HOURS, Fit, LogRecord
+from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.results.record import HOURS, Fit, LogRecord
 from osm_gym.support.arrays import Floats, Ints
 
-_MOST_WATCHED = 40
+_MAX_WATCHED = 40
 
 
 def fitted_and_played(log: ArrivalLog, fit: Fit | None) -> tuple[ArrivalLog, ArrivalLog]:
@@ -26,7 +26,7 @@ def _watched(graph: TypeGraph) -> Ints:
     spread = (graph.rates / np.maximum(graph.degrees, 1))[graph.edge_types]
     pressure = np.bincount(graph.arrays.offline, spread, graph.n_offline) / np.maximum(graph.capacities, 1)
     order = np.argsort(-pressure, kind="stable")
-    return order[graph.capacities[order] > 0][:_MOST_WATCHED]
+    return order[graph.capacities[order] > 0][:_MAX_WATCHED]
 
 
 def full_counts(graph: TypeGraph, episodes: Episodes, edges: Ints) -> Floats:

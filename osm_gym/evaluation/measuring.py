@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.ceiling import NO_LOWER, ceiling_of
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.evaluation import statistics
 from osm_gym.evaluation.cases import Case
-from osm_gym.evaluation.ceiling import NO_LOWER, ceiling_of
 from osm_gym.evaluation.chunks import Job, Measurer
 from osm_gym.evaluation.logged import log_record
-from osm_gym.evaluation.players import Player
-from osm_gym.evaluation.record import CeilingRecord, Cell, GraphRecord
+from osm_gym.players.making import Player
+from osm_gym.results import statistics
+from osm_gym.results.record import CeilingRecord, Cell, GraphRecord
 from osm_gym.support.arrays import Floats
 
 # Above this, the LP is not solved only to report its bound.
 _EDGES_FOR_A_BOUND = 200_000
-_MOST_TRACED, _MOST_TRACED_ARRIVALS = 200, 2_000_000
+_MAX_TRACED, _MAX_TRACED_ARRIVALS = 200, 2_000_000
 
 # Plays a job, given its name for the progress bar, its problem, and its identity for the cache.
 Runner = Callable[[str, Case, Problem, Job, str | None], dict[str, Any]]
@@ -47,8 +47,8 @@ class Measuring:
         """Each traced episode costs ten more optima. A log's days are few and unlike, so all may be traced."""
         arrivals, episodes = self.case.problem.arrivals, self.case.episodes
         wanted = episodes // 20 if arrivals.log is None else episodes
-        affordable = int(_MOST_TRACED_ARRIVALS / max(arrivals.mean_length, 1))
-        return max(1, min(wanted, affordable, _MOST_TRACED)) * self.in_detail
+        affordable = int(_MAX_TRACED_ARRIVALS / max(arrivals.mean_length, 1))
+        return max(1, min(wanted, affordable, _MAX_TRACED)) * self.in_detail
 
     def _measure(self, what: str, problem: Problem, player: Measurer, identity: str | None) -> dict[str, Any]:
         job = Job(problem.arrivals, player, self.seed, self.case.episodes, self._traced)

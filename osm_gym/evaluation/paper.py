@@ -16,8 +16,8 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.chunks import Job
 from osm_gym.evaluation.workers import Workers
-from osm_gym.lookup import make_policy
 from osm_gym.offline.optimum import Hindsight
+from osm_gym.registry import make_policy
 from osm_gym.support.errors import check_choice, check_whole
 from osm_gym.support.progress import progress_bars
 from osm_gym.support.threads import count_jobs, thread_map

@@ -6,16 +6,16 @@ import json
 from collections import defaultdict
 from typing import Any
 
-from osm_gym.arrivals.log import ArrivalLog
-from osm_gym.arrivals.log_reading import log_from_origin
+from osm_gym.arrivals.logs.log import ArrivalLog
+from osm_gym.arrivals.logs.reading import log_from_origin
 from osm_gym.engine.rules import RULE_NAMES
 from osm_gym.evaluation.cases import Case, each_graph, make_case
-from osm_gym.evaluation.lineup import Lineup, file_digest, lineup
 from osm_gym.evaluation.logged import fitted
-from osm_gym.evaluation.record import GraphRecord, Record, Settings, SuiteRecord
+from osm_gym.evaluation.policy_selection import Selection, file_digest, select_policies
 from osm_gym.evaluation.suite_cases import suite_cases, suite_record
 from osm_gym.evaluation.sweep import Sweep
 from osm_gym.graphs.loading import load_graph
+from osm_gym.results.record import GraphRecord, Record, Settings, SuiteRecord
 from osm_gym.support.errors import InputError, check_choice
 
 _SETTINGS = [field.name for field in dataclasses.fields(Settings)]
@@ -88,13 +88,13 @@ def _suite_cases(suites: list[SuiteRecord], changes: dict[str, Any], jobs: int |
     return [case for suite in suites for case in suite_cases(suite, jobs)]
 
 
-def _stored_lineup(record: Record, cases: list[Case], same_graphs: bool, greedy: bool) -> Lineup:
+def _stored_selection(record: Record, cases: list[Case], same_graphs: bool, greedy: bool) -> Selection:
     groups: dict[str, list[Any]] = defaultdict(list)
     for policy in record.policies:
         if policy.file_digest and file_digest(policy.source) not in (None, policy.file_digest):
             raise _changed(policy.source, "policies")
         groups[policy.group].append(policy.source)
-    cases, players = lineup(cases, groups, greedy=greedy, pooled=False)
+    cases, players = select_policies(cases, groups, greedy=greedy, pooled=False)
     stored = {policy.group: policy for policy in record.policies}
     for player in players:
         old = stored[player.record.group]
@@ -118,5 +118,7 @@ def plan_rerun(record: Record, changes: dict[str, Any], jobs: int | None) -> Swe
     cases = _suite_cases(suites, changes, jobs) if suites else _graph_cases(record, changes, jobs)
     greedy = changes.get("greedy", False)
     if "policies" in changes:
-        return Sweep(*lineup(cases, changes["policies"], greedy=greedy, pooled=settings.pooled), settings, suites)
-    return Sweep(*_stored_lineup(record, cases, "graph" not in changes, greedy), settings, suites)
+        return Sweep(
+            *select_policies(cases, changes["policies"], greedy=greedy, pooled=settings.pooled), settings, suites
+        )
+    return Sweep(*_stored_selection(record, cases, "graph" not in changes, greedy), settings, suites)

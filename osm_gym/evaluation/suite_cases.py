@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Sequence
 
 from osm_gym.evaluation.cases import Case, make_case
-from osm_gym.evaluation.lineup import as_list, let_off, with_defaults
-from osm_gym.evaluation.players import Policies
-from osm_gym.evaluation.record import Settings, SuiteRecord
+from osm_gym.evaluation.policy_selection import as_list, mark_optional, with_defaults
 from osm_gym.evaluation.sweep import Sweep
+from osm_gym.players.making import Policies
+from osm_gym.results.record import Settings, SuiteRecord
 from osm_gym.suites.named import SUITES, suite_named
 from osm_gym.support.errors import InputError, check_flag, check_whole
 
@@ -49,5 +49,5 @@ def plan_benchmark(
         raise InputError(" ".join(f"{suite.name} cannot run: {suite.absent}" for suite in suites))
     defaults = [named[str(case.suite)].policies if check_flag("baselines", baselines) else () for case in cases]
     cases, players = with_defaults(cases, [] if policies is None else as_list(policies), defaults, greedy=False)
-    let_off(players if len(suites) > 1 else [])  # A policy for one kind of problem still gets its standing there.
+    mark_optional(players if len(suites) > 1 else [])  # A policy for one kind of problem still gets its standing there.
     return Sweep(cases, players, settings, suites)

@@ -10,11 +10,11 @@ from typing import Any
 from osm_gym.engine.problem import Problem
 from osm_gym.evaluation.cases import Case
 from osm_gym.evaluation.chunks import Job
-from osm_gym.evaluation.finished import FinishedCells
 from osm_gym.evaluation.measuring import Measuring
-from osm_gym.evaluation.players import Player
-from osm_gym.evaluation.record import POOLED, Omission, Record, Settings, SuiteRecord
+from osm_gym.evaluation.resume_cache import ResumeCache
 from osm_gym.evaluation.workers import Workers
+from osm_gym.players.making import Player
+from osm_gym.results.record import POOLED, Omission, Record, Settings, SuiteRecord
 from osm_gym.support.errors import InputError
 from osm_gym.support.progress import progress_bars
 from osm_gym.support.streams import stream_key
@@ -59,7 +59,7 @@ class Sweep:
         names = distinct([*reserved, *(case.name for case in cases)])[len(reserved) :]
         self._left_out: list[Omission] = []
         self._plan = {name: self._cells_to_run(name, case) for name, case in zip(names, cases, strict=True)}
-        self.finished = FinishedCells()
+        self.resume_cache = ResumeCache()
 
     def _cells_to_run(self, name: str, case: Case) -> list[tuple[Player, Problem]]:
         planned = []
@@ -89,7 +89,7 @@ class Sweep:
 
             done = bars.tasks[0].completed
             bars.update(task, description=shorten(what, 50))
-            measured = self.finished.get(case, problem, job, identity, play)
+            measured = self.resume_cache.get(case, problem, job, identity, play)
             bars.update(task, completed=done + 1)
             return measured
 

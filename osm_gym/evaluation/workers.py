@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from osm_gym.evaluation.chunks import Job, play_chunk
-from osm_gym.evaluation.stepping import SteppedRollout
+from osm_gym.players.stepping import SteppedRollout
 from osm_gym.support.errors import InputError
 from osm_gym.support.threads import count_jobs, results_in_order, thread_map
 

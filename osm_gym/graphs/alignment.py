@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from osm_gym.graphs.labels import WHOLE, match_labels, plain_id
 from osm_gym.graphs.readers.amounts import CAPACITIES, RATES, Amount, Labelled, holds_labels, open_amounts, read_amounts
 from osm_gym.graphs.readers.periods import in_period_order
-from osm_gym.graphs.tables.opening import Frame
-from osm_gym.graphs.tables.table import is_number
-from osm_gym.graphs.tables.typed import frame_table, is_frame
 from osm_gym.graphs.validation import real_array
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError, warn_of_guess
+from osm_gym.tables.opening import Frame
+from osm_gym.tables.table import is_number
+from osm_gym.tables.typed import frame_table, is_frame
 
 # One value for all, an array, or values by label: a mapping, a pandas Series, or a data frame.
 RatesSource = ArrayLike | Mapping[Any, Any] | Frame

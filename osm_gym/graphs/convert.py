@@ -10,10 +10,10 @@ from osm_gym.graphs.readers.edges import list_edges
 from osm_gym.graphs.readers.networks import list_network, marked_types
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.roles import explain_roles
-from osm_gym.graphs.tables.opening import Frame
-from osm_gym.graphs.tables.typed import frame_table
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import unknown_name
+from osm_gym.tables.opening import Frame
+from osm_gym.tables.typed import frame_table
 
 
 def from_dataframe(

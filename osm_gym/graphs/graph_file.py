@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.graphs.limits import check_size
-from osm_gym.graphs.tables.unpacking import ARCHIVE_ERRORS
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike, atomic_path, check_format
+from osm_gym.support.limits import check_size
+from osm_gym.tables.unpacking import ARCHIVE_ERRORS
 
 _FORMAT = 2
 _HEADER = "osm-gym-graph.json"

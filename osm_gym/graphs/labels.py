@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.graphs.tables.table import PADDING, normalised
 from osm_gym.support.arrays import Ints
+from osm_gym.tables.table import PADDING, normalised
 
 WHOLE = re.compile(r"\+?(-?[0-9]{1,18})(?:[.,]0)?")
 

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
-from osm_gym.graphs.catalogue import CATALOGUE, load_public
-from osm_gym.graphs.generators import DEFAULT_SPEC, FAMILIES, generate
+from osm_gym.graphs.datasets.catalogue import CATALOGUE, load_public
+from osm_gym.graphs.generated.specs import DEFAULT_SPEC, FAMILIES, generate
 from osm_gym.graphs.graph_file import is_graph_file, read_graph_file
 from osm_gym.graphs.labels import match_labels
 from osm_gym.graphs.options import ColumnRoles, Combine, ReadingOptions
 from osm_gym.graphs.readers.amounts import CAPACITIES, RATES, Amount, Labelled, open_amounts, read_amounts
 from osm_gym.graphs.readers.files import read_file, read_frame
-from osm_gym.graphs.tables.opening import Frame
-from osm_gym.graphs.tables.typed import is_frame
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
 from osm_gym.support.files import PathLike
+from osm_gym.tables.opening import Frame
+from osm_gym.tables.typed import is_frame
 
 GraphSource = TypeGraph | PathLike | Frame | None
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.values import NumberColumn
-from osm_gym.graphs.tables.opening import TableSource, read_table
-from osm_gym.graphs.tables.table import Table, column_key, is_number, texts
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
+from osm_gym.tables.opening import TableSource, read_table
+from osm_gym.tables.table import Table, column_key, is_number, texts
 
 PointsSource = TableSource | Mapping[Any, Mapping[str, Any]] | Sequence[Mapping[str, Any]]
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from osm_gym.graphs import validation
-from osm_gym.graphs.limits import SMALLEST_VALUE, check_size
 from osm_gym.graphs.point_tables import ROLES, Points, PointsSource, read_points
 from osm_gym.graphs.type_graph import CapacitiesSource, RatesSource, TypeGraph
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError, check_choice
+from osm_gym.support.limits import SMALLEST_VALUE, check_size
 
 _EARTH_RADIUS = 6_371_000  # Metres.
 Columns = Mapping[str, str | int]

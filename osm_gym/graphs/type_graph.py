@@ -14,11 +14,11 @@ from scipy import sparse
 
 from osm_gym.graphs import alignment, validation
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
-from osm_gym.graphs.limits import check_size
-from osm_gym.graphs.tables.opening import Frame
 from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
+from osm_gym.support.limits import check_size
+from osm_gym.tables.opening import Frame
 
 
 class GraphArrays(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from osm_gym.graphs.limits import LARGEST_VALUE, SMALLEST_VALUE, check_size
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
+from osm_gym.support.limits import LARGEST_VALUE, SMALLEST_VALUE, check_size
 
 
 class ConflictingEdgeError(InputError):

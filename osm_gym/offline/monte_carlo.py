@@ -4,10 +4,10 @@ import numpy as np
 
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.graphs.type_graph import TypeGraph, find_edge
-from osm_gym.offline.hopcroft_karp import NOBODY, match_in_order, path_work
+from osm_gym.offline.matching.hopcroft_karp import NOBODY, match_in_order, path_work
+from osm_gym.offline.matching.sides import Side
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.offline.samples import solved_samples
-from osm_gym.offline.sides import Side
 from osm_gym.support.arrays import Floats, Indices, Ints, signed, sums_by
 from osm_gym.support.compiled import kernel
 from osm_gym.support.spans import span

@@ -6,12 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes, joined
-from osm_gym.arrivals.given import GivenArrivals
 from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.arrivals.replay import GivenArrivals
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
-from osm_gym.offline.assignment import Assignment, new_assignment, solve_assignment
-from osm_gym.offline.matching import GreedyOrder, MatchingWork, greedy_order, matching_work, maximum_matching_size
+from osm_gym.offline.matching.assignment import Assignment, new_assignment, solve_assignment
+from osm_gym.offline.matching.push_relabel import (
+    GreedyOrder,
+    MatchingWork,
+    greedy_order,
+    matching_work,
+    maximum_matching_size,
+)
 from osm_gym.offline.samples import solved_samples
 from osm_gym.support.arrays import Floats, Indices
 from osm_gym.support.compiled import kernel

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.graphs.validation import matrix_entries
+from osm_gym.offline.lp.natural_lp import LPSolution, default_tolerance, solve_lp, warn_if_short
+from osm_gym.offline.lp.ranks import prefix_ranks, ranks_of
 from osm_gym.offline.monte_carlo import SAMPLES, edge_frequencies
-from osm_gym.offline.natural_lp import LPSolution, default_tolerance, solve_lp, warn_if_short
-from osm_gym.offline.ranks import prefix_ranks, ranks_of
 from osm_gym.support.arrays import Floats, running_totals, sums_by
 from osm_gym.support.cache import cached_arrays
 from osm_gym.support.errors import InputError

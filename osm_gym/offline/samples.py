@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from osm_gym.arrivals.process import ArrivalProcess
-from osm_gym.offline.assignment import Assignment, solve_assignment, solve_counts
+from osm_gym.offline.matching.assignment import Assignment, solve_assignment, solve_counts
 from osm_gym.support.arrays import Floats, Ints
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from osm_gym.evaluation.lines import Line, Section
 from osm_gym.reports import wording
+from osm_gym.results.lines import Line, Section
 from osm_gym.support.text import shorten
 
 

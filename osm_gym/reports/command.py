@@ -5,11 +5,11 @@ import shlex
 from collections import defaultdict
 
 from osm_gym.engine.rules import DEFAULT_RULES
-from osm_gym.evaluation.lines import Section
-from osm_gym.evaluation.record import GraphRecord, LogRecord
-from osm_gym.evaluation.summary import Summary
-from osm_gym.graphs.generators import expand_seeds
+from osm_gym.graphs.generated.specs import expand_seeds
 from osm_gym.graphs.options import origin_flags
+from osm_gym.results.lines import Section
+from osm_gym.results.record import GraphRecord, LogRecord
+from osm_gym.results.summary import Summary
 
 _LOG_FLAGS = {"time": "--time-column", "type": "--type-column", "episode": "--episode-column"}
 _LOG_FLAGS |= {"sheet": "--log-sheet", "encoding": "--log-encoding"}

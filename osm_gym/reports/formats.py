@@ -4,12 +4,12 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
-from osm_gym.evaluation.record_file import FORMAT, to_document
-from osm_gym.evaluation.rows import brief_document
-from osm_gym.evaluation.summary import Summary
 from osm_gym.reports.markdown import as_markdown
 from osm_gym.reports.page import as_html
 from osm_gym.reports.tables import as_csv, as_latex
+from osm_gym.results.record_file import FORMAT, to_document
+from osm_gym.results.rows import brief_document
+from osm_gym.results.summary import Summary
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike, check_writable, write_text
 

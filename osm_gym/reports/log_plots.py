@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.evaluation.lines import Line
-from osm_gym.evaluation.record import HOURS, LogRecord
-from osm_gym.evaluation.statistics import ratios
 from osm_gym.reports.plots import Painter, drawn
+from osm_gym.results.lines import Line
+from osm_gym.results.record import HOURS, LogRecord
+from osm_gym.results.statistics import ratios
 from osm_gym.support.arrays import Floats
 from osm_gym.support.text import shorten
 
-_MOST_POINTS = 1_000
+_MAX_POINTS = 1_000
 _NAMED_EPISODES = 6
 
 
@@ -47,7 +47,7 @@ def _filling(log: LogRecord, axes: Any, painter: Painter) -> None:
 
 def _day_by_day(log: LogRecord, axes: Any, painter: Painter) -> None:
     optima, names = painter.section.graphs[0].optima, log.episode_names
-    size = -(-len(optima) // _MOST_POINTS)  # Episodes a point.
+    size = -(-len(optima) // _MAX_POINTS)  # Episodes a point.
     starts = np.arange(0, len(optima), size)
 
     def points(line: Line) -> tuple[Any, Any]:

@@ -2,13 +2,13 @@
 
 import re
 
-from osm_gym.evaluation.lines import Finding, Section
-from osm_gym.evaluation.summary import Summary
 from osm_gym.reports import method, remarks, wording
 from osm_gym.reports.columns import table_rows
 from osm_gym.reports.command import reproducing_commands
 from osm_gym.reports.parts import part_leads, part_ratios
 from osm_gym.reports.tables import grid_rows
+from osm_gym.results.lines import Finding, Section
+from osm_gym.results.summary import Summary
 from osm_gym.support.text import printable
 
 

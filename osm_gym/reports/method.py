@@ -1,10 +1,10 @@
 """The sentences that say what was played, and how to read the tables."""
 
-from osm_gym.evaluation.lines import Section
-from osm_gym.evaluation.record import GraphRecord
-from osm_gym.evaluation.rows import shared_rules
-from osm_gym.evaluation.summary import Summary
 from osm_gym.reports.wording import OUTSIDE, ROUGH, WITHIN_NOISE, count
+from osm_gym.results.lines import Section
+from osm_gym.results.record import GraphRecord
+from osm_gym.results.rows import shared_rules
+from osm_gym.results.summary import Summary
 
 
 def size_text(section: Section) -> str:

@@ -6,9 +6,7 @@ from typing import Any
 
 import jinja2
 
-from osm_gym.evaluation.lines import BASELINES, Section
 from osm_gym.evaluation.rerun import unstored
-from osm_gym.evaluation.summary import Summary
 from osm_gym.reports import method, remarks, wording
 from osm_gym.reports.colours import colours
 from osm_gym.reports.columns import all_columns
@@ -16,6 +14,8 @@ from osm_gym.reports.command import reproducing_commands
 from osm_gym.reports.log_plots import log_figures
 from osm_gym.reports.parts import part_leads, part_ratios
 from osm_gym.reports.plots import Painter, ratio_figure
+from osm_gym.results.lines import BASELINES, Section
+from osm_gym.results.summary import Summary
 
 
 def _headline(summary: Summary) -> str:

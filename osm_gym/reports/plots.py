@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.evaluation.lines import Line, Section
-from osm_gym.evaluation.record import TIMELINE
 from osm_gym.reports import wording
+from osm_gym.results.lines import Line, Section
+from osm_gym.results.record import TIMELINE
 from osm_gym.support.figures import figure
 from osm_gym.support.text import shorten
 
-_MOST_CURVES = 10  # Besides the baselines.
+_MAX_CURVES = 10  # Besides the baselines.
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Painter:
     def curves(self, axes: Any, points: Callable[[Line], tuple[Any, Any]], **style: Any) -> None:
         """One for each of the best policies and the baselines, with a legend beside the plot."""
         ranked, baselines = self.section.ranked, self.section.baselines.values()
-        lines = [line for place, line in enumerate(ranked) if place < _MOST_CURVES or line in baselines]
+        lines = [line for place, line in enumerate(ranked) if place < _MAX_CURVES or line in baselines]
         drawn = [
             axes.plot(*points(line), color=self.colours[line.label], zorder=3 - place / 100, **style)[0]
             for place, line in enumerate(lines)

@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 
-from osm_gym.evaluation.lines import Line, Section
-from osm_gym.evaluation.summary import Summary
 from osm_gym.reports.wording import OUTSIDE, ratio_text, title
+from osm_gym.results.lines import Line, Section
+from osm_gym.results.summary import Summary
 
 
 def cautions(section: Section) -> list[str]:

@@ -5,10 +5,10 @@ import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from osm_gym.evaluation.lines import Finding, Section
-from osm_gym.evaluation.rows import all_rows
-from osm_gym.evaluation.summary import Summary
 from osm_gym.reports import method, remarks, wording
+from osm_gym.results.lines import Finding, Section
+from osm_gym.results.rows import all_rows
+from osm_gym.results.summary import Summary
 from osm_gym.support.text import printable
 
 _LATEX = {

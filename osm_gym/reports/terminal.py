@@ -8,11 +8,11 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from osm_gym.evaluation.lines import Section
-from osm_gym.evaluation.summary import Summary
 from osm_gym.reports import method, remarks, wording
 from osm_gym.reports.columns import table_rows
 from osm_gym.reports.parts import part_leads
+from osm_gym.results.lines import Section
+from osm_gym.results.summary import Summary
 from osm_gym.support.text import printable
 
 

@@ -1,11 +1,11 @@
 """How figures, marks and names are written, in every format."""
 
-from osm_gym.evaluation.lines import Finding, Line, Section
-from osm_gym.evaluation.record import CeilingRecord
+from osm_gym.results.lines import Finding, Line, Section
+from osm_gym.results.record import CeilingRecord
 
 OUTSIDE, ROUGH, WITHIN_NOISE = "†", "?", "~"
 CEILING = "(ceiling)"
-_LEAST_MARGIN = 1e-4  # The last digit shown. A margin of 0.0000 would claim to be exact.
+_MIN_MARGIN = 1e-4  # The last digit shown. A margin of 0.0000 would claim to be exact.
 
 
 def count(number: int, thing: str) -> str:
@@ -17,7 +17,7 @@ def amount(value: float) -> str:
 
 
 def margin(finding: Finding) -> float:
-    return max(finding.high - finding.value, finding.value - finding.low, _LEAST_MARGIN)
+    return max(finding.high - finding.value, finding.value - finding.low, _MIN_MARGIN)
 
 
 def margin_text(finding: Finding) -> str:

@@ -8,13 +8,13 @@ import numpy as np
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES, Rules
-from osm_gym.graphs.generators import portable
+from osm_gym.graphs.generated.specs import portable
 from osm_gym.graphs.loading import load_graph
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.suites.suite import Instance
 from osm_gym.support.arrays import Floats
 
-FOR_GOOD = Rules(free_disposal=False)
+NO_DISPOSAL = Rules(free_disposal=False)
 _SEEDS_A_KIND = 100
 _TRAINING_SEEDS = 1_000_000, 2**31
 
@@ -57,22 +57,22 @@ def _for_training(spec: str, rules: Rules = DEFAULT_RULES) -> Kind:
 
 
 WEIGHTED = (
-    Kind("geometric", "geometric:n=100,weights=edge", FOR_GOOD, 10, 200),
-    Kind("erdos-renyi", "erdos-renyi:n=100,load=2,weights=edge", FOR_GOOD, 10, 200),
-    Kind("power-law", "power-law:n=100,load=1.5,rates=uneven,weights=edge", FOR_GOOD, 10, 200),
-    Kind("vertex-weights", "power-law:n=100,weights=vertex", FOR_GOOD, 10, 200),
+    Kind("geometric", "geometric:n=100,weights=edge", NO_DISPOSAL, 10, 200),
+    Kind("erdos-renyi", "erdos-renyi:n=100,load=2,weights=edge", NO_DISPOSAL, 10, 200),
+    Kind("power-law", "power-law:n=100,load=1.5,rates=uneven,weights=edge", NO_DISPOSAL, 10, 200),
+    Kind("vertex-weights", "power-law:n=100,weights=vertex", NO_DISPOSAL, 10, 200),
     Kind("geometric-disposal", "geometric:n=100,degree=6,load=1.5,weights=edge", DEFAULT_RULES, 10, 200),
     Kind("left-regular-disposal", "left-regular:n=100,degree=3,weights=edge", DEFAULT_RULES, 10, 200),
 )
 
 ORDERED = tuple(
-    Kind(f"density-{density}", f"magnolia:density={density}", FOR_GOOD.replace(arrivals="ordered"), 40, 400)
+    Kind(f"density-{density}", f"magnolia:density={density}", NO_DISPOSAL.replace(arrivals="ordered"), 40, 400)
     for density in (0.25, 0.5, 0.75)
 )
 
 _MARKET_SHAPES = {
-    "city": ("geometric:n=25,types=50,degree=5,capacity=12", FOR_GOOD),
-    "wards": ("erdos-renyi:n=40,types=40,degree=4,capacity=3", FOR_GOOD),
+    "city": ("geometric:n=25,types=50,degree=5,capacity=12", NO_DISPOSAL),
+    "wards": ("erdos-renyi:n=40,types=40,degree=4,capacity=3", NO_DISPOSAL),
     "adverts": ("power-law:n=12,types=60,degree=4,capacity=30", DEFAULT_RULES),
 }
 MARKETS = tuple(
@@ -92,20 +92,20 @@ MARKETS = tuple(
 _RANDOM_HARD = (
     Kind("manshadi-hard", "manshadi-hard:n=30", DEFAULT_RULES, 4, 500),
     Kind("soliton-hard", "soliton-hard:n=40", DEFAULT_RULES, 4, 500),
-    Kind("weighted-triangle", "upper-triangular:n=40,load=1.5,rates=uneven,weights=edge", FOR_GOOD, 4, 500),
+    Kind("weighted-triangle", "upper-triangular:n=40,load=1.5,rates=uneven,weights=edge", NO_DISPOSAL, 4, 500),
 )
 HARD = (
     *_RANDOM_HARD,
     Kind("upper-triangular", "upper-triangular:n=100", DEFAULT_RULES, 1, 500),
     Kind("six-cycles", "six-cycles:n=99", DEFAULT_RULES, 1, 1_000),
-    Kind("yan-hard", "yan-hard:n=2", FOR_GOOD, 1, 20_000),
-    Kind("yan-hard-copies", "yan-hard:n=50", FOR_GOOD, 1, 1_000),
+    Kind("yan-hard", "yan-hard:n=2", NO_DISPOSAL, 1, 20_000),
+    Kind("yan-hard-copies", "yan-hard:n=50", NO_DISPOSAL, 1, 1_000),
 )
 # No seed changes the last four, so training has them in other sizes.
 HARD_TRAINING = (
     *_RANDOM_HARD * 3,
     *(_for_training(f"{family}:n={n}") for family in ("upper-triangular", "six-cycles") for n in (30, 60, 120)),
-    *(_for_training(f"yan-hard:n={n}", FOR_GOOD) for n in (4, 10, 30)),
+    *(_for_training(f"yan-hard:n={n}", NO_DISPOSAL) for n in (4, 10, 30)),
 )
 
 PAPER_TRAINING = tuple(

@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
-from osm_gym.arrivals.log_reading import read_log
+from osm_gym.arrivals.logs.reading import read_log
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES
-from osm_gym.graphs.bikeshare import FIRST_HELD_OUT_DAY
+from osm_gym.graphs.datasets.bikeshare import FIRST_HELD_OUT_DAY
 from osm_gym.graphs.loading import load_graph
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.suites.generated import FOR_GOOD
+from osm_gym.suites.generated import NO_DISPOSAL
 from osm_gym.suites.suite import Instance
 from osm_gym.support.arrays import Ints
 
@@ -48,7 +48,7 @@ def _gmission_sample(name: str, workers: Ints, arrivals: int, episodes: int) -> 
         offline_labels=[graph.offline_labels[worker] for worker in workers],
         name=name,
     )
-    return Instance(name, sample, FOR_GOOD.replace(arrivals="fixed"), episodes)
+    return Instance(name, sample, NO_DISPOSAL.replace(arrivals="fixed"), episodes)
 
 
 def gmission_instances() -> list[Instance]:
@@ -66,10 +66,10 @@ def gmission_training_problem(rng: np.random.Generator) -> Problem:
 
 def bikeshare_instances() -> list[Instance]:
     _, held_out = read_log("bikeshare").split(FIRST_HELD_OUT_DAY)
-    return [Instance("bikeshare", load_graph("bikeshare"), FOR_GOOD.replace(arrivals=held_out), len(held_out))]
+    return [Instance("bikeshare", load_graph("bikeshare"), NO_DISPOSAL.replace(arrivals=held_out), len(held_out))]
 
 
 @functools.cache
 def bikeshare_training_problem() -> Problem:
     past, _ = read_log("bikeshare").split(FIRST_HELD_OUT_DAY)
-    return Problem("bikeshare", FOR_GOOD.replace(arrivals=past))
+    return Problem("bikeshare", NO_DISPOSAL.replace(arrivals=past))

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.log import ArrivalLog
-from osm_gym.arrivals.truth import true_period_rates
+from osm_gym.arrivals.logs.log import ArrivalLog
+from osm_gym.arrivals.true_rates import true_period_rates
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import Rules
-from osm_gym.graphs.generators import portable
+from osm_gym.graphs.generated.specs import portable
 from osm_gym.graphs.loading import load_graph
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBuffer, MaskableRolloutBuffer
 
-from osm_gym.signals.features import FEATURES
+from osm_gym.features.paper import FEATURES
 
 _DECISIONS_OF_A_SHORT_EPISODE = 120
 
@@ -23,11 +23,15 @@ class _Paced:
         time_left = table[:, :, FEATURES.index("time_left")]
         gaps = np.abs(np.diff(time_left, axis=0, append=time_left[-1:]))
         lambdas = 1 - (1 - self.gae_lambda) * np.exp(-_DECISIONS_OF_A_SHORT_EPISODE * gaps)
-        goes_on = self.gamma * (1 - np.vstack([self.episode_starts[1:], dones]))
-        surprises = self.rewards + goes_on * np.vstack([self.values[1:], last_values.numpy(force=True).T]) - self.values
+        next_non_terminal = self.gamma * (1 - np.vstack([self.episode_starts[1:], dones]))
+        deltas = (
+            self.rewards
+            + next_non_terminal * np.vstack([self.values[1:], last_values.numpy(force=True).T])
+            - self.values
+        )
         advantage = np.zeros(self.n_envs)
         for step in reversed(range(self.buffer_size)):
-            advantage = self.advantages[step] = surprises[step] + goes_on[step] * lambdas[step] * advantage
+            advantage = self.advantages[step] = deltas[step] + next_non_terminal[step] * lambdas[step] * advantage
         self.returns = self.advantages + self.values
 
 

@@ -9,15 +9,15 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnv
 
 from osm_gym.comparison import compare
 from osm_gym.engine.problem import Problem
-from osm_gym.evaluation.lines import BASELINES
-from osm_gym.evaluation.players import on_env
-from osm_gym.evaluation.wrapped import Wrap
 from osm_gym.graphs.loading import GraphSource
+from osm_gym.players.making import on_env
+from osm_gym.players.wrapped import Wrap
+from osm_gym.results.lines import BASELINES
 from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.streams import stream_key
 from osm_gym.training.shared_scorer import SharedScorerPolicy, to_scorer
 
-_MOST_PROBLEMS = 12
+_MAX_PROBLEMS = 12
 
 
 def _portable_rules(problem: Problem) -> set[tuple[str, Any]]:
@@ -33,12 +33,12 @@ def _trained_on(envs: VecEnv) -> list[Problem]:
     else:
         problems, key = [], stream_key("validation problems")
         for source in dict.fromkeys(batch.source for batch in envs.get_attr("batch")):
-            few = 0 < len(source.listed) <= _MOST_PROBLEMS
-            problems += source.listed if few else [source.for_episode(key, index) for index in range(_MOST_PROBLEMS)]
-            if len(problems) >= _MOST_PROBLEMS and not few:
+            few = 0 < len(source.listed) <= _MAX_PROBLEMS
+            problems += source.listed if few else [source.for_episode(key, index) for index in range(_MAX_PROBLEMS)]
+            if len(problems) >= _MAX_PROBLEMS and not few:
                 break
     distinct = {(one.graph.fingerprint, one.arrivals.name, frozenset(_portable_rules(one))): one for one in problems}
-    return list(distinct.values())[:_MOST_PROBLEMS]
+    return list(distinct.values())[:_MAX_PROBLEMS]
 
 
 class RatioCallback(BaseCallback):

@@ -12,10 +12,10 @@ import torch
 from torch.nn.functional import cross_entropy, linear
 
 from osm_gym import policies
-from osm_gym.signals.features import N_FEATURES, PRESENT
-from osm_gym.signals.market_features import MARKET_FEATURES
-from osm_gym.signals.scorer import Scorer, load_scorer
-from osm_gym.training.lessons import Lessons
+from osm_gym.features.market import MARKET_FEATURES
+from osm_gym.features.paper import N_FEATURES, PRESENT
+from osm_gym.features.scorer import Scorer, load_scorer
+from osm_gym.training.imitation import Lessons
 from osm_gym.training.shared_scorer import with_skipping
 
 _ANCHORED_ROWS, _LESSON_ROWS = 1024, 512  # In a gradient step.

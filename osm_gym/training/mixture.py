@@ -8,13 +8,13 @@ from scipy import sparse
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES, Rules
-from osm_gym.graphs.generators import generate
+from osm_gym.graphs.generated.specs import generate
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError
 
 _FAMILIES = {"power-law": 0.4, "erdos-renyi": 0.25, "geometric": 0.2, "left-regular": 0.05}
 _FAMILIES |= {"upper-triangular": 0.03, "soliton-hard": 0.04, "manshadi-hard": 0.03}
-_MOST_EDGES, _MOST_WEIGHTED_EDGES = 40_000, 10_000
+_MAX_EDGES, _MAX_WEIGHTED_EDGES = 40_000, 10_000
 # A graph, and the rules that it asks for.
 Drawn = tuple[TypeGraph, dict[str, Any]]
 
@@ -25,7 +25,7 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 def _spec(rng: np.random.Generator, n: float, weighted: bool, most_types: float, **more: object) -> str:
     family, n = str(rng.choice(list(_FAMILIES), p=list(_FAMILIES.values()))), round(n)
-    edges = _MOST_WEIGHTED_EDGES if weighted else _MOST_EDGES
+    edges = _MAX_WEIGHTED_EDGES if weighted else _MAX_EDGES
     options: dict[str, object] = {"n": n, "seed": rng.integers(1_000_000, 2**31)}
     if family.endswith("hard"):
         options |= {"n": min(n, 100), "types": 5 * min(n, 100)}

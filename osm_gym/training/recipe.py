@@ -17,6 +17,7 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from osm_gym.envs.rewards import REWARDS
 from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1
+from osm_gym.players.saved_models import load_model
 from osm_gym.support.errors import InputError, check_choice, check_whole
 from osm_gym.support.files import atomic_path, check_writable, write_text
 from osm_gym.support.progress import progress_bars
@@ -24,9 +25,8 @@ from osm_gym.support.streams import stream_key
 from osm_gym.training.buffer import PacedBuffer, PacedDictBuffer
 from osm_gym.training.callback import RatioCallback
 from osm_gym.training.guidance import guide
-from osm_gym.training.lessons import draw_lessons
+from osm_gym.training.imitation import draw_lessons
 from osm_gym.training.plan import Plan
-from osm_gym.training.saved_models import load_model
 from osm_gym.training.shared_scorer import SharedScorerPolicy, follow_feature, to_scorer
 from osm_gym.training.vec_env import MatchingVecEnv
 
@@ -46,7 +46,7 @@ _PPO: dict[str, Any] = {
 # The regret reward charges a mistake at once. The others need a longer view.
 _GAE_LAMBDA = {"regret": 0.3, "potential": 0.8, "gain": 0.95}
 _LEARNING_RATE = 2e-3
-_STEPS_A_LESSON, _MOST_LESSONS = 20, 200_000
+_STEPS_A_LESSON, _MAX_LESSONS = 20, 200_000
 # The scorer starts as Regularized Greedy's choice or mean-field's, made soft enough to explore.
 _FIRST_SCORES = {CANDIDATES_V0: ("regularized_gain", 4.0), CANDIDATES_V1: ("price_lead", 2.0)}
 
@@ -112,7 +112,7 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
         follow_feature(model.policy, *_FIRST_SCORES[env_id])
         model.osm_gym_run = {"settings": plan.settings(), "history": []}
     if env_id == CANDIDATES_V1:
-        count, rng = min(plan.steps // _STEPS_A_LESSON, _MOST_LESSONS), np.random.default_rng([plan.seed, 1])
+        count, rng = min(plan.steps // _STEPS_A_LESSON, _MAX_LESSONS), np.random.default_rng([plan.seed, 1])
         guide(model, draw_lessons(problems, count, rng), *_FIRST_SCORES[env_id])
     # Neighbouring seeds, and the parts of a resumed run, must not share episodes.
     model.set_random_seed(stream_key("training", plan.seed, model.num_timesteps) % 2**31)

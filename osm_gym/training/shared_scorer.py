@@ -12,10 +12,10 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from osm_gym.signals.features import MAY_WAIT, PAPER_FEATURE_SET, PRESENT
-from osm_gym.signals.market_features import MARKET_FEATURE_SET
-from osm_gym.signals.scorer import TIE, Scorer
-from osm_gym.signals.shortlist import FeatureSet
+from osm_gym.features.market import MARKET_FEATURE_SET
+from osm_gym.features.paper import MAY_WAIT, PAPER_FEATURE_SET, PRESENT
+from osm_gym.features.scorer import TIE, Scorer
+from osm_gym.features.shortlist import FeatureSet
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
 

@@ -47,7 +47,7 @@ class MatchingVecEnv(VecEnv):
         return self.batch.observations(self.batch.advance()[0])
 
     def step_async(self, actions: np.ndarray) -> None:
-        if self.batch.lanes is None:
+        if self.batch.slots is None:
             raise ResetNeeded("Call reset() before step().")
         self.batch.set_actions(actions)
 

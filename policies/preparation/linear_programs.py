@@ -13,7 +13,7 @@ from osm_gym.authoring import Floats, TypeGraph
 
 from .flows import push
 
-_MOST_EXCESS = (1 - math.log(2)) / 2  # Of Σ_i (x_ij − λ_i / 2)^+ in Jaillet and Lu's LP.
+_MAX_EXCESS = (1 - math.log(2)) / 2  # Of Σ_i (x_ij − λ_i / 2)^+ in Jaillet and Lu's LP.
 
 
 class _Lane(NamedTuple):
@@ -56,7 +56,7 @@ def _fill_lanes(graph: TypeGraph, rates: Floats, lanes: list[_Lane], *, spread: 
 def jaillet_lu_lp(graph: TypeGraph) -> Floats:
     """Rows ≤ λ_i, columns ≤ 1, and Σ_i (2 x_ij − λ_i)^+ ≤ 1 − ln 2. Each x is a part up to λ_i / 2 plus an excess."""
     half = graph.rates[graph.edge_types] / 2
-    return _fill_lanes(graph, graph.rates, [_Lane(half, 1), _Lane(half, _MOST_EXCESS)], spread=True)
+    return _fill_lanes(graph, graph.rates, [_Lane(half, 1), _Lane(half, _MAX_EXCESS)], spread=True)
 
 
 def weighted_jaillet_lu_lp(graph: TypeGraph) -> Floats:
@@ -73,7 +73,7 @@ def weighted_jaillet_lu_lp(graph: TypeGraph) -> Floats:
     solution = linprog(
         -np.tile(graph.arrays.weight / graph.arrays.weight.max(), 2),
         sparse.block_array([[rows, rows], [columns, columns], [None, columns]]),
-        np.concatenate([graph.rates, np.repeat([1, _MOST_EXCESS], graph.n_offline)]),
+        np.concatenate([graph.rates, np.repeat([1, _MAX_EXCESS], graph.n_offline)]),
         bounds=np.column_stack([np.zeros(2 * len(edges)), np.tile(np.minimum(half, 1), 2)]),
     )
     return np.maximum(solution.x, 0).reshape(2, -1).sum(axis=0)

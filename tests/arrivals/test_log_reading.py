@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from osm_gym import InputError, read_log
-from osm_gym.arrivals.log_reading import log_from_origin
+from osm_gym.arrivals.logs.reading import log_from_origin
 
 RNG = np.random.default_rng(0)
 MINUTES = [0, 30, 720, 750, 1439, *RNG.integers(3 * 1440, 400 * 1440, 200).tolist()]
@@ -61,7 +61,7 @@ SPELLINGS = [
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_times_are_read_as_written(spelling, tmp_path, monkeypatch):
-    monkeypatch.setattr("osm_gym.arrivals.log_times._CHUNK", 64)
+    monkeypatch.setattr("osm_gym.arrivals.logs.times._CHUNK", 64)
     cells = [spelling(moment) if callable(spelling) else moment.strftime(spelling) for moment in MOMENTS]
     frame = pd.DataFrame({"station": TYPES, "started": cells})
     frame.to_csv(tmp_path / "log.csv", index=False)
@@ -208,7 +208,7 @@ def test_bad_logs(text, message, tmp_path):
 
 
 def test_bad_sources_and_the_limit_on_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr("osm_gym.arrivals.log_reading.MAX_ROWS", 100)
+    monkeypatch.setattr("osm_gym.arrivals.logs.reading.MAX_ROWS", 100)
     for source, options, message in (
         ("bikeshar", {}, "Did you mean 'bikeshare'"),
         ("bikeshare", {"time": "t"}, "Leave out"),

@@ -8,7 +8,7 @@ import pytest
 import osm_gym
 from osm_gym.cli.listing import ADVICE
 from osm_gym.engine.problem import Problem
-from osm_gym.lookup import registered, suited_to
+from osm_gym.registry import registered, suited_to
 
 from helpers import ROOT
 

@@ -10,7 +10,7 @@ import osm_gym
 from osm_gym import TypeGraph, policies
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.lookup import registered
+from osm_gym.registry import registered
 from policies.preparation.linear_programs import weighted_jaillet_lu_lp
 
 from helpers import random_graph

@@ -10,7 +10,7 @@ import osm_gym
 from osm_gym.arrivals.episodes import episode_key
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.lookup import registered
+from osm_gym.registry import registered
 
 import oracles
 from helpers import STOCHASTIC, play, random_graph, random_market

@@ -9,7 +9,7 @@ import osm_gym
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.engine.state import Arrival, hold, new_state
-from osm_gym.signals.prices import fluid, mean_field
+from osm_gym.prices import fluid, mean_field
 
 import oracles
 from helpers import STOCHASTIC, play, random_graph, random_market

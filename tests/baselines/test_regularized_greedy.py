@@ -9,7 +9,7 @@ import osm_gym
 import policies
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.signals.potential import alpha_beta, screen_of
+from osm_gym.potential import alpha_beta, screen_of
 
 import oracles
 from helpers import STOCHASTIC, random_graph
@@ -107,6 +107,6 @@ def test_screening_on_the_lean_support_changes_no_choice(ties, disposal, monkeyp
     )
     episodes = whole.arrivals.draw(0, 0, 30)
     edges = Rollout(policies.RegularizedGreedy(), screened, 0).play(episodes, 0, trace=True).edges
-    monkeypatch.setattr("osm_gym.signals.potential.support._FEW_EDGES", 10**9)
+    monkeypatch.setattr("osm_gym.potential.support._FEW_EDGES", 10**9)
     assert screened.derived(screen_of) and not whole.derived(screen_of)
     assert np.array_equal(edges, Rollout(policies.RegularizedGreedy(), whole, 0).play(episodes, 0, trace=True).edges)

@@ -116,8 +116,8 @@ def test_the_guard_lets_a_policy_spend_what_lies_above_the_promise():
 
 def test_results_count_the_overruled_choices_and_show_the_ratio():
     graph = MARKETS["unweighted"][0]
-    lineup = {"bare": Saboteur(True), "guarded": osm_gym.safe(Saboteur(True))}
-    result = osm_gym.compare(graph, lineup, episodes=200)
+    select_policies = {"bare": Saboteur(True), "guarded": osm_gym.safe(Saboteur(True))}
+    result = osm_gym.compare(graph, select_policies, episodes=200)
     rows = {row["policy"]: row for row in result.rows}
     assert (rows["bare"]["proven_ratio"], rows["guarded"]["proven_ratio"]) == (None, 0.707)
     assert rows["bare"]["overruled"] is None and rows["guarded"]["overruled"] > 0

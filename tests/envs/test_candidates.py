@@ -24,7 +24,7 @@ def test_features_follow_their_definitions(seed):
     for i, t in zip(*arrivals, strict=True):
         gains, seen = np.maximum(weights - held, 0), table(observation)
         free, degrees = gains > 0, np.maximum((gains > 0).sum(axis=1), 1)
-        shortlist = env.unwrapped.batch.lanes[0].memory.shortlist.edge[: int(seen["present"].sum())]
+        shortlist = env.unwrapped.batch.slots[0].memory.shortlist.edge[: int(seen["present"].sum())]
         offline = graph.arrays.offline[shortlist]
         assert (
             sorted(offline) == np.flatnonzero(free[i]).tolist()

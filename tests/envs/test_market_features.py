@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import osm_gym
 from osm_gym import MARKET_FEATURES, TypeGraph
-from osm_gym.signals import market_features
+from osm_gym.features import market as market_features
 
 from helpers import CANDIDATES_V1, SAMPLES, play, random_market
 
@@ -24,7 +24,7 @@ def test_a_graph_that_is_too_much_work_is_refitted_only_once(monkeypatch):
         return len(seen)
 
     assert paces() > 4
-    monkeypatch.setattr(market_features, "_MOST_WORK", 100)
+    monkeypatch.setattr(market_features, "_MAX_WORK", 100)
     assert paces() == 2
 
 

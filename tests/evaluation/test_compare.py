@@ -12,7 +12,7 @@ from osm_gym import InputError, TypeGraph, compare
 from osm_gym.authoring import Policy, Program, inline
 from osm_gym.engine.problem import Problem
 from osm_gym.evaluation import chunks
-from osm_gym.lookup import registered
+from osm_gym.registry import registered
 
 from helpers import STOCHASTIC, play, random_graph
 

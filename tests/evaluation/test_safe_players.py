@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 import osm_gym
 from osm_gym import InputError, authoring, compare, on_env, safe
 from osm_gym.engine.problem import Problem
-from osm_gym.evaluation.players import make_players
+from osm_gym.players.making import make_players
 
 from helpers import random_graph
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import osm_gym
-from osm_gym.evaluation.statistics import ratio, ratio_difference, simultaneous_level
+from osm_gym.results.statistics import ratio, ratio_difference, simultaneous_level
 
 
 def coverage(estimates, truth):

@@ -8,8 +8,8 @@ import threading
 import pytest
 
 from osm_gym import InputError, load_graph
-from osm_gym.graphs.catalogue import CATALOGUE
-from osm_gym.graphs.downloads import Entry
+from osm_gym.graphs.datasets.catalogue import CATALOGUE
+from osm_gym.graphs.datasets.downloads import Entry
 
 from helpers import needs_data
 
@@ -26,7 +26,7 @@ def faults():
 def served(tmp_path, monkeypatch, empty_cache, faults):
     """A catalogue entry, "toy", whose file a loopback server holds."""
     (tmp_path / "toy.txt").write_bytes(CONTENT)
-    monkeypatch.setattr("osm_gym.graphs.downloads._PAUSES", (0, 0, 0))
+    monkeypatch.setattr("osm_gym.graphs.datasets.downloads._PAUSES", (0, 0, 0))
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):

@@ -3,8 +3,8 @@ import pytest
 from scipy.sparse import csgraph
 
 from osm_gym import InputError, load_graph
-from osm_gym.graphs.families import FAMILIES
-from osm_gym.graphs.generators import expand_seeds
+from osm_gym.graphs.generated.families import FAMILIES
+from osm_gym.graphs.generated.specs import expand_seeds
 
 from helpers import assert_frequencies
 

@@ -126,7 +126,7 @@ def test_xml_entities_are_not_expanded(read, write, content):
     ],
 )
 def test_small_files_that_stand_for_huge_ones(write, content, message, monkeypatch):
-    monkeypatch.setattr("osm_gym.graphs.tables.excel._EXCEL_ROWS", 1_000)
+    monkeypatch.setattr("osm_gym.tables.excel._EXCEL_ROWS", 1_000)
     path = write(content())
     assert path.stat().st_size < 100_000
     tracemalloc.start()
@@ -139,7 +139,7 @@ def test_small_files_that_stand_for_huge_ones(write, content, message, monkeypat
 
 
 def test_the_rows_that_parquet_declares_count(read, monkeypatch):
-    monkeypatch.setattr("osm_gym.graphs.limits.MAX_EDGES", 1)
+    monkeypatch.setattr("osm_gym.support.limits.MAX_EDGES", 1)
     with pytest.raises(InputError, match="2 rows is over the limit"):
         read(saved(TABLE.to_parquet))
 

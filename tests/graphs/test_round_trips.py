@@ -97,7 +97,7 @@ def test_matrices_in_tables(kind, tmp_path):
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", " ", "|", "::"])
 def test_bare_lists_that_span_several_batches(read, delimiter, monkeypatch):
-    monkeypatch.setattr("osm_gym.graphs.tables.delimited._BATCH", 4)
+    monkeypatch.setattr("osm_gym.tables.delimited._BATCH", 4)
     for seed in SEEDS:
         edges = edges_of(labelled_graph(seed, "v{}" if seed % 2 else "{}"))
         lines = [delimiter.join([*pair, str(weight)]) for pair, weight in edges.items()]

@@ -4,8 +4,8 @@ import pytest
 import osm_gym
 from osm_gym.arrivals.process import ArrivalProcess
 from osm_gym.offline import optimum, samples
-from osm_gym.offline.assignment import solve_assignment
-from osm_gym.offline.hopcroft_karp import match_in_order, path_work
+from osm_gym.offline.matching.assignment import solve_assignment
+from osm_gym.offline.matching.hopcroft_karp import match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
 
 import oracles

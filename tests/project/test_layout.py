@@ -8,17 +8,24 @@ from helpers import ROOT
 
 LAYERS = [
     "support",
+    "tables",
     "graphs",
     "arrivals",
     "offline",
     "engine",
-    "signals",
+    "potential",
+    "prices",
+    "features",
+    "safe",
     "authoring",
     "policies",
-    "lookup",
+    "registry",
     "suites",
     "envs",
     "wrappers",
+    "results",
+    "players",
+    "ceiling",
     "evaluation",
     "reports",
     "comparison",
@@ -47,7 +54,9 @@ def test_a_layer_imports_only_those_above_it(layer):
     assert paths
     for path in paths:
         for package, *inside in imports(path):
-            assert package != "policies" and (package not in TORCH or layer == "training"), path
+            assert package != "policies" and (
+                package not in TORCH or layer == "training" or path.stem == "saved_models"
+            ), path
             assert package != "osm_gym" or inside[0] in LAYERS[: LAYERS.index(layer) + 1], (path, inside)
 
 

@@ -1,7 +1,7 @@
 """The manual's leaderboard is a real and current run. docs/benchmark.md has the command that makes it again."""
 
 from osm_gym import load_result, make_policy
-from osm_gym.evaluation.record_file import read_record
+from osm_gym.results.record_file import read_record
 from osm_gym.suites.named import SUITES
 
 from helpers import ROOT

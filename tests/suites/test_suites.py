@@ -74,7 +74,7 @@ def test_a_suite_says_why_its_data_is_absent(empty_cache, monkeypatch):
         raise OSError("no network")
 
     monkeypatch.delenv("OSM_GYM_DATA", raising=False)
-    monkeypatch.setattr("osm_gym.graphs.downloads._download", offline)
+    monkeypatch.setattr("osm_gym.graphs.datasets.downloads._download", offline)
     reasons = {name: reason for name, suite in SUITES.items() if (reason := suite.absent())}
     assert set(reasons) == {"paper-v1", "weighted-v1", "bikeshare-v1"}
     assert all("no network" in reason and "OSM_GYM_DATA" in reason for reason in reasons.values())

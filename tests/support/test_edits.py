@@ -7,7 +7,7 @@ import pytest
 
 import osm_gym
 from osm_gym.authoring import Problem, Program, inline, kernel
-from osm_gym.lookup import registered
+from osm_gym.registry import registered
 from osm_gym.support.compiled import code_digest, snapshot
 
 # What the user's other file holds, with the edited number as @N, and how a kernel gets that number from it.

@@ -102,7 +102,7 @@ def test_the_longest_unused_kernels_make_room(write, kernels, monkeypatch):
     (unused := kernels / "unused.nbc").write_bytes(bytes(1_000_000))
     os.utime(unused, (1, 1))
     run(write)
-    monkeypatch.setattr(kernel_cache, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(kernel_cache, "MAX_BYTES", 1_000_000)
     write("other", "@kernel\ndef one(): return 1").one()
     assert not unused.exists() and len(list(kernels.iterdir())) == 3
 

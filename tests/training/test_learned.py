@@ -34,8 +34,8 @@ def test_an_exported_scorer_chooses_as_the_torch_model_does(env_id, graph, free_
     for seed in range(5):
         play(env, lambda seen: model.predict(seen, deterministic=True)[0], seed=seed)
         play(vertices, agent, seed=seed)
-        lanes = [one.unwrapped.batch.lanes[0] for one in (env, vertices)]
-        assert np.array_equal(*(lane.edges[: lane.episode.start[1]] for lane in lanes))
+        slots = [one.unwrapped.batch.slots[0] for one in (env, vertices)]
+        assert np.array_equal(*(slot.edges[: slot.episode.start[1]] for slot in slots))
     result = osm_gym.compare(
         graph, {"torch": model, "file": tmp_path / "p.json"}, episodes=200, free_disposal=free_disposal
     )

@@ -10,7 +10,7 @@ import osm_gym
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES
 from osm_gym.training import load_model, recipe
-from osm_gym.training.lessons import Lessons, draw_lessons
+from osm_gym.training.imitation import Lessons, draw_lessons
 from osm_gym.training.mixture import draw_mixture
 
 from helpers import CANDIDATES, SAMPLES

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osm_gym.graphs.labels import match_labels, number_vertices
-from osm_gym.graphs.limits import check_size
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.first_row import adopt_commented_header
 from osm_gym.graphs.readers.periods import in_period_order
 from osm_gym.graphs.readers.values import TOTAL, IdColumn, NumberColumn, named_column, one_for_each
-from osm_gym.graphs.tables.opening import read_table
-from osm_gym.graphs.tables.table import Table, column_key, is_number
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError
+from osm_gym.support.limits import check_size
+from osm_gym.tables.opening import read_table
+from osm_gym.tables.table import Table, column_key, is_number
 
 
 class Amount(NamedTuple):

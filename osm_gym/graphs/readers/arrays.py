@@ -9,13 +9,13 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from osm_gym.graphs.limits import check_size
 from osm_gym.graphs.options import ReadingOptions
 from osm_gym.graphs.readers.building import Listing
-from osm_gym.graphs.tables import formats
-from osm_gym.graphs.tables.unpacking import File
 from osm_gym.graphs.validation import matrix_entries
 from osm_gym.support.errors import InputError, warn_of_guess
+from osm_gym.support.limits import check_size
+from osm_gym.tables import formats
+from osm_gym.tables.unpacking import File
 
 
 def _read_array(file: File, stream: IO[bytes], size: int) -> np.ndarray:

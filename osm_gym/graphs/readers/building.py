@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from osm_gym.graphs.options import Combine, ReadingOptions
-from osm_gym.graphs.tables.table import Table, dropped_note
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.graphs.validation import ConflictingEdgeError, distinct_edges
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
+from osm_gym.tables.table import Table, dropped_note
 
 
 @dataclass

@@ -1,8 +1,8 @@
 """Columns whose names we do not know are read in order, as long as that leaves no choice to make."""
 
 from osm_gym.graphs.readers import names
-from osm_gym.graphs.tables.table import Table, column_key, is_number
 from osm_gym.support.errors import InputError
+from osm_gym.tables.table import Table, column_key, is_number
 
 Roles = dict[str, int]  # From a role to the index of its column.
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from osm_gym.graphs.labels import number_vertices, plain_id
-from osm_gym.graphs.limits import check_size
 from osm_gym.graphs.options import ReadingOptions
 from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.readers.by_order import Roles
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.values import IdColumn, NumberColumn, one_for_each
-from osm_gym.graphs.tables.table import Table, texts
 from osm_gym.support.arrays import Flags, Floats, Ints
 from osm_gym.support.errors import InputError
+from osm_gym.support.limits import check_size
+from osm_gym.tables.table import Table, texts
 
 _FIXES = {
     "weight": " Or choose the columns with --columns, or read the graph with --ignore-weights.",

@@ -12,11 +12,11 @@ from osm_gym.graphs.readers.matrices import list_array, list_matrix
 from osm_gym.graphs.readers.networks import list_network_file
 from osm_gym.graphs.readers.preamble import Preamble, read_preamble
 from osm_gym.graphs.readers.roles import find_roles
-from osm_gym.graphs.tables import formats
-from osm_gym.graphs.tables.opening import Frame, read_table
-from osm_gym.graphs.tables.unpacking import File, open_file, without_compression
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError
+from osm_gym.tables import formats
+from osm_gym.tables.opening import Frame, read_table
+from osm_gym.tables.unpacking import File, open_file, without_compression
 
 
 def _list_table(source: File | Frame, options: ReadingOptions) -> Listing:

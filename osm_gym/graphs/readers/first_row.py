@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 from osm_gym.graphs.labels import WHOLE
 from osm_gym.graphs.readers import names
-from osm_gym.graphs.tables.delimited import COMMENT
-from osm_gym.graphs.tables.table import Table, column_key, is_number, trimmed
+from osm_gym.tables.delimited import COMMENT
+from osm_gym.tables.table import Table, column_key, is_number, trimmed
 
 _SETTLE = "Name the columns with --columns type=NAME,offline=NAME if it is a header, or by position if not"
 

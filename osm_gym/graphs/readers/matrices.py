@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from osm_gym.graphs.labels import WHOLE, plain_id
-from osm_gym.graphs.limits import check_size
 from osm_gym.graphs.options import ReadingOptions
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.values import TOTAL, IdColumn, NumberColumn
-from osm_gym.graphs.tables.table import Table, column_key, is_number, texts
 from osm_gym.support.errors import InputError
+from osm_gym.support.limits import check_size
+from osm_gym.tables.table import Table, column_key, is_number, texts
 
 # Words that stand for numbers in a matrix, with "" for no edge.
 _SPELLED = dict.fromkeys(("", "-", "na", "n/a", "nan", "null", "none", "false"), "") | {"true": "1"}

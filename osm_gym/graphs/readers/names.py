@@ -2,7 +2,7 @@
 
 import re
 
-from osm_gym.graphs.tables.table import column_key
+from osm_gym.tables.table import column_key
 
 # Best name first: a file with both "weight" and "value" means "weight".
 TYPE_NAMES = ("type", "types", "onlinetype", "online", "source", "src", "from", "fromnode", "left", "row", "node1")

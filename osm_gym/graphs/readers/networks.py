@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.graphs.limits import MAX_MARKUP_INFLATION, check_inflation, check_size
 from osm_gym.graphs.options import ReadingOptions
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.building import Listing
-from osm_gym.graphs.tables import formats
-from osm_gym.graphs.tables.table import column_key
-from osm_gym.graphs.tables.unpacking import File
 from osm_gym.graphs.validation import real_array
 from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
+from osm_gym.support.limits import MAX_MARKUP_INFLATION, check_inflation, check_size
+from osm_gym.tables import formats
+from osm_gym.tables.table import column_key
+from osm_gym.tables.unpacking import File
 
 
 def list_network(

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from osm_gym.graphs.labels import WHOLE, plain_id
-from osm_gym.graphs.limits import check_size
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError, warn_of_guess
+from osm_gym.support.limits import check_size
 
 
 def in_period_order(labels: list[str], rates: Floats, *, listed: bool = False) -> Floats:

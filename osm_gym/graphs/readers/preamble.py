@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from osm_gym.graphs.limits import check_size
-from osm_gym.graphs.tables.table import Table
+from osm_gym.support.limits import check_size
+from osm_gym.tables.table import Table
 
 _BANNER = re.compile(r"%+\s*matrixmarket\s+(.*)", re.IGNORECASE)
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")

@@ -12,8 +12,8 @@ from osm_gym.graphs.readers.by_order import SIDES, Roles, is_numeric, sides_by_o
 from osm_gym.graphs.readers.first_row import adopt_commented_header, settle_first_row
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.values import named_column
-from osm_gym.graphs.tables.table import Table, column_key, is_number
 from osm_gym.support.errors import InputError
+from osm_gym.tables.table import Table, column_key, is_number
 
 _NAMES = {
     "type": names.TYPE_NAMES,

@@ -8,10 +8,10 @@ from itertools import count
 
 import numpy as np
 
-from osm_gym.graphs.limits import LARGEST_VALUE, SMALLEST_VALUE
-from osm_gym.graphs.tables.table import SPREADSHEET_ERROR, Table, column_key, is_number, texts
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
+from osm_gym.support.limits import LARGEST_VALUE, SMALLEST_VALUE
+from osm_gym.tables.table import SPREADSHEET_ERROR, Table, column_key, is_number, texts
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # A mark can only be separating thousands if it is a space or an apostrophe, or if the other mark follows.

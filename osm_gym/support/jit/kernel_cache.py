@@ -27,7 +27,7 @@ from osm_gym.support.errors import InputError
 from osm_gym.support.files import atomic_path
 from osm_gym.support.jit.pipeline import has_ring
 
-MOST_BYTES = 500_000_000
+MAX_BYTES = 500_000_000
 _FORMAT = 1  # Raise it when the same function would be compiled or stored differently.
 _NUMBA_SETTINGS = "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML"
 
@@ -101,7 +101,7 @@ class _Reader(pickle.Unpickler):
 
 
 def _trim(folder: Path) -> None:
-    """Delete the kernels that have gone longest unused, beyond MOST_BYTES."""
+    """Delete the kernels that have gone longest unused, beyond MAX_BYTES."""
     files = []
     for path in [*folder.glob("*.nbc"), *folder.glob(".*.tmp")]:
         with contextlib.suppress(OSError):  # Another process may be trimming too.
@@ -110,6 +110,6 @@ def _trim(folder: Path) -> None:
     total = 0
     for _, size, path in sorted(files, reverse=True):
         total += size
-        if total > MOST_BYTES:
+        if total > MAX_BYTES:
             with contextlib.suppress(OSError):
                 path.unlink()

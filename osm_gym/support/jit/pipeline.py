@@ -12,7 +12,7 @@ from numba.core.codegen import JITCodeLibrary, RuntimeLinker
 from numba.core.compiler import Compiler, Flags
 
 _WRAPPER = "_ZN7cpython"  # How the symbol begins of the code that unpacks Python's arguments.
-_MOST_BYTES_OPTIMISED_ALONE = 20_000  # Of bitcode.
+_MAX_BYTES_OPTIMISED_ALONE = 20_000  # Of bitcode.
 
 
 def has_ring(library: Any) -> bool:
@@ -80,7 +80,7 @@ class _Callee(_Library):
 
 class _Inlined(_Callee):
     def _optimize_final_module(self) -> None:
-        if has_ring(self) or len(self._final_module.as_bitcode()) <= _MOST_BYTES_OPTIMISED_ALONE:
+        if has_ring(self) or len(self._final_module.as_bitcode()) <= _MAX_BYTES_OPTIMISED_ALONE:
             super()._optimize_final_module()
 
 

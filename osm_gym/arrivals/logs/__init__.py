@@ -1,0 +1,1 @@
+"""Logs of real arrivals: reading them, and cutting them into episodes."""

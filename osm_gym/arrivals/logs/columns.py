@@ -1,0 +1,163 @@
+"""Which columns of a table are a log's time, type and episode."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from osm_gym.arrivals.logs.layouts import layout_of, shape_of
+from osm_gym.support.errors import InputError
+from osm_gym.tables.table import Table, column_key, is_number
+
+Column = str | int  # A name, or a position counted from 1.
+KNOWN_NAMES = (
+    "time",
+    "timestamp",
+    "datetime",
+    "date",
+    "type",
+    "episode",
+    "station",
+    "zone",
+    "started",
+    "start",
+    "starttime",
+    "startedat",
+    "arrival",
+    "pickup",
+    "location",
+)
+
+# Patterns for a column's key, the surest first.
+_START = "(start|begin|arriv|pickup|request|creat|order|checkin)"
+_TIME_NAMES = (
+    "time|timestamp|datetime|date|when|ts|t|epoch|unixtime",
+    rf".*{_START}.*(time|timestamp|date|at|ed)|{_START}(al)?",
+)
+_PLACE = "(station|zone|location|terminal|stop|region|area|site|place)"
+_TYPE_NAMES = (
+    "type|arrivaltype|online",
+    f"(start|pickup|origin|from)?{_PLACE}|origin|source|from|pickup|label|category",
+)
+_MOMENT, _DATE, _CLOCK, _NUMBER, _OTHER = range(5)
+
+
+class LogColumns(NamedTuple):
+    time: list[int]  # One column; or a date and a clock; or, beside an episode column, none.
+    type: int
+    episode: int | None
+
+
+def _kind_of(cell: str) -> int:
+    if is_number(cell) and cell.count(".") < 2:
+        return _NUMBER
+    if (layout := layout_of(shape_of(cell))) is None:
+        return _OTHER
+    return _CLOCK if "year" not in layout.digits else _MOMENT if "hour" in layout.digits else _DATE
+
+
+def _column_kind(table: Table, index: int) -> int:
+    cells = [cell for cell in table.sampled(index) if cell]
+    kind = Counter(map(_kind_of, cells[:20] or [""])).most_common(1)[0][0]
+    if kind == _NUMBER:  # Such as 20140901 or 41883 for a date, and Excel's share of a day for a clock.
+        short = not any(re.match(r"\d{5}", cell) for cell in cells)
+        if _best_named(table, [index], ["time|hour"]) and (short or all(re.fullmatch(r"\d{1,6}", c) for c in cells)):
+            return _CLOCK
+        if _best_named(table, [index], [".*date|day"]) and all(re.fullmatch(r"\d{5}(\d{3})?", cell) for cell in cells):
+            return _DATE
+    # Spreadsheets and data frames hold a date as its midnight.
+    return _DATE if kind == _MOMENT and all(cell.endswith(" 00:00:00") for cell in cells) else kind
+
+
+def _take_unknown_header(table: Table) -> None:
+    """A row with no time, above a row with one, is a header whatever its words."""
+    if table.header is None and len(table.sample) > 1:
+        first, second = (set(map(_kind_of, cells)) for _, cells in table.sample[:2])
+        if first == {_OTHER} and second != {_OTHER}:
+            table.take_header()
+
+
+def _best_named(table: Table, among: list[int], patterns: Sequence[str]) -> list[int]:
+    named = ([index for index in among if re.fullmatch(each, column_key(table.names[index]))] for each in patterns)
+    return next(filter(None, named), [])
+
+
+def _only(table: Table, found: list[int], role: str) -> int:
+    if len(found) != 1:
+        titles = ", ".join(map(table.title, (found or range(table.width))[:30]))
+        raise InputError(
+            f"{table.where}: which column is the {role}? Name one of these with {role}= (--{role}-column): {titles}."
+        )
+    return found[0]
+
+
+def _named_times(table: Table, time: Column | Sequence[Column]) -> list[int]:
+    if isinstance(time, str) and column_key(time) not in map(column_key, table.names):
+        time = re.split("[,+]", time)
+    names = time if isinstance(time, Sequence) and not isinstance(time, str) else [time]
+    if len(names) not in (1, 2):
+        raise InputError(f"time is one column, or two for a date and a time of day, not {time!r}.")
+    return [table.find(name) for name in names]
+
+
+def _guessed_time(table: Table, free: list[int], kinds: list[int], *, optional: bool) -> list[int]:
+    written = [index for index in free if kinds[index] == _MOMENT]
+    written = written or [index for index in free if kinds[index] == _CLOCK]
+    written = written or [index for index in free if kinds[index] == _DATE]
+    numeric = [index for index in free if kinds[index] == _NUMBER]
+    found = _best_named(table, written + numeric, _TIME_NAMES) or written or _best_named(table, free, _TIME_NAMES[:1])
+    if optional and not found and not numeric:
+        return []
+    found = [index for index in found if index in written] or found
+    return [_only(table, found, "time")]
+
+
+def _with_partner(table: Table, time: int, free: list[int], kinds: list[int]) -> list[int]:
+    """A date alone goes with the table's time of day, and a time of day with its date."""
+    wanted = {_DATE: _CLOCK, _CLOCK: _DATE}.get(kinds[time])
+    partners = [index for index in free if kinds[index] == wanted]
+    partners = _best_named(table, partners, _TIME_NAMES) or partners
+    if len(partners) > 1:
+        example = f"{table.title(time)},{table.title(partners[0])}"
+        raise InputError(f"{table.where}: name both the date and the time of day, as in --time-column {example!r}.")
+    return [time, *partners]
+
+
+def _check_the_rest(table: Table, unused: list[int]) -> None:
+    """Some columns would change the log if they were read."""
+    for index in unused:
+        title = table.title(index)
+        if {cell.casefold().replace(".", "") for cell in table.sampled(index)} <= {"am", "pm"}:
+            raise InputError(f"{table.where}: {title} holds AM or PM. Join it to the time, as in 5:30 PM.")
+        if _best_named(table, [index], ["min(ute)?|count|n|trips|arrivals|quantity"]):
+            table.guess(f"{title} left unused, since each row is one arrival with its time in one or two columns")
+
+
+def find_columns(
+    table: Table, time: Column | Sequence[Column] | None, type_: Column | None, episode: Column | None
+) -> LogColumns:
+    """Those that are not given are found by their names and their cells. Where that is unsure, it is an error."""
+    _take_unknown_header(table)
+    kinds = [_column_kind(table, index) for index in range(table.width)]
+    times = [] if time is None else _named_times(table, time)
+    types = [] if type_ is None else [table.find(type_)]
+    episodes = [] if episode is None else [table.find(episode)]
+
+    def free() -> list[int]:
+        # A column with no name in a header is a data frame's index.
+        unnamed = [
+            index for index, name in enumerate(table.names) if table.header and not name and kinds[index] > _CLOCK
+        ]
+        return [index for index in range(table.width) if index not in (*times, *types, *episodes, *unnamed)]
+
+    episodes = episodes or _best_named(table, free(), ["episode"])[:1]
+    types = types or _best_named(table, free(), _TYPE_NAMES[:1])
+    times = times or _guessed_time(table, free(), kinds, optional=bool(episodes))
+    if len(times) == 1:
+        times = _with_partner(table, times[0], free(), kinds)
+    others = [index for index in free() if kinds[index] > _CLOCK]
+    found = _only(table, types or _best_named(table, others, _TYPE_NAMES) or others, "type")
+    if found in times + episodes:
+        raise InputError(f"{table.where}: {table.title(found)} cannot be the type and also the time or the episode.")
+    _check_the_rest(table, table.unused([*times, found, *episodes]))
+    return LogColumns(times, found, episodes[0] if episodes else None)

@@ -1,0 +1,216 @@
+"""A log of real arrivals, cut into episodes."""
+
+from __future__ import annotations
+
+import bisect
+import contextlib
+import datetime
+import hashlib
+import numbers
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from osm_gym.arrivals.episodes import Episodes
+from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Indices, Ints
+from osm_gym.support.errors import InputError, check_whole, unknown_name
+from osm_gym.support.limits import MAX_PERIOD_RATES, MAX_PERIODS
+from osm_gym.support.text import shorten
+
+_WHOLE = re.compile(r"\+?(-?[0-9]+)(?:[.,]0+)?")
+
+
+def plain_label(label: object) -> str:
+    """Tables spell one id as 7, 7.0 and "7". All of them become "7"."""
+    text = str(label).strip()
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def _iso_day(value: object) -> str:
+    with contextlib.suppress(ValueError):
+        moment = datetime.datetime.fromisoformat(str(value).strip().replace("/", "-"))
+        if moment.time() == datetime.time():
+            return moment.date().isoformat()
+    raise InputError(f"A log is split between two days. Give the first day of the rest as 2014-09-01, not {value!r}.")
+
+
+def _examples(labels: list[str] | tuple[str, ...]) -> str:
+    return ", ".join(repr(shorten(label, 30)) for label in labels[:3]) + ", …" * (len(labels) > 3)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ArrivalLog:
+    """Real arrivals, as `osm_gym.read_log` gives them. `len(log)` counts the episodes, which are usually days.
+
+    Give it as `arrivals=` to `compare`, which plays each episode once, or to an environment, which draws one at
+    each reset.
+    """
+
+    labels: tuple[str, ...]  # Of the types in the whole log. The parts of a split share them.
+    start: Ints  # Episode k is the rows start[k] to start[k + 1] - 1, in order of time.
+    types: Indices  # Positions in `labels`.
+    times: Floats  # In [0, 1).
+    episode_names: tuple[str, ...] = ()  # By default "0", "1" and so on.
+    dated: bool = False  # Whether those names are days, in order, written as 2014-09-01.
+    name: str = "log"
+    notes: tuple[str, ...] = ()  # How a file was understood, for `describe`.
+    read_with: Mapping[str, Any] | None = None  # The arguments of `read_log` that give the whole log, if any do.
+    whole: ArrivalLog | None = None  # The log that this one was split from,
+    first: int = 0  # and the episode of it at which this one begins.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "episode_names", self.episode_names or tuple(map(str, range(len(self)))))
+
+    def __len__(self) -> int:
+        return len(self.start) - 1
+
+    @property
+    def n_arrivals(self) -> int:
+        return len(self.types)
+
+    def split(self, at: str | datetime.date | np.datetime64 | int) -> tuple[ArrivalLog, ArrivalLog]:
+        """The episodes before `at`, and the rest.
+
+        `at` is a day such as "2014-09-01", the name of an episode, or how many episodes go into the first part.
+        """
+        if isinstance(at, numbers.Integral):
+            count = int(at)
+        elif self.dated:
+            count = bisect.bisect_left(self.episode_names, _iso_day(at))
+        elif plain_label(at) in self.episode_names:
+            count = self.episode_names.index(plain_label(at))
+        else:
+            raise unknown_name("episode", at, self.episode_names[:20])
+        if not 0 < count < len(self):
+            raise InputError(
+                f"Splitting {self.name} at {at} leaves one part empty, since it has {self._extent}. "
+                "Split it after its first episode and no later than its last."
+            )
+        return self.part(0, count), self.part(count, len(self))
+
+    def part(self, first: int, stop: int) -> ArrivalLog:
+        """Episodes `first` to `stop - 1`."""
+        first = check_whole("The first episode", first, 0, len(self) - 1)
+        stop = check_whole("The end of the episodes", stop, first + 1, len(self))
+        rows = slice(self.start[first], self.start[stop])
+        return replace(
+            self,
+            start=self.start[first : stop + 1] - self.start[first],
+            types=self.types[rows],
+            times=self.times[rows],
+            episode_names=self.episode_names[first:stop],
+            whole=self.whole or self,
+            first=self.first + first,
+        )
+
+    def rates(self, graph: GraphSource, periods: int | None = None) -> Floats:
+        """The mean arrivals an episode of each of the graph's types, for `graph.replace(rates=...)`.
+
+        With `periods`, each type has a row: its mean in each of that many equal periods of the episode.
+        """
+        graph = load_graph(graph)
+        most = min(MAX_PERIODS, MAX_PERIOD_RATES // graph.n_types)
+        count = 1 if periods is None else check_whole("periods", periods, 1, most)
+        self._check_some_match(graph)
+        counts = np.bincount(self._cells(graph, count), minlength=(graph.n_types + 1) * count)
+        means = counts.reshape(-1, count)[:-1] / len(self)
+        return means[:, 0] if periods is None else means
+
+    def was_fitted(self, graph: TypeGraph) -> bool:
+        """Whether the graph's rates were fitted on any of these episodes, and so have seen their future.
+
+        It is told from the numbers, which survive saving and copying: the rates are the means of a stretch of
+        episodes that `split` could have given.
+        """
+        whole, first, stop = self.whole or self, self.first, self.first + len(self)
+        # One random mark for each type and period, so that a running sum stands for all the counts at once.
+        marks = np.append(np.random.default_rng(0).random(graph.period_rates.size), np.zeros(graph.periods))
+        episode = np.repeat(np.arange(len(whole)), np.diff(whole.start))
+        sums = np.append(0, np.bincount(episode, marks[whole._cells(graph, graph.periods)], len(whole)).cumsum())
+        ends = np.broadcast_arrays(np.array([[0], [first], [stop], [len(whole)]]), np.arange(len(whole) + 1))
+        low, high = np.minimum(*ends), np.maximum(*ends)
+        expected = (high - low) * (marks[: -graph.periods] @ graph.period_rates.ravel())
+        fits = (high > low) & np.isclose(sums[high] - sums[low], expected, rtol=1e-11, atol=0)
+        # Where other episodes explain the rates as well, these told them nothing.
+        return bool(fits.any() and ((low < stop) & (high > first))[fits].all())
+
+    def positions_in(self, graph: TypeGraph) -> Indices:
+        """The graph's type for each label, or `graph.n_types` for one that the graph lacks."""
+        known = {plain_label(label): index for index, label in enumerate(graph.type_labels)}
+        known |= {label: index for index, label in enumerate(graph.type_labels)}
+        found = [known.get(label, known.get(plain_label(label), graph.n_types)) for label in self.labels]
+        return np.array(found, np.uint32)
+
+    def strangers(self, graph: TypeGraph) -> int:
+        """How many arrivals are of types that the graph lacks."""
+        return int((self.positions_in(graph) == graph.n_types)[self.types].sum())
+
+    def episodes_on(self, graph: TypeGraph) -> Episodes:
+        self._check_some_match(graph)
+        return Episodes(self.start, self.positions_in(graph)[self.types], self.times.astype(np.float32))
+
+    @property
+    def weeks(self) -> Ints | None:
+        """The week of each episode, counted from 0 with weeks that start on Monday. None unless they are days."""
+        if not self.dated:
+            return None
+        weeks = (np.array(self.episode_names, "datetime64[D]").astype(np.int64) + 3) // 7  # Day 0 was a Thursday.
+        return np.unique(weeks, return_inverse=True)[1]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of each episode's labels and times. Names, and the rest of a split log, do not count."""
+        used, types = np.unique(self.types, return_inverse=True)
+        digest = hashlib.sha256(ascii([self.labels[label] for label in used]).encode())
+        for array in (self.start.astype("<i8"), types.astype("<u4"), self.times.astype("<f8")):
+            digest.update(array.data)
+        return digest.hexdigest()[:32]
+
+    @property
+    def origin(self) -> dict[str, Any] | None:
+        """JSON from which `log_from_origin` reads this very log again. None if it came from a data frame."""
+        if self.read_with is None:
+            return None
+        return {**self.read_with, **({"part": [self.first, self.first + len(self)]} if self.whole else {})}
+
+    def describe(self, graph: TypeGraph | None = None) -> str:
+        """One line on what was read. With a graph, it also counts the arrivals of types that the graph lacks."""
+        used = np.unique(self.types)
+        facts = [f"{self.n_arrivals:,} arrivals of {len(used):,} types", self._extent]
+        if empty := int((np.diff(self.start) == 0).sum()):
+            facts.append(f"{empty:,} with no arrivals")
+        if graph is not None and (strangers := self.strangers(graph)):
+            lacking = [self.labels[label] for label in used[self.positions_in(graph)[used] == graph.n_types]]
+            facts.append(f"{strangers:,} arrivals of types that the graph lacks ({_examples(lacking)})")
+        return f"{self.name}: " + ", ".join([*facts, *self.notes])
+
+    @property
+    def _extent(self) -> str:
+        unit, first, last = "day" if self.dated else "episode", self.episode_names[0], self.episode_names[-1]
+        return f"1 {unit} ({first})" if len(self) == 1 else f"{len(self):,} {unit}s ({first} to {last})"
+
+    def _cells(self, graph: TypeGraph, periods: int) -> Ints:
+        """Each arrival's place in a table of types × periods, whose last row is for types that the graph lacks."""
+        # The nudge keeps an arrival at 07:00 sharp out of the hour before.
+        period = np.minimum((self.times * periods + 1e-9).astype(np.int64), periods - 1)
+        return self.positions_in(graph).astype(np.int64)[self.types] * periods + period
+
+    def _check_some_match(self, graph: TypeGraph) -> None:
+        if 0 < self.n_arrivals == self.strangers(graph):
+            raise InputError(
+                f"No type in {self.name} ({_examples(self.labels)}) is a type of {graph.name} "
+                f"({_examples(graph.type_labels)}). Name the column of its labels: type= or --type-column."
+            )
+
+    def __repr__(self) -> str:
+        return f"<ArrivalLog {self.describe()}>"
+
+    def __deepcopy__(self, memo: dict[int, object]) -> ArrivalLog:
+        return self

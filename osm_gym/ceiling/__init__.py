@@ -1,0 +1,54 @@
+"""A ceiling on every online policy: a number for each episode, whose mean no policy's mean reward can exceed."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.true_rates import true_period_rates
+from osm_gym.ceiling.exact import best_rewards
+from osm_gym.ceiling.fitting import fitted_bound, too_large
+from osm_gym.engine.problem import Problem
+from osm_gym.prices.held import replaces
+from osm_gym.support.arrays import Floats
+
+NO_LOWER = "The penalised optimum came out no lower than the hindsight optimum."
+
+
+class Ceiling(NamedTuple):
+    method: Literal["exact", "penalised", "none"]
+    reason: str  # It names nothing of the graph, so that a pool can count the graphs that share it.
+    bounds: Callable[[Episodes], Floats] | None = None
+
+
+def _obstacle(problem: Problem) -> str | None:
+    if problem.arrivals.name in ("log", "replay"):
+        return "Recorded arrivals follow no known law, and a policy that had learned them by heart would reach 1."
+    if problem.arrivals.name == "permutation":
+        return "Both methods need arrivals that are independent of each other, and those of a permutation are not."
+    if problem.arrivals.noise:
+        return "Both methods need the rates of each episode, which noise hides."
+    if replaces(problem):
+        return "Neither method models free disposal, which matters with edge weights. Turn it off to get a ceiling."
+    return None
+
+
+def _informed(problem: Problem) -> Problem:
+    """The problem of a policy that is told the true rates. It can do all that one that is not told can."""
+    if problem.rules.true_rates is None:
+        return problem
+    graph = problem.graph.replace(rates=true_period_rates(problem.given_graph, problem.rules.true_rates))
+    return Problem(graph, arrivals=problem.arrivals.name, free_disposal=problem.free_disposal)
+
+
+def ceiling_of(problem: Problem, seed: int) -> Ceiling:
+    if obstacle := _obstacle(problem):
+        return Ceiling("none", obstacle)
+    informed = _informed(problem)
+    told = "" if informed is problem else " It holds even for a policy that is told the true rates."
+    if best := best_rewards(informed):
+        return Ceiling("exact", f"The best online policy, by backward induction.{told}", best)
+    if too_large(informed):
+        return Ceiling("none", "The graph is too large to fit a penalty to.")
+    if bound := fitted_bound(informed, seed):
+        return Ceiling("penalised", f"The hindsight optimum, charged for its foresight.{told}", bound)
+    return Ceiling("none", NO_LOWER)

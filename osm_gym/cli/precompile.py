@@ -1,0 +1,63 @@
+"""Compiling on a second core. Numba compiles one function at a time, but processes share the cache of kernels.
+
+So when a comparison has to compile, a second process plays a toy graph of the same kind, starting from the other end
+of the list. The comparison never waits for it, and its results do not depend on it.
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rollout import Rollout
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.policies import shipped
+from osm_gym.registry import make_policy
+from osm_gym.support.errors import InputError
+from osm_gym.support.progress import while_compiling
+from osm_gym.support.threads import count_jobs
+
+
+def _toy_like(graph: TypeGraph) -> str:
+    weights = "none" if not graph.weighted else "vertex" if graph.vertex_weighted else "edge"
+    return f"erdos-renyi:n=8,weights={weights},capacity={1 if graph.unit_capacities else 2}"
+
+
+def _precompile(graph: str, *names: str) -> None:
+    problem = Problem(graph, jobs=1)
+    _ = problem.x  # The comparison waits for the LP early, and for the optimum late.
+    problem.hindsight.optima(problem.arrivals.draw(0, 0, 1))
+    for name in reversed(names):
+        with contextlib.suppress(InputError):  # The toy does not suit it.
+            Rollout(make_policy(name), problem, 0)
+
+
+@contextlib.contextmanager
+def precompiling(graph: TypeGraph, policies: Sequence[Any], jobs: int | None) -> Iterator[None]:
+    """Within it, the first function that must be compiled starts the second process. It ends with the block."""
+    names = [name for name in policies if isinstance(name, str) and name.partition("+")[0] in shipped()]
+    command = [sys.executable, "-P", "-m", __name__, _toy_like(graph), *names]
+    # It finds the modules that we found, and keeps nothing of the toy.
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OSM_GYM_CACHE": os.devnull}
+    pending = count_jobs(jobs) > 1
+
+    with contextlib.ExitStack() as cleanup:
+
+        def start(_: bool) -> None:
+            nonlocal pending
+            if pending:
+                pending, nowhere = False, subprocess.DEVNULL
+                with contextlib.suppress(OSError):
+                    process = subprocess.Popen(command, env=variables, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+                    cleanup.enter_context(process)
+                    cleanup.callback(process.kill)
+
+        with while_compiling(start):
+            yield
+
+
+if __name__ == "__main__":
+    _precompile(*sys.argv[1:])

@@ -1,0 +1,54 @@
+"""Finished cells, kept in the cache until their result is safe, so that an interrupted run carries on."""
+
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from osm_gym.engine.problem import Problem
+from osm_gym.evaluation.cases import Case
+from osm_gym.evaluation.chunks import Job
+from osm_gym.offline.reference import listing_digest
+from osm_gym.support.cache import CacheEntry
+
+# The rules that may be objects. A digest of what they decide stands for them in the key.
+_DIGESTED = {"arrivals", "true_rates", "reference"}
+
+
+@functools.cache
+def _package_stamp() -> str:
+    """The version number stays as it is while osm-gym itself is edited or updated from git."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _problem_key(case: Case, problem: Problem) -> tuple[Any, ...]:
+    graph = problem.given_graph
+    labels = ascii((graph.type_labels, graph.offline_labels)).encode()
+    matrix = problem.x.tobytes() if problem.reference == "matrix" else b""
+    rules = case.stored_rules | {"reference": problem.reference}
+    return graph.fingerprint, listing_digest(graph), hashlib.sha256(labels + matrix).hexdigest(), rules
+
+
+class ResumeCache:
+    def __init__(self) -> None:
+        self._entries: list[CacheEntry] = []
+        self._problem_key = functools.cache(_problem_key)
+
+    def get(
+        self, case: Case, problem: Problem, job: Job, identity: str | None, play: Callable[[], dict[str, Any]]
+    ) -> dict[str, Any]:
+        """`identity` is equal only for players that act alike. Without one, nothing is kept."""
+        if identity is None or not _DIGESTED.issuperset(case.objects):
+            return play()
+        played = case.arrivals_digest, job.seed, job.episodes, job.traced
+        entry = CacheEntry("unfinished", _package_stamp(), self._problem_key(case, problem), played, identity)
+        self._entries.append(entry)
+        if (measured := entry.load()) is None:
+            entry.store(measured := play())
+        return measured
+
+    def discard(self) -> None:
+        for entry in self._entries:
+            entry.discard()

@@ -1,0 +1,112 @@
+"""A small network that scores one candidate from its features: its file, and its compiled form."""
+
+import json
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from osm_gym.features.market import MARKET_FEATURE_SET
+from osm_gym.features.paper import MAX_CANDIDATES, PAPER_FEATURE_SET
+from osm_gym.features.shortlist import FeatureSet
+from osm_gym.support.arrays import Floats, Ints, Singles
+from osm_gym.support.compiled import inline
+from osm_gym.support.errors import InputError, check_whole
+from osm_gym.support.files import PathLike, read_document, write_text
+
+# A file's format says which features its network reads.
+_FORMATS = {1: PAPER_FEATURE_SET, 2: MARKET_FEATURE_SET}
+# Scores this close count as equal, so that the order of additions cannot change a decision.
+TIE = 1e-9
+
+
+class Network(NamedTuple):
+    """A scorer's layers, as kernels read them."""
+
+    widths: Ints  # Of the input, and then of each layer.
+    parameters: Floats  # For each layer, its biases and then its weights from each input in turn.
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Layers of (weights, biases), with weights of shape outputs × inputs and ReLU between them."""
+
+    layers: Sequence[tuple[Singles, Singles]]
+    candidates: int
+    training: dict[str, Any] = field(default_factory=dict)  # How it was made, for people to read.
+    features: FeatureSet = PAPER_FEATURE_SET
+
+    def __post_init__(self) -> None:
+        check_whole("The number of candidates", self.candidates, 1, MAX_CANDIDATES)
+        width = len(self.features.names)
+        for weights, biases in self.layers:
+            if biases.ndim != 1 or weights.shape != (len(biases), width):
+                raise InputError(f"a layer of shape {weights.shape} cannot follow {width} values")
+            if not (np.isfinite(weights).all() and np.isfinite(biases).all()):
+                raise InputError("a weight is not finite")
+            width = len(biases)
+        if width != 1:
+            raise InputError("the last layer must give one score")
+
+    def network(self) -> Network:
+        widths = np.array([len(self.features.names), *(len(biases) for _, biases in self.layers)], np.int64)
+        parts = [part for weights, biases in self.layers for part in (biases, weights.T.ravel())]
+        return Network(widths, np.concatenate(parts, dtype=np.float64))
+
+    def save(self, path: PathLike) -> None:
+        """Write a policy file."""
+
+        def digits(array: Singles) -> Any:  # The fewest that give the same 32-bit floats back.
+            return array.astype(str).astype(np.float64).tolist()
+
+        number = next(number for number, features in _FORMATS.items() if features.names == self.features.names)
+        document = {"kind": "osm-gym policy", "format": number, "training": self.training}
+        document |= {"candidates": self.candidates, "features": self.features.names}
+        document["layers"] = [{"weights": digits(weights), "biases": digits(biases)} for weights, biases in self.layers]
+        write_text(path, json.dumps(document) + "\n")
+
+
+def load_scorer(path: PathLike) -> Scorer:
+    """Read a policy file, of any format."""
+    if zipfile.is_zipfile(Path(path)):
+        raise InputError(
+            f"{path} is a zip archive, not a saved scorer. If it is a stable-baselines3 model, "
+            "load it (such as with MaskablePPO.load) and pass the model."
+        )
+    document = read_document(path, "policy", max(_FORMATS))
+    features = _FORMATS[document["format"]]
+    try:
+        if tuple(document["features"]) != features.names:
+            raise InputError("its features are not those of this format")
+        with np.errstate(over="ignore"):
+            layers = [
+                (np.array(layer["weights"], np.float32), np.array(layer["biases"], np.float32))
+                for layer in document["layers"]
+            ]
+        return Scorer(layers, document["candidates"], dict(document["training"]), features)
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is a damaged policy file ({error}). Export or copy it again.") from error
+
+
+@inline
+def score(network: Network, features: Singles, inputs: Floats, outputs: Floats) -> float:
+    """`inputs` and `outputs` are scratch space, as long as the widest layer."""
+    for index in range(network.widths[0]):
+        inputs[index] = features[index]
+    at = 0
+    for layer in range(1, len(network.widths)):
+        width = network.widths[layer]
+        for unit in range(width):
+            outputs[unit] = network.parameters[np.uint64(at + unit)]
+        for source in range(network.widths[layer - 1]):
+            at += width
+            value, weights = inputs[source], network.parameters[at : at + width]
+            for unit in range(width):
+                outputs[unit] += value * weights[unit]
+        at += width
+        for unit in range(width):
+            inputs[unit] = max(outputs[unit], 0.0)
+    return outputs[0]

@@ -1,0 +1,83 @@
+"""San Francisco's bike share in 2014: Bay Area Bike Share's open data, as packaged in `bikeshare14` (Srinivasan).
+
+The demand is real and the market stylised: a rider takes a bike at or near the station where the trip began, each
+station starts the day full, and no bike comes back.
+"""
+
+import functools
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from osm_gym.graphs.datasets.downloads import Entry, locate
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Ints
+from osm_gym.support.cache import cached_arrays
+from osm_gym.support.errors import missing_extra
+
+_HOME = "https://raw.githubusercontent.com/arunsrinivasan/bikeshare14/c96b109fede11d338510efc0ad2bf019ee5036ba/data"
+STATIONS = Entry(
+    "bastations.rda", f"{_HOME}/bastations.rda", "a6d84d458665d012dce480a15f280a58f647d289cc7f1d2b8fb67f304cecb4ce"
+)
+TRIPS = Entry("batrips.rda", f"{_HOME}/batrips.rda", "6d266875aaa8a6eb347db991c3c68de209f800038da6fc95be363c1a3a5138e0")
+FIRST_HELD_OUT_DAY = "2014-09-01"  # The graph's own rates are those of the days before it.
+_WALK_METRES = 800
+
+
+def _read_frame(path: Path) -> Any:
+    try:
+        import rdata
+    except ImportError:
+        raise missing_extra("bikeshare", "data") from None
+    as_numbers = dict.fromkeys(["Date", "POSIXct"], lambda values, _: values)
+    return rdata.read_rda(path, constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **as_numbers})[path.stem]
+
+
+def _parse(stations_file: Path, trips_file: Path) -> dict[str, np.ndarray]:
+    if sys.stderr:
+        print("Reading bikeshare for the first time, which is slow. Later runs start at once.", file=sys.stderr)
+    stations, trips = _read_frame(stations_file), _read_frame(trips_file)
+    # A station that moved is listed twice, and its last row counts.
+    stations = stations[stations.landmark == "San Francisco"].drop_duplicates("station_id", keep="last")
+    stations = stations.sort_values("station_id")
+    trips = trips[trips.start_terminal.isin(stations.station_id)]
+    utc = trips.start_date.astype("int64").astype("datetime64[s]").dt.tz_localize("UTC")
+    ids = stations.station_id.to_numpy(np.int64)
+    return {
+        "ids": ids,
+        "radians": np.radians(stations[["lat", "long"]].to_numpy(float).T),
+        "docks": stations.dock_count.to_numpy(np.int64),
+        "station": np.searchsorted(ids, trips.start_terminal.to_numpy(np.int64)),
+        "clock": utc.dt.tz_convert("America/Los_Angeles").dt.tz_localize(None).to_numpy("datetime64[s]"),
+    }
+
+
+@functools.cache
+def _parsed(stations: Path, trips: Path) -> dict[str, np.ndarray]:
+    return cached_arrays(lambda: _parse(stations, trips), "data", "bikeshare", STATIONS.sha256, TRIPS.sha256)
+
+
+def _data() -> dict[str, np.ndarray]:
+    return _parsed(locate("bikeshare", STATIONS), locate("bikeshare", TRIPS))
+
+
+def trips() -> tuple[list[str], Ints, np.ndarray]:
+    """The stations' labels, and each trip's station and its start by the local clock."""
+    data = _data()
+    return [str(station) for station in data["ids"]], data["station"], data["clock"]
+
+
+def bikeshare_graph() -> TypeGraph:
+    data, (labels, station, clock) = _data(), trips()
+    north, east = data["radians"]
+    across = (east[:, None] - east) * np.cos(north.mean())
+    metres = 6_371_000 * np.hypot(north[:, None] - north, across)
+    fitted, rates = clock < np.datetime64(FIRST_HELD_OUT_DAY), np.zeros((len(labels), 24))
+    np.add.at(rates, (station[fitted], clock[fitted].astype("datetime64[h]").astype(np.int64) % 24), 1)
+    days = (np.datetime64(FIRST_HELD_OUT_DAY) - clock.min().astype("datetime64[D]")).astype(int)
+    weights = np.where(metres < _WALK_METRES, 1 - metres / 1000, 0)
+    return TypeGraph.from_matrix(
+        weights, rates / days, capacities=data["docks"], type_labels=labels, offline_labels=labels, name="bikeshare"
+    )

@@ -1,0 +1,1 @@
+"""Seeded families of graphs, and the specs that name them."""

@@ -1,0 +1,1 @@
+"""Maximum matchings, with and without weights and capacities."""

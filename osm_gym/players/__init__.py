@@ -1,0 +1,1 @@
+"""Whatever `compare` can play: compiled policies, functions, models and wrapped policies."""

@@ -1,0 +1,178 @@
+"""What `compare` accepts as a policy: names, paths, compiled policies, models and plain functions."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from osm_gym.engine.agent import Agent
+from osm_gym.engine.policy import SAFE_SUFFIX, Policy
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rollout import Rollout
+from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
+from osm_gym.features.paper import CANDIDATES, MAX_CANDIDATES
+from osm_gym.features.scorer import Scorer
+from osm_gym.players.models import Model, is_model, names_a_model
+from osm_gym.players.player import Player
+from osm_gym.players.python_players import FunctionPlayer, ModelPlayer, OnEnv
+from osm_gym.players.safety import Safe
+from osm_gym.players.wrapped import Wrap
+from osm_gym.registry import make_policy, policy_class, registered, split_suffixes
+from osm_gym.results.record import PolicyRecord
+from osm_gym.safe.policy import Guarded
+from osm_gym.support.compiled import code_digest
+from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
+from osm_gym.support.files import PathLike
+from osm_gym.support.text import distinct
+
+PythonPolicy = Callable[[Any], Any] | Model | PathLike
+PolicySource = PythonPolicy | Policy | type[Policy] | Scorer | OnEnv | Safe
+# A dict names its policies, and a list in it groups the training seeds of one method.
+NamedPolicies = Mapping[str, PolicySource | Sequence[PolicySource]]
+Policies = PolicySource | NamedPolicies | Sequence[PolicySource | NamedPolicies]
+
+
+def on_env(
+    policy: PythonPolicy,
+    env_id: str = STOCHASTIC,
+    *,
+    wrap: Wrap | None = None,
+    batched: bool = False,
+    candidates: int | None = None,
+    pass_over: bool | None = None,
+) -> OnEnv:
+    """Have `compare` play a policy on the environment, and under the wrappers, that it was trained with.
+
+    The graph and the rules of play are those of `compare`, and so is the reward: wrappers cannot change the score.
+
+    Args:
+        policy: a function from an observation to an action, a stable-baselines3 model, or the path of a .zip model.
+            If a function has a method `reset(problem)`, that is called before each episode.
+        env_id: one of this package's environments.
+        wrap: a function from an environment to that environment under wrappers. A wrapper's class is one.
+        batched: give the function the observations of many episodes at once, as a vector environment would, and
+            take an action for each. `reset` is then called before each set of episodes. Models are always batched.
+        candidates, pass_over: as in `gym.make`, for the candidates environments.
+    """
+    if isinstance(policy, Safe):
+        raise InputError("safe goes on the outside. Write osm_gym.safe(osm_gym.on_env(policy, ...)).")
+    if isinstance(policy, Policy | type) or not (callable(policy) or is_model(policy) or names_a_model(policy)):
+        raise InputError(
+            f"on_env takes a function, a model or the path of a .zip model, not {policy!r}. "
+            "Baselines and exported scorers need no environment: give them to compare as they are."
+        )
+    if wrap is not None and not callable(wrap):
+        raise InputError("wrap must be a function, such as lambda env: FlattenObservation(env), or a wrapper's class.")
+    ids = (STOCHASTIC, BIPARTITE, CANDIDATES_V0, CANDIDATES_V1)
+    env_id = check_choice("environment", str(env_id).removeprefix("osm_gym:"), ids)
+    options: dict[str, Any] = {}
+    if candidates is not None:
+        options["candidates"] = check_whole("candidates", candidates, 1, MAX_CANDIDATES)
+    if pass_over is not None:
+        options["pass_over"] = check_flag("pass_over", pass_over)
+    if options and env_id in (STOCHASTIC, BIPARTITE):
+        raise InputError(f"{env_id} has no option {next(iter(options))}. Leave it out, or use {CANDIDATES_V1}.")
+    return OnEnv(policy, env_id, wrap, check_flag("batched", batched), options)
+
+
+def on_candidates(function: Callable[[Any], Any], *, candidates: int = CANDIDATES, pass_over: bool = False) -> OnEnv:
+    """Have `compare` give this function the observations of OnlineStochasticMatchingCandidates-v0."""
+    return on_env(function, CANDIDATES_V0, candidates=candidates, pass_over=pass_over)
+
+
+def _name_rebuilds(policy: Policy) -> bool:
+    """A shipped policy with settings of its own is not the one that its name gives."""
+    if isinstance(policy, Guarded):
+        return _name_rebuilds(policy.policy)
+    if policy.name not in registered() or policy_class(policy.name) is not type(policy):
+        return False
+    settings = code_digest(vars(policy))
+    return settings is not None and settings == code_digest(vars(make_policy(policy.label)))
+
+
+class _Compiled(Player):
+    def __init__(self, source: Any, greedy: bool, safe: bool) -> None:
+        self._policy = policy = make_policy(source, greedy=greedy, safe=safe)
+        self.safe = policy.safe
+        named = isinstance(source, str | os.PathLike) or _name_rebuilds(policy)
+        name = policy.pinned_name if named else None
+        self.record = PolicyRecord(policy.label, policy.label, name, *policy.guarantee[:2])
+        self.uses_reference = policy.uses_reference
+
+    def objection(self, problem: Problem) -> str | None:
+        return self._policy.objection(problem)
+
+    def extension(self, problem: Problem) -> str | None:
+        return self._policy.extension(problem)
+
+    def proven_ratio(self, problem: Problem) -> float | None:
+        return self._policy.proven_ratio(problem)
+
+    def rollout(self, problem: Problem, seed: int) -> Rollout:
+        return Rollout(self._policy, problem, seed)
+
+
+def _player(source: Any, greedy: bool, safe: bool = False) -> Player:
+    if isinstance(source, Safe):
+        return _player(source.source, greedy, True)
+    if isinstance(source, type) and issubclass(source, Policy):
+        source = source()
+    if isinstance(source, str | os.PathLike):
+        stem, greedy_by_name, safe_by_name = split_suffixes(os.fspath(source))
+        if names_a_model(stem) and stem not in registered():
+            return ModelPlayer(OnEnv(stem), greedy or greedy_by_name, safe or safe_by_name)
+    if isinstance(source, str | os.PathLike | Policy | Scorer | Agent):
+        return _Compiled(source.policy if isinstance(source, Agent) else source, greedy, safe)
+    seat = source if isinstance(source, OnEnv) else OnEnv(source)
+    if is_model(seat.source) or names_a_model(seat.source):
+        return ModelPlayer(seat, greedy, safe)
+    if callable(seat.source):
+        return FunctionPlayer(seat, greedy, safe)
+    raise InputError(
+        f"A {type(source).__name__} is not a policy. Give a name, a saved policy's path, "
+        "a stable-baselines3 model, or a function from an observation to an action."
+    )
+
+
+def _spelled_out(source: Any) -> Any:
+    named = isinstance(source, Safe) and isinstance(source.source, str)
+    return source.source.removesuffix(SAFE_SUFFIX) + SAFE_SUFFIX if named else source
+
+
+def _groups(sources: list[Any], greedy: bool) -> Iterator[tuple[str, list[Player]]]:
+    sources = [_spelled_out(source) for source in sources]
+    names = [source for source in sources if isinstance(source, str)]
+    seen = set()
+    for source in sources:
+        if isinstance(source, Mapping):
+            for name, members in source.items():
+                players = [
+                    _player(one, greedy) for one in (members if isinstance(members, list | tuple) else [members])
+                ]
+                if not players:
+                    raise InputError(f"The group {name!r} is empty. Give it at least one policy.")
+                yield str(name), players
+        elif not isinstance(source, str):
+            player = _player(source, greedy)
+            yield player.record.name, [player]
+        elif source not in seen:
+            seen.add(source)
+            suffix = source.removeprefix("all")
+            everything = split_suffixes(source)[0] == "all"
+            for name in (
+                [name + suffix for name in registered() if name + suffix not in names] if everything else [source]
+            ):
+                player = _player(name, greedy)
+                player.record = dataclasses.replace(player.record, from_all=everything)
+                yield player.record.name, [player]
+
+
+def make_players(policies: Policies, greedy: bool) -> list[Player]:
+    groups = list(_groups(list(policies) if isinstance(policies, list | tuple) else [policies], greedy))
+    if not groups:
+        raise InputError("There is no policy to compare. Give at least one, such as 'regularized-greedy'.")
+    labels = distinct([name for name, _ in groups])
+    rows = [(label, player) for label, (_, members) in zip(labels, groups, strict=True) for player in members]
+    for name, (group, player) in zip(distinct([group for group, _ in rows]), rows, strict=True):
+        player.record = dataclasses.replace(player.record, name=name, group=group)
+    return [player for _, player in rows]

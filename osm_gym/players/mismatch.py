@@ -1,0 +1,78 @@
+"""Signs that a model was trained on other observations than the environment's own, though their shapes are the same."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from osm_gym.envs.view import View
+from osm_gym.players.models import Model, normaliser_of
+from osm_gym.support.errors import InputError
+
+_HARMLESS_VEC_WRAPPERS = ("VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder")
+_WRAP_ADVICE = "Give compare osm_gym.on_env(model, env_id, wrap=...), with the wrappers that it was trained under."
+_NORMALISE_ADVICE = (
+    "A saved model leaves the statistics out. Load it with env=VecNormalize.load(statistics, envs), "
+    'or save it with model.save(path, include=["_vec_normalize_env"]).'
+)
+
+
+def _boxes(space: spaces.Space) -> list[spaces.Box]:
+    parts = [space[name] for name in sorted(space)] if isinstance(space, spaces.Dict) else [space]
+    return [part for part in parts if isinstance(part, spaces.Box)]
+
+
+def _same_floor(model: Model, view: View) -> bool:
+    """Upper bounds follow the weights, but the lower ones never change."""
+    pairs = zip(_boxes(model.observation_space), _boxes(view.observation_space), strict=False)
+    return all(np.array_equal(own.low, raw.low) for own, raw in pairs)
+
+
+def _could_be_raw(observations: Any, view: View) -> bool:
+    if view.reveals == "features":
+        table = observations["features"] if isinstance(observations, dict) else observations
+        rows = np.reshape(table, (len(table) * (int(view.action_space.n) - 1), -1))
+        return bool(((rows[:, 0] == 1) | ~rows.any(axis=1)).all())  # A place is `present`, or all zeros.
+    legal = observations["action_mask"][:, :-1]
+    return np.array_equal(observations["gain"] > 0, legal) and all((part >= 0).all() for part in observations.values())
+
+
+def _changing_wrappers(envs: Any) -> Iterator[str]:
+    """The names of the wrappers, on the model's own environments, that may change observations or actions."""
+    while "venv" in getattr(envs, "__dict__", ()):
+        if type(envs).__name__ not in _HARMLESS_VEC_WRAPPERS:
+            yield type(envs).__name__
+        envs = envs.venv
+    kinds = (gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
+    if hasattr(envs, "envs"):
+        env = envs.envs[0]
+        while isinstance(env, gymnasium.Wrapper):
+            if isinstance(env, kinds):
+                yield type(env).__name__
+            env = env.env
+    elif hasattr(envs, "env_is_wrapped") and not getattr(envs, "closed", False):
+        yield from (f"an {kind.__name__}" for kind in kinds if any(envs.env_is_wrapped(kind)))
+
+
+def check_training(model: Model, name: str, view: View) -> tuple[str, str] | None:
+    """Refuse a model that surely saw other observations. Where it only may have, return the doubt and the remedy."""
+    # stable-baselines3 keeps, and saves, the last observations of training: as the model saw them, and before
+    # VecNormalize if there was one.
+    seen, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    statistics_lost = original is not None and normaliser_of(model) is None
+    if statistics_lost and seen is not None and not _could_be_raw(seen, view) and _could_be_raw(original, view):
+        raise InputError(f"{name} was trained under VecNormalize, and cannot play without it. {_NORMALISE_ADVICE}")
+    wrappers = ", ".join(_changing_wrappers(getattr(model, "env", None)))
+    last = seen if normaliser_of(model) is None else original
+    if not _same_floor(model, view) or (last is not None and not _could_be_raw(last, view)):
+        raise InputError(
+            f"{name} was trained under {wrappers or 'a wrapper that changes observations'}, and cannot play on the "
+            f"environment's own. {_WRAP_ADVICE}"
+        )
+    if wrappers:
+        return f"was trained under {wrappers}, and is scored without that wrapper", _WRAP_ADVICE
+    if statistics_lost and seen is None:
+        return "was trained under VecNormalize, and is scored without its statistics", _NORMALISE_ADVICE
+    return None

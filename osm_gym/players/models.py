@@ -1,0 +1,161 @@
+"""Models with stable-baselines3's `predict`, used without importing that library."""
+
+import hashlib
+import importlib.metadata
+import inspect
+import os
+import weakref
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from gymnasium import spaces
+
+from osm_gym.engine.problem import Problem
+from osm_gym.envs.candidates_view import CandidatesView, MarketCandidatesView
+from osm_gym.envs.kinds import view_for
+from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
+from osm_gym.players.stepping import Actor, Choose
+from osm_gym.support.arrays import Masks
+from osm_gym.support.errors import InputError
+from osm_gym.support.files import PathLike
+
+_SHORTLISTS = {CANDIDATES_V0: CandidatesView, CANDIDATES_V1: MarketCandidatesView}
+_STOCK_PACKAGES = ("torch", "stable_baselines3", "sb3_contrib")
+
+
+class Model(Protocol):
+    observation_space: Any
+    action_space: Any
+
+    def predict(self, observation: Any, *, deterministic: bool) -> tuple[Any, Any]: ...
+
+
+def is_model(source: object) -> bool:
+    return all(hasattr(source, name) for name in ("predict", "observation_space", "action_space"))
+
+
+def names_a_model(source: object) -> bool:
+    """No other file is ever unpickled."""
+    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".zip")
+
+
+def _sizes(space: Any) -> Any:
+    """Bounds are left out, since they follow the weights."""
+    if isinstance(space, spaces.Dict):
+        return {name: _sizes(part) for name, part in space.items()}
+    return int(space.n) if isinstance(space, spaces.Discrete) else space.shape
+
+
+def fits(model: Model, env: Any) -> bool:
+    """Whether the model has the spaces of an environment or a view."""
+    return all(
+        _sizes(getattr(model, name)) == _sizes(getattr(env, name)) for name in ("observation_space", "action_space")
+    )
+
+
+def misfit(model: Model, name: str, problem: Problem) -> InputError:
+    graph = problem.graph
+    return InputError(
+        f"The spaces of {name} do not fit {graph.name}. The model has {_sizes(model.action_space)} actions and "
+        f"observes {_sizes(model.observation_space)}; the graph has {graph.n_types} types and {graph.n_offline} "
+        f"offline vertices. Train it on this graph and these rules, or on {CANDIDATES_V1}, which fits them all. "
+        "If it was trained under wrappers, give osm_gym.on_env(model, env_id, wrap=...) those same wrappers."
+    )
+
+
+def shortlist_options(model: Model, env_id: str) -> dict[str, Any]:
+    """What the model's spaces say of the options of `gym.make`."""
+    if env_id not in _SHORTLISTS or not isinstance(model.action_space, spaces.Discrete):
+        return {}
+    pass_over = getattr(model.observation_space, "pass_over", False)
+    return {"candidates": int(model.action_space.n) - 1, "pass_over": pass_over}
+
+
+def recognise(model: Model, name: str, problem: Problem) -> str:
+    """The id of the environment that the model was trained on."""
+    observed, places = _sizes(model.observation_space), getattr(model.action_space, "n", 0) - 1
+    table = observed.get("features") if isinstance(observed, dict) else observed
+    for env_id, kind in _SHORTLISTS.items():
+        if table == (places * len(kind.features.names),) and fits(model, kind(int(places))):
+            return env_id
+    for env_id in (STOCHASTIC, BIPARTITE):
+        if fits(model, view_for(env_id, problem)):
+            return env_id
+    raise misfit(model, name, problem)
+
+
+def normaliser_of(model: Model) -> Any:
+    """The `VecNormalize` that the model carries, if any."""
+    return getattr(model, "get_vec_normalize_env", lambda: None)()
+
+
+def model_actor(model: Model) -> Actor:
+    takes_masks, normaliser = "action_masks" in inspect.signature(model.predict).parameters, normaliser_of(model)
+
+    def begin() -> Choose:
+        state = None
+
+        def choose(observations: Any, masks: Masks) -> Any:
+            nonlocal state
+            extras: dict[str, Any] = {"action_masks": masks.astype(bool)} if takes_masks else {}
+            if state is not None:  # A recurrent model.
+                extras |= {"state": state, "episode_start": np.zeros(len(masks), bool)}
+            if normaliser is not None:
+                observations = normaliser.normalize_obs(observations)
+            actions, state = model.predict(observations, deterministic=True, **extras)
+            return actions
+
+        return choose
+
+    return Actor(begin, batched=True)
+
+
+def _weights_digest(model: Any) -> str:
+    digest = hashlib.sha256(repr(model.policy).encode())
+    for tensor in model.policy.state_dict().values():
+        digest.update(tensor.cpu().numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _file_digest(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+class _Origin(NamedTuple):
+    name: str
+    path: Path
+    file: str | None
+    weights: str
+
+
+# Beside the models and not on them, because stable-baselines3 saves a model's attributes with it.
+_ORIGINS: weakref.WeakKeyDictionary[Any, _Origin] = weakref.WeakKeyDictionary()
+
+
+def note_origin(model: Model, path: PathLike) -> None:
+    _ORIGINS[model] = _Origin(str(path), Path(path).resolve(), _file_digest(Path(path)), _weights_digest(model))
+
+
+def _origin(model: Model) -> _Origin | None:
+    origin = next((origin for known, origin in _ORIGINS.items() if known is model), None)
+    unchanged = origin and (origin.weights, origin.file) == (_weights_digest(model), _file_digest(origin.path))
+    return origin if unchanged else None
+
+
+def model_path(model: Model) -> str | None:
+    """The file that the model was loaded from, as long as it and the model are still the same."""
+    origin = _origin(model)
+    return origin.name if origin else None
+
+
+def model_digest(model: Any) -> str | None:
+    """Of all that decides the actions of a model fresh from its file. A user's own layers may read anything."""
+    origin, packages = _origin(model), {type(part).__module__.partition(".")[0] for part in model.policy.modules()}
+    if origin is None or not packages <= set(_STOCK_PACKAGES):
+        return None
+    return " ".join([origin.file or "", *map(importlib.metadata.version, _STOCK_PACKAGES)])

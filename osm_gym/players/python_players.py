@@ -1,0 +1,142 @@
+"""Functions and models as players: which environment each plays, and how it is asked for actions."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium
+
+from osm_gym.engine.policy import GREEDY_SUFFIX, SAFE_SUFFIX
+from osm_gym.engine.problem import Problem
+from osm_gym.envs.kinds import view_for
+from osm_gym.envs.view import STOCHASTIC, View
+from osm_gym.players import models
+from osm_gym.players.guarded_view import GuardedView
+from osm_gym.players.mismatch import check_training
+from osm_gym.players.player import Player
+from osm_gym.players.saved_models import load_model
+from osm_gym.players.stepping import Actor, BareRollout, Choose, SteppedRollout
+from osm_gym.players.wrapped import Wrap, WrappedEnv, WrappedRollout
+from osm_gym.potential import POTENTIAL_PROOFS
+from osm_gym.results.record import PolicyRecord
+from osm_gym.safe.guard import safe_objection, safe_ratio
+
+_FLOATS_A_BATCH = 500_000
+_MAX_SLOTS = 256
+_NO_GUARANTEE = None, "no worst-case guarantee"
+_SAFE_GUARANTEE = POTENTIAL_PROOFS[0].ratio, "wherever Regularized Greedy's holds"
+
+
+@dataclass(frozen=True)
+class OnEnv:
+    """A function, a model or a model's path, and the environment that it plays. Without an id, that is worked out."""
+
+    source: Any
+    env_id: str | None = None
+    wrap: Wrap | None = None
+    batched: bool = False
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def _problem_hook(function: object) -> Callable[[Problem], object] | None:
+    """`reset`, if it asks for the problem. A method of that name that needs no argument is meant for someone else."""
+    reset: Any = getattr(function, "reset", None)
+    try:
+        first = next(iter(inspect.signature(reset).parameters.values()))
+    except (TypeError, ValueError, StopIteration):
+        return None
+    positional = first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD)
+    return reset if positional and (first.default is first.empty or first.name == "problem") else None
+
+
+class _PythonPlayer(Player):
+    def __init__(self, seat: OnEnv, name: str, source: str | None, greedy: bool, safe: bool) -> None:
+        self._seat, self._greedy, self.safe = seat, greedy, safe
+        suffix = GREEDY_SUFFIX * greedy + SAFE_SUFFIX * safe
+        name, source = name + suffix, source and source + suffix
+        self.record = PolicyRecord(name, name, source, *(_SAFE_GUARANTEE if safe else _NO_GUARANTEE))
+
+    def objection(self, problem: Problem) -> str | None:
+        return safe_objection(problem) if self.safe else None
+
+    def proven_ratio(self, problem: Problem) -> float | None:
+        return safe_ratio(problem) if self.safe else None
+
+    def _environment(self, problem: Problem) -> tuple[str, dict[str, Any]]:
+        """Its id, and the options of its view."""
+        return self._seat.env_id or STOCHASTIC, self._seat.options
+
+    def _actor(self, problem: Problem) -> Actor:
+        raise NotImplementedError
+
+    def _view(self, problem: Problem) -> View:
+        env_id, options = self._environment(problem)
+        return view_for(env_id, problem.known, **options)
+
+    def _wrapped(self, problem: Problem, view: View, wrap: Wrap) -> WrappedEnv:
+        env_id, options = self._environment(problem)
+        # Wrappers can reach the environment's problem, so it is the one that a policy may know.
+        env = gymnasium.make(env_id, graph=problem.known, disable_env_checker=True, **options)
+        return WrappedEnv(env, view, wrap, self._greedy)
+
+    def rollout(self, problem: Problem, seed: int) -> SteppedRollout:
+        view, actor, wrap = self._view(problem), self._actor(problem), self._seat.wrap
+        view = GuardedView(view) if self.safe else view
+        widest = max(view.width, int(problem.arrivals.mean_length), 0 if wrap is None else problem.graph.n_edges)
+        slots = max(1, min(_MAX_SLOTS, _FLOATS_A_BATCH // widest)) if actor.batched else 1
+        if wrap is None:
+            return BareRollout(problem, view, actor, slots, self._greedy)
+        return WrappedRollout(lambda: self._wrapped(problem, view, wrap), actor, slots, seed)
+
+
+class FunctionPlayer(_PythonPlayer):
+    """Unless it is batched, it plays one episode at a time and in order."""
+
+    def __init__(self, seat: OnEnv, greedy: bool, safe: bool) -> None:
+        super().__init__(seat, getattr(seat.source, "__name__", type(seat.source).__name__), None, greedy, safe)
+
+    def _actor(self, problem: Problem) -> Actor:
+        function, reset = self._seat.source, _problem_hook(self._seat.source)
+
+        def begin() -> Choose:
+            if reset:
+                reset(problem.known)
+            return lambda observation, mask: function(observation)
+
+        return Actor(begin, self._seat.batched or getattr(function, "batched", False) is True)
+
+
+class ModelPlayer(_PythonPlayer):
+    def __init__(self, seat: OnEnv, greedy: bool, safe: bool) -> None:
+        from_file = models.names_a_model(seat.source)
+        self._model = load_model(seat.source) if from_file else seat.source
+        path, plain = models.model_path(self._model), seat.env_id is None
+        super().__init__(seat, path or type(self._model).__name__, path if plain else None, greedy, safe)
+        # A model in the user's hands can be changed in ways that no digest sees.
+        if from_file and plain and (digest := models.model_digest(self._model)):
+            self.identity = f"{digest} {greedy} {safe}"
+
+    def _environment(self, problem: Problem) -> tuple[str, dict[str, Any]]:
+        env_id = self._seat.env_id or models.recognise(self._model, self.record.name, problem.known)
+        return env_id, models.shortlist_options(self._model, env_id) | self._seat.options
+
+    def _actor(self, problem: Problem) -> Actor:
+        return models.model_actor(self._model)
+
+    def _doubt(self, problem: Problem) -> tuple[str, str] | None:
+        if self._seat.wrap is not None:
+            return None
+        return check_training(self._model, self.record.name, self._view(problem))
+
+    def objection(self, problem: Problem) -> str | None:
+        view, wrap = self._view(problem), self._seat.wrap
+        if not models.fits(self._model, view if wrap is None else self._wrapped(problem, view, wrap).env):
+            raise models.misfit(self._model, self.record.name, problem)
+        if doubt := self._doubt(problem):
+            warnings.warn(f"{self.record.name} {doubt[0]}. {doubt[1]}", stacklevel=2)
+        return super().objection(problem)
+
+    def extension(self, problem: Problem) -> str | None:
+        return (doubt := self._doubt(problem)) and doubt[0]

@@ -1,0 +1,98 @@
+"""How the day has run against the forecast, and what that suggests of the rest of it.
+
+The known rates may be right, or off by gamma-distributed factors: one for the whole day, and one for each type.
+Each of a few spreads is weighed by how well it explains the arrivals so far, so right rates are left nearly alone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead
+from osm_gym.engine.state import Arrival
+from osm_gym.support.arrays import Floats
+from osm_gym.support.compiled import inline
+
+_SHAPES = (2.0, 8.0, 32.0)  # A factor's variance is 1 / shape.
+_PRIOR_ODDS = 0.03  # Of each shape, against the rates being right.
+
+
+class RatePosterior(NamedTuple):
+    counts: Floats  # The arrivals of each type so far, and then of all types.
+    rising: Floats  # For each shape, Σ ln(1 + k / shape) over k below a count: for the types, and for the day.
+    odds: Floats  # Scratch space, one for each shape.
+    day: Floats  # The day's estimated factor, and then the plain ratio of its arrivals to those expected.
+
+
+def new_posterior(n_types: int) -> RatePosterior:
+    return RatePosterior(np.zeros(n_types + 1), np.zeros((2, len(_SHAPES))), np.zeros(len(_SHAPES)), np.ones(2))
+
+
+@inline
+def reset_posterior(posterior: RatePosterior) -> None:
+    posterior.counts[:], posterior.rising[:], posterior.day[:] = 0, 0, 1
+
+
+@inline
+def count_arrival(posterior: RatePosterior, type_index: int) -> None:
+    for row, slot in enumerate((type_index, len(posterior.counts) - 1)):
+        for index, shape in enumerate(_SHAPES):
+            posterior.rising[row, index] += math.log(np.float32(1 + posterior.counts[slot] / shape))
+        posterior.counts[slot] += 1
+
+
+@inline
+def _evidence(count: float, expected: float, shape: float, growth: float) -> float:
+    """With `rising`, the log of the negative binomial's chance of this count over the Poisson's.
+
+    `growth` is ln(1 + expected / shape).
+    """
+    return expected - (shape + count) * growth
+
+
+@inline
+def _to_chances(odds: Floats) -> None:
+    """From the shapes' log evidence. What is left of 1 is the chance that the rates are right."""
+    most = 0.0
+    for evidence in odds:
+        most = max(most, evidence)
+    total = math.exp(-most)
+    for index in range(len(odds)):
+        odds[index] = _PRIOR_ODDS * math.exp(odds[index] - most)
+        total += odds[index]
+    for index in range(len(odds)):
+        odds[index] /= total
+
+
+@inline
+def _factor(chances: Floats, count: float, expected: float) -> float:
+    factor = 1.0
+    for index, shape in enumerate(_SHAPES):
+        factor += chances[index] * (count - expected) / (expected + shape)
+    return factor
+
+
+@inline
+def estimate_factors(posterior: RatePosterior, remaining: RemainingRates, arrival: Arrival, factors: Floats) -> None:
+    """Write, for each type, what its known rate should be multiplied by."""
+    counts, odds, expected = posterior.counts, posterior.odds, 0.0
+    for type_index in range(len(factors)):
+        factors[type_index] = max(remaining.ahead[0, type_index] - rate_ahead(remaining, type_index, arrival), 0.0)
+        expected += factors[type_index]
+    for index, shape in enumerate(_SHAPES):
+        odds[index] = posterior.rising[1, index] + _evidence(counts[-1], expected, shape, math.log1p(expected / shape))
+    _to_chances(odds)
+    day = posterior.day[0] = _factor(odds, counts[-1], expected)
+    posterior.day[1] = (counts[-1] + 10) / (expected + 10)
+    for index, shape in enumerate(_SHAPES):
+        total, mean, growth = posterior.rising[0, index], 0.0, 0.0
+        for type_index in range(len(factors)):
+            if day * factors[type_index] != mean:  # Types often share a rate, and then a logarithm.
+                mean = day * factors[type_index]
+                growth = math.log1p(mean / shape)
+            total += _evidence(counts[type_index], mean, shape, growth)
+        odds[index] = total
+    _to_chances(odds)
+    for type_index in range(len(factors)):
+        factors[type_index] = day * _factor(odds, counts[type_index], day * factors[type_index])

@@ -1,0 +1,1 @@
+"""What a comparison measured: the record, its file formats and its statistics."""

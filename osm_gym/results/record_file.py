@@ -1,0 +1,113 @@
+"""A record as JSON, and back again with every field checked."""
+
+import dataclasses
+import types
+from collections import Counter
+from typing import Any, get_args, get_origin
+
+import numpy as np
+
+from osm_gym.engine.rules import RULE_NAMES
+from osm_gym.results.format_1 import upgraded
+from osm_gym.results.record import HOURS, TIMELINE, Cell, GraphRecord, Record
+from osm_gym.results.statistics import ENOUGH_EPISODES
+from osm_gym.support.arrays import Floats
+from osm_gym.support.errors import InputError
+from osm_gym.support.files import PathLike, read_document
+
+FORMAT = 2
+_LARGEST = 1e100
+
+
+def to_document(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, list):
+        return [to_document(item) for item in value]
+    if dataclasses.is_dataclass(value):
+        return {field.name: to_document(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    return value
+
+
+def _batches(record: Record) -> dict[str, int]:
+    """How many means each graph must keep for the pooled figures. One that is pooled with others needs one."""
+    suites, parts = Counter(x.suite for x in record.graphs), Counter((x.suite, x.part) for x in record.graphs)
+    batches = {}
+    for graph in record.graphs:
+        count = len(graph.optima)
+        if record.settings.pooled and parts[graph.suite, graph.part] > 1:
+            count = 1
+        elif suites[graph.suite] > 1 and graph.part and not graph.log:
+            count = next((even for even in range(ENOUGH_EPISODES, count) if count % even == 0), count)
+        batches[graph.name] = count
+    return batches
+
+
+def means_only(record: Record) -> Record:
+    """Without the episodes of pooled graphs. No pooled figure moves, but for the intervals of one-graph parts."""
+    batches = _batches(record)
+
+    def means(totals: Floats, graph: str) -> Floats:
+        return totals.reshape(batches[graph], -1).mean(axis=1)
+
+    graphs = [dataclasses.replace(graph, optima=means(graph.optima, graph.name)) for graph in record.graphs]
+    cells = [dataclasses.replace(cell, rewards=means(cell.rewards, cell.graph)) for cell in record.cells]
+    return dataclasses.replace(record, graphs=graphs, cells=cells)
+
+
+def _revive(kind: Any, value: Any, name: str) -> Any:
+    if isinstance(kind, types.UnionType):  # Always X | None.
+        return None if value is None else _revive(get_args(kind)[0], value, name)
+    if kind is Floats or kind is float:
+        numbers = np.array(value, np.float64)
+        if numbers.ndim == (kind is Floats) and ((numbers >= 0) & (numbers < _LARGEST)).all():
+            return numbers if kind is Floats else float(numbers)
+    elif dataclasses.is_dataclass(kind):
+        fields = [field for field in dataclasses.fields(kind) if field.name in dict(value)]
+        return kind(**{field.name: _revive(field.type, value[field.name], field.name) for field in fields})  # type: ignore[operator]
+    elif isinstance(value, get_origin(kind) or kind) and (kind is not int or 0 <= value < _LARGEST):
+        return [_revive(get_args(kind)[0], item, name) for item in value] if get_origin(kind) is list else value
+    raise ValueError(f"{name} has the wrong type or sign")
+
+
+def _graph_is_whole(graph: GraphRecord) -> bool:
+    rules, log = graph.rules, graph.log
+    kinds = {"arrivals": str, "ties": str, "free_disposal": bool, "true_rates": str | None, "noise": float}
+    return (
+        0 < len(graph.optima) <= graph.episodes
+        and graph.episodes % len(graph.optima) == 0
+        and len(graph.timeline) == len(TIMELINE) * bool(graph.traced)
+        and (graph.origin is None or isinstance(graph.origin["source"], str))
+        and set(rules) <= set(RULE_NAMES)
+        and all(isinstance(rules[name], kind) for name, kind in kinds.items())
+        and bool(_revive(list[str], rules["reference"], "reference"))
+        and (log is None or (len(log.episode_names), len(log.observed)) == (graph.episodes, len(HOURS) - 1))
+        and (log is None or (len(log.expected) > 0 and max(log.week_starts, default=0) < graph.episodes))
+    )
+
+
+def _cell_fits(cell: Cell, graph: GraphRecord) -> bool:
+    filled = (1 + len(graph.log.watched)) * len(HOURS) if graph.log else 0
+    return (len(cell.rewards), len(cell.timeline), len(cell.filled)) == (len(graph.optima), len(graph.timeline), filled)
+
+
+def _check(record: Record) -> None:
+    graphs, policies = {graph.name: graph for graph in record.graphs}, {policy.name for policy in record.policies}
+    if not all(map(_graph_is_whole, record.graphs)):
+        raise ValueError("a graph's rules or arrays have the wrong type or size")
+    if not graphs or {cell.graph for cell in record.cells} != set(graphs):
+        raise ValueError("its cells do not match its graphs")
+    if not all(cell.policy in policies and _cell_fits(cell, graphs[cell.graph]) for cell in record.cells):
+        raise ValueError("a cell does not match its graph or policy")
+
+
+def read_record(path: PathLike) -> Record:
+    document = read_document(path, "result", FORMAT)
+    if "cells" not in document:
+        raise InputError(f"{path} is a summary without the episodes' rewards. Save the result with --out FILE.json.")
+    try:
+        record: Record = _revive(Record, upgraded(document) if document["format"] == 1 else document, "result")
+        _check(record)
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is a damaged result file ({error!r}). Save or copy it again.") from error
+    return record

@@ -1,0 +1,67 @@
+"""From a record to what is reported: a section for each graph, each pool, and each part of a suite."""
+
+import dataclasses
+from collections import defaultdict
+
+from osm_gym.results.lines import Line, Sampling, Section
+from osm_gym.results.record import POOLED, Cell, GraphRecord, Record
+
+
+def _widened(sections: list[Section]) -> dict[str, Section]:
+    """Every pair counts, because which policy is best is only known afterwards."""
+    pairs = sum(len(section.lines) * (len(section.lines) - 1) // 2 for section in sections)
+    return {section.name: dataclasses.replace(section, pairs=pairs) for section in sections if section.lines}
+
+
+class Summary:
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self._policies = {policy.name: policy for policy in record.policies}
+        self._cells: dict[str, dict[tuple[str, str | None], list[Cell]]] = defaultdict(dict)
+        for cell in record.cells:
+            self._cells[cell.graph].setdefault((self._policies[cell.policy].group, cell.reference), []).append(cell)
+        pools, parts = defaultdict(list), defaultdict(list)
+        for graph in record.graphs if record.settings.pooled else ():
+            pools[graph.suite or POOLED].append(graph)
+            if graph.part:
+                parts[f"{graph.suite}/{graph.part}"].append(graph)
+        self.graphs = _widened([self._section(graph.name, [graph], pooled=False) for graph in record.graphs])
+        self.pools = self._pooled(pools)
+        self.parts = self._pooled(
+            {name: some for name, some in parts.items() if len(some) < len(pools[some[0].suite or POOLED])}
+        )
+
+    def _pooled(self, pools: dict[str, list[GraphRecord]]) -> dict[str, Section]:
+        """Each is widened by itself, so that a suite's figures do not depend on which others were played."""
+        sections: dict[str, Section] = {}
+        for name, graphs in pools.items():
+            sections |= _widened([self._section(name, graphs, pooled=True)])
+        return sections
+
+    def _section(self, name: str, graphs: list[GraphRecord], *, pooled: bool) -> Section:
+        """A line needs all its cells: a mean over the easier graphs alone would flatter a policy."""
+        sampling, names, lines = Sampling(graphs), {graph.name for graph in graphs}, []
+        for (group, reference), first in self._cells[graphs[0].name].items():
+            runs = [self._cells[graph.name].get((group, reference), []) for graph in graphs]
+            if all(len(cells) == len(first) for cells in runs):
+                label = f"{group} [{reference}]" if reference and len(graphs[0].rules["reference"]) > 1 else group
+                lines.append(Line([self._policies[cell.policy] for cell in first], label, sampling, runs))
+        left_out = [omission for omission in self.record.left_out if omission.graph in names]
+        return Section(name, pooled, sampling, lines, left_out)
+
+    @property
+    def shown(self) -> list[Section]:
+        """What tables show: the pools if there are any, and otherwise the graphs."""
+        return list((self.pools or self.graphs).values())
+
+    def parts_of(self, suite: Section) -> dict[str, Section]:
+        """By their short names. There are none unless it is a suite of several parts."""
+        return {str(x.graphs[0].part): x for x in self.parts.values() if x.graphs[0].suite == suite.name}
+
+    def grid(self) -> dict[str, dict[str, Line]]:
+        """By label and then section, with the highest mean ratio first among those that are in the most sections."""
+        grid: dict[str, dict[str, Line]] = defaultdict(dict)
+        for section in self.shown:
+            for line in section.lines:
+                grid[line.label][section.name] = line
+        return dict(sorted(grid.items(), key=lambda row: (-len(row[1]), -sum(x.ratio.value for x in row[1].values()))))

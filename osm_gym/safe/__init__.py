@@ -1,0 +1,1 @@
+"""`+safe`, which gives any policy Regularized Greedy's guarantee."""

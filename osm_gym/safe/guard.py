@@ -1,0 +1,160 @@
+"""The account behind `+safe`, which gives any policy Regularized Greedy's guarantee.
+
+An action's score is its gain less what it takes from the potential Φ. The paper shows that the drift
+D(t) = ∂Φ/∂t + Σ_i λ_i · (type i's best score) is never negative. Every policy earns, in expectation, Φ(0) plus ∫ D dt
+less the scores that it gives up. So the account earns a lower bound on ∫ D dt, an action costs the best score minus its
+own, and one that the account cannot pay for is replaced by the best.
+
+Finding D takes a pass over all the edges, so it is done now and then, in an audit. A match never raises a score, so
+the scores at the end of a stretch are a lower bound for all of it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.state import SKIP, Arrival, State, elapsed, gain
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.potential import (
+    POTENTIAL_PROOFS,
+    Potential,
+    Support,
+    alpha_beta,
+    best_unweighted,
+    best_weighted,
+    lean_support_of,
+    new_potential,
+    reset_potential,
+    update_potential,
+    x_loss,
+    y_loss,
+)
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.compiled import inline
+
+# The entries of the account. UNBOOKED is what matches took from Φ since the last audit, less Φ at that audit.
+BALANCE, SPENT, X, Y, UNBOOKED, AUDITED_AT, AUDITS = range(7)
+_STRETCH = 1 / 32  # The bound loosens over longer ones.
+_MAX_AUDITS = 256  # In an episode. A policy that is always short of credit would ask for one at every arrival.
+
+
+class GuardMemory(NamedTuple):
+    potential: Potential
+    account: Floats
+    overruled: Ints  # One number, for this episode.
+
+
+def safe_ratio(problem: Problem) -> float | None:
+    """The ratio that a guarded policy is proven to have on this problem."""
+    return max((proof.ratio for proof in POTENTIAL_PROOFS if not proof.unmet(problem)), default=None)
+
+
+def safe_objection(problem: Problem) -> str | None:
+    """Why no policy can be guarded on this problem, if that is so."""
+    if safe_ratio(problem):
+        return None
+    lack = POTENTIAL_PROOFS[-1].unmet(problem)
+    return f"+safe rests on Regularized Greedy's guarantee, which needs {lack}. Change that, or leave +safe out."
+
+
+def guard_plan(problem: Problem) -> Support:
+    return lean_support_of(problem)
+
+
+def guard_memory(plan: Support) -> GuardMemory:
+    return GuardMemory(new_potential(plan), np.zeros(AUDITS + 1), np.zeros(1, np.int64))
+
+
+@inline
+def start_guard(plan: Support, memory: GuardMemory) -> None:
+    reset_potential(plan, memory.potential)
+    account, (alpha, beta) = memory.account, alpha_beta(plan.theta, 0.0)
+    account[:] = 0
+    account[X], account[Y] = plan.sums
+    account[UNBOOKED], memory.overruled[0] = -alpha * account[X] - beta * account[Y], 0
+
+
+@inline
+def update_guard(
+    graph: GraphArrays, state: State, plan: Support, memory: GuardMemory, offline: int, old_bar: float
+) -> None:
+    update_potential(plan, memory.potential, state, offline, old_bar)
+
+
+@inline
+def _best(
+    graph: GraphArrays, state: State, plan: Support, potential: Potential, type_index: int, alpha: float, beta: float
+) -> int:
+    if plan.weighted:
+        return best_weighted(graph, state, plan, potential, type_index, alpha, beta)
+    return best_unweighted(graph, state, plan, potential, type_index, alpha, beta)
+
+
+@inline
+def _terms(
+    graph: GraphArrays, state: State, plan: Support, potential: Potential, edge: int
+) -> tuple[float, float, float]:
+    """An action's gain, and what it takes from X and from Y."""
+    if edge == SKIP:
+        return 0.0, 0.0, 0.0
+    offline, weight = graph.offline[edge], graph.weight[edge]
+    from_y = y_loss(plan, potential, state, offline, weight)
+    return gain(graph, state, edge), x_loss(plan, state, offline, weight), from_y
+
+
+@inline
+def _score(terms: tuple[float, float, float], alpha: float, beta: float) -> float:
+    return terms[0] - alpha * terms[1] - beta * terms[2]
+
+
+@inline
+def _mean_alpha_beta(theta: float, since: float, until: float) -> tuple[float, float]:
+    """From the paper's equations α' = −k β / θ and β' = α + (1 / θ + k) β − 1, where k = 1 − ln(1 − θ)."""
+    (old_alpha, old_beta), (alpha, beta) = alpha_beta(theta, since), alpha_beta(theta, until)
+    k = 1 - math.log(1 - theta)
+    mean_beta = theta / k * (old_alpha - alpha) / (until - since)
+    return 1 + (beta - old_beta) / (until - since) - (1 / theta + k) * mean_beta, mean_beta
+
+
+@inline
+def _audit(graph: GraphArrays, state: State, plan: Support, memory: GuardMemory, time: float, phi: float) -> None:
+    """Credit the drift since the last audit."""
+    account, scores = memory.account, 0.0
+    alpha, beta = _mean_alpha_beta(plan.theta, account[AUDITED_AT], time)
+    for type_index in range(len(graph.rate)):
+        edge = _best(graph, state, plan, memory.potential, type_index, alpha, beta)
+        scores += graph.rate[type_index] * _score(_terms(graph, state, plan, memory.potential, edge), alpha, beta)
+    account[BALANCE] += max(phi + account[UNBOOKED] + (time - account[AUDITED_AT]) * scores, 0.0)
+    account[UNBOOKED], account[AUDITED_AT] = -phi, time
+    account[AUDITS] += 1
+
+
+@inline
+def _audit_is_due(account: Floats, time: float, cost: float) -> bool:
+    stretch = time - account[AUDITED_AT]
+    if cost > account[BALANCE]:
+        return stretch > 1e-9 and account[AUDITS] < _MAX_AUDITS * (1 + 3 * time) / 4
+    # Would the balance run out at twice the spending so far?
+    return stretch > _STRETCH and account[BALANCE] * time <= 2 * account[SPENT] * (1 - time)
+
+
+@inline
+def settle(graph: GraphArrays, state: State, plan: Support, memory: GuardMemory, arrival: Arrival, edge: int) -> int:
+    """The action to play: `edge`, which is free or SKIP, if the account can pay for it, and otherwise the best."""
+    account, time = memory.account, elapsed(state, arrival.time)
+    alpha, beta = alpha_beta(plan.theta, time)
+    best = _best(graph, state, plan, memory.potential, arrival.type, alpha, beta)
+    terms = _terms(graph, state, plan, memory.potential, edge)
+    best_terms = terms if best == edge else _terms(graph, state, plan, memory.potential, best)
+    cost = max(_score(best_terms, alpha, beta) - _score(terms, alpha, beta), 0.0)
+    if _audit_is_due(account, time, cost):
+        _audit(graph, state, plan, memory, time, alpha * account[X] + beta * account[Y])
+    if cost > account[BALANCE]:
+        edge, terms, cost = best, best_terms, 0.0
+        memory.overruled[0] += 1
+    account[BALANCE], account[SPENT] = account[BALANCE] - cost, account[SPENT] + cost
+    account[X], account[Y] = account[X] - terms[1], account[Y] - terms[2]
+    account[UNBOOKED] += alpha * terms[1] + beta * terms[2]
+    return edge

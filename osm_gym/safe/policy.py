@@ -1,0 +1,99 @@
+"""A compiled policy behind the guard: what `+safe` makes of it."""
+
+import copy
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from osm_gym.engine.choices import largest_gain
+from osm_gym.engine.guarantee import Guarantee
+from osm_gym.engine.policy import SAFE_SUFFIX, Policy
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.program import Program, belongs
+from osm_gym.engine.state import SKIP, Arrival, State, is_free
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.potential import POTENTIAL_PROOFS
+from osm_gym.safe.guard import (
+    guard_memory,
+    guard_plan,
+    safe_objection,
+    settle,
+    start_guard,
+    update_guard,
+)
+from osm_gym.support.arrays import Ints
+from osm_gym.support.compiled import inline
+from osm_gym.support.streams import Stream
+
+_Pair = tuple[Any, Any]  # The policy's plan or memory, and the guard's.
+
+
+@functools.cache
+def _guarded(
+    decide: Callable[..., int], start: Callable[..., None], update: Callable[..., None], greedy: bool
+) -> tuple[Callable[..., int], Callable[..., None], Callable[..., None]]:
+    @inline
+    def decide_safely(
+        graph: GraphArrays, state: State, plan: _Pair, memory: _Pair, arrival: Arrival, rng: Stream
+    ) -> int:
+        edge = decide(graph, state, plan[0], memory[0], arrival, rng)
+        if greedy and edge == SKIP:
+            edge = largest_gain(graph, state, arrival.type, rng)
+        if not (belongs(graph, arrival.type, edge) and is_free(graph, state, edge)):
+            edge = SKIP
+        return settle(graph, state, plan[1], memory[1], arrival, edge)
+
+    @inline
+    def start_both(plan: _Pair, memory: _Pair, rng: Stream) -> None:
+        start(plan[0], memory[0], rng)
+        start_guard(plan[1], memory[1])
+
+    @inline
+    def update_both(graph: GraphArrays, state: State, plan: _Pair, memory: _Pair, offline: int, old_bar: float) -> None:
+        update(graph, state, plan[0], memory[0], offline, old_bar)
+        update_guard(graph, state, plan[1], memory[1], offline, old_bar)
+
+    return decide_safely, start_both, update_both
+
+
+class Guarded(Policy):
+    """Plays as `policy` does, with its random choices, except where that would lose Regularized Greedy's guarantee."""
+
+    proofs = POTENTIAL_PROOFS
+    uses_reference = True
+    safe = True
+
+    def __init__(self, policy: Policy) -> None:
+        super().__init__(greedy=policy.greedy)
+        self.name, self.version_name, self.policy = policy.name, policy.version_name, copy.copy(policy)
+        self.policy.greedy = False  # `self.greedy` has taken it over.
+
+    @property
+    def guarantee(self) -> Guarantee:  # type: ignore[override]
+        return Guarantee(self.proofs[0].ratio, "wherever Regularized Greedy's holds", self.policy.guarantee.source)
+
+    @property
+    def label(self) -> str:
+        return super().label + SAFE_SUFFIX
+
+    def objection(self, problem: Problem) -> str | None:
+        return self.policy.objection(problem) or safe_objection(problem)
+
+    def extension(self, problem: Problem) -> str | None:
+        return None
+
+    def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
+        return self.policy.explain(problem, state, memory[0], arrival)
+
+    @staticmethod
+    def overrulings(memory: _Pair) -> Ints:
+        return memory[1].overruled
+
+    def stream(self, seed: int) -> int:
+        return self.policy.stream(seed)
+
+    def program(self, problem: Problem, seed: int) -> Program:
+        self._check(problem)
+        inner, plan = self.policy.program(problem, seed), guard_plan(problem)
+        decide, start, update = _guarded(inner.decide, inner.start, inner.update, self.greedy)
+        return Program(decide, (inner.plan, plan), (inner.memory, guard_memory(plan)), start, update)

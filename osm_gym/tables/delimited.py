@@ -1,0 +1,190 @@
+"""Tables in text: delimiters, quotes and comments."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, repeat
+from operator import itemgetter
+
+import numpy as np
+
+from osm_gym.tables.table import (
+    PADDING,
+    SAMPLE_ROWS,
+    SPREADSHEET_ERROR,
+    Cells,
+    Row,
+    Table,
+    is_number,
+    normalised,
+    trimmed,
+)
+from osm_gym.tables.unpacking import File
+
+Lines = Iterator[tuple[int, str]]
+
+COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#+|%+|//|```")  # The last is a fence, pasted from Markdown.
+_ANY_COMMENT = re.compile(f"\n[{PADDING.replace(chr(10), '')}]*(#|%|//|```)")
+_BATCH = 2048
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(PADDING) for line in lines]
+    counts = {mark: sum(mark in line for line in unquoted) for mark in "\t;,|"}
+    if all(re.match(r"[^\s,;|]+::", line) for line in unquoted or "x") and any(
+        re.fullmatch(r"[^\s,;|]+|\d+::.*", line) for line in unquoted
+    ):
+        return "::"
+    if all(re.fullmatch(r"[\d.eE+-]+(\s+[\d.eE+-]+)+|\d+\s+\d+\s+\d+,\d+", line) for line in unquoted[1:] or "x"):
+        return "\t" if counts["\t"] == len(unquoted) and not any("\t " in line for line in unquoted) else " "
+    # gMission writes "worker;task,weight". A decimal comma would not stand beside a decimal point.
+    if all(re.fullmatch(r"\d+\.0;\d+\.0,[\d.eE+-]+", line) for line in unquoted or "x"):
+        return ";,"
+    # Labels may hold other marks, but only the delimiter stands equally often in the header and in every row.
+    steady = [
+        mark
+        for mark in counts
+        if counts[mark] and all(line.count(mark) == unquoted[0].count(mark) for line in unquoted)
+    ]
+    if len(steady) == 1 and unquoted[0].count(steady[0]) > 1 and sum(mark in unquoted[0] for mark in counts) == 1:
+        return steady[0]
+    marks = [mark for mark in counts if 2 * counts[mark] >= max(len(unquoted), 1)]
+    return next((mark for mark in marks if counts[mark] >= 0.8 * max(counts[m] for m in marks)), " ")
+
+
+class TextTable(Table):
+    def __init__(self, file: File) -> None:
+        super().__init__(file.path, [], notes=file.notes)
+        self._file, self._marked_rows = file, False
+        content = list(islice(self._content(), SAMPLE_ROWS))
+        self.delimiter = _find_delimiter([line for _, line in content])
+        above = islice(file.lines(), content[0][0] - 1 if content else SAMPLE_ROWS)
+        self.comments = [(number, line.strip(PADDING)) for number, line in above if COMMENT.match(line.strip(PADDING))]
+        self.sample = list(islice(self._rows(lines := file.lines(), lines), SAMPLE_ROWS))
+
+    def settle_comments(self) -> None:
+        """Once the header is known: a line that starts as a comment does may be a row, such as "#travel,ad,2"."""
+        if not self.header and self._heads_marked_rows():
+            super().take_header()
+        cells = [list(filter(None, self.sampled(index))) for index in range(self.width)]
+        self._numeric = [index for index, column in enumerate(cells) if column and all(map(is_number, column))]
+        self._filled = min((len(cells) for _, cells in self.sample), default=self.width)
+        self._labels = set(self.sampled(0))
+        self._spaced = any(f"{self.delimiter} " in line for _, line in islice(self._content(), 20))
+        self._marked_rows = True
+        if self.header:
+            rows = self._rows(lines := self._file.lines(), lines)
+            self.sample = list(islice(filter(self._is_data, rows), SAMPLE_ROWS))
+
+    def _heads_marked_rows(self) -> bool:
+        """Whether the only plain row can be no edge, and all below it start as comments do."""
+        if len(self.sample) != 1:
+            return False
+        line, cells = self.sample[0]
+        no_edge = len(cells) > 2 and (not cells[0] or not any(map(is_number, cells)))
+        return no_edge and any(COMMENT.match(text) for _, text in islice(self._file.lines(), line, line + 1))
+
+    def take_header(self, row: Row | None = None) -> None:
+        super().take_header(row)
+        if self._marked_rows:
+            self.settle_comments()
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line without quotes."""
+        if self.delimiter == " ":
+            return line.strip(PADDING).partition(" #")[0].split()
+        return re.split("[;,]", line) if self.delimiter == ";," else line.split(self.delimiter)
+
+    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
+        lines = self._file.lines()
+        while batch := list(islice(lines, _BATCH)):
+            cells = self._plain_batch(batch, wanted, width)
+            if cells is None:
+                own = iter(batch)
+                cells = self.gather(self._rows(own, chain(own, lines)), wanted, width)
+            yield cells
+
+    def _plain_batch(self, batch: list[tuple[int, str]], wanted: Sequence[int], width: int | None) -> Cells | None:
+        """The fast path, with no Python for each line. It takes rows that are all alike, and leaves the rest."""
+        first, lines = batch[0][0], list(map(itemgetter(1), batch))
+        text = "".join(lines)
+        if first <= max(self.skipped_through, 1) or self.delimiter == ";," or _ANY_COMMENT.search("\n" + text):
+            return None
+        if not text.isascii():
+            lines = list(map(normalised, lines))
+        if self.delimiter == " ":
+            if '"' in text or "#" in text or "\x1a" in text or "\ufeff" in text or "\u200b" in text:
+                return None
+            rows = list(map(str.split, lines))
+        elif '"' in text and self.delimiter != "::":
+            try:
+                rows = list(csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True))
+            except csv.Error:
+                return None
+        else:
+            rows = list(map(str.split, lines, repeat(self.delimiter)))
+        size = len(rows[0])
+        if len(rows) != len(lines) or set(map(len, rows)) != {size} or size <= max(wanted):
+            return None
+
+        def column(index: int) -> list[str]:
+            return list(map(str.strip, map(itemgetter(index), rows), repeat(PADDING)))
+
+        columns = [column(index) for index in wanted]
+        too_wide = any(any(column(index)) for index in range(width or size, size))
+        if too_wide or "" in columns[0] or (self.header and self.header[1][wanted[0]] in columns[0]):
+            return None
+        return Cells([np.array(cells, object) for cells in columns], np.arange(first, first + len(rows)))
+
+    def _content(self) -> Lines:
+        for number, line in self._file.lines():
+            text = line.strip(PADDING)
+            if text and not COMMENT.match(text) and not re.fullmatch("sep=.?", text):
+                yield number, line
+
+    def _rows(self, lines: Lines, later: Lines) -> Iterator[Row]:
+        for number, line in lines:
+            line = normalised(line)
+            text = line.strip(PADDING)
+            if not text or (number == 1 and re.fullmatch("sep=.?", text)):
+                continue
+            if COMMENT.match(text) and not self._is_marked_row(number, text):
+                continue
+            quoted = '"' in text and self.delimiter != "::"
+            if cells := trimmed(self._split_quoted(number, line, later) if quoted else self.split(line)):
+                yield number, cells
+
+    def _split_quoted(self, number: int, line: str, later: Lines) -> list[str]:
+        """Split a row that has quotes. A quoted cell may run on into the `later` lines."""
+
+        def source() -> Iterator[str]:
+            yield line.strip(PADDING).replace("\t", " ") if self.delimiter == " " else line
+            yield from (text for _, text in islice(later, 20))
+            raise csv.Error("a quote is never closed")
+
+        try:
+            return next(csv.reader(source(), delimiter=self.delimiter[0], skipinitialspace=True))
+        except csv.Error as error:
+            raise self.error(number, f"{error}. Close the quote, or check that the file is whole.") from error
+
+    def _is_marked_row(self, number: int, text: str) -> bool:
+        """Whether a line that starts with a comment's mark is a row. Only below a header can it be."""
+        if not self._marked_rows or number <= self.skipped_through:
+            return False
+        cells = trimmed(self.split(re.sub(r'"[^"]*"', lambda cell: re.sub(r"[\s,;|\"]", "", cell[0]), text)))
+        rest = COMMENT.sub("", cells[0], count=1)
+        prose = rest[:1] == " " and not self._spaced and f"{self.delimiter} " in text
+        shaped = max(self._filled, 2) <= len(cells) <= self.width and bool(rest) and not prose
+        shaped = shaped and all(is_number(cells[i] if i else rest.strip()) for i in self._numeric if i < len(cells))
+        crossed_out = shaped and (rest[0] == " " or rest in self._labels or 0 in self._numeric)
+        if shaped and self.header and cells[1:] != self.header[1][1:]:
+            if not crossed_out:
+                return True
+            if self.header[0] not in dict(self.comments):  # Below a header that is a comment, others are usual.
+                fix = "Delete the line, or put its first cell in quotes to keep it."
+                raise self.error(number, f"is {text[:60]!r} a comment or a row? {fix}")
+        if shaped and not self.header and not crossed_out:
+            self.drop(number, "a comment, but shaped like a row: add a header to keep it", doubtful=True)
+        elif not self.comments or number > self.comments[-1][0]:
+            self.drop(number, "a comment")
+        return False

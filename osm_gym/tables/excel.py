@@ -1,0 +1,110 @@
+"""Tables in Excel workbooks."""
+
+import contextlib
+import datetime
+import importlib
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from osm_gym.support.errors import InputError
+from osm_gym.support.limits import MAX_MARKUP_INFLATION, check_inflation, check_size
+from osm_gym.tables.table import SAMPLE_ROWS, Cells, Row, Table, normalised, trimmed
+from osm_gym.tables.unpacking import File
+
+_EXCEL_ROWS = 1 << 20
+
+
+class _Moment(str):
+    """The ISO text of a cell that Excel holds as a date."""
+
+
+class SheetTable(Table):
+    unit = "row"
+
+    def __init__(self, where: str, rows: list[Row], notes: Sequence[str]) -> None:
+        super().__init__(where, rows[:SAMPLE_ROWS], notes=notes)
+        self._rows = rows
+
+    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
+        # No delimiter can have split a cell, so whatever stands beside a headed table is just a remark.
+        columns, lines = self.gather(self._rows, wanted, None if self.header else width)
+        dated = [any(column) and all(isinstance(cell, _Moment) for cell in column if cell) for column in columns]
+        typed = [np.array(c.tolist(), "datetime64[us]") if d else c for c, d in zip(columns, dated, strict=True)]
+        yield Cells(typed, lines)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, datetime.date):
+        return _Moment(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return "" if value is None else normalised(str(value))
+
+
+def _rows(file: File, sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # The declared ones may be wrong, or huge.
+    cells = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells += len(values)
+        check_size(str(file.path), sheet_cells=cells)
+        if number > _EXCEL_ROWS:
+            raise InputError(f"{file.path} claims rows over Excel's limit of {_EXCEL_ROWS:,}. Save it again.")
+        spelled = list(map(_text, values))
+        if row := trimmed(spelled):
+            yield number, [old if isinstance(old, _Moment) else new for old, new in zip(spelled, row, strict=False)]
+
+
+def _choose_sheet(file: File, book: Any, name: str | None, usual: str | None) -> str:
+    titles = [sheet.title for sheet in book.worksheets]
+    folded = {title.strip().casefold(): title for title in titles}
+    if name is not None:
+        if name not in titles and name.strip().casefold() not in folded:
+            raise InputError(f"{file.path} has no sheet {name!r}. Choose from: {', '.join(titles)}.")
+        return name if name in titles else folded[name.strip().casefold()]
+    if usual in folded or len(titles) == 1:
+        return folded.get(usual, titles[0])
+    shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    filled = [s.title for s in shown if any(sum(map(bool, row)) > 1 for _, row in islice(_rows(file, s), 50))]
+    if len(filled) > 1:
+        fix = f"Name one of them {usual!r}." if usual else "Choose one with --sheet (sheet= in Python)."
+        raise InputError(f"{file.path} has tables on the sheets {', '.join(filled)}. {fix}")
+    return (filled or titles)[0]
+
+
+def _check_unpacked_size(file: File) -> None:
+    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    check_size(str(file.path), markup=size)
+    check_inflation(str(file.path), len(file.data), size, MAX_MARKUP_INFLATION)
+
+
+def sheet_table(file: File, name: str | None, usual: str | None) -> SheetTable:
+    """The sheet `name`; or else the one called `usual`, or the only one that holds a table."""
+    with file.parsing(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of styles and extensions that openpyxl leaves out.
+        _check_unpacked_size(file)
+        importlib.import_module("defusedxml")  # With it, openpyxl expands no entities.
+        import openpyxl
+
+        def opened(*, computed: bool) -> Any:
+            stream = io.BytesIO(file.data)
+            return contextlib.closing(openpyxl.load_workbook(stream, True, data_only=computed, keep_links=False))
+
+        with opened(computed=False) as book:
+            title, several = _choose_sheet(file, book, name, usual), len(book.worksheets) > 1
+            rows = list(_rows(file, book[title]))
+        where = f"{file.path}, sheet {title}" if several else str(file.path)
+        if formulas := [(line, i) for line, cells in rows for i, cell in enumerate(cells) if cell.startswith("=")]:
+            with opened(computed=True) as book:
+                rows = list(_rows(file, book[title]))
+            results = dict(rows)
+            if not any(any(results.get(line, [])[i : i + 1]) for line, i in formulas):
+                cause = "the formulas have no stored results. Open the workbook in a spreadsheet program and save it."
+                raise InputError(f"{where}, row {formulas[0][0]}: {cause}")
+    return SheetTable(where, rows, [f"sheet {title}"] * several)
