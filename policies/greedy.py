@@ -1,7 +1,5 @@
 """Greedy: take the largest gain, with ties at random."""
 
-from typing import Any
-
 import numpy as np
 
 from osm_gym.authoring import (
@@ -20,7 +18,7 @@ from osm_gym.authoring import (
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival, rng: Stream) -> int:
+def _decide(graph: GraphArrays, state: State, plan: tuple, memory: tuple, arrival: Arrival, rng: Stream) -> int:
     return largest_gain(graph, state, arrival.type, rng)
 
 

@@ -11,25 +11,24 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
-    Ints,
     Policy,
     Problem,
     Program,
     Proof,
     State,
     Stream,
-    TypeGraph,
     gain,
     inline,
     is_free,
-    new_stream,
     room,
     span,
     uniform,
 )
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.streams import new_stream
 
 
 class _Plan(NamedTuple):
@@ -52,7 +51,8 @@ def _draw_next(memory: _Memory, offline: int, places: int) -> None:
 
 @inline
 def _start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
-    memory.rng[0], memory.rest[:] = rng[0], 1
+    memory.rng[0] = rng[0]
+    memory.rest[:] = 1
     for offline in range(len(plan.capacity)):
         _draw_next(memory, offline, plan.capacity[offline])
 
@@ -69,7 +69,8 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arri
     for edge in span(graph.start, arrival.type):
         value = gain(graph, state, edge) if plan.by_gain else 1.0 * is_free(graph, state, edge)
         value *= memory.discount[graph.offline[edge]]
-        best_edge, best = edge if value > best else best_edge, max(value, best)
+        best_edge = edge if value > best else best_edge
+        best = max(value, best)
     return best_edge
 
 

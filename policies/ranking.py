@@ -3,13 +3,10 @@
 import numpy as np
 
 from osm_gym.authoring import (
-    NO_KEY,
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
-    Indices,
     Policy,
     Problem,
     Program,
@@ -17,13 +14,12 @@ from osm_gym.authoring import (
     State,
     Stream,
     below,
-    edge_key,
-    edge_of,
     inline,
     is_free,
-    key_if_free,
     span,
 )
+from osm_gym.engine.choices import NO_KEY, edge_key, edge_of, key_if_free
+from osm_gym.support.arrays import Floats, Indices
 
 from .perturbed_greedy import perturbed_program
 

@@ -8,7 +8,6 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
     Policy,
@@ -23,15 +22,14 @@ from osm_gym.authoring import (
     inline,
     is_free,
     new_urn,
-    open_places,
-    signed,
     span,
-    support_of,
     uniform,
 )
+from osm_gym.engine.state import open_places
+from osm_gym.potential.support import support_of
+from osm_gym.support.arrays import Floats
 
-from .preparation.places import per_place
-from .preparation.wheel import slot_at
+from .preparation.sampling import edge_by_totals, per_place
 
 
 class _Masses(NamedTuple):
@@ -41,34 +39,49 @@ class _Masses(NamedTuple):
     offline: Floats  # x_j
 
 
+class _Memory(NamedTuple):
+    urn: Urn
+    totals: Floats  # The running totals of the free edges' chances.
+
+
+def _new_memory(problem: Problem) -> _Memory:
+    urn = new_urn(problem.graph)
+    return _Memory(urn, np.zeros_like(urn.chance))
+
+
 @inline
-def _draw(urn: Urn, count: int, total: float, rng: Stream) -> int:
-    """The urn holds the running totals of the chances."""
+def _draw(memory: _Memory, count: int, total: float, rng: Stream) -> int:
     point = uniform(rng) * total
-    return signed(urn.edge[slot_at(urn.chance, count, point)]) if total > 0 else SKIP
+    return edge_by_totals(memory.urn.edge, memory.totals, count, point) if total > 0 else SKIP
 
 
 @inline
-def _sample(graph: GraphArrays, state: State, x: Floats, urn: Urn, arrival: Arrival, rng: Stream) -> int:
-    count, total = gather_free(graph, state, arrival.type, urn), 0.0
-    for slot in range(np.uint64(count)):
-        edge = urn.edge[slot]
-        urn.chance[slot] = total = total + x[edge] * open_places(state, graph.offline[edge])
-    return _draw(urn, count, total, rng)
+def _sample(graph: GraphArrays, state: State, x: Floats, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+    count = gather_free(graph, state, arrival.type, memory.urn)
+    total = 0.0
+    for index in range(np.uint64(count)):
+        edge = memory.urn.edge[index]
+        total += x[edge] * open_places(state, graph.offline[edge])
+        memory.totals[index] = total
+    return _draw(memory, count, total, rng)
 
 
 @inline
-def _sample_boosted(graph: GraphArrays, state: State, x: _Masses, urn: Urn, arrival: Arrival, rng: Stream) -> int:
-    count, time, total = 0, elapsed(state, arrival.time), 0.0
+def _sample_ocs(graph: GraphArrays, state: State, x: _Masses, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+    urn = memory.urn
+    count = 0
     for edge in span(graph.start, arrival.type):
         urn.edge[np.uint64(count)] = edge
         count += is_free(graph, state, edge) & (x.edge[edge] > 0)  # Exponentials take most of the time.
-    for slot in range(np.uint64(count)):
-        urn.chance[slot] = math.exp(np.float32(time * x.offline[graph.offline[urn.edge[slot]]]))
-    for slot in range(np.uint64(count)):
-        edge = urn.edge[slot]
-        urn.chance[slot] = total = total + x.edge[edge] * open_places(state, graph.offline[edge]) * urn.chance[slot]
-    return _draw(urn, count, total, rng)
+    time = elapsed(state, arrival.time)
+    for index in range(np.uint64(count)):
+        urn.chance[index] = math.exp(np.float32(time * x.offline[graph.offline[urn.edge[index]]]))
+    total = 0.0
+    for index in range(np.uint64(count)):
+        edge = urn.edge[index]
+        total += x.edge[edge] * open_places(state, graph.offline[edge]) * urn.chance[index]
+        memory.totals[index] = total
+    return _draw(memory, count, total, rng)
 
 
 class StochasticSwor(Policy):
@@ -80,7 +93,7 @@ class StochasticSwor(Policy):
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_sample, per_place(problem.graph, problem.x), new_urn(problem.graph))
+        return Program(_sample, per_place(problem.graph, problem.x), _new_memory(problem))
 
 
 class PoissonOcs(Policy):
@@ -93,4 +106,4 @@ class PoissonOcs(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         masses = _Masses(per_place(problem.graph, problem.x), support_of(problem).offline_mass)
-        return Program(_sample_boosted, masses, new_urn(problem.graph))
+        return Program(_sample_ocs, masses, _new_memory(problem))

@@ -31,7 +31,7 @@ from osm_gym.authoring import (
     vertex_at,
 )
 
-from .preparation.places import per_place
+from .preparation.sampling import per_place
 from .regularized_greedy import potential_program
 
 

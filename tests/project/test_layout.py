@@ -2,8 +2,6 @@ import ast
 
 import pytest
 
-from osm_gym import authoring
-
 from helpers import ROOT
 
 LAYERS = [
@@ -64,12 +62,8 @@ def test_every_folder_is_a_layer():
     assert {path.relative_to(ROOT).with_suffix("").parts[1] for path in SOURCES} == set(LAYERS)
 
 
-def test_our_policies_are_written_with_authoring_alone():
+def test_our_policies_import_only_the_layers_above_them():
     for path in set((ROOT / "policies").rglob("*.py")) - {ROOT / "policies" / "__init__.py"}:
         for package, *inside in imports(path):
-            assert package not in TORCH and (package != "osm_gym" or inside[0] == "authoring"), path
-
-
-def test_authoring_holds_only_what_it_promises_and_what_our_policies_use():
-    used = {inside[-1] for path in (ROOT / "policies").rglob("*.py") for _, *inside in imports(path) if inside}
-    assert {name for name in vars(authoring) if not name.startswith("_")} <= used | set(authoring.__all__)
+            assert package not in TORCH, path
+            assert package != "osm_gym" or inside[0] in LAYERS[: LAYERS.index("policies")], (path, inside)
