@@ -8,8 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from osm_gym.graphs.labels import WHOLE, match_labels, plain_id
-from osm_gym.graphs.readers.amounts import CAPACITIES, RATES, Amount, Labelled, holds_labels, open_amounts, read_amounts
+from osm_gym.graphs.labels import WHOLE, Labels, match_labels, plain_id
+from osm_gym.graphs.readers.amounts import (
+    CAPACITIES,
+    DURATIONS,
+    RATES,
+    Amount,
+    Labelled,
+    holds_labels,
+    open_amounts,
+    read_amounts,
+)
 from osm_gym.graphs.readers.periods import in_period_order
 from osm_gym.graphs.validation import real_array
 from osm_gym.support.arrays import Floats, Ints
@@ -142,15 +151,50 @@ def aligned_rates(values: Any, labels: Sequence[Any]) -> tuple[Any, list[str]]:
     return _align(RATES, values, labels) if isinstance(values, Labelled) else (values, [])
 
 
-def aligned_capacities(values: Any, labels: Sequence[Any]) -> Any:
-    values = given = _with_labels(CAPACITIES, values, labels)
+def _one_each(amount: Amount, values: Any, labels: Labels, expected: Labels = ()) -> Any:
+    """One number for each label. Those of other labels are left out, with a warning unless they were expected."""
+    values = given = _with_labels(amount, values, labels)
     if isinstance(given, Labelled):
-        values, strangers = _align(CAPACITIES, given, labels)
+        values, strangers = _align(amount, given, labels)
         values = values[: len(labels)]
-        if strangers:
+        if strangers := [label for label in strangers if label not in expected]:
             count = f"{len(strangers):,} in all"
             warn_of_guess(f"{given.where}: {strangers[0]!r} is not in the graph ({count}), so it was left out.")
     return values[:, 0] if isinstance(values, np.ndarray) and values.shape[1:] == (1,) else values
+
+
+def aligned_capacities(values: Any, labels: Labels) -> Any:
+    return _one_each(CAPACITIES, values, labels)
+
+
+def aligned_durations(values: Any, labels: Labels, added: Labels) -> Any:
+    return _one_each(DURATIONS, values, labels, added)
+
+
+def aligned_destinations(values: Any, labels: Labels) -> list[object]:
+    """One entry for each type, from one for all, a sequence, a mapping or a Series."""
+    if is_frame(values) and not isinstance(values, Mapping):
+        raise InputError('Give the destinations as one column by type, as in frame.set_index("type")["destination"].')
+    if isinstance(values, Mapping) or (
+        _is_pandas(values) and not _goes_by_position("destinations", values.index, labels)
+    ):
+        keys, entries = list(values.keys()), [entry for _, entry in values.items()]
+        positions = match_labels(keys, labels).tolist()
+        by_type = dict(zip(positions, entries, strict=True))
+        if missing := [str(label) for position, label in enumerate(labels) if position not in by_type]:
+            raise InputError(
+                f"There is no destination for type {missing[0]!r} ({len(missing):,} missing in all). "
+                "Give every type one; None means where the unit came from."
+            )
+        for key, position, entry in zip(keys, positions, entries, strict=True):
+            if position >= 0 and str(entry) != str(by_type[position]):
+                raise InputError(f"The type {str(key)!r} has a second destination. Keep one.")
+        return [by_type[position] for position in range(len(labels))]
+    if isinstance(values, str) or not np.iterable(values):
+        return [values] * len(labels)
+    if len(entries := list(values)) != len(labels):
+        raise InputError(f"There are {len(entries)} destinations for {len(labels)} types. Give one to each.")
+    return entries
 
 
 def aligned_weights(values: Any, rows: Ints, columns: Ints, labels: tuple[Sequence[Any], Sequence[Any]]) -> Any:

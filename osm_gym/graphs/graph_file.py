@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.graphs.returns import NEVER, Destinations
 from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike, atomic_path, check_format
 from osm_gym.support.limits import check_size
 from osm_gym.tables.unpacking import ARCHIVE_ERRORS
 
-_FORMAT = 2
+_FORMAT = 3
 _HEADER = "osm-gym-graph.json"
 _ARRAYS = {"types": "<u4", "offline": "<u4", "weights": "<f8", "rates": "<f8", "capacities": "<u4"}
+_FLEET_ARRAYS = {"durations": "<f8", "destinations": "<i8"}
 
 
 def save_graph(graph: TypeGraph, path: PathLike) -> None:
-    """Write a file that `load_graph` reads back whole: edges in listed order, weights, rates, capacities, labels."""
+    """Write a file that `load_graph` reads back whole, with its labels and its edges in listed order."""
     header = {"kind": "osm-gym graph", "format": _FORMAT, "name": graph.name, "notes": graph.notes}
     header |= {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels, "periods": graph.periods}
     listed = graph.listed_edges
@@ -30,10 +33,14 @@ def save_graph(graph: TypeGraph, path: PathLike) -> None:
         "rates": graph.period_rates,
         "capacities": graph.capacities,
     }
+    if graph.destinations is not None:
+        arrays |= {"durations": graph.durations, "destinations": graph.destination_vertices}
+        never = np.flatnonzero(graph.destination_vertices == NEVER)
+        header["outside"] = [graph.destinations[type_] for type_ in never]
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_HEADER, json.dumps(header))
-        for name, dtype in _ARRAYS.items():
-            archive.writestr(name, arrays[name].astype(dtype).tobytes())
+        for name, array in arrays.items():
+            archive.writestr(name, array.astype((_ARRAYS | _FLEET_ARRAYS)[name]).tobytes())
 
 
 def is_graph_file(path: Path) -> bool:
@@ -50,6 +57,17 @@ def _read_member(archive: zipfile.ZipFile, name: str) -> bytes:
         return member.read(archive.getinfo(name).file_size + 1)
 
 
+def _destinations(vertices: Ints, header: dict[str, Any]) -> Destinations:
+    if (
+        len(vertices) != len(header["type_labels"])
+        or vertices.min() < NEVER
+        or vertices.max() >= len(header["offline_labels"])
+    ):
+        raise ValueError("its destinations do not fit its vertices")
+    never = np.flatnonzero(vertices == NEVER).tolist()
+    return Destinations(vertices, dict(zip(never, map(str, header["outside"]), strict=True)))
+
+
 def read_graph_file(path: Path) -> TypeGraph:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -58,10 +76,12 @@ def read_graph_file(path: Path) -> TypeGraph:
             header = json.loads(_read_member(archive, _HEADER))
             check_format(path, header, "graph", _FORMAT)
             # Format 1 has one period and no capacities.
-            stored = [name for name in _ARRAYS if name != "capacities" or header["format"] > 1]
-            arrays: dict[str, Any] = {
-                name: np.frombuffer(_read_member(archive, name), _ARRAYS[name]) for name in stored
-            }
+            stored = {name: dtype for name, dtype in _ARRAYS.items() if name != "capacities" or header["format"] > 1}
+            if "outside" in header:
+                stored |= _FLEET_ARRAYS
+            arrays: dict[str, Any] = {name: np.frombuffer(_read_member(archive, name), stored[name]) for name in stored}
+        if "outside" in header:
+            arrays["destinations"] = _destinations(arrays["destinations"], header)
         arrays["rates"] = arrays["rates"].reshape(-1, header["periods"] if header["format"] > 1 else 1)
         naming = {key: header[key] for key in ("type_labels", "offline_labels", "name", "notes")}
         return TypeGraph(**arrays, shape=(len(header["type_labels"]), len(header["offline_labels"])), **naming)

@@ -1,5 +1,6 @@
 """Labels of vertices: how they are numbered, and when two spellings are one label."""
 
+import difflib
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 from osm_gym.support.arrays import Ints
 from osm_gym.tables.table import PADDING, normalised
 
+Labels = Sequence[str] | range  # A graph that was given none has a range.
 WHOLE = re.compile(r"\+?(-?[0-9]{1,18})(?:[.,]0)?")
 
 
@@ -46,3 +48,11 @@ def match_labels(given: Iterable[Any], labels: Sequence[Any]) -> Ints:
         loose = {key: index for index, key in enumerate(keys) if counts[key] == 1}
         exact |= {text: exact.get(plain_id(text), loose.get(_loosely(text), -1)) for text in strangers}
     return np.array([exact[text] for text in texts], np.int64)
+
+
+def near_label(label: str, labels: Labels) -> str | None:
+    """One of `labels` that `label` may be a slip for. Labels whose numbers differ are never near."""
+    digits = re.findall("[0-9]+", label)
+    rivals = {str(each).casefold(): str(each) for each in labels[:10_000] if re.findall("[0-9]+", str(each)) == digits}
+    nearest = difflib.get_close_matches(label.casefold(), rivals, n=1, cutoff=0.8)
+    return rivals[nearest[0]] if nearest else None

@@ -29,7 +29,7 @@ def _mirrored(graph: TypeGraph) -> TypeGraph:
     weights = graph.weights
     if (weights.multiply(weights.T > 0) != weights.T.multiply(weights > 0)).nnz:
         raise InputError(f"{graph.name} has a pair with two weights, so it cannot be mirrored. Leave mirroring off.")
-    return TypeGraph.from_matrix(
+    both_ways = TypeGraph.from_matrix(
         weights.maximum(weights.T),
         graph.period_rates,
         capacities=graph.capacities,
@@ -38,6 +38,7 @@ def _mirrored(graph: TypeGraph) -> TypeGraph:
         name=graph.name,
         notes=["mirrored"],
     )
+    return both_ways.with_returns_of(graph)
 
 
 def _ready_made(source: TypeGraph | PathLike, options: ReadingOptions) -> TypeGraph | None:

@@ -14,6 +14,9 @@ from scipy import sparse
 
 from osm_gym.graphs import alignment, validation
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
+from osm_gym.graphs.returns import HOME as HOME
+from osm_gym.graphs.returns import NEVER as NEVER
+from osm_gym.graphs.returns import DestinationsSource, DurationsSource, Returns, checked_returns
 from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
@@ -56,6 +59,10 @@ class TypeGraph:
     `rates` and `capacities` are each a number, an array, or values by label: a mapping, or a pandas Series or data
     frame. A rate for a label that is not among the types adds a type with no edges, last. The order in which a
     type's edges are listed matters only to `ties="listed"` and to Top Half's ties.
+
+    With `durations` the graph is a fleet, whose units come back. A duration is a type's mean, as a share of the
+    episode. A type's destination is an offline vertex, by label (text) or position (a number); None for where the
+    unit came from; or a label that the graph lacks, for never. Both are given as the rates are.
     """
 
     name: str
@@ -69,6 +76,7 @@ class TypeGraph:
     _labels: tuple[Sequence[Any], Sequence[Any]]
     _period_rates: Floats
     _capacities: Ints
+    _returns: Returns | None = None
 
     def __init__(
         self,
@@ -79,6 +87,8 @@ class TypeGraph:
         shape: tuple[int, int],
         rates: RatesSource | None = None,
         capacities: CapacitiesSource | None = None,
+        durations: DurationsSource | None = None,
+        destinations: DestinationsSource | None = None,
         type_labels: Sequence[Any] | None = None,
         offline_labels: Sequence[Any] | None = None,
         name: str = "graph",
@@ -102,6 +112,7 @@ class TypeGraph:
             validation.labels("offline", offline_labels, n_offline),
         )
         rates, strangers = alignment.aligned_rates(rates, labels[0])
+        returns = checked_returns(durations, destinations, *labels, strangers)
         if strangers:
             labels, n_types = ((*map(str, labels[0]), *strangers), labels[1]), n_types + len(strangers)
         period_rates = validation.period_rates(rates, labels[0])
@@ -122,6 +133,7 @@ class TypeGraph:
             _labels=labels,
             _period_rates=period_rates,
             _capacities=places,
+            _returns=returns,
             arrays=GraphArrays(
                 start=row_starts(rows, n_types),
                 offline=columns.astype(np.uint32),
@@ -140,6 +152,8 @@ class TypeGraph:
         rates: RatesSource | None = None,
         *,
         capacities: CapacitiesSource | None = None,
+        durations: DurationsSource | None = None,
+        destinations: DestinationsSource | None = None,
         type_labels: Sequence[Any] | None = None,
         offline_labels: Sequence[Any] | None = None,
         name: str = "graph",
@@ -158,6 +172,8 @@ class TypeGraph:
             shape=entries.shape,
             rates=rates,
             capacities=capacities,
+            durations=durations,
+            destinations=destinations,
             type_labels=labels[0],
             offline_labels=labels[1],
             name=name,
@@ -165,10 +181,10 @@ class TypeGraph:
         )
 
     def replace(self, **changes: Any) -> TypeGraph:
-        """A copy with other `rates`, `capacities`, `weights`, `type_labels`, `offline_labels` or `name`.
+        """A copy with other `weights`, or with other values for the constructor's keywords, such as `rates`.
 
         `weights` is a number, an array in the order of `.weights.data`, a pivot table, or a Series or mapping whose
-        labels are pairs (type, offline vertex). The edges stay the same.
+        labels are pairs (type, offline vertex). The edges stay the same. With `durations=None` nothing comes back.
         """
         listed, weights = self.listed_edges, changes.pop("weights", self.arrays.weight)
         weights = alignment.aligned_weights(weights, self.edge_types, self.arrays.offline.astype(int), self._labels)
@@ -176,6 +192,8 @@ class TypeGraph:
         kept: dict[str, Any] = {"rates": self._period_rates, "capacities": self._capacities, "shape": self.shape}
         kept |= {"name": self.name, "notes": self.notes}
         kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
+        if self._returns and changes.get("durations", self.durations) is not None:
+            kept |= self._returns._asdict()
         return TypeGraph(self.edge_types[listed], self.arrays.offline[listed], weights[listed], **kept | changes)
 
     def noting(self, *notes: str, origin: Mapping[str, Any] | None = None) -> TypeGraph:
@@ -184,10 +202,16 @@ class TypeGraph:
         twin.__dict__.update(notes=(*self.notes, *notes), origin=origin)
         return twin
 
+    def with_returns_of(self, other: TypeGraph) -> TypeGraph:
+        """This graph with the durations and destinations, if any, of another that has the same vertices."""
+        return self.replace(**other._returns._asdict()) if other._returns else self
+
     def with_types(self, labels: Sequence[str]) -> TypeGraph:
         """A copy with these types added last. They have no edges and a rate of 0."""
         rates = np.vstack([self._period_rates, np.zeros((len(labels), self.periods))])
-        return self.replace(shape=(len(rates), self.n_offline), rates=rates, type_labels=[*self.type_labels, *labels])
+        returns = self._returns.padded(len(labels))._asdict() if self._returns else {}
+        shape = len(rates), self.n_offline
+        return self.replace(shape=shape, rates=rates, type_labels=[*self.type_labels, *labels], **returns)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -211,6 +235,26 @@ class TypeGraph:
     def capacities(self) -> Ints:
         """How many edges each offline vertex can hold."""
         return read_only(self._capacities)
+
+    @property
+    def is_fleet(self) -> bool:
+        """Whether units come back."""
+        return self._returns is not None
+
+    @property
+    def durations(self) -> Floats | None:
+        """Each type's mean duration, as a share of the episode. None where nothing comes back."""
+        return read_only(self._returns.durations) if self._returns else None
+
+    @cached_property
+    def destinations(self) -> tuple[str | None, ...] | None:
+        """For each type the label of its destination, or None for where the unit came from. None if not a fleet."""
+        return self._returns.destinations.labels(self.offline_labels) if self._returns else None
+
+    @property
+    def destination_vertices(self) -> Ints:
+        """For each type an offline vertex, `HOME` or `NEVER`."""
+        return read_only(self._returns.destinations.vertices if self._returns else np.full(self.n_types, NEVER))
 
     @cached_property
     def unit_capacities(self) -> bool:
@@ -241,11 +285,15 @@ class TypeGraph:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of edges, weights, rates and capacities. Names, labels and the listed order do not count."""
+        """A digest of edges, weights, rates, capacities and returns. Names, labels and listed order do not count."""
         digest = hashlib.sha256(repr(self.shape + (self.periods,) * (self.periods > 1)).encode())
         # Stored results hold these digests, so one period and capacities of 1 add nothing to them.
         arrays: list[np.ndarray] = [self.arrays.start, self.arrays.offline, self.arrays.weight, self._period_rates]
-        for array in arrays + [self._capacities] * (not self.unit_capacities):
+        if self._returns:
+            arrays += [self._capacities, self._returns.durations, self.destination_vertices]
+        elif not self.unit_capacities:
+            arrays.append(self._capacities)
+        for array in arrays:
             digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
         return digest.hexdigest()[:32]
 
@@ -274,7 +322,10 @@ class TypeGraph:
         facts += ["weighted" if self.weighted else "unweighted"]
         facts += [f"total capacity {self._capacities.sum():,}"] * (not self.unit_capacities)
         facts += [f"rates for {self.periods:,} periods"] * (self.periods > 1)
-        return f"{self.name}: " + "; ".join([", ".join([*facts, *self.notes[:1]]), *self.notes[1:]])
+        clauses = [", ".join([*facts, *self.notes[:1]]), *self.notes[1:]]
+        if self._returns:
+            clauses.insert(1, self._returns.describe(self.rates))
+        return f"{self.name}: " + "; ".join(clauses)
 
     def __repr__(self) -> str:
         return f"<TypeGraph {self.describe()}>"

@@ -64,6 +64,7 @@ class ArrivalLog:
     read_with: Mapping[str, Any] | None = None  # The arguments of `read_log` that give the whole log, if any do.
     whole: ArrivalLog | None = None  # The log that this one was split from,
     first: int = 0  # and the episode of it at which this one begins.
+    durations: Floats | None = None  # Of each row, as a share of the episode.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "episode_names", self.episode_names or tuple(map(str, range(len(self)))))
@@ -105,6 +106,7 @@ class ArrivalLog:
             start=self.start[first : stop + 1] - self.start[first],
             types=self.types[rows],
             times=self.times[rows],
+            durations=None if self.durations is None else self.durations[rows],
             episode_names=self.episode_names[first:stop],
             whole=self.whole or self,
             first=self.first + first,
@@ -171,6 +173,8 @@ class ArrivalLog:
         digest = hashlib.sha256(ascii([self.labels[label] for label in used]).encode())
         for array in (self.start.astype("<i8"), types.astype("<u4"), self.times.astype("<f8")):
             digest.update(array.data)
+        if self.durations is not None:
+            digest.update(self.durations.astype("<f8").data)
         return digest.hexdigest()[:32]
 
     @property

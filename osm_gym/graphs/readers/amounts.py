@@ -1,4 +1,4 @@
-"""Tables of rates, and of capacities: a label, then one number or a number for each period."""
+"""Tables of rates, capacities or durations: a label, then one number or a number for each period."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -34,6 +34,7 @@ RATES = Amount(
 CAPACITIES = Amount(
     "capacity", "capacities", "offline vertex", names.OFFLINE_NAMES, names.CAPACITY_NAMES, "offline,capacity"
 )
+DURATIONS = Amount("duration", "durations", "type", names.TYPE_NAMES, ("duration", "durations"), "type,duration")
 
 
 class Labelled(NamedTuple):
@@ -54,7 +55,7 @@ def holds_labels(frame: Table, amount: Amount, *, indexed: bool) -> bool:
         return False
     worded = any(cell and not is_number(cell) for index in range(frame.width) for cell in frame.sampled(index))
     labelled = bool(keys.intersection(amount.label_names + amount.value_names)) or names.names_a_party(frame.names[0])
-    return labelled or worded or (not indexed and amount is CAPACITIES)
+    return labelled or worded or (not indexed and amount is not RATES)
 
 
 def _settle_header(table: Table, amount: Amount, labels: Sequence[Any]) -> None:
