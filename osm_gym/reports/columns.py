@@ -36,7 +36,7 @@ def main_columns(section: Section) -> list[Column]:
             ("the best", section.ranked[0]),
             *(rival for rival in rivals[:1] if rival[1] is not section.ranked[0]),
         ]
-    columns = [Column("ratio", lambda line: wording.ratio_text(line.ratio))]
+    columns = [Column("ratio" if section.exact else "ratio to the bound", lambda line: wording.ratio_text(line.ratio))]
     columns += [Column(f"vs {name}", partial(wording.lead, section, other=other), other) for name, other in rivals]
     if section.pooled:
         columns.append(Column("mean of ratios", lambda line: f"{line.mean_ratio:.4f}"))

@@ -4,9 +4,10 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+from osm_gym.reports.latex import as_latex
 from osm_gym.reports.markdown import as_markdown
 from osm_gym.reports.page import as_html
-from osm_gym.reports.tables import as_csv, as_latex
+from osm_gym.reports.tables import as_csv
 from osm_gym.results.record_file import FORMAT, to_document
 from osm_gym.results.rows import brief_document
 from osm_gym.results.summary import Summary

@@ -7,7 +7,8 @@ from osm_gym.reports.columns import table_rows
 from osm_gym.reports.command import reproducing_commands
 from osm_gym.reports.parts import part_leads, part_ratios
 from osm_gym.reports.tables import grid_rows
-from osm_gym.results.lines import Finding, Section
+from osm_gym.results.lines import Section
+from osm_gym.results.sampling import Finding
 from osm_gym.results.summary import Summary
 from osm_gym.support.text import printable
 
@@ -50,7 +51,8 @@ def as_markdown(summary: Summary) -> str:
     record = summary.record
     written = f"`osm-gym benchmark` {_escaped(str(record.versions.get('osm-gym', '')))} measured these figures."
     parts = ["# Leaderboard", written] * bool(record.suites)
-    parts.append(_table(*grid_rows(summary, summary.shown, _escaped, _ratio)))
+    header, *rows = grid_rows(summary, summary.shown, _ratio)
+    parts.append(_table([*map(_escaped, header)], *([_escaped(name), *cells] for name, *cells in rows)))
     parts += map(_escaped, remarks.all_cautions(summary))
     parts.append(_escaped(f"{method.settings_text(summary)}. {method.method_text(summary)} {method.key_text(summary)}"))
     parts += [part for section in summary.shown for part in _section(summary, section)]

@@ -50,14 +50,21 @@ def interval_text(summary: Summary) -> str:
     return " ".join(parts)
 
 
-def method_text(summary: Summary, *, marks: bool = True) -> str:
-    text = "A ratio is mean reward ÷ mean hindsight optimum, with a 95% interval. Leads are paired by episode"
+def denominator_text(summary: Summary) -> str:
+    if all(section.exact for section in summary.shown):
+        return "mean offline optimum"
+    return "mean offline optimum, or an upper bound on it where marked"
+
+
+def method_text(summary: Summary) -> str:
+    text = f"A ratio is the empirical competitive ratio, mean reward ÷ {denominator_text(summary)}, "
+    text += "with a 95% interval. Leads are paired by episode"
     if len(summary.pools) > 1 or summary.parts:
         text += ", and corrected for all pairs of policies on the same suite or part (Bonferroni)"
     elif (pairs := summary.shown[0].pairs) > 1:
         text += f", and corrected for all {pairs:,} pairs of policies (Bonferroni)"
-    parts = [text + ".", interval_text(summary), marks * f"{WITHIN_NOISE} marks a lead within noise."]
-    return " ".join(filter(None, parts))
+    noise = f"A lead within noise ({WITHIN_NOISE}) is not statistically significant."
+    return " ".join(filter(None, [text + ".", interval_text(summary), noise]))
 
 
 def key_text(summary: Summary) -> str:
@@ -70,11 +77,12 @@ def key_text(summary: Summary) -> str:
         for other in [*section.ranked[:1], *section.baselines.values()]
     ]
     keys = {
+        "A ratio to a bound understates the policy's ratio to the optimum.": not all(x.exact for x in summary.shown),
         "The ceiling is a ratio that no online policy can exceed on average.": summary.record.settings.ceiling,
         f"{OUTSIDE} marks a policy that runs outside its assumptions.": any(
             line.extension for section in summary.shown for line in section.lines
         ),
-        f"{ROUGH} marks an interval that cannot be trusted, because too few observations decide it.": any(
+        f"{ROUGH} marks an interval that cannot be trusted: too few independent observations decide it.": any(
             finding.has_interval and finding.caution for finding in findings
         ),
     }

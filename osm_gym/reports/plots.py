@@ -68,12 +68,16 @@ def _distributions(axes: Any, painter: Painter) -> None:
         axes.plot(median, place, "o", markersize=4, color="black", markerfacecolor="white")
     axes.axvline(np.median(painter.section.graphs[0].optima), color="black", linestyle=":", linewidth=1)
     painter.name_rows(axes)
-    axes.set(title="Reward an episode", xlabel="5, 25, 50, 75, 95%\ndotted: median optimum")
+    axes.set(title="Reward an episode", xlabel=f"5, 25, 50, 75, 95%\ndotted: median {wording.optimum(painter.section)}")
 
 
 def _losses(axes: Any, painter: Painter) -> None:
     painter.curves(axes, lambda line: (TIMELINE, line.loss_timeline), linewidth=1.8)
-    axes.set(title="Loss against the optimum so far", xlabel="Time in the episode", xlim=(0, 1))
+    axes.set(
+        title=f"Loss against the {'optimum' if painter.section.exact else 'bound'} so far",
+        xlabel="Time in the episode",
+        xlim=(0, 1),
+    )
 
 
 def _profile(axes: Any, painter: Painter) -> None:

@@ -14,20 +14,21 @@ def cautions(section: Section) -> list[str]:
         said.append(
             "The rates were fitted on the days that are played, so policies that read them have seen the future."
         )
-    if not section.sampling.caution and (rare := [line.label for line in section.lines if line.ratio.caution]):
-        said.append(f"Too few {section.sampling.unit}s lose anything to give a sound interval for {', '.join(rare)}.")
-    return said
+    labels = defaultdict(list)
+    for line in section.lines:
+        if line.ratio.caution != section.sampling.caution:
+            labels[line.ratio.caution].append(line.label)
+    return said + [f"{', '.join(names)}: {caution}" for caution, names in labels.items()]
 
 
-def all_cautions(summary: Summary) -> list[str]:
-    """Each once, naming its sections unless it holds for all."""
-    places = defaultdict(list)
-    for section in summary.shown:
+def all_cautions(summary: Summary, sections: list[Section] | None = None) -> list[str]:
+    """Each once, naming its sections unless it holds for all. By default, of all the sections shown."""
+    sections = sections or summary.shown
+    where = defaultdict(list)
+    for section in sections:
         for caution in cautions(section):
-            places[caution].append(section.name)
-    said = [
-        text if len(names) == len(summary.shown) else f"{', '.join(names)}: {text}" for text, names in places.items()
-    ]
+            where[caution].append(section.name)
+    said = [text if len(names) == len(sections) else f"{', '.join(names)}: {text}" for text, names in where.items()]
     suites = summary.record.suites
     if any(suite.graphs or suite.episodes for suite in suites):
         said.append("The suites were not played at their own sizes, so these are not their standard figures.")

@@ -1,30 +1,16 @@
-"""CSV and LaTeX. Each escapes names in its own way, so that they stay text."""
+"""CSV, and the grid of ratios that Markdown and LaTeX share."""
 
 import csv
 import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from osm_gym.reports import method, remarks, wording
-from osm_gym.results.lines import Finding, Section
+from osm_gym.reports import wording
+from osm_gym.results.lines import Section
 from osm_gym.results.rows import all_rows
+from osm_gym.results.sampling import Finding
 from osm_gym.results.summary import Summary
 from osm_gym.support.text import printable
-
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    wording.OUTSIDE: r"\textsuperscript{\dag}",
-    # After a row's end these would be read as its options.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-} | {character: "\\" + character for character in "&%$#_{}"}
-_GRAPHS_A_LATEX_TABLE = 3
 
 
 def _spreadsheet_cell(value: object) -> object:
@@ -49,43 +35,20 @@ def _flat(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def grid_rows(
-    summary: Summary, sections: list[Section], escape: Callable[[str], str], show: Callable[[Finding, bool, bool], str]
+    summary: Summary, sections: list[Section], show: Callable[[Finding, bool, bool], str]
 ) -> Iterator[list[str]]:
-    """The header, the ceiling if it was asked for, then a row for each policy.
+    """The header, the ceiling if it was asked for, then a row for each policy. Names are not escaped.
 
     `show` is told whether a ratio is its section's best, and whether the policy ran outside its assumptions.
     """
-    yield ["Policy", *(escape(section.name) for section in sections)]
+    yield ["Policy", *map(wording.column_title, sections)]
     if summary.record.settings.ceiling:
         ceilings = [section.ceiling and wording.ceiling_finding(section, section.ceiling) for section in sections]
         yield [wording.CEILING, *(show(one, False, False) if one else "none below 1 known" for one in ceilings)]
     for label, lines in summary.grid().items():
-        row = [escape(label)]
+        row = [label]
         for section in sections:
-            line, best = lines.get(section.name), section.ranked[0].ratio.value
+            line = lines.get(section.name)
+            best = section.ranked[0].ratio.value
             row.append(show(line.ratio, line.ratio.value == best, bool(line.extension)) if line else "n/a")
         yield row
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in printable(text))
-
-
-def _latex_ratio(ratio: Finding, best: bool, outside: bool) -> str:
-    value = rf"\mathbf{{{ratio.value:.4f}}}" if best else f"{ratio.value:.4f}"
-    margin = rf" \pm {wording.margin(ratio):.4f}" + wording.ROUGH * bool(ratio.caution) if ratio.has_interval else ""
-    return f"${value}{margin}$" + _latex(wording.OUTSIDE) * outside
-
-
-def as_latex(summary: Summary) -> str:
-    sentences = [f"Mean reward over mean hindsight optimum, with 95% intervals; {method.settings_text(summary)}."]
-    sentences += [method.interval_text(summary), method.key_text(summary), *remarks.all_cautions(summary)]
-    caption = _latex(" ".join(filter(None, sentences)))
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for first in range(0, len(summary.shown), _GRAPHS_A_LATEX_TABLE):
-        some = summary.shown[first : first + _GRAPHS_A_LATEX_TABLE]
-        header, *rows = (" & ".join(row) + r" \\" for row in grid_rows(summary, some, _latex, _latex_ratio))
-        lines += [r"\begin{table}", r"\centering\small", rf"\begin{{tabular}}{{l{'r' * len(some)}}}"]
-        lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
-        lines += [rf"\caption{{{caption}}}", r"\end{table}"]
-    return "\n".join([*lines, ""])

@@ -1,6 +1,8 @@
 """Tables for the terminal."""
 
+import codecs
 import io
+import sys
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -15,14 +17,28 @@ from osm_gym.results.lines import Section
 from osm_gym.results.summary import Summary
 from osm_gym.support.text import printable
 
+_IN_ASCII = {"±": "+/-", "÷": "/", "×": "x", "†": "*", "…": "...", "µ": "u", "−": "-"}
+# A plain rule under the header, since what is printed may go on to a file in any encoding.
+_BOX = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+
+
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    return _IN_ASCII.get(character) or character.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+codecs.register_error("osm_gym", _in_ascii)
+
 
 def plain(text: str, style: str = "") -> Text:
-    """Text in which brackets are not markup."""
-    return Text(printable(text), style)
+    """Text in which brackets are not markup, and which standard output can encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return Text(printable(text).encode(encoding, "osm_gym").decode(encoding), style)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> Table:
-    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    result = Table(box=_BOX, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, title in enumerate(header):
         result.add_column(plain(title), justify="left" if index < text_columns else "right", overflow="fold")
     for row in rows:
@@ -33,7 +49,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns:
 def _heading(section: Section) -> str:
     if len(section.graphs) > 1:
         return f"{section.name}: {len(section.graphs):,} graphs"
-    return f"{section.name}: mean optimum {wording.amount(section.graphs[0].optima.mean())}"
+    return f"{section.name}: mean {wording.optimum(section)} {wording.amount(section.graphs[0].optima.mean())}"
 
 
 def as_renderable(summary: Summary) -> RenderableType:

@@ -1,7 +1,8 @@
 """How figures, marks and names are written, in every format."""
 
-from osm_gym.results.lines import Finding, Line, Section
+from osm_gym.results.lines import Line, Section
 from osm_gym.results.record import CeilingRecord
+from osm_gym.results.sampling import Finding
 
 OUTSIDE, ROUGH, WITHIN_NOISE = "†", "?", "~"
 CEILING = "(ceiling)"
@@ -61,3 +62,11 @@ def title(section: Section) -> str:
         if section.pooled and not section.graphs[0].suite
         else section.name
     )
+
+
+def optimum(section: Section) -> str:
+    return "optimum" if section.exact else "bound on the optimum"
+
+
+def column_title(section: Section) -> str:
+    return section.name if section.exact else f"{section.name} (of a bound)"

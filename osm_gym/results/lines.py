@@ -2,101 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from osm_gym.engine.policy import GREEDY_SUFFIX
 from osm_gym.results import statistics
 from osm_gym.results.record import CeilingRecord, Cell, GraphRecord, Omission, PolicyRecord
-from osm_gym.results.statistics import ENOUGH_CLUSTERS, ENOUGH_EPISODES, Estimate
+from osm_gym.results.sampling import Finding, Sampling
 from osm_gym.support.arrays import Floats
 
 BASELINES = {"regularized-greedy": "Regularized Greedy", "stochastic-swor": "Stochastic SWOR"}
-_RARELY_DIFFER = "Only a few {unit}s make any difference here, so the interval is probably too narrow."
-
-
-class Finding(NamedTuple):
-    """An estimate, and why its interval cannot be trusted, if so."""
-
-    value: float
-    low: float
-    high: float
-    caution: str | None
-    has_interval: bool
-
-    @property
-    def beyond_noise(self) -> bool:
-        return self.caution is None and not self.low <= 0 <= self.high
-
-    @property
-    def verdict(self) -> str:
-        """Of a difference."""
-        if self.beyond_noise:
-            return "beyond noise"
-        return "within noise" if self.low <= 0 <= self.high and self.low > -1 else "not certain"
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """What counts as one independent observation of some graphs: an episode, a week or a whole graph."""
-
-    graphs: list[GraphRecord]
-
-    @property
-    def unit(self) -> str:
-        if len(self.graphs) > 1:
-            return "graph"
-        if not self._week_starts or len(self.graphs[0].optima) == 1:
-            return "episode"
-        return "week" if len(self._week_starts) >= ENOUGH_CLUSTERS else "day"
-
-    @property
-    def _week_starts(self) -> list[int]:
-        return log.week_starts if (log := self.graphs[0].log) else []
-
-    @property
-    def replayed(self) -> bool:
-        return self.graphs[0].rules["arrivals"] == "replay"
-
-    def observed(self, totals: list[Floats]) -> Floats:
-        """From each graph's totals, whose last axis is its episodes. In a pool, every graph weighs the same."""
-        if self.unit != "graph":
-            return np.add.reduceat(totals[0], self._week_starts, axis=-1) if self.unit == "week" else totals[0]
-        pairs = zip(totals, self.graphs, strict=True)
-        return np.stack([statistics.ratios(own.mean(axis=-1), graph.optima.mean()) for own, graph in pairs], axis=-1)
-
-    @cached_property
-    def optima(self) -> Floats:
-        return self.observed([graph.optima for graph in self.graphs])
-
-    @cached_property
-    def caution(self) -> str | None:
-        """What holds for every interval on these graphs."""
-        count, first = len(self.optima), self.graphs[0]
-        if count == 1:
-            return "One episode gives no interval." if first.episodes == 1 else "The episodes were not saved."
-        if not self.optima.any():
-            return "Nothing could be matched, so there is no interval."
-        if self.replayed:
-            return "One list of arrivals was replayed. An interval shows only a policy's own random choices."
-        if self.unit == "graph" and first.log:
-            return "All the graphs played the same log, so the intervals say nothing of other days."
-        if self.unit == "day":
-            return f"Neighbouring days are alike, and under {ENOUGH_CLUSTERS} weeks the intervals may be too narrow."
-        if count < (enough := ENOUGH_EPISODES if self.unit == "episode" else ENOUGH_CLUSTERS):
-            return f"Intervals from {count} {self.unit}s are often too narrow. Use at least {enough}."
-        return None
-
-    def finding(self, estimate: Estimate, one: Floats, other: Floats, least: float) -> Finding:
-        """`one` and `other` are the observations whose difference the estimate turns on."""
-        value, low, high = estimate
-        if self.replayed and low == high:
-            low, high = least, 1.0
-        has_interval = low < high and (low, high) != (least, 1.0)
-        rare = statistics.rarely_differ(one, other) or low == high
-        caution = self.caution or (_RARELY_DIFFER.format(unit=self.unit) if rare else None)
-        return Finding(value, low, high, caution, has_interval)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,14 +46,19 @@ class Line:
         return [np.array([cell.rewards for cell in cells]) for cells in self.runs]
 
     @cached_property
+    def mean_rewards(self) -> list[Floats]:
+        """For each graph, each episode's mean over the seeds."""
+        return [rewards.mean(axis=0) for rewards in self.rewards]
+
+    @cached_property
     def observations(self) -> Floats:
         """Seeds × units of the sampling. In a pool of several graphs, they are the graphs' ratios."""
         return self.sampling.observed(self.rewards)
 
     @cached_property
     def ratio(self) -> Finding:
-        own, optima = self.observations, self.sampling.optima
-        return self.sampling.finding(statistics.ratio(own, optima), own.mean(axis=0), optima, 0.0)
+        estimate = statistics.ratio(self.observations, self.sampling.optima)
+        return self.sampling.finding(estimate, self.mean_rewards, [x.optima for x in self.sampling.graphs], 0.0)
 
     @cached_property
     def graph_ratios(self) -> Floats:
@@ -206,6 +126,11 @@ class Section:
     def graphs(self) -> list[GraphRecord]:
         return self.sampling.graphs
 
+    @property
+    def exact(self) -> bool:
+        """False if any ratio's denominator is only an upper bound on the optimum."""
+        return all(graph.exact for graph in self.graphs)
+
     @cached_property
     def ranked(self) -> list[Line]:
         return sorted(self.lines, key=lambda line: -line.ratio.value)
@@ -232,9 +157,9 @@ class Section:
         return next((other for other in self.ranked if other is not line), line)
 
     def difference(self, line: Line, other: Line) -> Finding:
-        own, theirs, level = line.observations, other.observations, statistics.simultaneous_level(self.pairs)
-        estimate = statistics.ratio_difference(own, theirs, self.sampling.optima, level)
-        return self.sampling.finding(estimate, own.mean(axis=0), theirs.mean(axis=0), -1.0)
+        level = statistics.simultaneous_level(self.pairs)
+        estimate = statistics.ratio_difference(line.observations, other.observations, self.sampling.optima, level)
+        return self.sampling.finding(estimate, line.mean_rewards, other.mean_rewards, -1.0)
 
     @cached_property
     def ceiling(self) -> CeilingRecord | None:

@@ -51,6 +51,7 @@ class LogRecord:
     expected: Floats  # The graph's arrivals in each of its periods.
     observed: Floats  # The mean arrivals between one time of HOURS and the next.
     watched: list[str]  # The offline vertices that `Cell.filled` follows one by one.
+    lengths: Floats = field(default_factory=_nothing)  # The arrivals of each episode.
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ class GraphRecord:
     ceiling: CeilingRecord | None = None
     ceiling_note: str | None = None  # How it was got, or why none below 1 is known.
     log: LogRecord | None = None
+    exact: bool = True  # False where `optima` are upper bounds on the optimum.
+    heavy_weight: float = 0.0  # See `statistics.heavy_weight`. It is 0 in files of formats 1 and 2.
 
     @property
     def has_episodes(self) -> bool:

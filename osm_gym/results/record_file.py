@@ -7,15 +7,16 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 
-from osm_gym.engine.rules import RULE_NAMES
+from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES
+from osm_gym.results.consistency import check_record
 from osm_gym.results.format_1 import upgraded
-from osm_gym.results.record import HOURS, TIMELINE, Cell, GraphRecord, Record
+from osm_gym.results.record import Record
 from osm_gym.results.statistics import ENOUGH_EPISODES
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike, read_document
 
-FORMAT = 2
+FORMAT = 3
 _LARGEST = 1e100
 
 
@@ -70,44 +71,16 @@ def _revive(kind: Any, value: Any, name: str) -> Any:
     raise ValueError(f"{name} has the wrong type or sign")
 
 
-def _graph_is_whole(graph: GraphRecord) -> bool:
-    rules, log = graph.rules, graph.log
-    kinds = {"arrivals": str, "ties": str, "free_disposal": bool, "true_rates": str | None, "noise": float}
-    return (
-        0 < len(graph.optima) <= graph.episodes
-        and graph.episodes % len(graph.optima) == 0
-        and len(graph.timeline) == len(TIMELINE) * bool(graph.traced)
-        and (graph.origin is None or isinstance(graph.origin["source"], str))
-        and set(rules) <= set(RULE_NAMES)
-        and all(isinstance(rules[name], kind) for name, kind in kinds.items())
-        and bool(_revive(list[str], rules["reference"], "reference"))
-        and (log is None or (len(log.episode_names), len(log.observed)) == (graph.episodes, len(HOURS) - 1))
-        and (log is None or (len(log.expected) > 0 and max(log.week_starts, default=0) < graph.episodes))
-    )
-
-
-def _cell_fits(cell: Cell, graph: GraphRecord) -> bool:
-    filled = (1 + len(graph.log.watched)) * len(HOURS) if graph.log else 0
-    return (len(cell.rewards), len(cell.timeline), len(cell.filled)) == (len(graph.optima), len(graph.timeline), filled)
-
-
-def _check(record: Record) -> None:
-    graphs, policies = {graph.name: graph for graph in record.graphs}, {policy.name for policy in record.policies}
-    if not all(map(_graph_is_whole, record.graphs)):
-        raise ValueError("a graph's rules or arrays have the wrong type or size")
-    if not graphs or {cell.graph for cell in record.cells} != set(graphs):
-        raise ValueError("its cells do not match its graphs")
-    if not all(cell.policy in policies and _cell_fits(cell, graphs[cell.graph]) for cell in record.cells):
-        raise ValueError("a cell does not match its graph or policy")
-
-
 def read_record(path: PathLike) -> Record:
     document = read_document(path, "result", FORMAT)
     if "cells" not in document:
         raise InputError(f"{path} is a summary without the episodes' rewards. Save the result with --out FILE.json.")
     try:
         record: Record = _revive(Record, upgraded(document) if document["format"] == 1 else document, "result")
-        _check(record)
+        for graph in record.graphs:  # A rule that is newer than the file was played at its default.
+            for name in RULE_NAMES:
+                graph.rules.setdefault(name, getattr(DEFAULT_RULES, name))
+        check_record(record)
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path} is a damaged result file ({error!r}). Save or copy it again.") from error
+        raise InputError(f"{path} is a damaged result file ({error}). Save or copy it again.") from error
     return record

@@ -54,6 +54,7 @@ def _row(section: Section, line: Line, reference: str) -> dict[str, Any]:
         "graphs": len(graphs),
         "worst_graph": worst_graph,
         "worst_ratio": worst_ratio,
+        "optimum": "exact" if section.exact else "bound",
     }
 
 

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from osm_gym.support.arrays import Floats
+from osm_gym.support.arrays import Floats, Ints
 
 ENOUGH_EPISODES = 100
 ENOUGH_CLUSTERS = 10  # Weeks or graphs. Each is itself a mean, so fewer will do.
 _ENOUGH_DIFFERING = 10
+_ENOUGH_OUTLIERS = 20
+_DRIFT_LEVEL = 0.02
 _ROUNDING = 1e-12
 
 
@@ -28,7 +30,8 @@ def _estimate(
     Each group is seeds × episodes, and adds the variance of its mean over seeds. The degrees of freedom are
     Welch and Satterthwaite's.
     """
-    episodes, scale = len(optima), float(optima.mean())
+    episodes = len(optima)
+    scale = float(optima.mean())
     if scale == 0:  # Nothing could have been matched, so nothing was lost.
         return Estimate(sum(limits), *limits)
     value = float(totals.mean()) / scale
@@ -69,3 +72,40 @@ def rarely_differ(one: Floats, other: Floats) -> bool:
     """Whether the two are equal nearly everywhere. Their difference is then too skewed for Student's t."""
     differing = np.count_nonzero(np.abs(one - other) > _ROUNDING * np.maximum(one, other))
     return bool(differing < min(_ENOUGH_DIFFERING, len(one) / 2))
+
+
+def heavy_weight(weights: Floats, expected: Floats) -> float:
+    """The most by which the luck of heavy arrivals plausibly moves a run's total.
+
+    Each type has the weight of its heaviest edge, and is `expected` so often in the whole run. Types that will hardly
+    come at all count only for their expected weight.
+    """
+    order = np.argsort(-weights, kind="stable")
+    return float(np.minimum(weights[order], np.cumsum((weights * expected)[order])).max())
+
+
+def could_miss(residuals: Floats, weight: float) -> bool:
+    """Whether a few unseen events of this weight would put the truth outside an interval made from these residuals."""
+    return bool(np.linalg.norm(residuals) < math.sqrt(2) * weight)
+
+
+def led_by_outliers(residuals: Floats) -> bool:
+    """Whether a handful of many observations make up the variance. If k are equal and the rest 0, it counts k."""
+    squares = (residuals / (np.abs(residuals).max() or 1)) ** 2
+    return bool(squares.sum() ** 2 < _ENOUGH_OUTLIERS * (squares**2).sum())
+
+
+def drifts(series: Floats, starts: Ints, width: int) -> bool:
+    """Whether the `width` values before each start predict those after it, by a one-sided test of Pearson's r.
+
+    An interval takes the stretches between the starts to be independent. Where these are weeks, each pair has the same
+    weekdays, so a weekly pattern is not taken for drift.
+    """
+    starts = starts[(starts >= width) & (starts + width <= len(series))]
+    scaled = series / (np.abs(series).max(initial=0) or 1)
+    before, after = (scaled[starts[:, None] + np.arange(width) - shift].sum(axis=1) for shift in (width, 0))
+    freedom = len(starts) - 2
+    if freedom < 1 or min(np.ptp(before), np.ptp(after)) < _ROUNDING:
+        return False
+    critical = float(stdtrit(freedom, 1 - _DRIFT_LEVEL))
+    return bool(np.corrcoef(before, after)[0, 1] > critical / math.sqrt(freedom + critical**2))

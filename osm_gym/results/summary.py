@@ -3,8 +3,9 @@
 import dataclasses
 from collections import defaultdict
 
-from osm_gym.results.lines import Line, Sampling, Section
+from osm_gym.results.lines import Line, Section
 from osm_gym.results.record import POOLED, Cell, GraphRecord, Record
+from osm_gym.results.sampling import Sampling
 
 
 def _widened(sections: list[Section]) -> dict[str, Section]:

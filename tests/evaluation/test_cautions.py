@@ -49,7 +49,7 @@ def test_few_episodes_give_a_caution_and_no_verdict(tmp_path):
 def test_many_episodes_do_not_help_if_only_a_few_lose_anything():
     result = compare(TypeGraph.from_matrix([[1], [3]], 0.05), "greedy", episodes=2_000, free_disposal=False)
     assert 0 < (result.rewards("greedy") < result.optima()).sum() < 10
-    assert "Only a few episodes" in result.rows[0]["caution"] and "Too few episodes lose" in repr(result)
+    assert "Only a few episodes" in result.rows[0]["caution"] and "Caution: greedy: Only a few episodes" in repr(result)
 
 
 def test_nothing_to_match():

@@ -1,8 +1,7 @@
 import csv
+import io
 import json
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -54,7 +53,7 @@ def test_a_damaged_result_gives_a_report_or_our_own_error(number, tmp_path):
         except InputError:
             refused += 1
     assert refused > 20
-    (tmp_path / "r.json").write_text(text.replace(f'"format": {number}', '"format": 3'))
+    (tmp_path / "r.json").write_text(text.replace(f'"format": {number}', '"format": 4'))
     with pytest.raises(InputError, match="Upgrade"):
         load_result(tmp_path / "r.json")
 
@@ -75,18 +74,57 @@ def test_markdown_names_stay_in_their_cells(result, tmp_path):
 
 def test_latex_is_escaped(result, tmp_path):
     text = saved(result, tmp_path / "r.tex")
-    assert r"{[}a{]}\_b \& 50\% \$x\textasciicircum{}2\$ \#\{\textasciitilde{}\}\textbackslash{}input & $0." in text
+    escaped = r"{[}a{]}\_b \& 50\% \$x\textasciicircum{}2\$ \#\{\textasciitilde{}\}\textbackslash{}input} & $0."
+    assert escaped in text.replace(r"\allowbreak{}", "")
     assert text.count(r"\mathbf") == 1 and r"\toprule" in text
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_compiles(result, tmp_path):
-    result.save(tmp_path / "r.tex")
-    (tmp_path / "main.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{r}\end{document}"
-    )
-    run = subprocess.run(["pdflatex", "-halt-on-error", "main"], cwd=tmp_path, capture_output=True, text=True, input="")
-    assert run.returncode == 0, run.stdout
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii", "cp437"])
+def test_printing_needs_no_unicode(encoding, monkeypatch):
+    graph = osm_gym.TypeGraph.from_matrix([[1], [2]]).replace(name="東京")
+    result = compare(graph, {"α ≥ 1": "ranking", "plain": "greedy"}, episodes=100, free_disposal=False)  # noqa: RUF001
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(printed := io.BytesIO(), encoding, write_through=True))
+    print(result)
+    rows = [line for line in printed.getvalue().decode(encoding).splitlines() if " 0." in line]
+    assert len(rows) == 2 and len(set(map(len, rows))) == 1 and (" +/- " if encoding == "ascii" else " ± ") in rows[0]
+
+
+def test_a_printed_result_can_go_to_a_windows_file(result):
+    assert "±" in str(result).encode("cp1252").decode("cp1252")
+
+
+def scaled(values, factor):
+    return [value * factor for value in values]
+
+
+IMPOSSIBLE = {
+    "above its optimum": lambda d: d["cells"][0].update(rewards=scaled(d["cells"][0]["rewards"], 23)),
+    "has a reward above": lambda d: d["graphs"][0].update(timeline=scaled(d["graphs"][0]["timeline"], 0.1)),
+    "do not give": lambda d: d["cells"][0].update(mean_ratio=0.123),
+    "share above 1": lambda d: d["cells"][0].update(filled=[2] * len(d["cells"][0]["filled"])),
+    "a ratio or": lambda d: d["cells"][0].update(proven_ratio=1.5),
+    "proven ratio above 1": lambda d: d["policies"][0].update(proven_ratio=7),
+    "more decisions": lambda d: d["cells"][0].update(skips=10**6),
+    "than arrivals": lambda d: d["cells"][0].update(overruled=10**6),
+    "unknown arrivals": lambda d: d["graphs"][0]["log"].update(strangers=10**6),
+    "out of order": lambda d: d["graphs"][0]["log"].update(week_starts=[0, 2, 1]),
+    "outside its interval": lambda d: d["graphs"][0].update(ceiling={"value": 0.9, "low": 0.95, "high": 1}),
+    "or above 1": lambda d: d["graphs"][0].update(ceiling={"value": 3, "low": 2, "high": 4}),
+    "traced": lambda d: d["graphs"][0].update(traced=99),
+    "without arrivals": lambda d: d["graphs"][0].update(mean_arrivals=0),
+    "not played": lambda d: d["cells"][0].update(reference="tea leaves"),
+    "a cell twice": lambda d: d["cells"].append(d["cells"][0]),
+    "a graph or a policy twice": lambda d: d["graphs"].append(d["graphs"][0]),
+}
+
+
+@pytest.mark.parametrize("fault", IMPOSSIBLE)
+def test_an_impossible_result_is_refused(fault, tmp_path):
+    document = json.loads((SAMPLES / "result-format-2.json").read_text())
+    IMPOSSIBLE[fault](document)
+    (tmp_path / "r.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=fault):
+        load_result(tmp_path / "r.json")
 
 
 def test_terminals_and_notebooks(result):

@@ -1,0 +1,50 @@
+import shutil
+import subprocess
+
+import pytest
+
+from osm_gym import TypeGraph, compare, load_result
+
+from helpers import ROOT
+
+pytestmark = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+SPECS = [f"erdos-renyi:n=12,degree=4.9,weights=edge,rates=uneven,capacity=1,seed={seed}" for seed in range(3)]
+NAMES = [
+    "PPO (α ≥ 0.5, γ=0.99, λ→1, Δt²)",  # noqa: RUF001
+    "Zürich–Besançon Łódź ß e\u0301 ﬁ ½",  # noqa: RUF001
+    "東京 Москва 🚲 \u0301 \ud800",
+    '[a]_b & 50% $x^2$ #{~}\\input <|> "q" !`',
+    "W" * 400,
+    "runs/2031-05-01/a_very_long_folder_name/checkpoint_000120000.zip+greedy+safe",
+    " ",
+]
+
+
+def compiled(result, folder):
+    result.save(folder / "r.tex")
+    (folder / "main.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{r}\end{document}"
+    )
+    run = subprocess.run(["pdflatex", "-halt-on-error", "main"], cwd=folder, capture_output=True, input=b"")
+    log = (folder / "main.log").read_text("latin-1")
+    assert run.returncode == 0, log
+    assert not [
+        line for line in log.splitlines() if line.startswith(("Overfull", "Missing char")) or "too large" in line
+    ]
+    return (folder / "r.tex").read_text("ascii")
+
+
+def test_any_names_and_long_specs_stay_on_the_page(tmp_path):
+    graphs = [*SPECS, *(TypeGraph.from_matrix([[1], [2]]).replace(name=name) for name in NAMES[:2] + NAMES[3:6])]
+    text = compiled(compare(graphs, [dict.fromkeys(NAMES, "ranking"), "greedy"], episodes=20), tmp_path)
+    assert all(part in text for part in (r"$\alpha$", r"$\geq$", r"\"{u}", "U+6771", r"50\%", r"\textbackslash{}"))
+
+
+def test_many_graphs_and_many_policies(tmp_path):
+    policies = {f"policy {number}": "greedy" for number in range(70)}
+    assert compiled(compare(SPECS[0], policies, episodes=2), tmp_path).count("policy ") == 70
+    compiled(compare("erdos-renyi:n=4,degree=3,seed=0..199", "greedy", episodes=2), tmp_path)
+
+
+def test_the_leaderboard(tmp_path):
+    assert r"\mathbf" in compiled(load_result(ROOT / "docs" / "leaderboard.json.gz"), tmp_path)
