@@ -14,7 +14,7 @@ from osm_gym.reports import formats, page, terminal
 from osm_gym.results.lines import Line, Section
 from osm_gym.results.record import POOLED, Record, Settings
 from osm_gym.results.record_file import means_only, read_record
-from osm_gym.results.rows import all_rows, rows
+from osm_gym.results.rows import rows
 from osm_gym.results.statistics import Estimate
 from osm_gym.results.summary import Summary
 from osm_gym.support.arrays import Floats, read_only
@@ -37,7 +37,7 @@ class Result:
     @property
     def rows(self) -> list[dict[str, Any]]:
         """One dict for each graph, policy and reference, then the pooled ones, as `--json` prints them."""
-        return all_rows(self._summary)
+        return rows(self._summary.sections)
 
     @property
     def part_rows(self) -> list[dict[str, Any]]:

@@ -24,22 +24,19 @@ def _overruled(line: Line) -> str:
     return "" if line.overruled is None else f"{100 * line.overruled:.3g}% of arrivals"
 
 
-def _proven(line: Line) -> str:
-    return f"{line.proven_ratio:.3f}" if line.proven_ratio else "none"
+_MEAN_RATIO = Column("mean of ratios", lambda line: f"{line.mean_ratio:.4f}")
 
 
 def main_columns(section: Section) -> list[Column]:
     """After the policy's name. A pool has more to show, so it gives up the second baseline for the best policy."""
     rivals = list(section.baselines.items())
     if section.pooled and len(section.lines) > 1:
-        rivals = [
-            ("the best", section.ranked[0]),
-            *(rival for rival in rivals[:1] if rival[1] is not section.ranked[0]),
-        ]
+        best = section.ranked[0]
+        rivals = [("the best", best), *(rival for rival in rivals[:1] if rival[1] is not best)]
     columns = [Column("ratio" if section.exact else "ratio to the bound", lambda line: wording.ratio_text(line.ratio))]
     columns += [Column(f"vs {name}", partial(wording.lead, section, other=other), other) for name, other in rivals]
     if section.pooled:
-        columns.append(Column("mean of ratios", lambda line: f"{line.mean_ratio:.4f}"))
+        columns.append(_MEAN_RATIO)
     if len(section.graphs) > 1:
         columns.append(Column("worst graph", _worst, wraps=True))
     if any(line.overruled is not None for line in section.lines):
@@ -50,12 +47,13 @@ def main_columns(section: Section) -> list[Column]:
 
 
 def all_columns(section: Section) -> list[Column]:
-    columns, bound = main_columns(section), section.graphs[0].lp_bound
+    columns = main_columns(section)
+    bound = section.graphs[0].lp_bound
     if not section.pooled:
-        columns.append(Column("mean of ratios", lambda line: f"{line.mean_ratio:.4f}"))
+        columns.append(_MEAN_RATIO)
     if bound and not section.pooled:
         columns.append(Column("reward ÷ LP bound", lambda line: f"{line.rewards[0].mean() / bound:.4f}"))
-    columns.append(Column("proven ratio", _proven))
+    columns.append(Column("proven ratio", lambda line: f"{line.proven_ratio:.3f}" if line.proven_ratio else "none"))
     if len(section.graphs) == 1:
         columns.append(Column("skips an episode", lambda line: f"{line.mean_skips:.1f}"))
     return [*columns, Column("time a decision", lambda line: f"{line.seconds_a_decision * 1e6:,.2f} µs")]
@@ -64,6 +62,6 @@ def all_columns(section: Section) -> list[Column]:
 def table_rows(section: Section, *, ceiling: bool) -> list[list[str]]:
     """The header, the ceiling if it was asked for, and then the policies from the best down."""
     columns = main_columns(section)
-    top = [[wording.CEILING, wording.ceiling_text(section), *[""] * (len(columns) - 1)]] * ceiling
+    top = [[wording.CEILING, wording.ceiling_text(section), *[""] * (len(columns) - 1)]] if ceiling else []
     lines = [[wording.marked(line), *(column.text(line) for column in columns)] for line in section.ranked]
     return [["policy", *(column.title for column in columns)], *top, *lines]

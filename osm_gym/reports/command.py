@@ -11,8 +11,8 @@ from osm_gym.results.lines import Section
 from osm_gym.results.record import GraphRecord, LogRecord
 from osm_gym.results.summary import Summary
 
-_LOG_FLAGS = {"time": "--time-column", "type": "--type-column", "episode": "--episode-column"}
-_LOG_FLAGS |= {"sheet": "--log-sheet", "encoding": "--log-encoding"}
+_LOG_FLAGS = {name: f"{name}-column" for name in ("time", "type", "episode")}
+_LOG_FLAGS |= {"sheet": "log-sheet", "encoding": "log-encoding"}
 _SEED = re.compile(r"(?<=[:,]seed=)\d+")
 
 
@@ -25,39 +25,40 @@ def _policy_flags(section: Section) -> list[str]:
     return words
 
 
+def _flags(values: dict[str, object]) -> list[str]:
+    """A flag for each value but None. A list repeats its flag."""
+    words = []
+    for name, value in values.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif value is not None:
+            for one in value if isinstance(value, list) else [value]:
+                words += [f"--{flag}", str(one)]
+    return words
+
+
 def _log_flags(log: LogRecord) -> list[str]:
     origin = log.origin
     if origin is None or "part" in origin:
         return ["--arrival-log", "<LOG>"]
-    words = ["--arrival-log", str(origin.get("source"))]
+    values = {"arrival-log": origin.get("source")}
     for name, flag in _LOG_FLAGS.items():
-        if (value := origin.get(name)) is not None:
-            words += [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]
+        value = origin.get(name)
+        values[flag] = ",".join(map(str, value)) if isinstance(value, list) else value
     if origin.get("day_first") is not None:
-        words.append("--day-first" if origin["day_first"] else "--month-first")
-    if log.fit is None:
-        return [*words, "--no-fit"]
-    fit = [] if log.fit.until is None else ["--fit-until", log.fit.until]
-    fit += [] if log.fit.periods is None else ["--periods", str(log.fit.periods)]
-    return words + (fit or ["--fit"])
+        values["day-first" if origin["day_first"] else "month-first"] = True
+    fit = _flags({"fit-until": log.fit.until, "periods": log.fit.periods}) if log.fit else ["--no-fit"]
+    return _flags(values) + (fit or ["--fit"])
 
 
 def _rule_flags(graph: GraphRecord) -> list[str]:
     """A rule's flag is its name."""
-    words = _log_flags(graph.log) if graph.log else ["--episodes", str(graph.episodes)]
-    for name, value in graph.rules.items():
-        flag = name.replace("_", "-")
-        if value == getattr(DEFAULT_RULES, name) or (name == "arrivals" and graph.log):
-            continue
-        if isinstance(value, bool):
-            words.append(f"--{flag}" if value else f"--no-{flag}")
-        elif name in graph.objects:
-            words += [f"--{flag}", f"<{name.upper()}>"]
-        else:
-            words += [
-                word for one in (value if isinstance(value, list) else [value]) for word in (f"--{flag}", str(one))
-            ]
-    return words
+    rules = graph.rules | {name: f"<{name.upper()}>" for name in graph.objects}
+    changed = {name: value for name, value in rules.items() if value != getattr(DEFAULT_RULES, name)}
+    if graph.log:
+        return _log_flags(graph.log) + _flags(changed | {"arrivals": None})
+    return _flags({"episodes": graph.episodes} | changed)
 
 
 def _with_ranges(sources: list[str]) -> list[str]:
@@ -76,19 +77,18 @@ def _with_ranges(sources: list[str]) -> list[str]:
 
 
 def _benchmark_commands(summary: Summary) -> list[list[str]]:
-    settings, commands = summary.record.settings, []
+    settings = summary.record.settings
+    commands = []
     for suite in summary.record.suites:
         if section := summary.pools.get(suite.name):
-            words = ["benchmark", suite.name, "--no-baselines", *_policy_flags(section), "--seed", str(settings.seed)]
-            words += ["--graphs", str(suite.graphs)] * bool(suite.graphs)
-            words += ["--episodes", str(suite.episodes)] * bool(suite.episodes)
-            commands.append(words + ["--no-ceiling"] * (not settings.ceiling))
+            sizes = _flags({"seed": settings.seed, "graphs": suite.graphs, "episodes": suite.episodes})
+            ceiling = [] if settings.ceiling else ["--no-ceiling"]
+            commands.append(["benchmark", suite.name, "--no-baselines", *_policy_flags(section), *sizes, *ceiling])
     return commands
 
 
 def _compare_commands(summary: Summary) -> list[list[str]]:
-    settings = summary.record.settings
-    shared = ["--seed", str(settings.seed)] + ["--pooled"] * settings.pooled + ["--ceiling"] * settings.ceiling
+    shared = _flags({name: value for name, value in vars(summary.record.settings).items() if value is not False})
     by_flags = defaultdict(list)
     for section in summary.shown:
         policies = _policy_flags(section)

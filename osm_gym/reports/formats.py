@@ -16,8 +16,8 @@ from osm_gym.support.files import PathLike, check_writable, write_text
 
 
 def _as_json(summary: Summary) -> str:
-    brief, whole = brief_document(summary), to_document(summary.record)
-    return json.dumps(brief | whole | {"format": FORMAT, "settings": brief["settings"]}) + "\n"
+    brief = brief_document(summary)
+    return json.dumps(brief | to_document(summary.record) | {"format": FORMAT, "settings": brief["settings"]}) + "\n"
 
 
 _WRITERS = {

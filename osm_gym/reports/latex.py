@@ -82,7 +82,7 @@ def _ratio(ratio: Finding, best: bool, outside: bool) -> str:
     if ratio.has_interval:
         text += rf" \pm {wording.margin(ratio):.4f}"
     if ratio.has_interval and ratio.caution:
-        text += wording.ROUGH
+        text += wording.CAUTION
     return rf"${text}^\dagger$" if outside else f"${text}$"
 
 

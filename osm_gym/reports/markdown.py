@@ -28,7 +28,7 @@ def _text_table(rows: list[list[str]]) -> str:
 
 def _ratio(ratio: Finding, best: bool, outside: bool) -> str:
     text = wording.ratio_text(ratio)
-    return (f"**{text}**" if best else text) + f" {wording.OUTSIDE}" * outside
+    return wording.with_mark(f"**{text}**" if best else text, wording.OUTSIDE, outside)
 
 
 def _section(summary: Summary, section: Section) -> list[str]:
@@ -39,22 +39,19 @@ def _section(summary: Summary, section: Section) -> list[str]:
     blocks += [_text_table(table_rows(section, ceiling=summary.record.settings.ceiling))]
     blocks += map(_escaped, remarks.notes(section))
     if ratios := part_ratios(summary, section):
-        blocks += [
-            f"### {_escaped(section.name)} by part",
-            _text_table(part_leads(summary, section)),
-            _text_table(ratios),
-        ]
+        blocks.append(f"### {_escaped(section.name)} by part")
+        blocks += map(_text_table, (part_leads(summary, section), ratios))
     return blocks
 
 
 def as_markdown(summary: Summary) -> str:
     record = summary.record
     written = f"`osm-gym benchmark` {_escaped(str(record.versions.get('osm-gym', '')))} measured these figures."
-    parts = ["# Leaderboard", written] * bool(record.suites)
+    parts = ["# Leaderboard", written] if record.suites else []
     header, *rows = grid_rows(summary, summary.shown, _ratio)
     parts.append(_table([*map(_escaped, header)], *([_escaped(name), *cells] for name, *cells in rows)))
     parts += map(_escaped, remarks.all_cautions(summary))
-    parts.append(_escaped(f"{method.settings_text(summary)}. {method.method_text(summary)} {method.key_text(summary)}"))
+    parts.append(_escaped(method.footer_text(summary)))
     parts += [part for section in summary.shown for part in _section(summary, section)]
     commands = "\n".join(f"    {printable(command)}" for command in reproducing_commands(summary))
     return "\n\n".join([*parts, "## To reproduce", commands]) + "\n"

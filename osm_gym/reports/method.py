@@ -1,6 +1,6 @@
 """The sentences that say what was played, and how to read the tables."""
 
-from osm_gym.reports.wording import OUTSIDE, ROUGH, WITHIN_NOISE, count
+from osm_gym.reports.wording import CAUTION, OUTSIDE, WITHIN_NOISE, count
 from osm_gym.results.lines import Section
 from osm_gym.results.record import GraphRecord
 from osm_gym.results.rows import shared_rules
@@ -14,33 +14,37 @@ def size_text(section: Section) -> str:
 
 def rules_text(graphs: list[GraphRecord]) -> str:
     """What the graphs share."""
-    rules, parts = shared_rules(graphs), []
+    rules = shared_rules(graphs)
+    parts = []
     if kind := rules["arrivals"]:
         parts.append({"log": "logged", "replay": "replayed"}.get(kind, kind) + " arrivals")
     if rules["true_rates"]:
-        whence = "that the policies do not know" if "true_rates" in graphs[0].objects else f"from {rules['true_rates']}"
-        parts.append(f"true rates {whence}")
+        source = "that the policies do not know" if "true_rates" in graphs[0].objects else f"from {rules['true_rates']}"
+        parts.append(f"true rates {source}")
     if rules["noise"]:
         parts.append(f"noise {rules['noise']:g}")
     if references := rules["reference"]:
-        ties = f" ({rules['ties']} ties)" * ("monte-carlo" in references)
+        ties = f" ({rules['ties']} ties)" if "monte-carlo" in references else ""
         parts.append(f"reference {' and '.join(references)}{ties}")
     if rules["free_disposal"] is not None:
         parts.append("free disposal" if rules["free_disposal"] else "no disposal")
-    return ", ".join(parts + ["rules that differ by graph"] * any(graph.rules != graphs[0].rules for graph in graphs))
+    if any(graph.rules != graphs[0].rules for graph in graphs):
+        parts.append("rules that differ by graph")
+    return ", ".join(parts)
 
 
 def settings_text(summary: Summary) -> str:
     graphs = summary.record.graphs
     each = shared_rules(graphs)["episodes"]
     episodes = count(each or sum(graph.episodes for graph in graphs), "paired episode")
-    episodes += " in all" if not each else " a graph" * bool(summary.pools and len(graphs) > 1)
+    episodes += " in all" if not each else " a graph" if summary.pools and len(graphs) > 1 else ""
     return f"{episodes}, seed {summary.record.settings.seed}, {rules_text(graphs)}"
 
 
 def interval_text(summary: Summary) -> str:
     """What the intervals are taken over, and what they leave out."""
-    units, parts = {section.sampling.unit for section in summary.shown}, []
+    units = {section.sampling.unit for section in summary.shown}
+    parts = []
     if "graph" in units:
         parts.append("A pooled ratio is the mean of the graphs' ratios, and its interval is over graphs and episodes.")
     if "week" in units:
@@ -56,15 +60,15 @@ def denominator_text(summary: Summary) -> str:
     return "mean offline optimum, or an upper bound on it where marked"
 
 
-def method_text(summary: Summary) -> str:
-    text = f"A ratio is the empirical competitive ratio, mean reward ÷ {denominator_text(summary)}, "
-    text += "with a 95% interval. Leads are paired by episode"
+def footer_text(summary: Summary) -> str:
+    text = f"{settings_text(summary)}. A ratio is the empirical competitive ratio, "
+    text += f"mean reward ÷ {denominator_text(summary)}, with a 95% interval. Leads are paired by episode"
     if len(summary.pools) > 1 or summary.parts:
         text += ", and corrected for all pairs of policies on the same suite or part (Bonferroni)"
     elif (pairs := summary.shown[0].pairs) > 1:
         text += f", and corrected for all {pairs:,} pairs of policies (Bonferroni)"
     noise = f"A lead within noise ({WITHIN_NOISE}) is not statistically significant."
-    return " ".join(filter(None, [text + ".", interval_text(summary), noise]))
+    return " ".join(filter(None, [text + ".", interval_text(summary), noise, key_text(summary)]))
 
 
 def key_text(summary: Summary) -> str:
@@ -82,7 +86,7 @@ def key_text(summary: Summary) -> str:
         f"{OUTSIDE} marks a policy that runs outside its assumptions.": any(
             line.extension for section in summary.shown for line in section.lines
         ),
-        f"{ROUGH} marks an interval that cannot be trusted: too few independent observations decide it.": any(
+        f"{CAUTION} marks an interval that cannot be trusted: too few independent observations decide it.": any(
             finding.has_interval and finding.caution for finding in findings
         ),
     }

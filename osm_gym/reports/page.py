@@ -13,7 +13,7 @@ from osm_gym.reports.columns import all_columns
 from osm_gym.reports.command import reproducing_commands
 from osm_gym.reports.log_plots import log_figures
 from osm_gym.reports.parts import part_leads, part_ratios
-from osm_gym.reports.plots import Painter, ratio_figure
+from osm_gym.reports.plots import Plotter, ratio_figure
 from osm_gym.results.lines import BASELINES, Section
 from osm_gym.results.summary import Summary
 
@@ -26,8 +26,9 @@ def _headline(summary: Summary) -> str:
 
 
 def _figures(section: Section, palette: dict[str, str]) -> list[tuple[str, str]]:
-    painter, log = Painter(section, palette), section.graphs[0].log
-    figures = [ratio_figure(painter), *(log_figures(painter, log) if log and len(section.graphs) == 1 else ())]
+    plotter = Plotter(section, palette)
+    log = section.graphs[0].log
+    figures = [ratio_figure(plotter), *(log_figures(plotter, log) if log and len(section.graphs) == 1 else ())]
     return [(what, base64.b64encode(svg.encode()).decode()) for what, svg in figures]
 
 

@@ -18,12 +18,12 @@ def part_ratios(summary: Summary, suite: Section) -> list[list[str]]:
 
 def part_leads(summary: Summary, suite: Section) -> list[list[str]]:
     """Each contender, or else the best policy, against the best of the others on every part."""
-    with_ceiling, rows = summary.record.settings.ceiling, []
+    rows = []
     for name, part in summary.parts_of(suite).items():
         for line in part.contenders or part.ranked[:1]:
             rival = part.rival(line)
             row = [name, wording.marked(line), wording.ratio_text(line.ratio), f"{line.mean_ratio:.4f}"]
             row += ["" if rival is line else rival.label, wording.lead(part, line, rival)]
-            rows.append(row + [wording.ceiling_text(part)] * with_ceiling)
-    header = ["part", "policy", "ratio", "mean of ratios", "best of the others", "lead over it"]
-    return [header + ["ceiling"] * with_ceiling, *rows] if rows else []
+            rows.append([*row, wording.ceiling_text(part)])
+    header = ["part", "policy", "ratio", "mean of ratios", "best of the others", "lead over it", "ceiling"]
+    return [row if summary.record.settings.ceiling else row[:-1] for row in (header, *rows)] if rows else []

@@ -41,11 +41,11 @@ def _gap(section: Section, line: Line, other: Line) -> str:
     return f"{ratio_text(difference)} ({difference.verdict})"
 
 
-def _room(section: Section) -> str:
+def _to_win(section: Section) -> str:
     if section.ceiling is None:
         return ""
-    if (room := section.ceiling.value - section.ranked[0].ratio.value) > 0:
-        return f" The ceiling leaves at most {room:.4f} to win."
+    if (gap := section.ceiling.value - section.ranked[0].ratio.value) > 0:
+        return f" The ceiling leaves at most {gap:.4f} to win."
     return " It is at the ceiling, which a policy can pass only by the luck of the episodes."
 
 
@@ -55,20 +55,21 @@ def verdict(section: Section) -> str:
         f"{name} by {_gap(section, best, other)}" for name, other in section.baselines.items() if other is not best
     ]
     leads = f" It leads {' and '.join(clauses)}." if clauses else ""
-    return f"{best.label} has the highest ratio on {title(section)}, {ratio_text(best.ratio)}.{leads}{_room(section)}"
+    return f"{best.label} has the highest ratio on {title(section)}, {ratio_text(best.ratio)}.{leads}{_to_win(section)}"
 
 
 def standings(section: Section) -> list[str]:
     """On a suite: where the user's own policies stand among the baselines, and who is ahead of `learned`."""
     said = []
     for line in section.contenders if len(section.lines) > 1 else ():
-        place, rival = section.ranked.index(line), section.rival(line)
+        rank = section.ranked.index(line)
+        rival = section.rival(line)
         if line.policy.group == "learned":
-            ahead = [f"{other.label} by {_gap(section, other, line)}" for other in section.ranked[:place]]
+            ahead = [f"{other.label} by {_gap(section, other, line)}" for other in section.ranked[:rank]]
             said.append(f"Ahead of learned: {'; '.join(ahead)}." if ahead else "No policy is ahead of learned.")
         else:
-            side, gap = ("behind", _gap(section, rival, line)) if place else ("ahead of", _gap(section, line, rival))
-            said.append(f"{line.label} is number {place + 1} of {len(section.lines)}, {side} {rival.label} by {gap}.")
+            side, gap = ("behind", _gap(section, rival, line)) if rank else ("ahead of", _gap(section, line, rival))
+            said.append(f"{line.label} is number {rank + 1} of {len(section.lines)}, {side} {rival.label} by {gap}.")
     return said
 
 
@@ -77,7 +78,7 @@ def omissions(section: Section) -> list[str]:
     for omission in section.left_out:
         by_policy[omission.policy].append(omission.reason.removesuffix("."))
     for policy, reasons in by_policy.items():
-        share = f"on {len(reasons)} of {len(section.graphs)} graphs, " * (len(reasons) < len(section.graphs))
+        share = f"on {len(reasons)} of {len(section.graphs)} graphs, " if len(reasons) < len(section.graphs) else ""
         by_reason[share + reasons[0]].append(policy)
     return [f"Left out: {', '.join(names)} ({reason})." for reason, names in by_reason.items()]
 
@@ -86,8 +87,8 @@ def _ceiling_notes(section: Section) -> list[str]:
     notes = Counter((graph.ceiling is not None, graph.ceiling_note) for graph in section.graphs if graph.ceiling_note)
     said = []
     for (known, note), number in notes.most_common():
-        where = f" on {number} of {len(section.graphs)} graphs" * (len(notes) > 1)
-        counted = ", which count as 1" * (section.ceiling is not None)
+        where = f" on {number} of {len(section.graphs)} graphs" if len(notes) > 1 else ""
+        counted = ", which count as 1" if section.ceiling else ""
         said.append(f"Ceiling{where}: {note}" if known else f"No ceiling below 1 is known{where}{counted}: {note}")
     return said
 
@@ -95,11 +96,10 @@ def _ceiling_notes(section: Section) -> list[str]:
 def notes(section: Section) -> list[str]:
     """The log, the ceiling, which policies were left out, and which were carried beyond their definitions."""
     logs = [f"Log {graph.log.description}." for graph in section.graphs if graph.log]
-    extended: dict[str, dict[str, None]] = defaultdict(dict)
-    for line in section.lines:
-        if line.extension:
-            extended[line.extension][line.policy.group] = None
-    outside = [f"{OUTSIDE} {', '.join(names)}{': each' * (len(names) > 1)} {how}." for how, names in extended.items()]
+    extended = defaultdict(list)
+    for extension, group in dict.fromkeys((x.extension, x.policy.group) for x in section.lines if x.extension):
+        extended[extension].append(group)
+    outside = [f"{OUTSIDE} {', '.join(names)}{': each' if names[1:] else ''} {how}." for how, names in extended.items()]
     return [*dict.fromkeys(logs), *_ceiling_notes(section), *omissions(section), *outside]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from osm_gym.reports import wording
 from osm_gym.results.lines import Section
-from osm_gym.results.rows import all_rows
+from osm_gym.results.rows import rows
 from osm_gym.results.sampling import Finding
 from osm_gym.results.summary import Summary
 from osm_gym.support.text import printable
@@ -21,13 +21,14 @@ def _spreadsheet_cell(value: object) -> object:
 
 
 def as_csv(summary: Summary) -> str:
-    buffer, rows = io.StringIO(), [_flat(row) for row in all_rows(summary)]
-    csv.writer(buffer).writerows([rows[0].keys(), *(map(_spreadsheet_cell, row.values()) for row in rows)])
+    buffer = io.StringIO()
+    flat = [_flat(row) for row in rows(summary.sections)]
+    csv.writer(buffer).writerows([flat[0].keys(), *(map(_spreadsheet_cell, row.values()) for row in flat)])
     return buffer.getvalue()
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    """Each interval becomes two columns. Those of the first release keep their places."""
+    """Each interval becomes two columns. Those of the first release keep their positions."""
     first = list(row)[: list(row).index("illegal_actions") + 1]
     low, high = row.pop("ci95")
     row["ceiling_ci95_low"], row["ceiling_ci95_high"] = row.pop("ceiling_ci95") or (None, None)

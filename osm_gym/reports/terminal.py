@@ -62,8 +62,7 @@ def as_renderable(summary: Summary) -> RenderableType:
             parts += ["", table(leads[0], leads[1:], text_columns=2)]
         parts += [*map(plain, remarks.notes(section)), ""]
     parts += [plain(caution, "bold") for caution in remarks.all_cautions(summary)]
-    footer = f"{method.settings_text(summary)}. {method.method_text(summary)} {method.key_text(summary)}"
-    return Group(*parts, plain(footer.strip(), "dim"))
+    return Group(*parts, plain(method.footer_text(summary), "dim"))
 
 
 def as_text(summary: Summary) -> str:

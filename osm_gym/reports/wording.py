@@ -4,17 +4,23 @@ from osm_gym.results.lines import Line, Section
 from osm_gym.results.record import CeilingRecord
 from osm_gym.results.sampling import Finding
 
-OUTSIDE, ROUGH, WITHIN_NOISE = "†", "?", "~"
+OUTSIDE = "†"
+CAUTION = "?"
+WITHIN_NOISE = "~"
 CEILING = "(ceiling)"
 _MIN_MARGIN = 1e-4  # The last digit shown. A margin of 0.0000 would claim to be exact.
 
 
 def count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}" + "s" * (number != 1)
+    return f"1 {thing}" if number == 1 else f"{number:,} {thing}s"
 
 
 def amount(value: float) -> str:
     return f"{value:,.2f}" if 100 <= value < 1e12 else f"{value:.6g}"
+
+
+def with_mark(text: str, mark: str, applies: object) -> str:
+    return f"{text} {mark}" if applies else text
 
 
 def margin(finding: Finding) -> float:
@@ -22,7 +28,7 @@ def margin(finding: Finding) -> float:
 
 
 def margin_text(finding: Finding) -> str:
-    return f" ± {margin(finding):.4f}" + f" {ROUGH}" * bool(finding.caution) if finding.has_interval else ""
+    return with_mark(f" ± {margin(finding):.4f}", CAUTION, finding.caution) if finding.has_interval else ""
 
 
 def ratio_text(finding: Finding) -> str:
@@ -43,7 +49,7 @@ def ceiling_text(section: Section) -> str:
 
 
 def marked(line: Line) -> str:
-    return line.label + f" {OUTSIDE}" * bool(line.extension)
+    return with_mark(line.label, OUTSIDE, line.extension)
 
 
 def lead(section: Section, line: Line, other: Line) -> str:
@@ -52,16 +58,13 @@ def lead(section: Section, line: Line, other: Line) -> str:
         return ""
     difference = section.difference(line, other)
     is_noise = difference.verdict == "within noise" and not difference.caution
-    return difference_text(difference) + f" {WITHIN_NOISE}" * is_noise
+    return with_mark(difference_text(difference), WITHIN_NOISE, is_noise)
 
 
 def title(section: Section) -> str:
     """For a sentence. A pool that is no suite has no name of its own."""
-    return (
-        f"{count(len(section.graphs), 'pooled graph')}"
-        if section.pooled and not section.graphs[0].suite
-        else section.name
-    )
+    is_nameless = section.pooled and not section.graphs[0].suite
+    return count(len(section.graphs), "pooled graph") if is_nameless else section.name
 
 
 def optimum(section: Section) -> str:

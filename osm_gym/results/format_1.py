@@ -14,11 +14,12 @@ from osm_gym.results.statistics import ratios
 
 def _proven_ratio(policy: dict[str, Any], cell: dict[str, Any], graph: dict[str, Any]) -> float | None:
     """The file need not hold the graph, so ask about the least favourable one that fits its description."""
-    source, rules = policy["source"] or "", graph["rules"]
+    source = policy["source"] or ""
+    rules = graph["rules"]
     if not policy["proven_ratio"] or source.partition("+")[0] not in shipped() or cell["reference"] == "matrix":
         return None
     weight = 1 if "unweighted" in graph["description"].split(", ") else 2
-    stand_in = Problem(
+    worst = Problem(
         TypeGraph.from_matrix([[1], [weight]], [0.4, 0.7]),
         cache=False,
         arrivals=[0] if rules["arrivals"] == "replay" else rules["arrivals"],
@@ -26,14 +27,15 @@ def _proven_ratio(policy: dict[str, Any], cell: dict[str, Any], graph: dict[str,
         ties=rules["ties"],
         free_disposal=rules["free_disposal"],
     )
-    return make_policy(source).proven_ratio(stand_in)
+    return make_policy(source).proven_ratio(worst)
 
 
 def upgraded(document: dict[str, Any]) -> dict[str, Any]:
     settings = document["settings"]
     rules = {name: settings[name] for name in ("arrivals", "ties", "free_disposal")}
     rules |= {"reference": settings["references"], "true_rates": None, "noise": 0.0}
-    objects = ["arrivals"] * (rules["arrivals"] == "replay") + ["reference"] * ("matrix" in rules["reference"])
+    is_object = {"arrivals": rules["arrivals"] == "replay", "reference": "matrix" in rules["reference"]}
+    objects = [name for name in is_object if is_object[name]]
     shared = {"rules": rules, "objects": objects, "episodes": settings["episodes"], "seed": settings["seed"]}
     shared["traced"] = min(200, max(1, settings["episodes"] // 20))
     graphs = {graph["name"]: graph | shared for graph in document["graphs"]}

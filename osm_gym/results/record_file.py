@@ -32,7 +32,8 @@ def to_document(value: Any) -> Any:
 
 def _batches(record: Record) -> dict[str, int]:
     """How many means each graph must keep for the pooled figures. One that is pooled with others needs one."""
-    suites, parts = Counter(x.suite for x in record.graphs), Counter((x.suite, x.part) for x in record.graphs)
+    suites = Counter(graph.suite for graph in record.graphs)
+    parts = Counter((graph.suite, graph.part) for graph in record.graphs)
     batches = {}
     for graph in record.graphs:
         count = len(graph.optima)
@@ -56,18 +57,18 @@ def means_only(record: Record) -> Record:
     return dataclasses.replace(record, graphs=graphs, cells=cells)
 
 
-def _revive(kind: Any, value: Any, name: str) -> Any:
+def _checked(kind: Any, value: Any, name: str) -> Any:
     if isinstance(kind, types.UnionType):  # Always X | None.
-        return None if value is None else _revive(get_args(kind)[0], value, name)
+        return None if value is None else _checked(get_args(kind)[0], value, name)
     if kind is Floats or kind is float:
         numbers = np.array(value, np.float64)
         if numbers.ndim == (kind is Floats) and ((numbers >= 0) & (numbers < _LARGEST)).all():
             return numbers if kind is Floats else float(numbers)
     elif dataclasses.is_dataclass(kind):
         fields = [field for field in dataclasses.fields(kind) if field.name in dict(value)]
-        return kind(**{field.name: _revive(field.type, value[field.name], field.name) for field in fields})  # type: ignore[operator]
+        return kind(**{field.name: _checked(field.type, value[field.name], field.name) for field in fields})  # type: ignore[operator]
     elif isinstance(value, get_origin(kind) or kind) and (kind is not int or 0 <= value < _LARGEST):
-        return [_revive(get_args(kind)[0], item, name) for item in value] if get_origin(kind) is list else value
+        return [_checked(get_args(kind)[0], item, name) for item in value] if get_origin(kind) is list else value
     raise ValueError(f"{name} has the wrong type or sign")
 
 
@@ -76,7 +77,7 @@ def read_record(path: PathLike) -> Record:
     if "cells" not in document:
         raise InputError(f"{path} is a summary without the episodes' rewards. Save the result with --out FILE.json.")
     try:
-        record: Record = _revive(Record, upgraded(document) if document["format"] == 1 else document, "result")
+        record: Record = _checked(Record, upgraded(document) if document["format"] == 1 else document, "result")
         for graph in record.graphs:  # A rule that is newer than the file was played at its default.
             for name in RULE_NAMES:
                 graph.rules.setdefault(name, getattr(DEFAULT_RULES, name))

@@ -20,13 +20,14 @@ def shared_rules(graphs: list[GraphRecord]) -> dict[str, Any]:
     return {name: value if all(own[name] == value for own in each) else None for name, value in each[0].items()}
 
 
-def _place(section: Section) -> dict[str, str | None]:
+def _suite_and_part(section: Section) -> dict[str, str | None]:
     first = section.graphs[0]
     return {"suite": first.suite, "part": None if section.name == first.suite else first.part}
 
 
 def _row(section: Section, line: Line, reference: str) -> dict[str, Any]:
-    graphs, ceiling = section.graphs, section.ceiling
+    graphs = section.graphs
+    ceiling = section.ceiling
     worst_graph, worst_ratio = line.worst if section.pooled else (None, None)
     return {
         "graph": POOLED if section.pooled else section.name,
@@ -50,16 +51,12 @@ def _row(section: Section, line: Line, reference: str) -> dict[str, Any]:
         "caution": line.ratio.caution,
         "fitted_on_played": any(graph.log and graph.log.fitted_on_played for graph in graphs),
         "unknown_type_arrivals": sum(graph.log.strangers for graph in graphs if graph.log),
-        **_place(section),
+        **_suite_and_part(section),
         "graphs": len(graphs),
         "worst_graph": worst_graph,
         "worst_ratio": worst_ratio,
         "optimum": "exact" if section.exact else "bound",
     }
-
-
-def _sections(summary: Summary) -> list[Section]:
-    return [*summary.graphs.values(), *summary.pools.values()]
 
 
 def rows(sections: Iterable[Section]) -> list[dict[str, Any]]:
@@ -70,10 +67,6 @@ def rows(sections: Iterable[Section]) -> list[dict[str, Any]]:
         for line in section.lines
         for reference in ([line.reference] if line.reference else section.graphs[0].rules["reference"])
     ]
-
-
-def all_rows(summary: Summary) -> list[dict[str, Any]]:
-    return rows(_sections(summary))
 
 
 def _comparisons(sections: Iterable[Section]) -> list[dict[str, Any]]:
@@ -89,7 +82,7 @@ def _comparisons(sections: Iterable[Section]) -> list[dict[str, Any]]:
             "interval": [difference.low, difference.high],
             "beyond_noise": difference.beyond_noise,
             "caution": difference.caution,
-            **_place(section),
+            **_suite_and_part(section),
         }
         for section in sections
         for line in section.lines
@@ -108,7 +101,7 @@ def brief_document(summary: Summary) -> dict[str, Any]:
     """What `--json` prints. It has no timings, so equal runs print equal bytes."""
     record = summary.record
     # A graph whose episodes were not saved is left out: such rows would be most of the file.
-    sections = [one for one in _sections(summary) if one.pooled or one.graphs[0].has_episodes]
+    sections = [one for one in summary.sections if one.pooled or one.graphs[0].has_episodes]
     return {
         "format": _SUMMARY_FORMAT,
         "kind": "osm-gym result",

@@ -8,7 +8,7 @@ from osm_gym.results.record import POOLED, Cell, GraphRecord, Record
 from osm_gym.results.sampling import Sampling
 
 
-def _widened(sections: list[Section]) -> dict[str, Section]:
+def _with_bonferroni(sections: list[Section]) -> dict[str, Section]:
     """Every pair counts, because which policy is best is only known afterwards."""
     pairs = sum(len(section.lines) * (len(section.lines) - 1) // 2 for section in sections)
     return {section.name: dataclasses.replace(section, pairs=pairs) for section in sections if section.lines}
@@ -26,8 +26,10 @@ class Summary:
             pools[graph.suite or POOLED].append(graph)
             if graph.part:
                 parts[f"{graph.suite}/{graph.part}"].append(graph)
-        self.graphs = _widened([self._section(graph.name, [graph], pooled=False) for graph in record.graphs])
+        self.graphs = _with_bonferroni([self._section(graph.name, [graph], pooled=False) for graph in record.graphs])
         self.pools = self._pooled(pools)
+        self.sections = [*self.graphs.values(), *self.pools.values()]
+        self.shown = list((self.pools or self.graphs).values())  # What tables show.
         self.parts = self._pooled(
             {name: some for name, some in parts.items() if len(some) < len(pools[some[0].suite or POOLED])}
         )
@@ -36,12 +38,14 @@ class Summary:
         """Each is widened by itself, so that a suite's figures do not depend on which others were played."""
         sections: dict[str, Section] = {}
         for name, graphs in pools.items():
-            sections |= _widened([self._section(name, graphs, pooled=True)])
+            sections |= _with_bonferroni([self._section(name, graphs, pooled=True)])
         return sections
 
     def _section(self, name: str, graphs: list[GraphRecord], *, pooled: bool) -> Section:
         """A line needs all its cells: a mean over the easier graphs alone would flatter a policy."""
-        sampling, names, lines = Sampling(graphs), {graph.name for graph in graphs}, []
+        sampling = Sampling(graphs)
+        names = {graph.name for graph in graphs}
+        lines = []
         for (group, reference), first in self._cells[graphs[0].name].items():
             runs = [self._cells[graph.name].get((group, reference), []) for graph in graphs]
             if all(len(cells) == len(first) for cells in runs):
@@ -49,11 +53,6 @@ class Summary:
                 lines.append(Line([self._policies[cell.policy] for cell in first], label, sampling, runs))
         left_out = [omission for omission in self.record.left_out if omission.graph in names]
         return Section(name, pooled, sampling, lines, left_out)
-
-    @property
-    def shown(self) -> list[Section]:
-        """What tables show: the pools if there are any, and otherwise the graphs."""
-        return list((self.pools or self.graphs).values())
 
     def parts_of(self, suite: Section) -> dict[str, Section]:
         """By their short names. There are none unless it is a suite of several parts."""

@@ -82,7 +82,7 @@ def test_latex_is_escaped(result, tmp_path):
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii", "cp437"])
 def test_printing_needs_no_unicode(encoding, monkeypatch):
     graph = osm_gym.TypeGraph.from_matrix([[1], [2]]).replace(name="東京")
-    result = compare(graph, {"α ≥ 1": "ranking", "plain": "greedy"}, episodes=100, free_disposal=False)  # noqa: RUF001
+    result = compare(graph, {"α ≥ 1": "ranking", "plain": "greedy"}, episodes=100, free_disposal=False)
     monkeypatch.setattr("sys.stdout", io.TextIOWrapper(printed := io.BytesIO(), encoding, write_through=True))
     print(result)
     rows = [line for line in printed.getvalue().decode(encoding).splitlines() if " 0." in line]

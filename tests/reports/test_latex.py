@@ -10,8 +10,8 @@ from helpers import ROOT
 pytestmark = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 SPECS = [f"erdos-renyi:n=12,degree=4.9,weights=edge,rates=uneven,capacity=1,seed={seed}" for seed in range(3)]
 NAMES = [
-    "PPO (α ≥ 0.5, γ=0.99, λ→1, Δt²)",  # noqa: RUF001
-    "Zürich–Besançon Łódź ß e\u0301 ﬁ ½",  # noqa: RUF001
+    "PPO (α ≥ 0.5, γ=0.99, λ→1, Δt²)",
+    "Zürich–Besançon Łódź ß e\u0301 ﬁ ½",
     "東京 Москва 🚲 \u0301 \ud800",
     '[a]_b & 50% $x^2$ #{~}\\input <|> "q" !`',
     "W" * 400,
