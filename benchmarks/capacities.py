@@ -8,7 +8,7 @@ import numpy as np
 from timing import medians, print_table, printed_with_peak
 
 import osm_gym
-from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.arrivals.process import arrival_process
 from osm_gym.offline.matching.assignment import solve_counts
 from osm_gym.offline.optimum import Hindsight
 
@@ -99,7 +99,7 @@ def min_cost_flow(_):
 def weighted_preparation(_):
     def row(spec):
         graph = osm_gym.load_graph(spec)
-        ready, episode = Hindsight(graph), ArrivalProcess(graph, "poisson").draw(0, 0, 1)
+        ready, episode = Hindsight(graph), arrival_process(graph, "poisson").draw(0, 0, 1)
         seconds = medians(lambda: Hindsight(graph).solver(), partial(ready.optima, episode), repeats=3)
         return spec, *(f"{one:.2f}" for one in seconds)
 

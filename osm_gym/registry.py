@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.engine.policy import GREEDY_SUFFIX, SAFE_SUFFIX, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.features.scorer import Scorer
+from osm_gym.guard.policy import Guarded
 from osm_gym.policies import shipped
-from osm_gym.safe.policy import Guarded
 from osm_gym.support.errors import InputError, check_flag, unknown_name
 from osm_gym.support.files import PathLike
 
@@ -79,7 +80,7 @@ def suited_to(problem: Problem) -> list[str]:
     """The few policies worth adding to the default six on this problem. The paper's problem gets none."""
     graph, arrivals = problem.graph, problem.arrivals
     unsure, roomy = arrivals.misjudged or arrivals.log is not None, graph.capacities.max() > 1
-    if not (graph.weighted or roomy or graph.periods > 1 or arrivals.name == "ordered" or unsure):
+    if not (graph.weighted or roomy or graph.periods > 1 or ORDERED in arrivals.traits or unsure):
         return []
     may_refit, exact = graph.n_edges <= _MAX_EDGES_TO_REFIT, policy_class("optimal-online")()
     re_solving = graph.n_edges * sum(graph.shape) * (_USUAL_EPISODES if arrivals.log is None else len(arrivals.log))
@@ -90,7 +91,7 @@ def suited_to(problem: Problem) -> list[str]:
         "display-ads": roomy and not problem.may_wait,
         "dual-descent": roomy and problem.may_wait,
     }
-    return [name for name, suited in suits.items() if suited and not policy_class(name)().objection(problem)]
+    return [name for name, suited in suits.items() if suited and not policy_class(name)().checked_objection(problem)]
 
 
 def _looks_like_path(text: str) -> bool:

@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
+from osm_gym.arrivals.protocol import PERMUTATION
 from osm_gym.envs.single import StochasticMatchingEnv
 from osm_gym.envs.view import STOCHASTIC
 from osm_gym.support.arrays import Singles
@@ -50,8 +51,7 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
         self.observation_space = spaces.Graph(
             spaces.Box(0, np.inf, (len(self.NODE_FEATURES),)), spaces.Box(0, np.inf, (len(self.EDGE_FEATURES),))
         )
-        # The given graph, since `problem.graph` would tell that types without a node are going to arrive.
-        self._graph = graph = core.problem.given_graph
+        self._graph = graph = core.problem.graph
         forwards = np.column_stack([graph.n_offline + graph.edge_types, graph.arrays.offline]).astype(np.int64)
         self._links = np.vstack([forwards, forwards[:, ::-1]])
 
@@ -76,7 +76,7 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
     def _type_nodes(self, observation: dict[str, Any], seen: np.ndarray, waiting: int) -> Singles:
         rates, count = self._graph.rates, self._graph.n_types
         arrived = np.bincount(seen, minlength=count)[:count]
-        if self._core.problem.arrivals.model == "permutation":
+        if PERMUTATION in self._core.problem.known.traits:
             ahead = arrived == 0
         else:
             ahead = observation.get("rate_ahead", rates * (1 - observation["time"]))[:count]

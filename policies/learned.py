@@ -5,7 +5,7 @@ The shipped networks were trained on generated problems only, as docs/learned.md
 
 import functools
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,16 +31,16 @@ from osm_gym.authoring import (
     score,
     stream_key,
 )
+from osm_gym.engine.hooks import Decide, Hooks, Pair, paired
+from osm_gym.features.shortlist import Shortlist
 
 
 class _Plan(NamedTuple):
-    features: Any
     network: Network
     may_wait: bool
 
 
 class _Memory(NamedTuple):
-    features: Any
     table: Singles
     scores: Floats
     inputs: Floats
@@ -48,8 +48,8 @@ class _Memory(NamedTuple):
 
 
 @inline
-def _best_scored(plan: _Plan, memory: _Memory, count: int) -> int:
-    shortlist, width = memory.features.shortlist, plan.network.widths[0]
+def _best_scored(plan: _Plan, memory: _Memory, shortlist: Shortlist, count: int) -> int:
+    width = plan.network.widths[0]
     if count == 1 and not plan.may_wait:
         return shortlist.edge[0]
     best = 0.0 if plan.may_wait else -np.inf  # Skipping scores 0.
@@ -63,28 +63,18 @@ def _best_scored(plan: _Plan, memory: _Memory, count: int) -> int:
 
 
 @functools.cache
-def _functions(features: FeatureSet) -> dict[str, Any]:
-    start_features, update_features, arrive, describe = (
-        features.start,
-        features.update,
-        features.arrive,
-        features.describe,
-    )
+def _deciding_on(features: FeatureSet) -> Decide:
+    """The plan and the memory are each a pair: the features', and the network's."""
+    arrive = features.hooks.arrive
+    describe = features.describe
 
     @inline
-    def start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
-        start_features(plan.features, memory.features)
+    def decide(graph: GraphArrays, state: State, plan: Pair, memory: Pair, arrival: Arrival, rng: Stream) -> int:
+        arrive(graph, state, plan[0], memory[0], arrival)
+        count = describe(graph, state, plan[0], memory[0], arrival, memory[1].table)
+        return _best_scored(plan[1], memory[1], memory[0].shortlist, count)
 
-    @inline
-    def update(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offline: int, old_bar: float) -> None:
-        update_features(graph, state, plan.features, memory.features, offline, old_bar)
-
-    @inline
-    def decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-        arrive(graph, state, plan.features, memory.features, arrival)
-        return _best_scored(plan, memory, describe(graph, state, plan.features, memory.features, arrival, memory.table))
-
-    return {"decide": decide, "start": start, "update": update}
+    return decide
 
 
 class Learned(Policy):
@@ -105,20 +95,23 @@ class Learned(Policy):
             self._scorer = load_scorer(Path(__file__).with_name(f"{self._shipped}.json"))
         else:
             self.name, self._scorer = str(source), load_scorer(source)
+        self.supports = self._scorer.features.supports
 
     def stream(self, seed: int) -> int:
         """A stored result names a version where its run said `learned`, and must meet the same ties."""
         return super().stream(seed) if self.version_name is None else stream_key("policy", seed, "learned")
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        features, candidates = self._scorer.features, self._scorer.candidates
-        plan = _Plan(features.lean_plan(problem), self._scorer.network(), problem.may_wait)
-        table, scratch = (
-            np.zeros(candidates * len(features.names), np.float32),
-            np.zeros((2, plan.network.widths.max())),
-        )
-        memory = _Memory(features.memory(plan.features, candidates), table, np.zeros(candidates), *scratch)
-        return Program(plan=plan, memory=memory, **_functions(features))
+        features = self._scorer.features
+        candidates = self._scorer.candidates
+        network = self._scorer.network()
+        feature_plan = features.lean_plan(problem)
+        table = np.zeros(candidates * len(features.names), np.float32)
+        scratch = _Memory(table, np.zeros(candidates), *np.zeros((2, network.widths.max())))
+        plan = feature_plan, _Plan(network, problem.may_wait)
+        memory = features.memory(feature_plan, candidates), scratch
+        hooks = paired(features.hooks, Hooks())
+        return Program(_deciding_on(features), plan, memory, hooks.start, hooks.update)
 
 
 class LearnedV1(Learned):

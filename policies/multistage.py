@@ -30,6 +30,7 @@ from osm_gym.authoring import (
     inline,
     uniform,
 )
+from osm_gym.engine.traits import CAPACITIES
 
 from .preparation.linear_programs import weighted_jaillet_lu_lp
 from .preparation.wheel import Wheel, edge_at, opposite, wheel_of
@@ -84,11 +85,10 @@ class MultistageSuggested(Policy):
     name = "multistage-suggested"
     guarantee = Guarantee(0.645, "Poisson, edge weights", "Yan, arXiv 2210.12543")
     proofs = (Proof(0.645, arrivals="poisson", weights="edge"),)
+    supports = Policy.supports - {CAPACITIES}
     uses_weights = True
 
     def objection(self, problem: Problem) -> str | None:
-        if not problem.graph.unit_capacities:
-            return "its stages are for vertices with one place. Set the capacities to 1, or use suggested-matching."
         if problem.graph.n_edges > _MAX_EDGES:
             return f"its LP is solved for up to {_MAX_EDGES:,} edges. Use a smaller graph, or suggested-matching."
         return None

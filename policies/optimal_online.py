@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.arrivals.protocol import FIXED_COUNT, NOISE, ORDERED, TRUE_RATES
 from osm_gym.authoring import (
     SKIP,
     Arrival,
@@ -51,7 +52,7 @@ class _Plan(NamedTuple):
 
 
 def _solve(problem: Problem) -> _Plan:
-    graph, ordered = problem.graph, problem.arrivals.model == "ordered"
+    graph, ordered = problem.graph, ORDERED in problem.traits
     values = ordered_values(graph) if ordered else poisson_values(graph)
     return _Plan(values, states_of(graph).stride, ordered, intervals_a_period(graph), period_totals(graph))
 
@@ -114,7 +115,7 @@ class OptimalOnline(Policy):
     uses_weights = True
 
     def objection(self, problem: Problem) -> str | None:
-        graph, ordered = problem.graph, problem.arrivals.model == "ordered"
+        graph, ordered = problem.graph, ORDERED in problem.traits
         if (count := np.count_nonzero(graph.capacities)) > MAX_OFFLINE:
             return f"it handles up to {MAX_OFFLINE} offline vertices, not {count:,}. Use a smaller graph."
         if (states := (graph.capacities + 1.0).prod()) > 2**MAX_OFFLINE:
@@ -129,7 +130,7 @@ class OptimalOnline(Policy):
         return None
 
     def extension(self, problem: Problem) -> str | None:
-        if problem.arrivals.name not in ("poisson", "ordered"):
+        if problem.arrivals.traits - {ORDERED, TRUE_RATES, NOISE}:
             return "plays as if the arrivals were Poisson"
         return "plays as if the graph's rates were the true ones" if problem.arrivals.misjudged else None
 
@@ -155,16 +156,16 @@ class OptimalOnline(Policy):
         It is None where the arrivals do not follow the graph's rates.
         """
         self._check(problem)
-        arrivals = problem.arrivals
-        if arrivals.misjudged or arrivals.name not in ("poisson", "ordered", "fixed"):
+        if problem.arrivals.traits - {ORDERED, FIXED_COUNT}:
             return None
-        if arrivals.name == "fixed":
+        if FIXED_COUNT in problem.traits:
             return max(float(values[-1]) for values in self.fixed_values(problem))
         return float(problem.derived(_solve).values[-1, -1])
 
     def fixed_values(self, problem: Problem) -> Iterator[Floats]:
         """Under fixed arrivals, the most that can be expected in each state with 0, 1, 2, ... arrivals left."""
-        return values_by_draws_left(problem.graph, problem.arrivals.law.length, problem.arrivals.pace)
+        expected = problem.arrivals.expected
+        return values_by_draws_left(problem.graph, expected.sampler.length, expected.pace)
 
     def expected_reward(self, graph: GraphSource) -> float:
         """The exact expected reward under Poisson arrivals without disposal."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.authoring import SKIP, Indices, Ints, Policy, Problem, Stream, TypeGraph, below, inline, row_starts, signed
+from osm_gym.engine.traits import CAPACITIES
 
 _MAX_SPLIT_EDGES = 5_000_000
 
@@ -43,10 +44,10 @@ def draw_copy(copies: Copies, type_index: int, rng: Stream) -> np.uint64:
 
 
 class UnitRatePolicy(Policy):
+    supports = Policy.supports - {CAPACITIES}
+
     def objection(self, problem: Problem) -> str | None:
         graph = problem.graph
-        if not graph.unit_capacities:
-            return "its plan gives each offline vertex one place. Set the capacities to 1, or use stochastic-swor."
         if not graph.rates @ graph.degrees:
             return "it plans from the rates, and no type with an edge has any. Give such a type a rate."
         broken = np.flatnonzero(np.abs(graph.rates - np.round(graph.rates)) > 1e-9 * graph.rates)

@@ -1,10 +1,11 @@
 """Arrivals as users give them, and as kernels read them."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.support.arrays import Indices, Ints, Singles
+from osm_gym.support.arrays import Flags, Indices, Ints, Singles
 from osm_gym.support.streams import stream_key
 
 
@@ -16,15 +17,29 @@ class Arrivals(NamedTuple):
 
 
 class Episodes(NamedTuple):
-    """Several episodes end to end: episode k is the arrivals start[k] to start[k + 1] - 1."""
+    """One or more episodes end to end: episode k is the arrivals start[k] to start[k + 1] - 1."""
 
     start: Ints
-    types: Indices
+    types: Indices  # `graph.n_types` stands for any type that the graph lacks.
     times: Singles  # As in an observation, so that a policy decides the same from either.
 
-    def episode(self, index: int) -> Arrivals:
-        steps = slice(self.start[index], self.start[index + 1])
-        return Arrivals(self.types[steps], self.times[steps])
+    @property
+    def columns(self) -> tuple[np.ndarray, ...]:
+        """The fields that have a value for each arrival."""
+        return self[1:]
+
+    def part(self, first: int, stop: int) -> "Episodes":
+        """Episodes `first` to `stop - 1`."""
+        start = self.start[first : stop + 1]
+        return Episodes(start - start[0], *(column[start[0] : start[-1]] for column in self.columns))
+
+    def episode(self, index: int) -> "Episodes":
+        return self.part(index, index + 1)
+
+    def only(self, kept: Flags) -> "Episodes":
+        """The same episodes, with only the arrivals that are `kept`."""
+        kept_before = np.concatenate([[0], np.cumsum(kept)])
+        return Episodes(kept_before[self.start], self.types[kept], self.times[kept])
 
 
 def episode_key(seed: int) -> int:
@@ -32,11 +47,18 @@ def episode_key(seed: int) -> int:
     return stream_key("evaluation", seed)
 
 
-def empty_episodes(count: int, room: int) -> Episodes:
-    return Episodes(np.zeros(count + 1, np.int64), np.zeros(room, np.uint32), np.zeros(room, np.float32))
+def empty_episodes(count: int, max_arrivals: int) -> Episodes:
+    return Episodes(
+        np.zeros(count + 1, np.int64), np.zeros(max_arrivals, np.uint32), np.zeros(max_arrivals, np.float32)
+    )
 
 
-def joined(parts: list[Arrivals]) -> Episodes:
-    start = np.cumsum([0, *(len(part.types) for part in parts)])
-    types = np.concatenate([np.zeros(0, np.uint32), *(part.types for part in parts)])
-    return Episodes(start, types, np.concatenate([np.zeros(0, np.float32), *(part.times for part in parts)]))
+def one_episode(types: np.ndarray, times: np.ndarray) -> Episodes:
+    return Episodes(np.array([0, len(types)], np.int64), types.astype(np.uint32), times.astype(np.float32))
+
+
+def joined(episodes: Sequence[Episodes]) -> Episodes:
+    """Of single episodes."""
+    start = np.cumsum([0, *(len(episode.types) for episode in episodes)], dtype=np.int64)
+    _, *columns = zip(empty_episodes(0, 0), *episodes, strict=True)
+    return Episodes(start, *map(np.concatenate, columns))

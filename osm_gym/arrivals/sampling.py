@@ -1,4 +1,4 @@
-"""The random arrival models, and the kernel that draws from them."""
+"""The kernel that draws episodes from the random arrival models."""
 
 import math
 from typing import NamedTuple
@@ -6,23 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
+from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Indices, Ints
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.streams import Stream, shuffle, start_stream, uniform
 
-MODELS = ("poisson", "fixed", "permutation", "ordered")
-_POISSON, _FIXED, _PERMUTATION, _ORDERED = range(4)
+POISSON, FIXED, PERMUTATION, ORDERED = range(4)
 
 
-class Law(NamedTuple):
+class Sampler(NamedTuple):
     model: int
     total_rate: float
     length: int  # Of an episode, where that is not random.
     spacing: int  # How many evenly spaced arrivals fill [0, 1]. It follows the known rates, so it reveals nothing.
     pace: Floats  # The share of the rate that lies before each period, and then 1.
     rate: Floats
-    keep: Floats  # Walker's alias table for each period: slot i gives type i with this chance, and otherwise alias[i].
+    keep: Floats  # Walker's alias table for each period: cell i gives type i with this chance, and otherwise alias[i].
     alias: Indices
+    turns: int  # The graph's types. Those that it lacks come after the last turn, so that they move no other.
 
 
 def pace_of(totals: Floats) -> Floats:
@@ -31,28 +32,33 @@ def pace_of(totals: Floats) -> Floats:
     return sums / sums[-1]
 
 
-def fixed_length(total_rate: float) -> int:
+def has_fixed_length(model: int) -> bool:
+    return model in (FIXED, PERMUTATION)
+
+
+def _fixed_length(total_rate: float) -> int:
     return max(1, round(total_rate))
 
 
 @kernel
 def _fill_alias_table(keep: Floats, alias: Indices, light: Ints, heavy: Ints) -> None:
     next_heavy = 0
-    for slot in light:
+    for cell in light:
         # A heavy type that has given enough away turns light, and is topped up by the next one.
-        while next_heavy < len(heavy) and slot != heavy[next_heavy]:
+        while next_heavy < len(heavy) and cell != heavy[next_heavy]:
             donor = heavy[next_heavy]
-            alias[slot] = donor
-            keep[donor] -= 1 - keep[slot]
+            alias[cell] = donor
+            keep[donor] -= 1 - keep[cell]
             if keep[donor] >= 1:
                 break
-            slot = donor
+            cell = donor
             next_heavy += 1
 
 
-def new_law(model: str, period_rates: Floats, spacing: int) -> Law:
-    """`period_rates` is types × periods."""
-    (n_types, periods), rates = period_rates.shape, period_rates.sum(axis=1)
+def new_sampler(model: int, period_rates: Floats, graph: TypeGraph) -> Sampler:
+    """`period_rates` is types × periods, and `graph` has the rates that policies know."""
+    n_types, periods = period_rates.shape
+    rates = period_rates.sum(axis=1)
     by_period = np.ascontiguousarray(period_rates.T)
     totals = by_period.sum(axis=1)
     keep = by_period * (n_types / np.where(totals > 0, totals, 1))[:, None]
@@ -61,79 +67,105 @@ def new_law(model: str, period_rates: Floats, spacing: int) -> Law:
         row = keep[period]
         _fill_alias_table(row, alias[period], np.flatnonzero(row < 1), np.flatnonzero(row >= 1))
     total_rate = float(rates.sum())
-    length = fixed_length(total_rate) if model == "fixed" else n_types
-    return Law(MODELS.index(model), total_rate, length, spacing, pace_of(totals), rates, keep.ravel(), alias.ravel())
+    return Sampler(
+        model=model,
+        total_rate=total_rate,
+        length=_fixed_length(total_rate) if model == FIXED else n_types,
+        spacing=graph.n_types if model == PERMUTATION else _fixed_length(float(graph.rates.sum())),
+        pace=pace_of(totals),
+        rate=rates,
+        keep=keep.ravel(),
+        alias=alias.ravel(),
+        turns=graph.n_types,
+    )
 
 
 @inline
-def _draw_type(law: Law, period: int, rng: Stream) -> int:
-    position = uniform(rng) * len(law.rate)
-    slot = int(position)
-    at = np.uint64(period * len(law.rate) + slot)
-    return slot if position - slot < law.keep[at] else int(law.alias[at])
+def _draw_type(sampler: Sampler, period: int, rng: Stream) -> int:
+    position = uniform(rng) * len(sampler.rate)
+    cell = int(position)
+    at = np.uint64(period * len(sampler.rate) + cell)
+    return cell if position - cell < sampler.keep[at] else int(sampler.alias[at])
 
 
 @inline
-def _clock(law: Law, share: float, period: int) -> tuple[int, float]:
+def _clock(sampler: Sampler, share: float, period: int) -> tuple[int, float]:
     """The period, from `period` on, and the time by which this share of the rate has gone by."""
-    periods = len(law.pace) - 1
+    periods = len(sampler.pace) - 1
     if periods == 1:
         return 0, share
-    while law.pace[period + 1] <= share:
+    while sampler.pace[period + 1] <= share:
         period += 1
-    return period, (period + (share - law.pace[period]) / (law.pace[period + 1] - law.pace[period])) / periods
+    return period, (
+        period + (share - sampler.pace[period]) / (sampler.pace[period + 1] - sampler.pace[period])
+    ) / periods
+
+
+def evenly_paced_times(sampler: Sampler, count: int) -> Floats:
+    """The times that "fixed" arrivals have. Any beyond their number come at the end."""
+    shares = np.arange(min(count, sampler.spacing)) / sampler.spacing
+    pace = sampler.pace
+    period = np.searchsorted(pace, shares, side="right") - 1
+    times = (period + (shares - pace[period]) / np.diff(pace)[period]) / (len(pace) - 1)
+    return np.concatenate([times, np.ones(count - len(times))])
 
 
 @inline
-def _draw_poisson(law: Law, rng: Stream, episodes: Episodes, step: int) -> int:
-    period, share = 0, -math.log(1 - uniform(rng)) / law.total_rate
+def _draw_poisson(sampler: Sampler, rng: Stream, episodes: Episodes, step: int) -> int:
+    period = 0
+    share = -math.log(1 - uniform(rng)) / sampler.total_rate
     while share < 1:
         if step == len(episodes.types):
             return -1
-        period, time = _clock(law, share, period)
-        episodes.types[step], episodes.times[step] = _draw_type(law, period, rng), time
+        period, time = _clock(sampler, share, period)
+        episodes.types[step] = _draw_type(sampler, period, rng)
+        episodes.times[step] = time
         step += 1
-        share -= math.log(1 - uniform(rng)) / law.total_rate
+        share -= math.log(1 - uniform(rng)) / sampler.total_rate
     return step
 
 
 @inline
-def _draw_evenly_spaced(law: Law, rng: Stream, episodes: Episodes, step: int) -> int:
-    if step + law.length > len(episodes.types):
+def _draw_evenly_spaced(sampler: Sampler, rng: Stream, episodes: Episodes, step: int) -> int:
+    if step + sampler.length > len(episodes.types):
         return -1
-    period, types = 0, episodes.types[step : step + law.length]
-    for position in range(law.length):
-        period, time = _clock(law, position / law.length, period)
-        types[position] = _draw_type(law, period, rng) if law.model == _FIXED else position
-        episodes.times[step + position] = time if law.spacing == law.length else min(position / law.spacing, 1.0)
-    if law.model == _PERMUTATION:
+    period = 0
+    types = episodes.types[step : step + sampler.length]
+    for position in range(sampler.length):
+        period, time = _clock(sampler, position / sampler.length, period)
+        types[position] = _draw_type(sampler, period, rng) if sampler.model == FIXED else position
+        episodes.times[step + position] = (
+            time if sampler.spacing == sampler.length else min(position / sampler.spacing, 1.0)
+        )
+    if sampler.model == PERMUTATION:
         shuffle(rng, types)
-    return step + law.length
+    return step + sampler.length
 
 
 @inline
-def _draw_in_turn(law: Law, rng: Stream, episodes: Episodes, step: int) -> int:
-    for turn in range(len(law.rate)):
-        if uniform(rng) < law.rate[turn]:
+def _draw_in_turn(sampler: Sampler, rng: Stream, episodes: Episodes, step: int) -> int:
+    for turn in range(len(sampler.rate)):
+        if uniform(rng) < sampler.rate[turn]:
             if step == len(episodes.types):
                 return -1
-            episodes.types[step], episodes.times[step] = turn, turn / len(law.rate)
+            episodes.types[step] = turn
+            episodes.times[step] = turn / sampler.turns
             step += 1
     return step
 
 
 @kernel
-def draw_into(law: Law, key: int, first: int, rng: Stream, episodes: Episodes) -> bool:
+def draw_into(sampler: Sampler, key: int, first: int, rng: Stream, episodes: Episodes) -> bool:
     """Fill `episodes` with the episodes of `key` from `first` on. False if they do not fit."""
     step = 0
     for index in range(len(episodes.start) - 1):
         start_stream(rng, key, first + index)
-        if law.model == _POISSON:
-            step = _draw_poisson(law, rng, episodes, step)
-        elif law.model == _ORDERED:
-            step = _draw_in_turn(law, rng, episodes, step)
+        if sampler.model == POISSON:
+            step = _draw_poisson(sampler, rng, episodes, step)
+        elif sampler.model == ORDERED:
+            step = _draw_in_turn(sampler, rng, episodes, step)
         else:
-            step = _draw_evenly_spaced(law, rng, episodes, step)
+            step = _draw_evenly_spaced(sampler, rng, episodes, step)
         if step < 0:
             return False
         episodes.start[index + 1] = step

@@ -6,26 +6,19 @@ from osm_gym.graphs.loading import load_graph
 from osm_gym.graphs.type_graph import RatesSource, TypeGraph
 from osm_gym.support.arrays import Floats
 from osm_gym.support.files import PathLike
-from osm_gym.support.text import distinct
-
-_STRANGER = "(not in the graph)"
 
 
 def true_period_rates(graph: TypeGraph, true_rates: RatesSource | PathLike) -> Floats:
     """Types × periods. Types that the graph lacks share one more row. Totals follow the graph's own profiles."""
     given = load_graph(graph, rates=true_rates).period_rates
-    rates, strangers = given[: graph.n_types], given[graph.n_types :].sum(axis=0)
+    rates = given[: graph.n_types]
+    unknown = given[graph.n_types :].sum(axis=0)
     if given.shape[1] == 1 and graph.periods > 1:
         usual = graph.period_rates.sum(axis=0) / graph.rates.sum()
         known = graph.rates[:, None]
         rates = rates * np.where(known > 0, graph.period_rates / np.where(known > 0, known, 1), usual)
-        strangers = strangers * usual
-    return np.vstack([rates, strangers]) if strangers.any() else np.array(rates)
-
-
-def with_stranger(graph: TypeGraph) -> TypeGraph:
-    """One more type, of rate 0 and with no edges, which stands for all those that the graph lacks."""
-    return graph.with_types([distinct([*graph.type_labels, _STRANGER])[-1]])
+        unknown = unknown * usual
+    return np.vstack([rates, unknown]) if unknown.any() else np.array(rates)
 
 
 def noisy(period_rates: Floats, noise: float, key: int, episode: int) -> Floats:

@@ -4,12 +4,23 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.protocol import FIXED_COUNT, NOISE, ORDERED, PERMUTATION, RECORDED, TRUE_RATES
 from osm_gym.arrivals.true_rates import true_period_rates
 from osm_gym.ceiling.exact import best_rewards
 from osm_gym.ceiling.fitting import fitted_bound, too_large
 from osm_gym.engine.problem import Problem
-from osm_gym.prices.held import replaces
+from osm_gym.engine.traits import (
+    CAPACITIES,
+    DISPOSAL,
+    FRACTIONAL_RATES,
+    NO_DISPOSAL,
+    PERIODS,
+    PROFILES,
+    WEIGHTS,
+    first_unsupported,
+)
 from osm_gym.support.arrays import Floats
+from osm_gym.support.text import distinct
 
 NO_LOWER = "The penalised optimum came out no lower than the hindsight optimum."
 
@@ -20,29 +31,30 @@ class Ceiling(NamedTuple):
     bounds: Callable[[Episodes], Floats] | None = None
 
 
-def _obstacle(problem: Problem) -> str | None:
-    if problem.arrivals.name in ("log", "replay"):
-        return "Recorded arrivals follow no known law, and a policy that had learned them by heart would reach 1."
-    if problem.arrivals.name == "permutation":
-        return "Both methods need arrivals that are independent of each other, and those of a permutation are not."
-    if problem.arrivals.noise:
-        return "Both methods need the rates of each episode, which noise hides."
-    if replaces(problem):
-        return "Neither method models free disposal, which matters with edge weights. Turn it off to get a ceiling."
-    return None
+_SUPPORTS = frozenset(
+    {WEIGHTS, NO_DISPOSAL, CAPACITIES, FRACTIONAL_RATES, PERIODS, PROFILES, FIXED_COUNT, ORDERED, TRUE_RATES}
+)
+_OBSTACLES = {
+    RECORDED: "Recorded arrivals follow no known law, and a policy that had learned them by heart would reach 1.",
+    PERMUTATION: "Both methods need arrivals that are independent of each other, and those of a permutation are not.",
+    NOISE: "Both methods need the rates of each episode, which noise hides.",
+    DISPOSAL: "Neither method models free disposal, which matters with edge weights. Turn it off to get a ceiling.",
+}
 
 
 def _informed(problem: Problem) -> Problem:
     """The problem of a policy that is told the true rates. It can do all that one that is not told can."""
     if problem.rules.true_rates is None:
         return problem
-    graph = problem.graph.replace(rates=true_period_rates(problem.given_graph, problem.rules.true_rates))
+    rates = true_period_rates(problem.graph, problem.rules.true_rates)
+    unknown = distinct([*problem.graph.type_labels, "unknown"])[problem.graph.n_types : len(rates)]
+    graph = problem.graph.with_types(unknown).replace(rates=rates)
     return Problem(graph, arrivals=problem.arrivals.name, free_disposal=problem.free_disposal)
 
 
 def ceiling_of(problem: Problem, seed: int) -> Ceiling:
-    if obstacle := _obstacle(problem):
-        return Ceiling("none", obstacle)
+    if trait := first_unsupported(problem.traits[::-1], _SUPPORTS):  # The arrivals first, which no option can mend.
+        return Ceiling("none", _OBSTACLES.get(trait, f"Neither method models {trait}."))
     informed = _informed(problem)
     told = "" if informed is problem else " It holds even for a policy that is told the true rates."
     if best := best_rewards(informed):

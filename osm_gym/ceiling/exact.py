@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.protocol import FIXED_COUNT
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.graphs.type_graph import TypeGraph
@@ -38,9 +39,9 @@ def best_rewards(problem: Problem) -> Callable[[Episodes], Floats] | None:
     policy, graph = policy_class("optimal-online")(), problem.graph
     if policy.objection(problem):
         return None
-    if problem.arrivals.name != "fixed":
+    if FIXED_COUNT not in problem.traits:
         return partial(_played, Rollout(policy, problem, 0))
     # `optimal-online` takes fixed arrivals for Poisson ones. The best policy counts how many are left.
-    if (graph.capacities + 1).prod() * problem.arrivals.law.length > _MAX_VALUES:
+    if (graph.capacities + 1).prod() * problem.arrivals.expected.sampler.length > _MAX_VALUES:
         return None
     return partial(_played_by_count, graph, list(policy.fixed_values(problem)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.ceiling.forecast import Forecast, Independent, InTurn
 from osm_gym.ceiling.initial_penalty import initial_penalty
 from osm_gym.ceiling.penalty import Relaxation
@@ -51,9 +52,7 @@ class PenalisedBound:
     def __call__(self, episodes: Episodes) -> Floats:
         parts = []
         for first in range(0, len(episodes.start) - 1, self._at_once):
-            start = episodes.start[first : first + self._at_once + 1]
-            steps = slice(start[0], start[-1])
-            parts.append(self._batch(Episodes(start - start[0], episodes.types[steps], episodes.times[steps])))
+            parts.append(self._batch(episodes.part(first, first + self._at_once)))
         return np.concatenate(parts)
 
 
@@ -73,7 +72,7 @@ def _descend(problem: Problem, forecast: Forecast, first: Floats, key: int, step
 
 
 def forecast_of(problem: Problem) -> Forecast:
-    ordered = problem.arrivals.name == "ordered"
+    ordered = ORDERED in problem.traits
     return InTurn(problem) if ordered else Independent(problem, field_plan(problem).timetable.bounds)
 
 

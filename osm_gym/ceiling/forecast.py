@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from osm_gym.arrivals.protocol import FIXED_COUNT
 from osm_gym.engine.problem import Problem
 from osm_gym.support.arrays import Floats, Ints, Singles
 
@@ -41,16 +42,16 @@ class Independent:
     """
 
     def __init__(self, problem: Problem, bounds: Floats) -> None:
-        graph, law = problem.graph, problem.arrivals.law
-        self._pace, self._offline, self._cuts = law.pace, graph.arrays.offline, np.union1d(law.pace, bounds)
-        self._length = law.length if problem.arrivals.name == "fixed" else 0
+        graph, sampler = problem.graph, problem.arrivals.expected.sampler
+        self._pace, self._offline, self._cuts = sampler.pace, graph.arrays.offline, np.union1d(sampler.pace, bounds)
+        self._length = sampler.length if FIXED_COUNT in problem.traits else 0
         # Where each stretch begins, counted in arrivals.
-        self._marks = self._cuts * law.total_rate
+        self._marks = self._cuts * sampler.total_rate
         if self._length:
-            self._marks = np.searchsorted(np.arange(law.length) / law.length, self._cuts).astype(float)
+            self._marks = np.searchsorted(np.arange(sampler.length) / sampler.length, self._cuts).astype(float)
         count, begins = len(self._cuts) - 1, self._cuts[:-1]
         self._slice = np.searchsorted(bounds, begins, side="right") - 1
-        mix = graph.period_rates[:, np.searchsorted(law.pace, begins, side="right") - 1]
+        mix = graph.period_rates[:, np.searchsorted(sampler.pace, begins, side="right") - 1]
         rates = (mix * (np.diff(self._marks) / mix.sum(axis=0)))[graph.edge_types]
         self.start = np.arange(graph.n_offline + 1, dtype=np.uint32) * np.uint32(count)
         stretches = self.start[self._offline][:, None] + np.arange(count)

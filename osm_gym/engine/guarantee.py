@@ -3,12 +3,21 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-import numpy as np
-
+from osm_gym.arrivals.protocol import FIXED_COUNT, NOISE, ORDERED, PERMUTATION, RECORDED, TRUE_RATES
+from osm_gym.engine import traits
 from osm_gym.engine.problem import Problem
-from osm_gym.graphs.type_graph import TypeGraph
 
-_ARRIVALS = {"poisson": ("poisson",), "i.i.d.": ("poisson", "fixed")}
+_WEIGHTS = {
+    "none": (),
+    "vertex": (traits.WEIGHTS,),
+    "disposal": (traits.WEIGHTS, traits.DISPOSAL),
+    "edge": (traits.WEIGHTS, traits.DISPOSAL, traits.NO_DISPOSAL),
+}
+_ARRIVALS = {
+    "poisson": (traits.PERIODS,),
+    "i.i.d.": (traits.PERIODS, FIXED_COUNT),
+    "any": (traits.PERIODS, traits.PROFILES, FIXED_COUNT, PERMUTATION, ORDERED, RECORDED, TRUE_RATES, NOISE),
+}
 _REFERENCES = {
     "natural-lp": "the Natural LP as its reference",
     "monte-carlo": "the Monte Carlo reference",
@@ -22,12 +31,6 @@ class Guarantee(NamedTuple):
     ratio: float | None
     model: str
     source: str
-
-
-def _has_one_profile(graph: TypeGraph) -> bool:
-    """Then the periods are only a change of clock."""
-    shared = np.outer(graph.rates, graph.period_rates.sum(axis=0) / graph.rates.sum())
-    return bool((np.abs(graph.period_rates - shared) <= 1e-9 * graph.rates[:, None]).all())
 
 
 @dataclass(frozen=True)
@@ -62,21 +65,14 @@ class Proof:
 
     def unmet_by_market(self, problem: Problem) -> str | None:
         """The same, whatever the reference."""
-        graph = problem.graph
-        if self.weights == "none" and graph.weighted:
-            return "an unweighted graph"
-        if self.weights == "vertex" and not graph.vertex_weighted:
-            return "one weight for each offline vertex"
-        if self.weights == "disposal" and problem.may_wait:
+        supported = {*_WEIGHTS[self.weights], *_ARRIVALS[self.arrivals]}
+        if self.capacities:
+            supported.add(traits.CAPACITIES)
+        if not self.whole_rates:
+            supported.add(traits.FRACTIONAL_RATES)
+        trait = traits.first_unsupported(problem.traits, supported)
+        if trait == traits.NO_DISPOSAL and self.weights == "disposal":
             return "free disposal"
-        if not self.capacities and not graph.unit_capacities:
-            return "capacities of 1"
-        if self.whole_rates and not np.allclose(graph.rates, np.round(graph.rates), rtol=1e-9, atol=0):
-            return "whole rates"
-        if self.arrivals == "any":
-            return None
-        if problem.arrivals.name not in _ARRIVALS[self.arrivals]:
-            return "Poisson arrivals" if self.arrivals == "poisson" else "independent arrivals"
-        if problem.arrivals.misjudged:
-            return "the true rates"
-        return None if _has_one_profile(graph) else "all types to share one profile over the periods"
+        if trait in (PERMUTATION, ORDERED, RECORDED) and self.arrivals == "i.i.d.":
+            return "independent arrivals"
+        return trait and traits.absence(trait)

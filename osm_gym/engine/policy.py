@@ -9,11 +9,13 @@ from osm_gym.engine.guarantee import Guarantee, Proof
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program
 from osm_gym.engine.state import Arrival, State
+from osm_gym.engine.traits import MARKET_TRAITS, refusal
 from osm_gym.support.arrays import Ints
 from osm_gym.support.errors import InputError, check_flag
 from osm_gym.support.streams import stream_key
 
-GREEDY_SUFFIX, SAFE_SUFFIX = "+greedy", "+safe"
+GREEDY_SUFFIX = "+greedy"
+SAFE_SUFFIX = "+safe"
 
 
 class Policy:
@@ -22,6 +24,7 @@ class Policy:
     name = "unnamed"
     guarantee: ClassVar[Guarantee] = Guarantee(None, "none", "")
     proofs: ClassVar[tuple[Proof, ...]] = ()  # From the narrowest model to the widest.
+    supports: frozenset[str] = MARKET_TRAITS  # A problem with any other trait is refused.
     version_name: str | None = None  # Set where `name` may come to stand for a newer policy.
     uses_reference: ClassVar[bool] = False
     uses_type_graph: ClassVar[bool] = True  # False if it reads only the edges of the arrivals so far.
@@ -31,8 +34,11 @@ class Policy:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        # What its parent is known to do is no promise about another rule.
         if "prepare" in vars(cls) and "proofs" not in vars(cls):
-            cls.proofs = ()  # Its parent's proofs are about another rule.
+            cls.proofs = ()
+        if "prepare" in vars(cls) and "supports" not in vars(cls):
+            cls.supports &= MARKET_TRAITS
 
     def __init__(self, *, greedy: bool = False) -> None:
         self.greedy = check_flag("greedy", greedy)
@@ -43,7 +49,11 @@ class Policy:
 
     def objection(self, problem: Problem) -> str | None:
         """Why the policy cannot run on this problem, and what to do about it."""
-        return None
+        return refusal(problem.traits, self.supports, "policy")
+
+    def checked_objection(self, problem: Problem) -> str | None:
+        """The traits come first, whatever a subclass has made of `objection`."""
+        return Policy.objection(self, problem) or self.objection(problem)
 
     def extension(self, problem: Problem) -> str | None:
         """How the policy is carried over to this problem, if that lies outside its assumptions."""
@@ -64,7 +74,7 @@ class Policy:
     @property
     def label(self) -> str:
         """The name, with its suffixes."""
-        return self.name + GREEDY_SUFFIX * self.greedy
+        return self.name + GREEDY_SUFFIX if self.greedy else self.name
 
     @property
     def pinned_name(self) -> str:
@@ -73,8 +83,9 @@ class Policy:
 
     def _check(self, problem: Problem) -> None:
         """Raise the policy's objection, if it has one."""
-        if objection := self.objection(problem):
-            raise InputError(f"{self.name + SAFE_SUFFIX * self.safe} cannot run on {problem.graph.name}: {objection}")
+        if objection := self.checked_objection(problem):
+            name = self.name + SAFE_SUFFIX if self.safe else self.name
+            raise InputError(f"{name} cannot run on {problem.graph.name}: {objection}")
 
     def program(self, problem: Problem, seed: int) -> Program:
         """`prepare`, given only what a policy may know. Raises the objection, if there is one."""

@@ -6,8 +6,10 @@ from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
-from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.arrivals.process import arrival_process
+from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.engine.rules import DEFAULT_RULES, RuleKeywords, Rules
+from osm_gym.engine.traits import graph_traits
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.offline.lp.natural_lp import LPSolution
 from osm_gym.offline.monte_carlo import within_rates
@@ -30,30 +32,35 @@ class Problem:
         cache: bool = True,
         **changes: Unpack[RuleKeywords],
     ) -> None:
-        self.given_graph, self.rules = load_graph(graph), rules.replace(**changes)
-        self.arrivals = ArrivalProcess(self.given_graph, self.rules.arrivals, self.rules.true_rates, self.rules.noise)
-        self.graph = self.arrivals.graph  # With one more type, if some arrive that the given graph lacks.
-        self.ties, self.free_disposal = self.rules.ties, self.rules.free_disposal
+        self.graph = load_graph(graph)
+        self.rules = rules = rules.replace(**changes)
+        self.arrivals = arrival_process(self.graph, rules.arrivals, rules.true_rates, rules.noise)
         self.hindsight = Hindsight(self.graph)
-        self.jobs, self.cache = jobs, cache
-        reference = self.rules.reference
-        self.reference = reference if isinstance(reference, str) else "matrix"
-        self._given = (
-            None
-            if isinstance(reference, str)
-            else given_shares(self.given_graph, reference, arrivals=self.arrivals.model)
-        )
+        self.ties = rules.ties
+        self.free_disposal = rules.free_disposal
+        self.jobs = jobs
+        self.cache = cache
         self._derived: dict[Any, Any] = {}
+        self._given_x: Floats | None = None
+        self.reference = rules.reference if isinstance(rules.reference, str) else "matrix"
+        if self.reference == "matrix":
+            self._given_x = given_shares(self.graph, rules.reference, ordered=ORDERED in self.arrivals.traits)
+
+    @property
+    def traits(self) -> tuple[str, ...]:
+        """All that sets this problem apart from the paper's."""
+        return self.derived(_graph_traits) + tuple(sorted(self.arrivals.traits))
 
     @cached_property
     def known(self) -> "Problem":
         """What a policy is told: the same graph, without the true rates, the noise or any recorded arrivals."""
-        if self.arrivals.follows_law and not self.arrivals.misjudged:
+        expected = self.arrivals.expected
+        if expected is self.arrivals:
             return self
         known = object.__new__(Problem)
-        rules = self.rules.replace(arrivals=self.arrivals.model, true_rates=None, noise=0.0)
+        rules = self.rules.replace(arrivals=expected.name, true_rates=None, noise=0.0)
         # The two share `_derived`, so nothing is worked out twice.
-        vars(known).update(vars(self), rules=rules, arrivals=ArrivalProcess(self.graph, self.arrivals.model))
+        vars(known).update(vars(self), rules=rules, arrivals=expected)
         return known
 
     def derived(self, build: Callable[["Problem"], Derived]) -> Derived:
@@ -79,8 +86,8 @@ class Problem:
     @cached_property
     def x(self) -> Floats:
         """The reference solution, one value for each edge."""
-        if self._given is not None:
-            return self._given
+        if self._given_x is not None:
+            return self._given_x
         return self.lp.x.data if self.reference == "natural-lp" else within_rates(self.graph, self.frequencies)
 
     @property
@@ -98,11 +105,13 @@ class Problem:
         return self
 
 
+def _graph_traits(problem: Problem) -> tuple[str, ...]:
+    return graph_traits(problem.graph, problem.free_disposal)
+
+
 def _solve_lp(problem: Problem) -> LPSolution:
-    return lp_solution(problem.graph, cache=problem.cache, arrivals=problem.arrivals.model)
+    return lp_solution(problem.graph, cache=problem.cache, ordered=ORDERED in problem.arrivals.traits)
 
 
 def _sample_frequencies(problem: Problem) -> Floats:
-    return sampled_frequencies(
-        problem.graph, problem.arrivals.model, problem.ties, jobs=problem.jobs, cache=problem.cache
-    )
+    return sampled_frequencies(problem.arrivals.expected, problem.ties, jobs=problem.jobs, cache=problem.cache)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from osm_gym.engine.choices import largest_gain
-from osm_gym.engine.state import SKIP, State
+from osm_gym.engine.hooks import Decide, Hooks, Start, Update, no_start, no_update
+from osm_gym.engine.state import SKIP, State, is_free
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.compiled import inline, snapshot, specialise
 from osm_gym.support.streams import Stream
@@ -18,16 +19,6 @@ DECIDE: Any = None
 START: Any = None
 UPDATE: Any = None
 FALL_BACK: Any = None
-
-
-@inline
-def _no_start(plan: Any, memory: Any, rng: Stream) -> None:
-    pass
-
-
-@inline
-def no_update(graph: GraphArrays, state: State, plan: Any, memory: Any, offline: int, old_bar: float) -> None:
-    pass
 
 
 @dataclass(frozen=True)
@@ -41,16 +32,20 @@ class Program:
     `plan` is shared between threads and is only read. Each thread gets its own copy of `memory`.
     """
 
-    decide: Callable[..., int]
+    decide: Decide
     plan: Any = ()
     memory: Any = ()
-    start: Callable[..., None] = _no_start
-    update: Callable[..., None] = no_update
+    start: Start = no_start
+    update: Update = no_update
 
     def __post_init__(self) -> None:
         # The functions keep the values that their globals have now, and the next Program sees any edit.
         for name in ("decide", "start", "update", "plan"):
             object.__setattr__(self, name, snapshot(getattr(self, name)))
+
+    @property
+    def hooks(self) -> Hooks:
+        return Hooks(self.start, self.update)
 
     def fresh_memory(self) -> Any:
         return copy.deepcopy(self.memory)
@@ -77,5 +72,7 @@ def bind(template: Callable[..., Any], program: Program, greedy: bool, **parts: 
 
 
 @inline
-def belongs(graph: GraphArrays, type_index: int, edge: int) -> bool:
-    return (graph.start[np.uint64(type_index)] <= edge) & (edge < graph.start[np.uint64(type_index + 1)])
+def is_legal(graph: GraphArrays, state: State, type_index: int, edge: int) -> bool:
+    """Whether `edge`, which may be any number, is a free edge of this type."""
+    belongs = (graph.start[np.uint64(type_index)] <= edge) & (edge < graph.start[np.uint64(type_index + 1)])
+    return belongs and is_free(graph, state, edge)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import Arrival
 from osm_gym.support.arrays import Floats
@@ -17,7 +18,8 @@ class RemainingRates(NamedTuple):
 
 
 def _remaining_rates(problem: Problem) -> RemainingRates:
-    graph, ordered = problem.graph, problem.arrivals.model == "ordered"
+    graph = problem.graph
+    ordered = ORDERED in problem.traits
     by_period = graph.rates[None] if ordered else graph.period_rates.T
     ahead = np.vstack([np.cumsum(by_period[::-1], axis=0)[::-1], np.zeros(graph.n_types)])
     return RemainingRates(ordered, ordered or graph.periods > 1, np.ascontiguousarray(ahead))

@@ -7,8 +7,8 @@ import numpy as np
 from osm_gym.arrivals.episodes import Episodes, empty_episodes
 from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, belongs, bind
-from osm_gym.engine.state import SKIP, Arrival, State, clear, gain, hold, is_free, new_state
+from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, bind, is_legal
+from osm_gym.engine.state import SKIP, Arrival, State, apply_action, clear, new_state
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.compiled import code_digest
@@ -27,7 +27,8 @@ class Outcome(NamedTuple):
 
 
 def new_outcome(episodes: Episodes, trace: bool) -> Outcome:
-    count, steps = len(episodes.start) - 1, len(episodes.types) * trace
+    count = len(episodes.start) - 1
+    steps = len(episodes.types) if trace else 0
     skips, illegal, overruled = np.zeros((3, count), np.int64)
     return Outcome(np.zeros(count), skips, illegal, np.full(steps, SKIP), np.zeros(steps), overruled)
 
@@ -48,23 +49,30 @@ def _play(
         start_stream(rng, key, numbers[index])
         clear(state)
         START(plan, memory, rng)
-        total, matches, illegal = 0.0, 0, 0
+        total = 0.0
+        matches = illegal = 0
         for step in range(np.uint64(episodes.start[index]), np.uint64(episodes.start[index + 1])):
+            if episodes.types[step] == len(graph.rate):  # No policy is shown a type that the graph lacks.
+                continue
             arrival = Arrival(signed(episodes.types[step]), np.float64(episodes.times[step]))
             edge = DECIDE(graph, state, plan, memory, arrival, rng)
             if edge == SKIP:
                 edge = FALL_BACK(graph, state, arrival.type, rng)
             if edge < 0:
                 continue
-            if not (belongs(graph, arrival.type, edge) and is_free(graph, state, edge)):
+            if not is_legal(graph, state, arrival.type, edge):
                 illegal += 1
                 continue
-            reward, offline = gain(graph, state, edge), graph.offline[edge]
-            UPDATE(graph, state, plan, memory, offline, hold(state, offline, graph.weight[edge]))
-            total, matches = total + reward, matches + 1
+            match = apply_action(graph, state, edge)
+            UPDATE(graph, state, plan, memory, match.offline, match.old_bar)
+            total += match.reward
+            matches += 1
             if len(outcome.edges):
-                outcome.edges[step], outcome.gains[step] = edge, reward
-        outcome.rewards[index], outcome.illegal[index], outcome.overruled[index] = total, illegal, overrulings[0]
+                outcome.edges[step] = edge
+                outcome.gains[step] = match.reward
+        outcome.rewards[index] = total
+        outcome.illegal[index] = illegal
+        outcome.overruled[index] = overrulings[0]
         outcome.skips[index] = episodes.start[index + 1] - episodes.start[index] - matches
 
 
@@ -72,8 +80,12 @@ class Rollout:
     """A policy on a problem. Threads may share it, and it pickles for workers elsewhere."""
 
     def __init__(self, policy: Policy, problem: Problem, seed: int) -> None:
-        self._program, self._greedy, self._key = policy.program(problem, seed), policy.greedy, policy.stream(seed)
-        self._graph, self._state, self._overrulings = problem.graph, new_state(problem), policy.overrulings
+        self._program = policy.program(problem, seed)
+        self._greedy = policy.greedy
+        self._key = policy.stream(seed)
+        self._overrulings = policy.overrulings
+        self._graph = problem.graph
+        self._state = new_state(problem)
         self.play(empty_episodes(0, 0), 0)  # Compile now, so that it does not count as time spent deciding.
 
     @property
@@ -83,7 +95,8 @@ class Rollout:
 
     def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
         """Play `episodes`, with the policy's random streams number `first` onwards."""
-        program, outcome = self._program, new_outcome(episodes, trace)
+        program = self._program
+        outcome = new_outcome(episodes, trace)
         state = State._make(part.copy() if isinstance(part, np.ndarray) else part for part in self._state)
         numbers = first + np.arange(len(outcome.rewards))
         play = bind(_play, program, self._greedy)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Self, TypedDict, Unpack
 
+from osm_gym.arrivals.models import MODELS
 from osm_gym.arrivals.process import ArrivalSource
-from osm_gym.arrivals.sampling import MODELS
 from osm_gym.graphs.type_graph import RatesSource
 from osm_gym.offline.monte_carlo import TIES
 from osm_gym.offline.reference import REFERENCES, ReferenceSource

@@ -20,6 +20,14 @@ class Arrival(NamedTuple):
     time: float
 
 
+class Match(NamedTuple):
+    """What an action did."""
+
+    offline: int
+    old_bar: float
+    reward: float
+
+
 class State(NamedTuple):
     """What the offline vertices hold. A policy only reads it, mostly through `gain`, `is_free` and `room`."""
 
@@ -36,7 +44,8 @@ class State(NamedTuple):
 
 
 def new_state(problem: Problem) -> State:
-    graph, capacity = problem.graph, np.array(problem.graph.capacities)
+    graph = problem.graph
+    capacity = np.array(graph.capacities)
     replaces = problem.free_disposal and not graph.unit_capacities and not graph.vertex_weighted
     heap_start = np.concatenate([[0], np.cumsum(capacity * replaces)])
     return State(
@@ -49,7 +58,7 @@ def new_state(problem: Problem) -> State:
         latest=np.zeros(1),
         heap_start=heap_start,
         heaps=np.zeros(heap_start[-1]),
-        pace=problem.arrivals.pace,
+        pace=problem.arrivals.expected.pace,
     )
 
 
@@ -59,7 +68,14 @@ def clear(state: State) -> None:
     state.bar[:] = 0
     if not state.unit:
         for offline in range(len(state.bar)):
-            state.taken[offline], state.bar[offline] = 0, 0.0 if state.capacity[offline] else np.inf
+            state.taken[offline] = 0
+            state.bar[offline] = 0.0 if state.capacity[offline] else np.inf
+
+
+@inline
+def is_known(graph: GraphArrays, type_index: int) -> bool:
+    """Whether the graph has this type. No policy is shown an arrival of any other, which is lost."""
+    return 0 <= type_index < len(graph.rate)
 
 
 @inline
@@ -106,9 +122,11 @@ def bar_after(state: State, weight: float) -> float:
 
 @inline
 def _hold_among_several(state: State, offline: int, weight: float) -> None:
-    taken, lightest = state.taken[offline], weight
+    taken = state.taken[offline]
+    lightest = weight
     state.held[offline] += weight - state.bar[offline]
-    state.taken[offline], state.latest[0] = min(taken + 1, state.capacity[offline]), weight
+    state.taken[offline] = min(taken + 1, state.capacity[offline])
+    state.latest[0] = weight
     if len(state.heaps):
         heap = state.heaps[state.heap_start[offline] : state.heap_start[offline + 1]]
         if taken < len(heap):
@@ -121,14 +139,17 @@ def _hold_among_several(state: State, offline: int, weight: float) -> None:
 
 
 @inline
-def hold(state: State, offline: int, weight: float) -> float:
-    """Match `offline` by an edge of this weight. Returns the bar that it had before."""
-    old_bar = state.bar[offline]
+def apply_action(graph: GraphArrays, state: State, edge: int) -> Match:
+    """Match along a free edge. Nothing else makes a match, so every path has the same rewards."""
+    offline = graph.offline[edge]
+    weight = graph.weight[edge]
+    match = Match(offline, state.bar[offline], gain(graph, state, edge))
     if state.unit:
-        state.held[offline], state.bar[offline] = weight, bar_after(state, weight)
+        state.held[offline] = weight
+        state.bar[offline] = bar_after(state, weight)
     else:
         _hold_among_several(state, offline, weight)
-    return old_bar
+    return match
 
 
 @inline

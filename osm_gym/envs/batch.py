@@ -7,20 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.episodes import Arrivals, episode_key
+from osm_gym.arrivals.episodes import Episodes, episode_key
+from osm_gym.arrivals.replay import checked_arrivals
+from osm_gym.engine.hooks import Plan
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.traits import refusal
 from osm_gym.envs.advice import CALLS_A_CHECK, warn_of_illegal_actions
 from osm_gym.envs.forking import forked
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.rendering import MODES, render
 from osm_gym.envs.rewards import REWARDS
-from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, new_slot, put_episode
-from osm_gym.envs.stepping import slot_kernel
+from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, load_episode, new_slot
+from osm_gym.envs.stepping import stepping_kernel
 from osm_gym.envs.view import View
 from osm_gym.support.arrays import Singles
 from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
 from osm_gym.support.pinned import Pinned
 from osm_gym.support.streams import stream_key
+from osm_gym.support.threads import Lock, exclusive
 
 
 class Batch:
@@ -34,60 +38,83 @@ class Batch:
         render_mode: str | None = None,
         advises: bool = False,
     ) -> None:
-        self.source, self.view, self.size = problems, view, check_whole("num_envs", size, 1, 1_000_000)
-        self._reward, self.strict = check_choice("reward", reward, REWARDS), check_flag("strict", strict)
+        self.source = problems
+        self.view = view
+        self.size = check_whole("num_envs", size, 1, 1_000_000)
+        self.strict = check_flag("strict", strict)
         self.render_mode = render_mode and check_choice("render mode", render_mode, MODES)
-        self.status, self.actions = np.zeros(size, STATUS), np.zeros(size, np.int64)
+        self.lock = Lock()  # Whoever steps the batch holds it.
+        self.status = np.zeros(size, STATUS)
         self.columns = _columns(self.status)
+        self.actions = np.zeros(size, np.int64)
         self.masks = np.zeros((size, view.action_space.n), np.int8)
         self.masks[:, -1] = 1
         self.problems: list[Any] = [None] * size
         self.slots: Any = None
         self.floats: Any = None  # Of the last `advance`.
-        self._unplaced = set(range(size))  # These have no slot of their own yet.
-        self._plans: dict[Problem, Any] = {}
+        self._reward = check_choice("reward", reward, REWARDS)
+        self._unloaded = set(range(size))  # These have no slot of their own yet.
+        self._plans: dict[Problem, Plan] = {}
         self._kernel: Any = None
         self._calls_to_check = CALLS_A_CHECK if advises else -1
+        for problem in problems.listed:
+            self._check_traits(problem)
 
+    def _check_traits(self, problem: Problem) -> None:
+        if reason := refusal(problem.traits, self.view.supports, "environment"):
+            raise InputError(f"{self.view.env_id} cannot play {problem.graph.name}: {reason}")
+        if reason := refusal(problem.traits, REWARDS[self._reward].supports, "reward"):
+            raise InputError(f"reward='{self._reward}' cannot be paid on {problem.graph.name}: {reason}")
+
+    @exclusive
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kernel": None, "columns": None}
+        """What changes is copied at once, since another thread may step while a pickle is written."""
+        changing = {name: vars(self)[name] for name in ("status", "masks", "problems", "slots", "_plans", "_unloaded")}
+        return vars(self) | copy.deepcopy(changing) | {"_kernel": None, "columns": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, columns=_columns(state["status"]))
 
     def seed(self, index: int, seed: int) -> None:
-        self.status[index]["key"], self.status[index]["episode"] = stream_key("environment", seed), 0
+        self.columns["key"][index] = stream_key("environment", seed)
+        self.columns["episode"][index] = 0
 
     def begin(self, indices: Any, options: Mapping[str, Any] | None = None) -> None:
         """Have the next `advance` start a new episode in these slots."""
         only = self.source.only
-        if only and not self._unplaced and not options and only.arrivals.follows_law:
-            self.columns["order"][indices] = DRAW
+        if only and not self._unloaded and not options and only.arrivals.sampler:
+            self.columns["command"][indices] = DRAW
             return
         for name in options or ():
             check_choice("reset option", name, ("arrivals", "episode", "seed"))
         for index in indices:
-            stream = self.status[index][["key", "episode"]].item()
+            stream = int(self.columns["key"][index]), int(self.columns["episode"][index])
             problem = self.source.for_episode(*stream)
-            arrivals = _arrivals_asked(problem, options or {})
-            if arrivals is None and not problem.arrivals.follows_law:
-                arrivals = problem.arrivals.sample(*stream)
-            self.place(index, problem, arrivals)
+            episode = _episode_asked(problem, options or {})
+            if episode is None and not problem.arrivals.sampler:
+                episode = problem.arrivals.sample(*stream)
+            self.load(index, problem, episode)
 
-    def place(self, index: int, problem: Problem, arrivals: Arrivals | None) -> None:
-        """As `begin`, with checked arrivals or none."""
-        length = len(arrivals.types) if arrivals else 0
+    def load(self, index: int, problem: Problem, episode: Episodes | None) -> None:
+        """As `begin`, with this episode or else one that the kernel draws."""
+        length = len(episode.types) if episode else 0
         if problem is not self.problems[index] or length > len(self.slots[index].edges):
+            self._check_traits(problem)
             plan = self._plans.get(problem) or self.view.plan(problem)
             if self.source.recur:
                 self._plans[problem] = plan
             slot = new_slot(problem, self.view, plan, REWARDS[self._reward], length)
             self.slots = self.slots or Pinned([slot] * self.size)
-            self.slots[index], self.problems[index] = slot, problem
-            self._unplaced.discard(index)
-        if arrivals:
-            put_episode(self.slots[index], arrivals)
-        self.status[index]["order"] = REPLAY if arrivals else DRAW
+            self.slots[index] = slot
+            self.problems[index] = problem
+            self._unloaded.discard(index)
+        if episode:
+            load_episode(self.slots[index], episode)
+        self.columns["command"][index] = REPLAY if episode else DRAW
+
+    @property
+    def is_reset(self) -> bool:
+        return not self._unloaded
 
     def set_actions(self, actions: Any, stepping: Any = True) -> None:
         """Check and store an action for each slot. Only those `stepping` are held to their masks."""
@@ -127,9 +154,9 @@ class Batch:
                 )
 
     def advance(self, floats: Singles | None = None) -> tuple[Singles, int]:
-        """Carry out the slots' orders. Returns their observations' floats, and how many episodes ended."""
+        """Carry out the slots' commands. Returns their observations' floats, and how many episodes ended."""
         if self._kernel is None:
-            self._kernel = slot_kernel(self.slots.kind, self.view.hooks, REWARDS[self._reward])
+            self._kernel = stepping_kernel(self.slots.kind, self.view.functions, REWARDS[self._reward])
         self._calls_to_check -= 1
         if self._calls_to_check == 0 and not warn_of_illegal_actions(self.status, self.view.reveals == "features"):
             self._calls_to_check = CALLS_A_CHECK
@@ -140,27 +167,39 @@ class Batch:
 
     def restart_alone(self, indices: Any, floats: Singles) -> None:
         """Start new episodes in the slots that have ended, and write only their rows."""
-        self.status["order"] = IDLE
+        self.status["command"] = IDLE
         self.begin(indices)
         self.advance(floats)
-        self.status["order"] = STEP
+        self.status["command"] = STEP
 
     def fork(self, seed: int) -> "Batch":
         """Of a batch with one slot. It knows only what a policy may know."""
-        known, twin = self.problems[0].known, copy.copy(self)
-        twin.status, twin.actions, twin.masks = self.status.copy(), self.actions.copy(), self.masks.copy()
-        twin.source, twin.problems, twin._plans = Problems(known), [known], {known: self.slots[0].plan}
-        twin.columns, twin._kernel, twin._calls_to_check = _columns(twin.status), self._kernel, -1
+        known = self.problems[0].known
+        status = self.status.copy()
+        key = stream_key("fork", seed)
+        twin = object.__new__(Batch)
+        vars(twin).update(
+            vars(self),
+            source=Problems(known),
+            lock=Lock(),
+            status=status,
+            columns=_columns(status),
+            actions=self.actions.copy(),
+            masks=self.masks.copy(),
+            problems=[known],
+            slots=forked(self.slots, int(status["step"][0]), known, self.view, REWARDS[self._reward], key),
+            _plans={known: self.slots[0].plan},
+            _calls_to_check=-1,
+        )
         twin.seed(0, seed)
-        step, key = int(self.status[0]["step"]), stream_key("fork", seed)
-        twin.slots = forked(self.slots, step, known, self.view, REWARDS[self._reward], key)
         return twin
 
     def observations(self, floats: Singles) -> Any:
         return self.view.observation(floats, self.masks, self.columns["type"].copy())
 
+    @exclusive
     def render(self, index: int) -> Any:
-        if self.render_mode is None or self.slots is None:
+        if self.render_mode is None or not self.is_reset:
             return None
         return render(
             self.render_mode, self.problems[index], self.view, self.slots[index], int(self.status[index]["step"])
@@ -172,10 +211,10 @@ def _columns(status: np.ndarray) -> dict[str, np.ndarray]:
     return {name: status[name] for name in status.dtype.names or ()}
 
 
-def _arrivals_asked(problem: Problem, options: Mapping[str, Any]) -> Arrivals | None:
+def _episode_asked(problem: Problem, options: Mapping[str, Any]) -> Episodes | None:
     if options.get("arrivals") is not None:
-        return problem.arrivals.checked(options["arrivals"])
+        return checked_arrivals(problem.arrivals.expected, options["arrivals"])
     if "episode" in options or "seed" in options:
         key = episode_key(check_whole("seed", options.get("seed", 0), 0))
-        return problem.arrivals.draw(key, check_whole("episode", options.get("episode", 0), 0), 1).episode(0)
+        return problem.arrivals.draw(key, check_whole("episode", options.get("episode", 0), 0), 1)
     return None

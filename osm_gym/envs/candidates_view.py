@@ -1,4 +1,4 @@
-"""The views in which an action is a place on a shortlist, and whose shapes do not depend on the graph."""
+"""The views in which an action is a position on a shortlist, and whose shapes do not depend on the graph."""
 
 from typing import Any, ClassVar
 
@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import Arrival, State
-from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, NO_EDGE, NOBODY, Hooks, View
+from osm_gym.engine.state import Arrival, State, is_known
+from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, NO_EDGE, View, ViewFunctions
 from osm_gym.features.market import MARKET_FEATURE_SET
 from osm_gym.features.paper import BOUND, CANDIDATES, MAX_CANDIDATES, PAPER_FEATURE_SET
 from osm_gym.features.shortlist import FeatureSet
@@ -22,24 +22,26 @@ def _edge_for(graph: GraphArrays, memory: Any, type_index: int, action: int) -> 
     return memory.shortlist.edge[action] if action < memory.shortlist.size[0] else NO_EDGE
 
 
-def _hooks(features: FeatureSet) -> Hooks:
+def _functions(features: FeatureSet) -> ViewFunctions:
     describe = features.describe
 
     @inline
     def write(
         graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival, floats: Singles, mask: Masks
     ) -> None:
-        if arrival.type != NOBODY:
-            for place in range(describe(graph, state, plan, memory, arrival, floats)):
-                mask[place] = 1
+        if is_known(graph, arrival.type):
+            mask[: describe(graph, state, plan, memory, arrival, floats)] = 1
 
-    return Hooks(features.start, features.update, write, _edge_for, features.arrive)
+    return ViewFunctions(features.hooks, write, _edge_for)
 
 
 class CandidatesView(View):
     features: ClassVar[FeatureSet] = PAPER_FEATURE_SET
-    hooks = _hooks(features)
-    env_id, reveals = CANDIDATES_V0, "features"
+    functions = _functions(features)
+    supports = features.supports
+    env_id = CANDIDATES_V0
+    reveals = "features"
+    options = ("candidates", "pass_over")
 
     def __init__(self, candidates: int = CANDIDATES, pass_over: bool = False) -> None:
         self.candidates = check_whole("candidates", candidates, 1, MAX_CANDIDATES)
@@ -72,8 +74,10 @@ class CandidatesView(View):
 
 class MarketCandidatesView(CandidatesView):
     features = MARKET_FEATURE_SET
-    hooks = _hooks(features)
-    env_id, steady_info = CANDIDATES_V1, True
+    functions = _functions(features)
+    supports = features.supports
+    env_id = CANDIDATES_V1
+    steady_info = True
 
     def _space(self, table: spaces.Box) -> spaces.Space:
         return spaces.Dict({"features": table, "action_mask": spaces.MultiBinary(self.candidates + 1)})

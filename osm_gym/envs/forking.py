@@ -5,46 +5,50 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import SKIP, clear, hold
+from osm_gym.engine.state import SKIP, apply_action, clear
 from osm_gym.envs.rewards import REWARDS, Reward
-from osm_gym.envs.slots import Slot, arrival_at, new_slot, put_episode
+from osm_gym.envs.slots import Slot, arrival_at, gather_known, load_episode, new_slot
 from osm_gym.envs.view import View
 from osm_gym.support.compiled import kernel
 from osm_gym.support.pinned import Pinned, unpin
 
 
 @functools.cache
-def _retracing(kind: Any, reward: Reward) -> Callable[..., None]:
-    open_ledger, bonus = reward.open, reward.bonus
+def _replay_kernel(slot_type: Any, reward: Reward) -> Callable[..., None]:
+    start = reward.start
+    bonus = reward.bonus
 
     @kernel
-    def retrace(row: Any, steps: int) -> None:
-        """Take the reward's ledger through the past again, since it may depend on the future."""
-        slot = unpin(row, kind)
-        graph, state, episode = slot.graph, slot.state, slot.episode
-        clear(state)
-        open_ledger(slot.ledger, episode.types[: episode.start[1]], arrival_at(episode, 0).time)
+    def replay(row: np.ndarray, steps: int) -> None:
+        """Take the reward's memory through the past again, since it may depend on the future."""
+        slot = unpin(row, slot_type)
+        clear(slot.state)
+        start(slot.reward_memory, slot.known[: gather_known(slot)], arrival_at(slot.episode, 0).time)
         for step in range(steps):
-            edge, later = slot.edges[step], arrival_at(episode, step + 1).time
-            bonus(graph, state, slot.ledger, arrival_at(episode, step).type, edge, later)
+            edge = slot.edges[step]
+            next_time = arrival_at(slot.episode, step + 1).time
+            bonus(slot.graph, slot.state, slot.reward_memory, arrival_at(slot.episode, step).type, edge, next_time)
             if edge != SKIP:
-                hold(state, graph.offline[edge], graph.weight[edge])
+                apply_action(slot.graph, slot.state, edge)
 
-    return retrace
+    return replay
 
 
 def forked(slots: Pinned, step: int, known: Problem, view: View, reward: Reward, key: int) -> Pinned:
     """Of the only slot in `slots`, which waits at the arrival number `step`."""
     old: Slot = slots[0]
-    seen = old.episode.episode(0)
-    arrivals = seen._replace(types=seen.types[: step + 1], times=seen.times[: step + 1])
-    if step < len(seen.types):
-        arrivals = known.arrivals.continued(arrivals, key)
-    slot = new_slot(known, view, old.plan, reward, len(arrivals.types), *copy.deepcopy((old.state, old.memory)))
-    put_episode(slot, arrivals)
-    slot.edges[:step], slot.gains[:step] = old.edges[:step], old.gains[:step]
+    episode = old.episode.episode(0)
+    if step < len(episode.types):
+        episode = known.arrivals.continued(episode.only(np.arange(len(episode.types)) <= step), key)
+    slot = new_slot(known, view, old.plan, reward, len(episode.types))
+    slot = slot._replace(state=copy.deepcopy(old.state), memory=copy.deepcopy(old.memory))
+    load_episode(slot, episode)
+    slot.edges[:step] = old.edges[:step]
+    slot.gains[:step] = old.gains[:step]
     pinned = Pinned([slot], slots.kind)
     if reward is not REWARDS["gain"]:
-        _retracing(pinned.kind, reward)(pinned.table[0], step)
+        _replay_kernel(pinned.kind, reward)(pinned.table[0], step)
     return pinned

@@ -26,7 +26,6 @@ class CandidatesKeywords(EnvKeywords, total=False):
 
 
 _VIEWS: dict[str, Any] = {view.env_id: view for view in (LPView, EdgesView, CandidatesView, MarketCandidatesView)}
-_VIEW_OPTIONS = ("candidates", "pass_over")
 _BATCH_OPTIONS = ("reward", "strict", "render_mode")
 
 
@@ -34,7 +33,7 @@ class _UnexpectedKeywordError(InputError, TypeError):
     """TorchRL tries two keywords of its own, and leaves them out only after Python's usual complaint."""
 
 
-def _view_class(env_id: str) -> Any:
+def view_class(env_id: str) -> Any:
     return _VIEWS[check_choice("environment", str(env_id).removeprefix("osm_gym:"), _VIEWS)]
 
 
@@ -57,19 +56,17 @@ def _source(options: Mapping[str, Any]) -> ProblemsSource:
 
 
 def view_for(env_id: str, problem: Problem, **options: Any) -> View:
-    kind = _view_class(env_id)
-    has_shortlist = issubclass(kind, CandidatesView)
-    _check_names(options, _VIEW_OPTIONS * has_shortlist)
-    return kind(**options) if has_shortlist else kind(problem)
+    kind = view_class(env_id)
+    _check_names(options, kind.options)
+    return kind(**options) if kind.options else kind(problem)
 
 
 def make_batch(env_id: str, size: int, options: Mapping[str, Any]) -> Batch:
     def some(names: tuple[str, ...]) -> dict[str, Any]:
         return {name: options[name] for name in names if name in options}
 
-    kind = _view_class(env_id)
-    has_shortlist = issubclass(kind, CandidatesView)
-    _check_names(options, ("graph", "suite", *RULE_NAMES, *_BATCH_OPTIONS, *_VIEW_OPTIONS * has_shortlist))
+    kind = view_class(env_id)
+    _check_names(options, ("graph", "suite", *RULE_NAMES, *_BATCH_OPTIONS, *kind.options))
     problems = Problems(_source(options), Rules(**some(RULE_NAMES)))
-    view = kind(**some(_VIEW_OPTIONS)) if has_shortlist else kind(problems.require_one())
+    view = kind(**some(kind.options)) if kind.options else kind(problems.require_one())
     return Batch(problems, view, size, **some(_BATCH_OPTIONS), advises=True)

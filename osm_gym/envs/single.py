@@ -18,6 +18,7 @@ from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTI
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Flags
 from osm_gym.support.errors import check_whole
+from osm_gym.support.threads import exclusive
 
 _NO_OPTIMUM = np.float64(0)
 
@@ -28,9 +29,12 @@ class _MatchingEnv(gymnasium.Env):
 
     def __init__(self, graph: ProblemsSource = None, **options: Unpack[CandidatesKeywords]) -> None:
         self.batch = make_batch(self.env_id, 1, {"graph": graph, **options})
+        self.lock = self.batch.lock
         view = self.batch.view
-        self.observation_space, self.action_space = view.observation_space, view.action_space
-        self.render_mode, self.reveals = self.batch.render_mode, view.reveals
+        self.observation_space = view.observation_space
+        self.action_space = view.action_space
+        self.render_mode = self.batch.render_mode
+        self.reveals = view.reveals
         self._running = False
         self._keyed_by: np.random.Generator | None = None
         # An agent reads these, to notice a reset and to line its random choices up with `compare`.
@@ -45,12 +49,13 @@ class _MatchingEnv(gymnasium.Env):
 
     @property
     def graph(self) -> TypeGraph:
-        return self.problem.given_graph
+        return self.problem.graph
 
     @property
     def arrival_type(self) -> int:
         return self.batch.columns["type"].item()
 
+    @exclusive
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         # A generator that the user has put in place takes over from the environment's own stream.
@@ -59,10 +64,12 @@ class _MatchingEnv(gymnasium.Env):
             self.batch.seed(0, int(self.np_random.integers(2**63)) if seed is None else seed)
         self.batch.begin([0], options)
         options = options or {}
-        self.resets, self.evaluation_episode = self.resets + 1, options.get("episode", 0 if "seed" in options else None)
+        self.resets += 1
+        self.evaluation_episode = options.get("episode", 0 if "seed" in options else None)
         observation, _, _, _, info = self._advance()
         return observation, info
 
+    @exclusive
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         batch = self.batch
         if not self._running:
@@ -75,33 +82,42 @@ class _MatchingEnv(gymnasium.Env):
     def _advance(self) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         batch = self.batch
         floats, ended = batch.advance()
-        now, mask, steady = batch.columns, batch.masks[0], batch.view.steady_info
+        now = batch.columns
+        mask = batch.masks[0]
+        steady = batch.view.steady_info
         info = {"action_mask": mask.copy(), "illegal_actions": now["illegal"][0] if steady else now["illegal"].item()}
         self._running = not ended
         if steady:
-            info["total_reward"], info["optimum"] = now["total"][0], now["optimum"][0] if ended else _NO_OPTIMUM
+            info["total_reward"] = now["total"][0]
+            info["optimum"] = now["optimum"][0] if ended else _NO_OPTIMUM
         elif ended:
-            info["total_reward"], info["optimum"] = now["total"].item(), now["optimum"].item()
+            info["total_reward"] = now["total"].item()
+            info["optimum"] = now["optimum"].item()
         return batch.view.observation(floats[0], mask, now["type"][0]), now["reward"].item(), ended == 1, False, info
 
+    @exclusive
     def fork(self, seed: int | None = None) -> Self:
         """A copy that waits at the same arrival, with a fresh future drawn from the rates that a policy may know.
 
         Step it to look ahead: this environment is left as it is. The same seed gives the same future.
         """
-        if self.batch.slots is None:
+        if not self.batch.is_reset:
             raise ResetNeeded("Call reset() before fork().")
         seed = secrets.randbits(63) if seed is None else check_whole("seed", seed, 0)
         twin = copy.copy(self)
-        twin.batch, twin.spec, twin.evaluation_episode = self.batch.fork(seed), None, None
+        twin.batch = self.batch.fork(seed)
+        twin.lock = twin.batch.lock
+        twin.spec = twin.evaluation_episode = None
         twin.np_random = twin._keyed_by = np.random.default_rng(seed)
         return twin
 
+    @exclusive
     def history(self, since: int) -> History:
         """For an agent: this episode from the arrival number `since` on."""
-        if self.batch.slots is None:
+        if not self.batch.is_reset:
             raise ResetNeeded("Call reset() before asking an agent to act.")
-        slot, step = self.batch.slots[0], self.batch.columns["step"].item()
+        slot = self.batch.slots[0]
+        step = self.batch.columns["step"].item()
         seen = slice(since, min(step + 1, slot.episode.start[1]))
         return History(slot.episode.types[seen].copy(), slot.episode.times[seen].copy(), slot.edges[since:step].copy())
 
@@ -151,7 +167,7 @@ class StochasticMatchingEnv(_MatchingEnv):
 class CandidatesEnv(_MatchingEnv):
     """`OnlineStochasticMatchingCandidates-v0`: a shortlist with the features of the paper's problem alone.
 
-    Observation: `osm_gym.FEATURES` for each place, end to end, in one array. Empty places are all zeros.
+    Observation: `osm_gym.FEATURES` for each position, end to end, in one array. Empty positions are all zeros.
 
     Actions and arguments are those of `MarketCandidatesEnv`. Reward, end and `info` are those of
     `StochasticMatchingEnv`.
@@ -163,10 +179,10 @@ class CandidatesEnv(_MatchingEnv):
 class MarketCandidatesEnv(_MatchingEnv):
     """`OnlineStochasticMatchingCandidates-v1`: the same game in one shape for all graphs, which suits learning.
 
-    Actions: a place on a shortlist of the arrival's free neighbours, best first, or the last action to skip.
+    Actions: a position on a shortlist of the arrival's free neighbours, best first, or the last action to skip.
 
-    Observation: a dict of `action_mask` and `features`, which holds `osm_gym.MARKET_FEATURES` for each place, end to
-    end. Empty places are all zeros.
+    Observation: a dict of `action_mask` and `features`, which holds `osm_gym.MARKET_FEATURES` for each position, end to
+    end. Empty positions are all zeros.
 
     Reward and end: as for `StochasticMatchingEnv`, whose arguments it also takes. `info` has the same keys at every
     step, and its `optimum` is 0 until the last.

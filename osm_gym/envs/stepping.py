@@ -7,122 +7,136 @@ from typing import Any
 import numpy as np
 
 from osm_gym.arrivals.sampling import draw_into
-from osm_gym.engine.state import SKIP, State, clear, gain, hold, is_free
+from osm_gym.engine.state import SKIP, apply_action, clear, is_free, is_known
 from osm_gym.envs.rewards import Reward
-from osm_gym.envs.slots import DRAW, IDLE, SHOW, STEP, Slot, arrival_at
-from osm_gym.envs.view import NO_EDGE, NOBODY, Hooks
-from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.envs.slots import DRAW, IDLE, SHOW, STEP, Slot, Status, arrival_at, gather_known
+from osm_gym.envs.view import NO_EDGE, NOBODY, ViewFunctions
 from osm_gym.offline.optimum import solve
 from osm_gym.support.arrays import Ints, Masks, Singles
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.pinned import unpin
 from osm_gym.support.spans import span
 
-_A_CHOICE = -3  # In place of an edge: the arrival waits for an action.
+_UNDECIDED = -3  # In place of an edge: the arrival waits for an action.
 
 
 @inline
-def _forced_edge(graph: GraphArrays, state: State, type_index: int, may_wait: bool) -> int:
-    count, last = 0, SKIP
-    for edge in span(graph.start, type_index):
-        if is_free(graph, state, edge):
-            count, last = count + 1, edge
-    return _A_CHOICE if count + may_wait > 1 else last
-
-
-def _beginning(start: Callable[..., None], open_ledger: Callable[..., None]) -> Callable[..., None]:
-    @inline
-    def begin(slot: Slot, now: Any) -> None:
-        if now.order == DRAW and not draw_into(slot.law, now.key, now.episode, slot.rng, slot.episode):
-            raise RuntimeError("An episode outgrew its room.")
-        now.order, now.episode = STEP, now.episode + 1
-        now.step, now.illegal, now.ended, now.total, now.owed = 0, 0, 0, 0.0, 0.0
-        clear(slot.state)
-        start(slot.plan, slot.memory)
-        types = slot.episode.types[: slot.episode.start[1]]
-        open_ledger(slot.ledger, types, arrival_at(slot.episode, 0).time)
-
-    return begin
-
-
-def _choosing(edge_for: Callable[..., int]) -> Callable[..., int]:
-    @inline
-    def choose(slot: Slot, now: Any, action: int, skip_action: int) -> int:
-        """The edge that an action names. An illegal one skips, and is counted."""
-        type_index, now.actions = arrival_at(slot.episode, now.step).type, now.actions + 1
-        if action == skip_action:
-            return SKIP
-        edge = NO_EDGE if type_index == NOBODY else edge_for(slot.graph, slot.memory, type_index, action)
-        if edge != NO_EDGE and is_free(slot.graph, slot.state, edge):
-            return edge
-        now.illegal, now.illegal_actions = now.illegal + 1, now.illegal_actions + 1
-        return SKIP
-
-    return choose
-
-
-def _moving_on(hooks: Hooks, bonus: Callable[..., float]) -> Callable[..., None]:
-    update, arrive, settle = hooks.update, hooks.arrive, hooks.settle
-
-    @inline
-    def move_on(slot: Slot, now: Any, edge: int) -> None:
-        """Settle the arrival by `edge`, and then those that are passed over, up to the next choice."""
-        graph, state, arrival = slot.graph, slot.state, arrival_at(slot.episode, now.step)
-        while arrival.type != NOBODY:
-            if edge != _A_CHOICE:
-                edge = settle(graph, state, slot.plan, slot.memory, arrival, edge)
-                following, gained = arrival_at(slot.episode, now.step + 1), 0.0
-                now.owed += bonus(graph, state, slot.ledger, arrival.type, edge, following.time)
-                if edge != SKIP:
-                    gained, offline = gain(graph, state, edge), graph.offline[edge]
-                    update(graph, state, slot.plan, slot.memory, offline, hold(state, offline, graph.weight[edge]))
-                slot.edges[now.step], slot.gains[now.step] = edge, gained
-                now.total, now.owed, now.step, arrival = now.total + gained, now.owed + gained, now.step + 1, following
-                if arrival.type == NOBODY:
-                    break
-            arrive(graph, state, slot.plan, slot.memory, arrival)
-            edge = _forced_edge(graph, state, arrival.type, slot.may_wait) if slot.pass_over else _A_CHOICE
-            if edge == _A_CHOICE:
-                break
-        now.type, now.reward = max(arrival.type, 0), 0.0
-
-    return move_on
+def _forced_edge(slot: Slot, type_index: int) -> int:
+    """The only sensible action for an arrival that is passed over, or else _UNDECIDED."""
+    if not slot.pass_over:
+        return _UNDECIDED
+    count = 0
+    last = SKIP
+    if is_known(slot.graph, type_index):
+        for edge in span(slot.graph.start, type_index):
+            if is_free(slot.graph, slot.state, edge):
+                count += 1
+                last = edge
+    return _UNDECIDED if count + slot.may_wait > 1 else last
 
 
 @functools.cache
-def slot_kernel(kind: Any, hooks: Hooks, reward: Reward) -> Callable[..., int]:
-    """`kind` is the Numba type of the slots."""
-    begin, choose = _beginning(hooks.start, reward.open), _choosing(hooks.edge_for)
-    move_on, write = _moving_on(hooks, reward.bonus), hooks.write
+def stepping_kernel(slot_type: Any, view: ViewFunctions, reward: Reward) -> Callable[..., int]:
+    """`slot_type` is the Numba type of the slots."""
+    (start, update, arrive), write, edge_for, settle = view
+    start_reward = reward.start
+    bonus = reward.bonus
+
+    @inline
+    def begin(slot: Slot, status: Status) -> None:
+        if status.command == DRAW and not draw_into(slot.sampler, status.key, status.episode, slot.rng, slot.episode):
+            raise RuntimeError("An episode outgrew its slot.")
+        status.command = STEP
+        status.episode += 1
+        status.step = status.illegal = status.ended = 0
+        status.total = status.unpaid = 0.0
+        clear(slot.state)
+        start(slot.plan, slot.memory, slot.rng)
+        start_reward(slot.reward_memory, slot.known[: gather_known(slot)], arrival_at(slot.episode, 0).time)
+
+    @inline
+    def chosen_edge(slot: Slot, status: Status, action: int, skip_action: int) -> int:
+        """An illegal action skips, and is counted."""
+        status.actions += 1
+        if action == skip_action:
+            return SKIP
+        type_index = arrival_at(slot.episode, status.step).type
+        edge = edge_for(slot.graph, slot.memory, type_index, action) if is_known(slot.graph, type_index) else NO_EDGE
+        if edge != NO_EDGE and is_free(slot.graph, slot.state, edge):
+            return edge
+        status.illegal += 1
+        status.illegal_actions += 1
+        return SKIP
+
+    @inline
+    def play(slot: Slot, status: Status, edge: int) -> None:
+        """Settle the present arrival."""
+        graph = slot.graph
+        arrival = arrival_at(slot.episode, status.step)
+        if is_known(graph, arrival.type):
+            edge = settle(graph, slot.state, slot.plan, slot.memory, arrival, edge)
+        next_time = arrival_at(slot.episode, status.step + 1).time
+        status.unpaid += bonus(graph, slot.state, slot.reward_memory, arrival.type, edge, next_time)
+        gained = 0.0
+        if edge != SKIP:
+            offline, old_bar, gained = apply_action(graph, slot.state, edge)
+            update(graph, slot.state, slot.plan, slot.memory, offline, old_bar)
+        slot.edges[status.step] = edge
+        slot.gains[status.step] = gained
+        status.total += gained
+        status.unpaid += gained
+        status.step += 1
+
+    @inline
+    def move_on(slot: Slot, status: Status, edge: int) -> None:
+        """Play `edge`, and then the arrivals that are passed over, up to the next choice."""
+        while True:
+            if edge != _UNDECIDED and status.step < slot.episode.start[1]:
+                play(slot, status, edge)
+            arrival = arrival_at(slot.episode, status.step)
+            known = is_known(slot.graph, arrival.type)
+            if known:
+                arrive(slot.graph, slot.state, slot.plan, slot.memory, arrival)
+            edge = _UNDECIDED if arrival.type == NOBODY else _forced_edge(slot, arrival.type)
+            if edge == _UNDECIDED:
+                status.type = arrival.type if known else 0
+                status.reward = 0.0
+                return
 
     @kernel
-    def advance(table: np.ndarray, status: np.ndarray, actions: Ints, floats: Singles, masks: Masks) -> int:
-        """Carry out each slot's order and write its observation. Returns the number of episodes that ended."""
-        endings, skip_action = 0, masks.shape[1] - 1
-        for index in range(len(status)):
-            now = status[index]
-            order, edge = now.order, _A_CHOICE
-            # Each stage unpins the slot afresh, so that it loads only the arrays that it uses.
-            if order == IDLE:
+    def advance(table: np.ndarray, statuses: np.ndarray, actions: Ints, floats: Singles, masks: Masks) -> int:
+        """Carry out each slot's command and write its observation. Returns the number of episodes that ended."""
+        endings = 0
+        skip_action = masks.shape[1] - 1
+        for index in range(len(statuses)):
+            status = statuses[index]
+            command = status.command
+            if command == IDLE:
                 continue
-            if order == SHOW:
-                now.order = IDLE if now.ended else STEP
+            # Each stage unpins the slot afresh, so that it loads only the arrays that it uses.
+            if command == SHOW:
+                status.command = IDLE if status.ended else STEP
             else:
-                if order == STEP:
-                    edge = choose(unpin(table[index], kind), now, actions[index], skip_action)
+                edge = _UNDECIDED
+                if command == STEP:
+                    edge = chosen_edge(unpin(table[index], slot_type), status, actions[index], skip_action)
                 else:
-                    begin(unpin(table[index], kind), now)
-                move_on(unpin(table[index], kind), now, edge)
-            slot = unpin(table[index], kind)
-            arrival = arrival_at(slot.episode, now.step)
-            if order == STEP:
-                now.reward, now.owed = now.owed, 0.0
+                    begin(unpin(table[index], slot_type), status)
+                move_on(unpin(table[index], slot_type), status, edge)
+            slot = unpin(table[index], slot_type)
+            arrival = arrival_at(slot.episode, status.step)
+            if command == STEP:
+                status.reward = status.unpaid
+                status.unpaid = 0.0
                 if arrival.type == NOBODY:
-                    now.order, now.ended, endings = IDLE, 1, endings + 1
-                    now.optimum = solve(slot.solver, slot.episode.types[: slot.episode.start[1]])
-            row, mask = floats[index], masks[index]
-            row[:], mask[:], mask[skip_action] = 0, 0, 1
-            write(slot.graph, slot.state, slot.plan, slot.memory, arrival, row, mask)
+                    status.command = IDLE
+                    status.ended = 1
+                    status.optimum = solve(slot.solver, slot.known[: gather_known(slot)])
+                    endings += 1
+            floats[index, :] = 0
+            masks[index, :] = 0
+            masks[index, skip_action] = 1
+            write(slot.graph, slot.state, slot.plan, slot.memory, arrival, floats[index], masks[index])
         return endings
 
     return advance

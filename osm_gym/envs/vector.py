@@ -15,6 +15,7 @@ from osm_gym.envs.slots import IDLE, SHOW
 from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
 from osm_gym.support.arrays import Flags, Singles
 from osm_gym.support.errors import InputError, check_choice, check_whole
+from osm_gym.support.threads import exclusive
 
 _MODES = {mode.value: mode for mode in AutoresetMode}
 
@@ -38,13 +39,18 @@ class _MatchingVectorEnv(VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._limit = None if max_episode_steps is None else check_whole("max_episode_steps", max_episode_steps, 1)
         view = self.batch.view
-        self.num_envs, self.render_mode = num_envs, self.batch.render_mode
-        self.single_observation_space, self.single_action_space = view.observation_space, view.action_space
+        self.num_envs = num_envs
+        self.render_mode = self.batch.render_mode
+        self.lock = self.batch.lock
+        self.single_observation_space = view.observation_space
+        self.single_action_space = view.action_space
         self.observation_space = batch_space(view.observation_space, num_envs)
         self.action_space = batch_space(view.action_space, num_envs)
-        self._ended, self._lengths = np.zeros(num_envs, bool), np.zeros(num_envs, np.int64)
+        self._ended = np.zeros(num_envs, bool)
+        self._lengths = np.zeros(num_envs, np.int64)
         self._keyed_by: list[np.random.Generator | None] = [None] * num_envs
 
+    @exclusive
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
@@ -53,16 +59,17 @@ class _MatchingVectorEnv(VectorEnv):
         indices = np.arange(self.num_envs) if chosen is None else np.flatnonzero(chosen)
         self._seed(seed, indices)
         if chosen is not None:
-            self.batch.status["order"][~chosen] = SHOW
+            self.batch.status["command"][~chosen] = SHOW
         self.batch.begin(indices, options)
-        self._ended[indices], self._lengths[indices] = False, 0
+        self._ended[indices] = False
+        self._lengths[indices] = 0
         floats = self.batch.advance()[0]
         return self.batch.observations(floats), self._info(chosen)
 
     def _reset_mask(self, mask: Any) -> Flags:
         if not isinstance(mask, np.ndarray) or mask.dtype != bool or mask.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be a NumPy array of {self.num_envs} booleans, one for each environment.")
-        if self.batch.slots is None and not mask.all():
+        if not self.batch.is_reset and not mask.all():
             raise ResetNeeded("Reset all the environments once, before resetting some with reset_mask.")
         return mask
 
@@ -80,21 +87,25 @@ class _MatchingVectorEnv(VectorEnv):
                 self.batch.seed(index, int(self.np_random.integers(2**63)) if seed[index] is None else seed[index])
             self._keyed_by[index] = self.np_random
 
+    @exclusive
     def step(self, actions: Any) -> tuple[Any, Any, Flags, Flags, dict[str, Any]]:
-        batch, restarting = self.batch, self._ended
-        if batch.slots is None:
+        batch = self.batch
+        restarting = self._ended
+        if not batch.is_reset:
             raise ResetNeeded("Call reset() before step().")
         if self.autoreset_mode is AutoresetMode.DISABLED and restarting.any():
             raise ResetNeeded("Autoreset is off and an episode has ended. Call reset(options={'reset_mask': ...}).")
         batch.set_actions(actions, ~restarting)
         batch.begin(restarting.nonzero()[0])
         floats, endings = batch.advance()
-        rewards, terminated = batch.columns["reward"].copy(), batch.columns["ended"] != 0
-        truncated, info = np.zeros(self.num_envs, bool), self._info(None, terminated if endings else None)
+        rewards = batch.columns["reward"].copy()
+        terminated = batch.columns["ended"] != 0
+        truncated = np.zeros(self.num_envs, bool)
+        info = self._info(None, terminated if endings else None)
         if self._limit is not None:
             self._lengths = (self._lengths + 1) * ~restarting
             truncated = self._lengths >= self._limit
-            batch.status["order"][truncated] = IDLE
+            batch.status["command"][truncated] = IDLE
             batch.status["ended"][truncated] = 1
         self._ended = terminated | truncated
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._ended.any():
@@ -102,18 +113,21 @@ class _MatchingVectorEnv(VectorEnv):
         return batch.observations(floats), rewards, terminated, truncated, info
 
     def _restart_at_once(self, floats: Singles, terminated: Flags) -> dict[str, Any]:
-        batch, ended = self.batch, self._ended
+        batch = self.batch
+        ended = self._ended
         last = np.full(self.num_envs, None, object)
         for index in ended.nonzero()[0]:
             last[index] = batch.view.observation(floats[index].copy(), batch.masks[index], batch.status["type"][index])
         final = {"final_obs": last, "final_info": self._info(ended, terminated if terminated.any() else None)}
         batch.restart_alone(ended.nonzero()[0], floats)
-        self._ended, self._lengths[ended] = np.zeros_like(ended), 0
+        self._ended = np.zeros_like(ended)
+        self._lengths[ended] = 0
         return self._info() | final | {f"_{name}": ended.copy() for name in final}
 
     def _info(self, present: Flags | None = None, terminated: Flags | None = None) -> dict[str, Any]:
         """For the environments that are `present`, which by default are all."""
-        status, present = self.batch.columns, np.ones(self.num_envs, bool) if present is None else present
+        status = self.batch.columns
+        present = np.ones(self.num_envs, bool) if present is None else present
         info: dict[str, Any] = {"action_mask": self.batch.masks.copy(), "_action_mask": present.copy()}
         info |= {"illegal_actions": status["illegal"].copy(), "_illegal_actions": present.copy()}
         steady = self.batch.view.steady_info

@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.program import no_update
 from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
-from osm_gym.engine.state import Arrival, State, gain, is_free, open_places, places_before, room
-from osm_gym.envs.view import BIPARTITE, NO_EDGE, NOBODY, STOCHASTIC, Hooks, View
+from osm_gym.engine.state import Arrival, State, gain, is_free, is_known, open_places, places_before, room
+from osm_gym.envs.view import BIPARTITE, NO_EDGE, NOBODY, STOCHASTIC, View, ViewFunctions
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
 from osm_gym.support.arrays import Floats, Masks, Singles, sums_by
 from osm_gym.support.compiled import copy_into, inline
 from osm_gym.support.spans import span
+from osm_gym.support.streams import Stream
 
 
 @inline
@@ -27,7 +28,7 @@ def _write_state(graph: GraphArrays, state: State, type_index: int, floats: Sing
     """`held` and `gain` come first in the row. With capacities, `room` comes last."""
     n_offline = len(state.held)
     copy_into(floats, state.held)
-    if type_index != NOBODY:
+    if is_known(graph, type_index):
         for edge in span(graph.start, type_index):
             floats[n_offline + graph.offline[edge]] = gain(graph, state, edge)
             mask[graph.offline[edge]] = is_free(graph, state, edge)
@@ -45,7 +46,8 @@ class _VertexView(View):
         boxes |= {"gain": _weight_box(graph), **more}
         if not graph.unit_capacities:
             boxes["room"] = spaces.Box(0, most, (graph.n_offline,))
-        self._fields, self.width = {}, 0
+        self._fields = {}
+        self.width = 0
         for name, box in boxes.items():
             self._fields[name] = (..., slice(self.width, self.width + box.shape[0]))
             self.width += box.shape[0]
@@ -68,23 +70,19 @@ def _weight_box(graph: TypeGraph, times: float = 1) -> spaces.Box:
 
 
 @inline
-def _no_start(plan: Any, memory: Any) -> None:
-    pass
-
-
-@inline
 def _write_edges(
     graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival, floats: Singles, mask: Masks
 ) -> None:
     _write_state(graph, state, arrival.type, floats, mask)
-    if arrival.type != NOBODY:
+    if is_known(graph, arrival.type):
         for edge in span(graph.start, arrival.type):
             floats[2 * len(state.held) + graph.offline[edge]] = graph.weight[edge]
 
 
 class EdgesView(_VertexView):
-    hooks = Hooks(_no_start, no_update, _write_edges, _edge_for)
-    env_id, reveals = BIPARTITE, "edges"
+    functions = ViewFunctions(Hooks(), _write_edges, _edge_for)
+    env_id = BIPARTITE
+    reveals = "edges"
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.graph, {"weight": _weight_box(problem.graph)}, {})
@@ -100,7 +98,6 @@ class _Reference(NamedTuple):
     column_shares: Floats
     opening: _Masses
     remaining: RemainingRates
-    shown_types: int
 
 
 @inline
@@ -115,7 +112,7 @@ def _live_share(graph: GraphArrays, state: State, reference: _Reference, edge: i
 
 
 @inline
-def _start_masses(reference: _Reference, masses: _Masses) -> None:
+def _start_masses(reference: _Reference, masses: _Masses, rng: Stream) -> None:
     copy_into(masses.offline, reference.opening.offline)
     copy_into(masses.type, reference.opening.type)
 
@@ -127,14 +124,13 @@ def _update_masses(
     masses.offline[offline] = 0
     part = old_part = part_a_place = 1.0
     if not state.unit:
-        part, old_part = _live_part(state, offline), places_before(state, offline, old_bar) / state.capacity[offline]
+        part = _live_part(state, offline)
+        old_part = places_before(state, offline, old_bar) / state.capacity[offline]
         part_a_place = part / state.capacity[offline]
     for position in span(graph.column_start, offline):
-        type_index, share, weight = (
-            graph.column_type[position],
-            reference.column_shares[position],
-            graph.column_weight[position],
-        )
+        type_index = graph.column_type[position]
+        share = reference.column_shares[position]
+        weight = graph.column_weight[position]
         if weight > state.bar[offline]:
             masses.offline[offline] += share * graph.rate[type_index] * part_a_place
         lost = share * (old_part * (weight > old_bar) - part * (weight > state.bar[offline]))
@@ -165,26 +161,26 @@ def _write_with_lp(
 ) -> None:
     n_offline = len(state.held)
     _write_state(graph, state, arrival.type, floats, mask)
-    if arrival.type != NOBODY:
+    if is_known(graph, arrival.type):
         for edge in span(graph.start, arrival.type):
             floats[2 * n_offline + graph.offline[edge]] = min(_live_share(graph, state, reference, edge), 1.0)
     _write_fractions(floats[3 * n_offline :], masses.offline)
-    _write_fractions(floats[4 * n_offline :], masses.type[: reference.shown_types])
-    at = 4 * n_offline + reference.shown_types
+    _write_fractions(floats[4 * n_offline :], masses.type)
+    at = 4 * n_offline + len(masses.type)
     floats[at] = arrival.time
     if reference.remaining.varies and arrival.type != NOBODY:
-        for type_index in range(reference.shown_types):
+        for type_index in range(len(masses.type)):
             floats[at + 1 + type_index] = rate_ahead(reference.remaining, type_index, arrival)
 
 
 class LPView(_VertexView):
-    hooks = Hooks(_start_masses, _update_masses, _write_with_lp, _edge_for)
-    env_id, reveals = STOCHASTIC, "types"
+    functions = ViewFunctions(Hooks(_start_masses, _update_masses), _write_with_lp, _edge_for)
+    env_id = STOCHASTIC
+    reveals = "types"
 
     def __init__(self, problem: Problem) -> None:
-        # Types that the graph lacks show as type 0 with no gains, so the spaces do not tell that some will come.
-        graph, remaining = problem.given_graph, remaining_rates_of(problem)
-        self._stranger = graph.n_types if problem.graph is not graph else None
+        graph = problem.graph
+        remaining = remaining_rates_of(problem)
         sizes = {"lp_share": graph.n_offline, "lp_mass": graph.n_offline, "type_mass": graph.n_types, "time": 1}
         boxes = {name: spaces.Box(0, 1, (size,)) for name, size in sizes.items()}
         if remaining.varies:
@@ -192,17 +188,16 @@ class LPView(_VertexView):
         super().__init__(graph, boxes, {"arrival_type": spaces.Discrete(graph.n_types)})
 
     def plan(self, problem: Problem) -> _Reference:
-        graph, shares = problem.graph, problem.shares
+        graph = problem.graph
+        shares = problem.shares
         offline_mass = sums_by(graph.arrays.offline, problem.x, graph.n_offline) / np.maximum(graph.capacities, 1)
         opening = _Masses(offline_mass, sums_by(graph.edge_types, shares, graph.n_types))
-        return _Reference(
-            shares, shares[graph.column_edges], opening, remaining_rates_of(problem), problem.given_graph.n_types
-        )
+        return _Reference(shares, shares[graph.column_edges], opening, remaining_rates_of(problem))
 
     def memory(self, plan: _Reference) -> _Masses:
         return _Masses(plan.opening.offline.copy(), plan.opening.type.copy())
 
     def observation(self, floats: Singles, masks: Masks, types: np.ndarray) -> Any:
         observation = super().observation(floats, masks, types)
-        observation["arrival_type"] = types if self._stranger is None else types * (types != self._stranger)
+        observation["arrival_type"] = types
         return observation

@@ -1,13 +1,10 @@
 """The graphs of a comparison, each with its rules and its number of episodes."""
 
-import hashlib
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.engine.problem import Problem
@@ -57,13 +54,7 @@ class Case:
     @cached_property
     def arrivals_digest(self) -> str | None:
         """Of what decides the arrivals besides the graph and the seed: a log, a replay or the true rates."""
-        process = self.problem.arrivals
-        if process.log is not None:
-            return process.log.fingerprint
-        if process.given is None and self.problem.rules.true_rates is None:
-            return None
-        parts = process.law if process.given is None else process.given
-        return hashlib.sha256(b"|".join(np.asarray(part, "<f8").tobytes() for part in parts)).hexdigest()[:32]
+        return self.problem.arrivals.fingerprint
 
 
 def _references(reference: Any) -> list[Any]:
@@ -79,9 +70,7 @@ def make_case(
 ) -> Case:
     """A `Problem` keeps its own rules, but for those in `rules`. A log sets the number of episodes."""
     episodes = check_whole("episodes", episodes, 1, _MAX_EPISODES)
-    graph, own = (
-        (source.given_graph, source.rules) if isinstance(source, Problem) else (load_graph(source), DEFAULT_RULES)
-    )
+    graph, own = (source.graph, source.rules) if isinstance(source, Problem) else (load_graph(source), DEFAULT_RULES)
     origin, changes = graph.origin, dict(rules)
     references = _references(changes.pop("reference", own.reference))
     common = own.replace(**changes)

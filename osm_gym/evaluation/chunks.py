@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes, episode_key
-from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.arrivals.protocol import ArrivalProcess
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.logged import full_counts
 from osm_gym.offline.optimum import Hindsight
@@ -43,13 +43,6 @@ class Job:
             yield from ((at, min(step, end - at)) for at in range(first, end, step))
 
 
-def _up_to(episodes: Episodes, moment: float) -> Episodes:
-    early = episodes.times <= moment
-    return Episodes(
-        np.concatenate([[0], np.cumsum(early)])[episodes.start], episodes.types[early], episodes.times[early]
-    )
-
-
 def _play(job: Job, player: Rollout | SteppedRollout, episodes: Episodes, first: int) -> dict[str, Any]:
     traced, logged = first < job.traced, job.arrivals.log is not None
     began = time.perf_counter()
@@ -73,5 +66,7 @@ def play_chunk(job: Job, chunk: tuple[int, int]) -> dict[str, Any]:
         return {"totals": player(episodes)}
     result = {"totals": player.optima(episodes), "arrivals": len(episodes.types)}
     if first < job.traced:
-        result["timeline"] = np.array([player.optima(_up_to(episodes, moment)).sum() for moment in TIMELINE])
+        result["timeline"] = np.array(
+            [player.optima(episodes.only(episodes.times <= moment)).sum() for moment in TIMELINE]
+        )
     return result

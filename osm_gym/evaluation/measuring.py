@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.ceiling import NO_LOWER, ceiling_of
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
@@ -29,7 +30,7 @@ Runner = Callable[[str, Case, Problem, Job, str | None], dict[str, Any]]
 def _lp_bound(case: Case) -> float | None:
     """The LP bounds the expected optimum only if the arrivals follow the very law that it was solved for."""
     problem = next((form for form in case.problems if form.reference == "natural-lp"), case.problem)
-    is_bound = problem.arrivals.name in ("poisson", "ordered") and not problem.arrivals.misjudged
+    is_bound = problem.arrivals.traits <= {ORDERED}
     worth_solving = problem.has_lp or problem.graph.n_edges <= _EDGES_FOR_A_BOUND
     return problem.lp.upper_bound if is_bound and worth_solving else None
 
@@ -95,7 +96,7 @@ class Measuring:
         return CeilingRecord(max(value, 0.0), max(low, 0.0), max(high, 0.0)), ceiling.reason
 
     def graph(self, *, with_ceiling: bool) -> GraphRecord:
-        case, graph, played = self.case, self.case.problem.given_graph, self.case.problem.arrivals.log
+        case, graph, played = self.case, self.case.problem.graph, self.case.problem.arrivals.log
         ceiling, note = self._ceiling() if with_ceiling else (None, None)
         return GraphRecord(
             name=self.name,

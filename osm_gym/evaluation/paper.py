@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.arrivals.episodes import episode_key
-from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.arrivals.replay import Replay
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.chunks import Job
@@ -56,7 +56,7 @@ def _worst_order(graph: str, orders: int, runs: int, seed: int, jobs: int) -> Ca
         rollout = Rollout(make_policy(policy), problem, seed)
 
         def mean_reward(order: int) -> float:
-            replay = ArrivalProcess(problem.graph, problem.arrivals.draw(episode_key(seed), order, 1).episode(0))
+            replay = Replay(problem.graph, problem.arrivals.draw(episode_key(seed), order, 1))
             return float(rollout.play(replay.draw(0, 0, runs), order * runs).rewards.mean())
 
         return min(thread_map(mean_reward, range(orders), jobs)) / optimum

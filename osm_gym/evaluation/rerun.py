@@ -64,7 +64,7 @@ class _Cases:
         if not is_fitted and graph.fingerprint != stored.fingerprint:
             raise _changed(origin["source"], "graph")
         case = self.on(graph, stored)
-        if is_fitted and case.problem.given_graph.fingerprint != stored.fingerprint:
+        if is_fitted and case.problem.graph.fingerprint != stored.fingerprint:
             raise _changed(f"{origin['source']}, or the log that its rates were fitted to,", "graph")
         return case
 

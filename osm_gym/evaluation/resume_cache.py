@@ -24,7 +24,7 @@ def _package_stamp() -> str:
 
 
 def _problem_key(case: Case, problem: Problem) -> tuple[Any, ...]:
-    graph = problem.given_graph
+    graph = problem.graph
     labels = ascii((graph.type_labels, graph.offline_labels)).encode()
     matrix = problem.x.tobytes() if problem.reference == "matrix" else b""
     rules = case.stored_rules | {"reference": problem.reference}

@@ -33,7 +33,7 @@ def _seeds(cases: list[Case], settings: Settings) -> Iterator[int]:
     """Graphs of equal rates and seed get equal arrivals, which would make a pool's interval too narrow."""
     seen: Counter[tuple[str | None, str]] = Counter()
     for case in cases:
-        key = case.suite, case.name if case.suite else case.problem.given_graph.fingerprint
+        key = case.suite, case.name if case.suite else case.problem.graph.fingerprint
         seen[key] += 1
         yield stream_key("pooled", settings.seed, *key, seen[key]) if settings.pooled else settings.seed
 

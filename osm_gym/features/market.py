@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.remaining_rates import rate_ahead
 from osm_gym.engine.state import Arrival, State, gain, open_places, room
@@ -22,6 +23,7 @@ from osm_gym.prices.timing import refit_is_due
 from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
+from osm_gym.support.streams import Stream
 
 MARKET_FEATURES = (
     *FEATURES,
@@ -126,8 +128,8 @@ def _dual_figures(
 
 
 @inline
-def _start(plan: MarketPlan, memory: MarketMemory) -> None:
-    paper.start_features(plan.paper, memory.paper)
+def _start(plan: MarketPlan, memory: MarketMemory, rng: Stream) -> None:
+    paper.start_features(plan.paper, memory.paper, rng)
     mean_field.start_field(plan.field, memory.field)
     _start_duals(plan.fluid, memory.fluid)
     reset_posterior(memory.posterior)
@@ -255,4 +257,4 @@ def _describe(
     return shortlist.size[0]
 
 
-MARKET_FEATURE_SET = FeatureSet(MARKET_FEATURES, _plan, _lean_plan, _memory, _start, _update, _arrive, _describe)
+MARKET_FEATURE_SET = FeatureSet(MARKET_FEATURES, _plan, _lean_plan, _memory, Hooks(_start, _update, _arrive), _describe)

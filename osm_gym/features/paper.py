@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import Arrival, State, elapsed, gain, open_places
 from osm_gym.features.forecast import (
@@ -38,6 +39,7 @@ from osm_gym.potential import (
 from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.spans import span
+from osm_gym.support.streams import Stream
 
 FEATURES = (
     "present",
@@ -104,7 +106,7 @@ def feature_memory(plan: FeaturePlan, candidates: int) -> FeatureMemory:
 
 
 @inline
-def start_features(plan: FeaturePlan, memory: FeatureMemory) -> None:
+def start_features(plan: FeaturePlan, memory: FeatureMemory, rng: Stream) -> None:
     reset_potential(plan.support, memory.potential)
     reset_forecast(plan.opening, memory.forecast)
 
@@ -231,5 +233,5 @@ def describe(
 
 
 PAPER_FEATURE_SET = FeatureSet(
-    FEATURES, feature_plan, feature_plan, feature_memory, start_features, update_features, note_arrival, describe
+    FEATURES, feature_plan, feature_plan, feature_memory, Hooks(start_features, update_features, note_arrival), describe
 )

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.traits import MARKET_TRAITS
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.compiled import inline
 
@@ -21,16 +23,15 @@ class Shortlist(NamedTuple):
 
 
 class FeatureSet(NamedTuple):
-    """One version of the features. Its memory has a `shortlist`, and the last four are `inline` functions."""
+    """One version of the features. Its memory has a `shortlist`, and `describe` is an `inline` function."""
 
     names: tuple[str, ...]
     plan: Callable[[Problem], Any]  # Of one type for all problems, so that a batch can mix them.
     lean_plan: Callable[[Problem], Any]  # The same features, with less to compile for this problem.
     memory: Callable[[Any, int], Any]  # (plan, the length of the shortlist)
-    start: Callable[..., None]  # (plan, memory), before an episode.
-    update: Callable[..., None]  # (graph, state, plan, memory, offline, old_bar), after a match.
-    arrive: Callable[..., None]  # (graph, state, plan, memory, arrival), once for every arrival.
+    hooks: Hooks
     describe: Callable[..., int]  # (graph, state, plan, memory, arrival, out) fills the shortlist and its rows.
+    supports: frozenset[str] = MARKET_TRAITS
 
     def __reduce__(self) -> tuple[Any, ...]:
         """By name: a copy of a compiled function would be compiled again."""

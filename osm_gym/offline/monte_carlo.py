@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.arrivals.models import RandomArrivals
 from osm_gym.graphs.type_graph import TypeGraph, find_edge
 from osm_gym.offline.matching.hopcroft_karp import NOBODY, match_in_order, path_work
 from osm_gym.offline.matching.sides import Side
@@ -44,9 +44,10 @@ def _count_amounts(start: Indices, neighbours: Indices, offline: Side, counts: I
             counts[find_edge(start, neighbours, offline.mates[slot], vertex)] += offline.amounts[slot]
 
 
-def edge_frequencies(graph: TypeGraph, arrivals: str, ties: str, samples: int, jobs: int | None = None) -> Floats:
+def edge_frequencies(process: RandomArrivals, ties: str, samples: int, jobs: int | None = None) -> Floats:
     """For each edge. With `ties="listed"`, neighbours are tried in the order in which the graph lists them."""
-    arrays, process = graph.arrays, ArrivalProcess(graph, arrivals)
+    graph = process.graph
+    arrays = graph.arrays
     hindsight, key = Hindsight(graph), stream_key("monte-carlo")
     prices = hindsight.prices
     order = graph.listed_edges if ties == "listed" else np.arange(graph.n_edges)

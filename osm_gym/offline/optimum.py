@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.episodes import Episodes, joined
-from osm_gym.arrivals.process import ArrivalProcess
-from osm_gym.arrivals.replay import GivenArrivals
+from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.models import Poisson
+from osm_gym.arrivals.replay import GivenArrivals, checked_arrivals
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.offline.matching.assignment import Assignment, new_assignment, solve_assignment
@@ -62,6 +62,8 @@ def _weigh_each(assignment: Assignment, prices: Floats, episodes: Episodes, opti
 class Hindsight:
     """What all the episodes of a graph share: a good start for each solver."""
 
+    exact = True  # False where `optima` gives only an upper bound.
+
     def __init__(self, graph: TypeGraph) -> None:
         self.graph, self.plain = graph, graph.unit_capacities and not graph.weighted
 
@@ -70,7 +72,7 @@ class Hindsight:
         """Mean optimal prices of a few sample episodes. They change the solver's speed, never its result."""
         mean = np.zeros(self.graph.n_offline)
         if self.graph.weighted:
-            process, assignment = ArrivalProcess(self.graph, "poisson"), self.assignment()
+            process, assignment = Poisson(self.graph), self.assignment()
             count = min(max(_WARM_UP_EDGES // self.graph.n_edges, 1), _WARM_UP_EPISODES)
             samples = solved_samples(process, assignment, mean, stream_key("warm-up"), range(count))
             for index, _ in enumerate(samples):
@@ -94,6 +96,8 @@ class Hindsight:
     def optima(self, episodes: Episodes) -> Floats:
         """Compiles only the solver that the graph needs."""
         optima = np.empty(len(episodes.start) - 1)
+        if episodes.types.max(initial=0) == self.graph.n_types:
+            episodes = episodes.only(episodes.types < self.graph.n_types)
         if self.plain:
             _size_each(self.graph.arrays, self._order, matching_work(self.graph), episodes, optima)
         else:
@@ -108,4 +112,4 @@ def hindsight_optimum(graph: GraphSource, arrivals: GivenArrivals) -> float:
     times do not matter.
     """
     graph = load_graph(graph)
-    return float(Hindsight(graph).optima(joined([ArrivalProcess(graph, "poisson").checked(arrivals)]))[0])
+    return float(Hindsight(graph).optima(checked_arrivals(Poisson(graph), arrivals))[0])

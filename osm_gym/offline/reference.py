@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from osm_gym.arrivals.models import RandomArrivals
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.graphs.validation import matrix_entries
 from osm_gym.offline.lp.natural_lp import LPSolution, default_tolerance, solve_lp, warn_if_short
@@ -33,15 +34,15 @@ def edge_values(graph: TypeGraph, matrix: sparse.sparray) -> Floats:
     return sums_by(found, entries.data, graph.n_edges)
 
 
-def lp_solution(graph: TypeGraph, *, cache: bool, arrivals: str = "poisson") -> LPSolution:
+def lp_solution(graph: TypeGraph, *, cache: bool, ordered: bool = False) -> LPSolution:
     """With a stored x for every edge. All arrival models but the ordered one share the Poisson LP."""
     tolerance = default_tolerance(graph)
 
     def compute() -> dict[str, Any]:
-        solution = solve_lp(graph, tolerance, None, arrivals)
+        solution = solve_lp(graph, tolerance, None, ordered)
         return {"x": edge_values(graph, solution.x), "value": solution.value, "upper_bound": solution.upper_bound}
 
-    key = graph.fingerprint, tolerance, arrivals == "ordered"
+    key = graph.fingerprint, tolerance, ordered
     stored = cached_arrays(compute, "natural-lp", *key) if cache else compute()
     solution = LPSolution(
         graph.edge_matrix(stored["x"]), float(stored["value"]), float(stored["upper_bound"]), tolerance
@@ -55,15 +56,17 @@ def listing_digest(graph: TypeGraph) -> str:
     return hashlib.sha256(graph.listed_edges.tobytes()).hexdigest()
 
 
-def sampled_frequencies(graph: TypeGraph, arrivals: str, ties: str, *, jobs: int | None, cache: bool) -> Floats:
-    def compute() -> dict[str, Any]:
-        return {"x": edge_frequencies(graph, arrivals, ties, SAMPLES, jobs)}
+def sampled_frequencies(process: RandomArrivals, ties: str, *, jobs: int | None, cache: bool) -> Floats:
+    graph = process.graph
 
-    key = graph.fingerprint, arrivals, ties, SAMPLES, ties == "listed" and listing_digest(graph)
+    def compute() -> dict[str, Any]:
+        return {"x": edge_frequencies(process, ties, SAMPLES, jobs)}
+
+    key = graph.fingerprint, process.name, ties, SAMPLES, ties == "listed" and listing_digest(graph)
     return (cached_arrays(compute, "monte-carlo", *key) if cache else compute())["x"]
 
 
-def given_shares(graph: TypeGraph, matrix: Any, *, arrivals: str = "poisson") -> Floats:
+def given_shares(graph: TypeGraph, matrix: Any, *, ordered: bool = False) -> Floats:
     """A user's x for each edge, once it is known to be feasible in the Natural LP."""
     entries = matrix_entries("The reference matrix", matrix.x if isinstance(matrix, LPSolution) else matrix)
     if entries.shape != graph.shape:
@@ -77,7 +80,7 @@ def given_shares(graph: TypeGraph, matrix: Any, *, arrivals: str = "poisson") ->
             f"{graph.rates[worst]:.7g}. Scale the row down."
         )
     # A vertex's most violated set is a prefix of its types in order of falling x ÷ intensity.
-    ranks, types, offline = ranks_of(graph, arrivals), graph.edge_types, graph.arrays.offline
+    ranks, types, offline = ranks_of(graph, ordered), graph.edge_types, graph.arrays.offline
     order = np.lexsort((-x / np.where(ranks.intensity > 0, ranks.intensity, 1)[types], offline))
     taken, allowed = running_totals(x[order], graph.arrays.column_start), np.empty(graph.n_edges)
     prefix_ranks(ranks, graph.arrays.column_start, types[order], allowed)

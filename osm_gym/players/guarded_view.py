@@ -5,50 +5,36 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.engine.hooks import Pair, paired
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import Arrival, State
-from osm_gym.envs.view import Hooks, View
+from osm_gym.envs.view import View, ViewFunctions
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.safe.guard import guard_memory, guard_plan, settle, start_guard, update_guard
+from osm_gym.guard.account import GUARD_HOOKS, guard_memory, guard_plan, settle
 from osm_gym.support.arrays import Masks, Singles
 from osm_gym.support.compiled import inline
 
-_Pair = tuple[Any, Any]  # The view's plan or memory, and the guard's.
-
 
 @functools.cache
-def _guarded(hooks: Hooks) -> Hooks:
-    start, update, write, edge_for, arrive = hooks.start, hooks.update, hooks.write, hooks.edge_for, hooks.arrive
-
-    @inline
-    def start_both(plan: _Pair, memory: _Pair) -> None:
-        start(plan[0], memory[0])
-        start_guard(plan[1], memory[1])
-
-    @inline
-    def update_both(graph: GraphArrays, state: State, plan: _Pair, memory: _Pair, offline: int, old_bar: float) -> None:
-        update(graph, state, plan[0], memory[0], offline, old_bar)
-        update_guard(graph, state, plan[1], memory[1], offline, old_bar)
+def _guarded(functions: ViewFunctions) -> ViewFunctions:
+    write = functions.write
+    edge_for = functions.edge_for
 
     @inline
     def write_view(
-        graph: GraphArrays, state: State, plan: _Pair, memory: _Pair, arrival: Arrival, floats: Singles, mask: Masks
+        graph: GraphArrays, state: State, plan: Pair, memory: Pair, arrival: Arrival, floats: Singles, mask: Masks
     ) -> None:
         write(graph, state, plan[0], memory[0], arrival, floats, mask)
 
     @inline
-    def edge_in_view(graph: GraphArrays, memory: _Pair, type_index: int, action: int) -> int:
+    def edge_in_view(graph: GraphArrays, memory: Pair, type_index: int, action: int) -> int:
         return edge_for(graph, memory[0], type_index, action)
 
     @inline
-    def arrive_in_view(graph: GraphArrays, state: State, plan: _Pair, memory: _Pair, arrival: Arrival) -> None:
-        arrive(graph, state, plan[0], memory[0], arrival)
-
-    @inline
-    def settle_safely(graph: GraphArrays, state: State, plan: _Pair, memory: _Pair, arrival: Arrival, edge: int) -> int:
+    def settle_safely(graph: GraphArrays, state: State, plan: Pair, memory: Pair, arrival: Arrival, edge: int) -> int:
         return settle(graph, state, plan[1], memory[1], arrival, edge)
 
-    return Hooks(start_both, update_both, write_view, edge_in_view, arrive_in_view, settle_safely)
+    return ViewFunctions(paired(functions.hooks, GUARD_HOOKS), write_view, edge_in_view, settle_safely)
 
 
 class GuardedView(View):
@@ -60,14 +46,14 @@ class GuardedView(View):
         self.pass_over, self.steady_info = view.pass_over, view.steady_info
 
     @property
-    def hooks(self) -> Hooks:  # type: ignore[override]
+    def functions(self) -> ViewFunctions:  # type: ignore[override]
         """Not stored, since a copy of a compiled function would be compiled again."""
-        return _guarded(self._view.hooks)
+        return _guarded(self._view.functions)
 
-    def plan(self, problem: Problem) -> _Pair:
+    def plan(self, problem: Problem) -> Pair:
         return self._view.plan(problem), guard_plan(problem)
 
-    def memory(self, plan: _Pair) -> _Pair:
+    def memory(self, plan: Pair) -> Pair:
         return self._view.memory(plan[0]), guard_memory(plan[1])
 
     def observation(self, floats: Singles, masks: Masks, types: np.ndarray) -> Any:
@@ -76,8 +62,8 @@ class GuardedView(View):
     def gains(self, floats: Singles) -> Singles:
         return self._view.gains(floats)
 
-    def action_for(self, problem: Problem, memory: _Pair, offline: int) -> int | None:
+    def action_for(self, problem: Problem, memory: Pair, offline: int) -> int | None:
         return self._view.action_for(problem, memory[0], offline)
 
-    def overruled(self, memory: _Pair) -> int:
+    def overruled(self, memory: Pair) -> int:
         return int(memory[1].overruled[0])

@@ -12,6 +12,7 @@ from osm_gym.engine.rollout import Rollout
 from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
 from osm_gym.features.paper import CANDIDATES, MAX_CANDIDATES
 from osm_gym.features.scorer import Scorer
+from osm_gym.guard.policy import Guarded
 from osm_gym.players.models import Model, is_model, names_a_model
 from osm_gym.players.player import Player
 from osm_gym.players.python_players import FunctionPlayer, ModelPlayer, OnEnv
@@ -19,7 +20,6 @@ from osm_gym.players.safety import Safe
 from osm_gym.players.wrapped import Wrap
 from osm_gym.registry import make_policy, policy_class, registered, split_suffixes
 from osm_gym.results.record import PolicyRecord
-from osm_gym.safe.policy import Guarded
 from osm_gym.support.compiled import code_digest
 from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
 from osm_gym.support.files import PathLike
@@ -100,7 +100,7 @@ class _Compiled(Player):
         self.uses_reference = policy.uses_reference
 
     def objection(self, problem: Problem) -> str | None:
-        return self._policy.objection(problem)
+        return self._policy.checked_objection(problem)
 
     def extension(self, problem: Problem) -> str | None:
         return self._policy.extension(problem)

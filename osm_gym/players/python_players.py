@@ -10,8 +10,10 @@ import gymnasium
 
 from osm_gym.engine.policy import GREEDY_SUFFIX, SAFE_SUFFIX
 from osm_gym.engine.problem import Problem
-from osm_gym.envs.kinds import view_for
+from osm_gym.engine.traits import refusal
+from osm_gym.envs.kinds import view_class, view_for
 from osm_gym.envs.view import STOCHASTIC, View
+from osm_gym.guard.account import safe_objection, safe_ratio
 from osm_gym.players import models
 from osm_gym.players.guarded_view import GuardedView
 from osm_gym.players.mismatch import check_training
@@ -21,7 +23,6 @@ from osm_gym.players.stepping import Actor, BareRollout, Choose, SteppedRollout
 from osm_gym.players.wrapped import Wrap, WrappedEnv, WrappedRollout
 from osm_gym.potential import POTENTIAL_PROOFS
 from osm_gym.results.record import PolicyRecord
-from osm_gym.safe.guard import safe_objection, safe_ratio
 
 _FLOATS_A_BATCH = 500_000
 _MAX_SLOTS = 256
@@ -59,7 +60,9 @@ class _PythonPlayer(Player):
         self.record = PolicyRecord(name, name, source, *(_SAFE_GUARANTEE if safe else _NO_GUARANTEE))
 
     def objection(self, problem: Problem) -> str | None:
-        return safe_objection(problem) if self.safe else None
+        env_id, _ = self._environment(problem)
+        objection = refusal(problem.traits, view_class(env_id).supports, "environment")
+        return objection or (safe_objection(problem) if self.safe else None)
 
     def proven_ratio(self, problem: Problem) -> float | None:
         return safe_ratio(problem) if self.safe else None

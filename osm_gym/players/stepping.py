@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.episodes import Arrivals, Episodes, empty_episodes
+from osm_gym.arrivals.episodes import Episodes, empty_episodes
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Outcome, new_outcome
 from osm_gym.engine.state import SKIP
@@ -58,7 +58,7 @@ class SteppedRollout:
     def __init__(self, actor: Actor, slots: int) -> None:
         self._actor, self._slots = actor, slots
 
-    def _run(self, parts: Sequence[Arrivals], numbers: Sequence[int]) -> list[Seat]:
+    def _run(self, parts: Sequence[Episodes], numbers: Sequence[int]) -> list[Seat]:
         raise NotImplementedError
 
     def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
@@ -87,14 +87,14 @@ class BareRollout(SteppedRollout):
         self._problem, self._greedy = problem, greedy
         self._batch = Batch(Problems(problem), view, slots)
         # One empty episode compiles the kernel now, so that it does not count as time spent deciding.
-        self._batch.place(0, problem, empty_episodes(1, 0).episode(0))
+        self._batch.load(0, problem, empty_episodes(1, 0))
         self._batch.advance()
         self._batch.advance()
 
-    def _run(self, parts: Sequence[Arrivals], numbers: Sequence[int]) -> list[Seat]:
+    def _run(self, parts: Sequence[Episodes], numbers: Sequence[int]) -> list[Seat]:
         batch, view, choose = self._batch, self._batch.view, self._actor.begin()
         for slot, arrivals in enumerate(parts):
-            batch.place(slot, self._problem, arrivals)
+            batch.load(slot, self._problem, arrivals)
         running = count = len(parts)
         floats, masks, types = np.zeros((batch.size, view.width), np.float32), batch.masks, batch.status["type"]
         while running := running - batch.advance(floats)[1]:

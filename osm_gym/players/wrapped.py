@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
-from osm_gym.arrivals.episodes import Arrivals
+from osm_gym.arrivals.episodes import Episodes
 from osm_gym.envs.view import View
 from osm_gym.players.stepping import Actor, Seat, SteppedRollout, match_greedily, one_each
 from osm_gym.support.errors import InputError
@@ -23,7 +23,7 @@ class _Dealer(gymnasium.Wrapper):
         super().__init__(env)
         self._batch = env.get_wrapper_attr("batch")
         self._batch.view, self._greedy = view, greedy
-        self._arrivals: Arrivals | None = None
+        self._arrivals: Episodes | None = None
         self._over = self._counts = False
 
     def _note_gains(self) -> None:
@@ -67,7 +67,7 @@ class WrappedEnv:
     def over(self) -> bool:
         return self._dealer._over
 
-    def begin(self, arrivals: Arrivals, seed: int) -> None:
+    def begin(self, arrivals: Episodes, seed: int) -> None:
         self._dealer._arrivals = arrivals
         self.observation = self.env.reset(seed=seed)[0]
 
@@ -86,7 +86,7 @@ class WrappedRollout(SteppedRollout):
         self._new_env, self._seed = new_env, seed
         self._envs: list[WrappedEnv] = []
 
-    def _run(self, parts: Sequence[Arrivals], numbers: Sequence[int]) -> list[Seat]:
+    def _run(self, parts: Sequence[Episodes], numbers: Sequence[int]) -> list[Seat]:
         self._envs += [self._new_env() for _ in range(len(parts) - len(self._envs))]
         envs, choose = self._envs[: len(parts)], self._actor.begin()
         for one, arrivals, number in zip(envs, parts, numbers, strict=True):

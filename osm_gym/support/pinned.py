@@ -41,6 +41,15 @@ def _store(_: Any, row: Any, kind: Any, value: Any) -> Any:
     return (numba.void(row, kind, value), generate) if value == kind.instance_type else None
 
 
+if numba.config.DISABLE_JIT:  # A row is then a list that holds the tuple itself.
+
+    def unpin(row: Any, kind: Any) -> Any:
+        return row[0]
+
+    def _store(row: Any, kind: Any, value: Any) -> None:
+        row[0] = value
+
+
 def _pin(row: np.ndarray, value: Any) -> None:
     _store(row, KIND, value)
 
@@ -59,9 +68,13 @@ class Pinned:
 
     def __init__(self, items: list[Any], kind: Any = None) -> None:
         self._items = items
-        self.kind = numba.typeof(items[0]) if kind is None else kind
+        if numba.config.DISABLE_JIT:
+            self.kind = None
+            self.table: Any = [[None] for _ in items]
+        else:
+            self.kind = numba.typeof(items[0]) if kind is None else kind
+            self.table = np.zeros((len(items), _words(self.kind)), np.uint64)
         self._pin = specialise(_pin, KIND=self.kind)
-        self.table = np.zeros((len(items), _words(self.kind)), np.uint64)
         for index, item in enumerate(items):
             self[index] = item
 

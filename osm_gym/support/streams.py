@@ -1,7 +1,10 @@
 """Keyed random streams (SplitMix64), so that an episode depends on its key and on nothing run before it."""
 
 import hashlib
+from collections.abc import Iterable
+from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +13,8 @@ from osm_gym.support.compiled import inline
 
 Stream = NDArray[np.uint64]
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+# Without the compiler, NumPy would warn of the overflows that the generator relies on.
+_wrapping: Any = np.errstate(over="ignore") if numba.config.DISABLE_JIT else inline
 
 
 def stream_key(*parts: object) -> int:
@@ -18,25 +23,30 @@ def stream_key(*parts: object) -> int:
     return int.from_bytes(digest, "little") >> 1
 
 
+def digest_of(parts: Iterable[Any]) -> str:
+    """Of numbers and arrays of them, the same on every machine."""
+    return hashlib.sha256(b"|".join(np.asarray(part, "<f8").tobytes() for part in parts)).hexdigest()[:32]
+
+
 def new_stream() -> Stream:
     # The padding keeps two threads' streams off one cache line.
     return np.zeros(16, np.uint64)
 
 
-@inline
+@_wrapping
 def _mix(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
-@inline
+@_wrapping
 def start_stream(rng: Stream, key: int, index: int) -> None:
     """Move to the start of the `index`-th stream of `key`."""
     rng[0] = _mix(np.uint64(key) ^ _mix(np.uint64(index) + _GOLDEN_GAMMA))
 
 
-@inline
+@_wrapping
 def uniform(rng: Stream) -> float:
     """A number in [0, 1)."""
     rng[0] += _GOLDEN_GAMMA

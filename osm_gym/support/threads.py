@@ -1,15 +1,46 @@
-"""A thread pool for kernels that release the GIL."""
+"""Kernels release the GIL: a thread pool that uses that, and a guard for state that only one thread may touch."""
 
+import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from osm_gym.support.errors import check_whole
+from osm_gym.support.errors import InputError, check_whole
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+class Lock:
+    """For `exclusive`. A copy or a pickle of it is a new lock."""
+
+    def __init__(self) -> None:
+        lock = threading.RLock()
+        self.acquire = lock.acquire
+        self.release = lock.release
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lock, ()
+
+
+def exclusive(method: Method) -> Method:
+    """Refuse the call while another thread holds `self.lock`. Two kernels on one state would crash the process."""
+
+    @functools.wraps(method)
+    def guarded(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        lock = self.lock
+        if not lock.acquire(False):
+            raise InputError(f"Two threads are using one {type(self).__name__} at once. Give each thread its own.")
+        try:
+            return method(self, *arguments, **keywords)
+        finally:
+            lock.release()
+
+    return cast(Method, guarded)
 
 
 def count_jobs(jobs: int | None) -> int:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.engine.problem import Problem
 from osm_gym.envs.single import MarketCandidatesEnv
 from osm_gym.registry import make_policy
@@ -26,7 +27,7 @@ class Lessons(NamedTuple):
 
 def _teachable(problem: Problem) -> bool:
     teacher, states = make_policy("optimal-online"), math.prod((problem.graph.capacities + 1).tolist())
-    quick = problem.arrivals.name == "ordered" or states * problem.graph.n_edges <= _MAX_POISSON_WORK
+    quick = ORDERED in problem.traits or states * problem.graph.n_edges <= _MAX_POISSON_WORK
     return states <= _MAX_STATES and quick and not teacher.objection(problem) and not teacher.extension(problem)
 
 

@@ -11,6 +11,7 @@ from osm_gym.envs.problems import ProblemsSource
 from osm_gym.envs.rendering import METADATA
 from osm_gym.support.arrays import Flags
 from osm_gym.support.errors import InputError
+from osm_gym.support.threads import exclusive
 
 
 class MatchingVecEnv(VecEnv):
@@ -30,12 +31,15 @@ class MatchingVecEnv(VecEnv):
         **options: Unpack[CandidatesKeywords],
     ) -> None:
         self.batch = make_batch(env_id, n_envs, {"graph": graph, **options})
-        self.env_id, self.render_mode = env_id, self.batch.render_mode
+        self.env_id = env_id
+        self.render_mode = self.batch.render_mode
+        self.lock = self.batch.lock
         super().__init__(n_envs, self.batch.view.observation_space, self.batch.view.action_space)
         self.metadata = METADATA
         self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, np.int64)
         self.seed(int(np.random.default_rng().integers(2**31)) if seed is None else seed)
 
+    @exclusive
     def reset(self) -> Any:
         for index in range(self.num_envs):
             if self._seeds[index] is not None:
@@ -46,13 +50,15 @@ class MatchingVecEnv(VecEnv):
         self._returns[:], self._lengths[:] = 0, 0
         return self.batch.observations(self.batch.advance()[0])
 
+    @exclusive
     def step_async(self, actions: np.ndarray) -> None:
-        if self.batch.slots is None:
-            raise ResetNeeded("Call reset() before step().")
         self.batch.set_actions(actions)
 
+    @exclusive
     def step_wait(self) -> tuple[Any, np.ndarray, Flags, list[dict[str, Any]]]:
         batch = self.batch
+        if not batch.is_reset:
+            raise ResetNeeded("Call reset() before step().")
         floats, endings = batch.advance()
         status = batch.status.copy()
         self._returns += status["reward"]

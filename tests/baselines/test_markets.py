@@ -74,7 +74,7 @@ def test_it_runs_or_says_why_not(name, markets):
         for k in 5, 2:
             assert play(env, agent, options={"episode": k, "seed": 4})[1]["total_reward"] == outcome.rewards[k], kind
         if problem.arrivals.misjudged:
-            told = Problem(problem.given_graph)
+            told = Problem(problem.graph)
             assert np.array_equal(Rollout(policy, told, 4).play(episodes, 0, trace=True).edges, outcome.edges), kind
     assert ran >= 3
 

@@ -8,7 +8,7 @@ from scipy import stats
 import osm_gym
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.engine.state import Arrival, hold, new_state
+from osm_gym.engine.state import Arrival, apply_action, new_state
 from osm_gym.prices import fluid, mean_field
 
 import oracles
@@ -124,7 +124,7 @@ def test_fluid_prices_are_optimal_duals_of_the_remaining_lp(seed, free_disposal)
     memory = fluid.fluid_memory(plan)
     for time in np.linspace(0.05, 0.95, 8):
         i, j = rng.choice(np.argwhere(weights > state.bar))
-        hold(state, j, weights[i, j])
+        apply_action(graph.arrays, state, np.flatnonzero((graph.edge_types == i) & (graph.arrays.offline == j))[0])
         held[j] = sorted([*held[j], weights[i, j]])[-graph.capacities[j] :]
         fluid.refit_fluid(graph.arrays, state, plan, memory, Arrival(0, time))
         rows, demand = weights, graph.period_rates @ np.clip(np.arange(1, 4) - 3 * time, 0, 1)

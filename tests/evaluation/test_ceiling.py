@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import osm_gym
-from osm_gym.arrivals.episodes import Arrivals, episode_key, joined
+from osm_gym.arrivals.episodes import episode_key, joined, one_episode
 from osm_gym.ceiling import ceiling_of
 from osm_gym.ceiling.fitting import PenalisedBound, fitted_bound, forecast_of
 from osm_gym.ceiling.forecast import Independent
@@ -41,7 +41,7 @@ def every_episode(problem):
     for outcome in itertools.product(*([item for item in step.items() if item[1]] for step in steps)):
         came = [(kind, step / len(steps)) for step, (kind, _) in enumerate(outcome) if kind is not None]
         types, times = np.array(came).reshape(-1, 2).T
-        episodes.append(Arrivals(types.astype(np.uint32), times.astype(np.float32)))
+        episodes.append(one_episode(types.astype(np.uint32), times.astype(np.float32)))
         chances.append(np.prod([chance for _, chance in outcome]))
     return joined(episodes), np.array(chances)
 
@@ -96,7 +96,8 @@ def test_the_penalised_optimum_is_that_of_its_formula(seed):
     grid = (np.arange(40_000) + 0.5) / 40_000
     expected = np.einsum("it,tij->tj", graph.period_rates[:, (grid * 4).astype(int)] * 4, stake_at(grid)) / len(grid)
     episodes, literal = problem.arrivals.draw(0, 0, 5), []
-    for types, times in map(episodes.episode, range(5)):
+    for episode in map(episodes.episode, range(5)):
+        types, times = episode.types, episode.times
         paid = stake_at(times)[np.arange(len(types)), types]
         refunds = np.array([paid[k + 1 :].sum(0) - expected[grid > time].sum(0) for k, time in enumerate(times)])
         gains = np.repeat(np.maximum(weights[types] + refunds, 0) * (weights[types] > 0), graph.capacities, axis=1)

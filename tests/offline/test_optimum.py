@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import osm_gym
-from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.arrivals.process import arrival_process
 from osm_gym.offline import optimum, samples
 from osm_gym.offline.matching.assignment import solve_assignment
 from osm_gym.offline.matching.hopcroft_karp import match_in_order, path_work
@@ -14,7 +14,7 @@ from helpers import needs_data, random_graph
 
 def assert_equals_scipy(graph, count):
     weights = oracles.copies(graph.weights.toarray(), graph.capacities)
-    episodes = ArrivalProcess(graph, "poisson").draw(0, 0, count)
+    episodes = arrival_process(graph, "poisson").draw(0, 0, count)
     expected = [oracles.optimum(weights, episodes.episode(k).types) for k in range(count)]
     assert Hindsight(graph).optima(episodes) == pytest.approx(expected, rel=1e-12)
     for k in range(count if graph.unit_capacities and not graph.weighted else 0):

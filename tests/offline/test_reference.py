@@ -92,9 +92,9 @@ def test_a_reference_is_accepted_up_to_its_tightest_subset(seed, arrivals):
     x, rank = rng.random((6, 1)) ** 3, oracles.ordered_rank if ordered else oracles.poisson_rank
     constraints = oracles.natural_lp_constraints(np.ones((6, 1)), rates, [capacity], rank)
     x *= min(limit / (row * x).sum() for row, limit in constraints)
-    assert np.array_equal(reference.given_shares(graph, x, arrivals=arrivals), x.ravel())
+    assert np.array_equal(reference.given_shares(graph, x, ordered=ordered), x.ravel())
     with pytest.raises(InputError, match="infeasible"):
-        reference.given_shares(graph, x * 1.0001, arrivals=arrivals)
+        reference.given_shares(graph, x * 1.0001, ordered=ordered)
 
 
 @pytest.mark.parametrize(("matrix", "message"), [([[0, 0], [0.1, 0]], "row 1"), ([[0, 0.1], [0, 0]], "column 1")])
@@ -105,7 +105,9 @@ def test_nothing_may_go_to_a_closed_vertex_or_from_a_type_of_rate_zero(matrix, m
 
 def test_the_ordered_lp_is_cached_apart(empty_cache):
     graph = TypeGraph.from_matrix([[1]], 0.5)
-    values = [reference.lp_solution(graph, cache=True, arrivals=model).value for model in ("poisson", "ordered")]
+    values = [
+        reference.lp_solution(graph, cache=True, ordered=model == "ordered").value for model in ("poisson", "ordered")
+    ]
     assert values == pytest.approx([1 - math.exp(-0.5), 0.5], rel=1e-6)
 
 

@@ -14,7 +14,7 @@ LAYERS = [
     "potential",
     "prices",
     "features",
-    "safe",
+    "guard",
     "authoring",
     "policies",
     "registry",

@@ -47,7 +47,7 @@ def test_a_fingerprint_covers_all_that_decides_a_score():
 @pytest.mark.parametrize("suite", [each for each in EVERY_SUITE if each.id != "bikeshare-v1"])
 def test_training_is_on_other_graphs(suite):
     tested, rng = {instance.graph for instance in suite.instances()}, np.random.default_rng(0)
-    trained = {suite.training_problem(rng).given_graph for _ in range(60)}
+    trained = {suite.training_problem(rng).graph for _ in range(60)}
     assert len(trained) > 30 and not trained & tested
 
 

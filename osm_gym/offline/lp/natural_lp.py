@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from osm_gym.arrivals.process import ArrivalProcess
+from osm_gym.arrivals.process import arrival_process
+from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.offline.lp import sweeps as lp_sweeps
@@ -45,11 +46,11 @@ class LPSolution:
 class _Solver:
     """Works on the given edges, which are grouped by offline vertex, with weights scaled to at most 1."""
 
-    def __init__(self, graph: TypeGraph, edges: Ints, arrivals: str) -> None:
+    def __init__(self, graph: TypeGraph, edges: Ints, ordered: bool) -> None:
         weights = graph.arrays.weight[edges]
         self.scale = float(weights.max())
         self.unweighted = bool(weights.min() == self.scale)
-        self.rates, self.ranks = graph.arrays.rate, ranks_of(graph, arrivals)
+        self.rates, self.ranks = graph.arrays.rate, ranks_of(graph, ordered)
         self.divisors = np.where(self.rates > 0, self.rates, 1)
         self.columns = lp_sweeps.Columns(
             start=row_starts(graph.arrays.offline[edges], graph.n_offline),
@@ -128,14 +129,12 @@ def default_tolerance(graph: TypeGraph) -> float:
     return 1e-6 if graph.n_edges <= 100_000 else 1e-4
 
 
-def solve_lp(
-    graph: TypeGraph, tolerance: float, max_sweeps: int | None = None, arrivals: str = "poisson"
-) -> LPSolution:
+def solve_lp(graph: TypeGraph, tolerance: float, max_sweeps: int | None = None, ordered: bool = False) -> LPSolution:
     usable = (graph.rates[graph.edge_types] > 0) & (graph.capacities[graph.arrays.offline] > 0)
     if not usable.any():
         return LPSolution(sparse.csr_array(graph.shape), 0.0, 0.0, tolerance)
     by_column = graph.column_edges
-    solver = _Solver(graph, by_column[usable[by_column]], arrivals)
+    solver = _Solver(graph, by_column[usable[by_column]], ordered)
     # The limit counts work and not seconds, so that a slower machine finds the same solution.
     solver.solve(tolerance, max_sweeps or min(200_000, max(1_000, 2_000_000_000 // graph.n_edges)))
     # A share too small for a 32-bit observation must not steer a compiled policy either.
@@ -173,7 +172,7 @@ def natural_lp(
     if max_sweeps is not None:
         check_whole("max_sweeps", max_sweeps, 1)
     # The process checks that the rates suit the model.
-    model = ArrivalProcess(graph, check_choice("arrival model of the LP", arrivals, ("poisson", "ordered"))).model
-    solution = solve_lp(graph, float(tolerance), max_sweeps, model)
+    process = arrival_process(graph, check_choice("arrival model of the LP", arrivals, ("poisson", "ordered")))
+    solution = solve_lp(graph, float(tolerance), max_sweeps, ORDERED in process.traits)
     warn_if_short(graph, solution)
     return solution

@@ -45,9 +45,9 @@ def _log_peak(capacity: Floats) -> Floats:
     return np.where(capacity < 30, exact, series - np.log(2 * np.pi * capacity) / 2)
 
 
-def ranks_of(graph: TypeGraph, arrivals: str) -> Ranks:
+def ranks_of(graph: TypeGraph, ordered: bool) -> Ranks:
     intensity, capacity = graph.arrays.rate, graph.capacities.astype(np.float64)
-    if arrivals == "ordered":
+    if ordered:
         with np.errstate(divide="ignore"):
             intensity = np.minimum(-np.log1p(-np.minimum(intensity, 1)), _SURE)
     return Ranks(intensity, -np.expm1(-intensity), np.exp(-intensity), capacity, _log_peak(np.maximum(capacity, 1)))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, Arrival, State, elapsed, gain
 from osm_gym.graphs.type_graph import GraphArrays
@@ -33,6 +34,7 @@ from osm_gym.potential import (
 )
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.compiled import inline
+from osm_gym.support.streams import Stream
 
 # The entries of the account. UNBOOKED is what matches took from Φ since the last audit, less Φ at that audit.
 BALANCE, SPENT, X, Y, UNBOOKED, AUDITED_AT, AUDITS = range(7)
@@ -68,7 +70,7 @@ def guard_memory(plan: Support) -> GuardMemory:
 
 
 @inline
-def start_guard(plan: Support, memory: GuardMemory) -> None:
+def _start(plan: Support, memory: GuardMemory, rng: Stream) -> None:
     reset_potential(plan, memory.potential)
     account, (alpha, beta) = memory.account, alpha_beta(plan.theta, 0.0)
     account[:] = 0
@@ -77,10 +79,11 @@ def start_guard(plan: Support, memory: GuardMemory) -> None:
 
 
 @inline
-def update_guard(
-    graph: GraphArrays, state: State, plan: Support, memory: GuardMemory, offline: int, old_bar: float
-) -> None:
+def _update(graph: GraphArrays, state: State, plan: Support, memory: GuardMemory, offline: int, old_bar: float) -> None:
     update_potential(plan, memory.potential, state, offline, old_bar)
+
+
+GUARD_HOOKS = Hooks(_start, _update)
 
 
 @inline

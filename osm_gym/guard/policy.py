@@ -2,58 +2,41 @@
 
 import copy
 import functools
-from collections.abc import Callable
 from typing import Any
 
 from osm_gym.engine.choices import largest_gain
 from osm_gym.engine.guarantee import Guarantee
+from osm_gym.engine.hooks import Decide, Pair, paired
 from osm_gym.engine.policy import SAFE_SUFFIX, Policy
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.program import Program, belongs
-from osm_gym.engine.state import SKIP, Arrival, State, is_free
+from osm_gym.engine.program import Program, is_legal
+from osm_gym.engine.state import SKIP, Arrival, State
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.potential import POTENTIAL_PROOFS
-from osm_gym.safe.guard import (
+from osm_gym.guard.account import (
+    GUARD_HOOKS,
     guard_memory,
     guard_plan,
     safe_objection,
     settle,
-    start_guard,
-    update_guard,
 )
+from osm_gym.potential import POTENTIAL_PROOFS
 from osm_gym.support.arrays import Ints
 from osm_gym.support.compiled import inline
 from osm_gym.support.streams import Stream
 
-_Pair = tuple[Any, Any]  # The policy's plan or memory, and the guard's.
-
 
 @functools.cache
-def _guarded(
-    decide: Callable[..., int], start: Callable[..., None], update: Callable[..., None], greedy: bool
-) -> tuple[Callable[..., int], Callable[..., None], Callable[..., None]]:
+def _guarded(decide: Decide, greedy: bool) -> Decide:
     @inline
-    def decide_safely(
-        graph: GraphArrays, state: State, plan: _Pair, memory: _Pair, arrival: Arrival, rng: Stream
-    ) -> int:
+    def decide_safely(graph: GraphArrays, state: State, plan: Pair, memory: Pair, arrival: Arrival, rng: Stream) -> int:
         edge = decide(graph, state, plan[0], memory[0], arrival, rng)
         if greedy and edge == SKIP:
             edge = largest_gain(graph, state, arrival.type, rng)
-        if not (belongs(graph, arrival.type, edge) and is_free(graph, state, edge)):
+        if not is_legal(graph, state, arrival.type, edge):
             edge = SKIP
         return settle(graph, state, plan[1], memory[1], arrival, edge)
 
-    @inline
-    def start_both(plan: _Pair, memory: _Pair, rng: Stream) -> None:
-        start(plan[0], memory[0], rng)
-        start_guard(plan[1], memory[1])
-
-    @inline
-    def update_both(graph: GraphArrays, state: State, plan: _Pair, memory: _Pair, offline: int, old_bar: float) -> None:
-        update(graph, state, plan[0], memory[0], offline, old_bar)
-        update_guard(graph, state, plan[1], memory[1], offline, old_bar)
-
-    return decide_safely, start_both, update_both
+    return decide_safely
 
 
 class Guarded(Policy):
@@ -77,7 +60,7 @@ class Guarded(Policy):
         return super().label + SAFE_SUFFIX
 
     def objection(self, problem: Problem) -> str | None:
-        return self.policy.objection(problem) or safe_objection(problem)
+        return self.policy.checked_objection(problem) or safe_objection(problem)
 
     def extension(self, problem: Problem) -> str | None:
         return None
@@ -86,7 +69,7 @@ class Guarded(Policy):
         return self.policy.explain(problem, state, memory[0], arrival)
 
     @staticmethod
-    def overrulings(memory: _Pair) -> Ints:
+    def overrulings(memory: Pair) -> Ints:
         return memory[1].overruled
 
     def stream(self, seed: int) -> int:
@@ -94,6 +77,8 @@ class Guarded(Policy):
 
     def program(self, problem: Problem, seed: int) -> Program:
         self._check(problem)
-        inner, plan = self.policy.program(problem, seed), guard_plan(problem)
-        decide, start, update = _guarded(inner.decide, inner.start, inner.update, self.greedy)
-        return Program(decide, (inner.plan, plan), (inner.memory, guard_memory(plan)), start, update)
+        inner = self.policy.program(problem, seed)
+        plan = guard_plan(problem)
+        hooks = paired(inner.hooks, GUARD_HOOKS)
+        decide = _guarded(inner.decide, self.greedy)
+        return Program(decide, (inner.plan, plan), (inner.memory, guard_memory(plan)), hooks.start, hooks.update)

@@ -1,0 +1,69 @@
+"""How anything compiled follows an episode: a policy, a feature set, an environment's view, or the guard.
+
+Each has a `plan`, which is only read and which threads share, and a `memory` for one episode.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from osm_gym.engine.state import Arrival, State
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.support.compiled import inline
+from osm_gym.support.streams import Stream
+
+Plan = Any
+Memory = Any
+Pair = tuple[Any, Any]
+
+Start = Callable[[Plan, Memory, Stream], None]
+Update = Callable[[GraphArrays, State, Plan, Memory, int, float], None]
+Arrive = Callable[[GraphArrays, State, Plan, Memory, Arrival], None]
+Decide = Callable[[GraphArrays, State, Plan, Memory, Arrival, Stream], int]
+
+
+@inline
+def no_start(plan: Plan, memory: Memory, rng: Stream) -> None:
+    pass
+
+
+@inline
+def no_update(graph: GraphArrays, state: State, plan: Plan, memory: Memory, offline: int, old_bar: float) -> None:
+    pass
+
+
+@inline
+def _no_arrive(graph: GraphArrays, state: State, plan: Plan, memory: Memory, arrival: Arrival) -> None:
+    pass
+
+
+class Hooks(NamedTuple):
+    """`inline` functions."""
+
+    start: Start = no_start  # Before each episode.
+    update: Update = no_update  # After each match.
+    arrive: Arrive = _no_arrive  # Once for each arrival of a known type, before anything is chosen.
+
+
+@functools.cache
+def paired(first: Hooks, second: Hooks) -> Hooks:
+    """Both, where the plan and the memory are each a pair: the first's, and the second's."""
+    first_start, first_update, first_arrive = first
+    second_start, second_update, second_arrive = second
+
+    @inline
+    def start(plan: Pair, memory: Pair, rng: Stream) -> None:
+        first_start(plan[0], memory[0], rng)
+        second_start(plan[1], memory[1], rng)
+
+    @inline
+    def update(graph: GraphArrays, state: State, plan: Pair, memory: Pair, offline: int, old_bar: float) -> None:
+        first_update(graph, state, plan[0], memory[0], offline, old_bar)
+        second_update(graph, state, plan[1], memory[1], offline, old_bar)
+
+    @inline
+    def arrive(graph: GraphArrays, state: State, plan: Pair, memory: Pair, arrival: Arrival) -> None:
+        first_arrive(graph, state, plan[0], memory[0], arrival)
+        second_arrive(graph, state, plan[1], memory[1], arrival)
+
+    return Hooks(start, update, arrive)

@@ -1,0 +1,71 @@
+"""Traits: the ways in which a problem can differ from the paper's. Those of the arrivals are in `arrivals/protocol.py`.
+
+Each policy, proof, ceiling, reward and environment lists the traits that it supports, and refuses all others.
+So a new rule of play is refused everywhere until somebody has thought about it.
+"""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from osm_gym.arrivals.protocol import FIXED_COUNT, NOISE, ORDERED, PERMUTATION, RECORDED, TRUE_RATES
+from osm_gym.graphs.type_graph import TypeGraph
+
+WEIGHTS = "weights"
+DISPOSAL = "edge weights with free disposal"
+NO_DISPOSAL = "edge weights without disposal"
+CAPACITIES = "capacities"
+FRACTIONAL_RATES = "fractional rates"
+PERIODS = "rates by period"
+PROFILES = "types with profiles of their own"
+
+_ABSENCES = {
+    WEIGHTS: "an unweighted graph",
+    DISPOSAL: "one weight for each offline vertex",
+    NO_DISPOSAL: "one weight for each offline vertex",
+    CAPACITIES: "capacities of 1",
+    FRACTIONAL_RATES: "whole rates",
+    PERIODS: "constant rates",
+    PROFILES: "all types to share one profile over the periods",
+    **dict.fromkeys((FIXED_COUNT, PERMUTATION, ORDERED, RECORDED), "Poisson arrivals"),
+    **dict.fromkeys((TRUE_RATES, NOISE), "the true rates"),
+}
+# What a user's policy supports unless it says otherwise. A new trait must not be added here.
+MARKET_TRAITS = frozenset(
+    {WEIGHTS, DISPOSAL, NO_DISPOSAL, CAPACITIES, FRACTIONAL_RATES, PERIODS, PROFILES}
+    | {FIXED_COUNT, PERMUTATION, ORDERED, RECORDED, TRUE_RATES, NOISE}
+)
+
+
+def _has_one_profile(graph: TypeGraph) -> bool:
+    """Then the periods are only a change of clock."""
+    shared = np.outer(graph.rates, graph.period_rates.sum(axis=0) / graph.rates.sum())
+    return bool((np.abs(graph.period_rates - shared) <= 1e-9 * graph.rates[:, None]).all())
+
+
+def graph_traits(graph: TypeGraph, free_disposal: bool) -> tuple[str, ...]:
+    """In the order in which a refusal looks at them."""
+    present = {
+        WEIGHTS: graph.weighted,
+        DISPOSAL if free_disposal else NO_DISPOSAL: not graph.vertex_weighted,
+        CAPACITIES: not graph.unit_capacities,
+        FRACTIONAL_RATES: not np.allclose(graph.rates, np.round(graph.rates), rtol=1e-9, atol=0),
+        PERIODS: graph.periods > 1,
+        PROFILES: graph.periods > 1 and not _has_one_profile(graph),
+    }
+    return tuple(trait for trait, holds in present.items() if holds)
+
+
+def first_unsupported(traits: Sequence[str], supported: Collection[str]) -> str | None:
+    return next((trait for trait in traits if trait not in supported), None)
+
+
+def absence(trait: str) -> str:
+    """What something needs if it does not support the trait."""
+    return _ABSENCES.get(trait, f"a problem without {trait}")
+
+
+def refusal(traits: Sequence[str], supported: Collection[str], kind: str) -> str | None:
+    """Why a policy, or a part of another `kind`, cannot serve a problem with these traits, if that is so."""
+    trait = first_unsupported(traits, supported)
+    return trait and f"it needs {absence(trait)}. Change that, or use another {kind}, one that supports {trait}."

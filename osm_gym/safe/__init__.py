@@ -1,1 +1,0 @@
-"""`+safe`, which gives any policy Regularized Greedy's guarantee."""
