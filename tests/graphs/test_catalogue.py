@@ -7,9 +7,9 @@ import threading
 
 import pytest
 
-from osm_gym import InputError, load_graph
+from osm_gym import InputError, load_graph, read_log
 from osm_gym.graphs.datasets.catalogue import CATALOGUE
-from osm_gym.graphs.datasets.downloads import Entry
+from osm_gym.graphs.datasets.downloads import Entry, read_joined
 
 from helpers import needs_data
 
@@ -106,3 +106,35 @@ def test_public_graphs_have_their_published_sizes(name, sizes):
     graph = load_graph(name)
     assert (*graph.shape, graph.n_edges) == sizes
     assert graph.weighted == (name == "gmission")
+
+
+@needs_data
+def test_the_bikeshare_fleet_is_the_one_that_its_past_trips_give():
+    fleet, stations = load_graph("bikeshare-fleet"), load_graph("bikeshare")
+    past, future = read_log("bikeshare-fleet").split("2014-09-01")
+    fitted = past.fleet(stations.replace(capacities=stations.capacities // 5))
+    assert (fleet.capacities.sum(), fleet.n_edges, len(future), future.strangers(fleet)) == (117, 321 * 36, 122, 0)
+    assert fitted.destinations == fleet.destinations and (fitted.period_rates == fleet.period_rates).all()
+    assert fitted.durations == pytest.approx(fleet.durations)
+    assert (past.rates(stations, 24) == stations.period_rates).all()
+
+
+@needs_data
+def test_manhattan():
+    fleet = load_graph("manhattan")
+    logs = [read_log(f"manhattan-{part}") for part in ("train", "validation", "test")]
+    assert (fleet.shape, fleet.capacities.sum()) == ((38 * 37, 38), 100)
+    assert [(len(log), log.strangers(fleet)) for log in logs] == [(200, 0), (25, 0), (20, 0)]
+    assert (logs[0].rates(fleet) == fleet.rates).all()
+    assert (fleet.type_labels[0], fleet.destinations[0], fleet.durations[0]) == ("0 -> 1", "1", 8 / 60)
+    assert fleet.weights[0, 0] == pytest.approx(4.58 - 0.0045 * 917)
+
+
+def test_files_that_are_checked_together(tmp_path, monkeypatch):
+    monkeypatch.setenv("OSM_GYM_DATA", str(tmp_path))
+    entries = [Entry(name, "", None) for name in "ba"]
+    for name in "ab":
+        (tmp_path / name).write_text(name)
+    assert read_joined("toy", entries, hashlib.sha256(b"ab").hexdigest())[entries[0]] == b"b"
+    with pytest.raises(InputError, match="checksum of toy"):
+        read_joined("toy", entries, hashlib.sha256(b"ba").hexdigest())

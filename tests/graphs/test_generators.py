@@ -9,7 +9,7 @@ from osm_gym.graphs.generated.specs import expand_seeds
 from helpers import assert_frequencies
 
 
-@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"yan-hard", "magnolia"}))
+@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"yan-hard", "magnolia", "city", "wards"}))
 def test_options_leave_the_edges_alone(family):
     plain, rich = load_graph(f"{family}:n=30"), load_graph(f"{family}:n=30,rates=uneven,weights=edge")
     assert plain == load_graph(f"{family}:n=30,seed=0")
@@ -72,7 +72,7 @@ def test_the_default_graph_is_the_released_one():
     assert load_graph().fingerprint == "1c7106520ea72bea3acb073edffe350b"
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"city", "wards"}))
 def test_capacity_scales_the_rates_and_periods_spread_them(family):
     spec = f"{family}:n=12,rates=uneven,load=1.5"
     plain, market = load_graph(spec), load_graph(f"{spec},capacity=4,periods=12")
@@ -102,3 +102,20 @@ def test_a_range_of_seeds_includes_both_ends():
     assert expand_seeds("geometric:seed=8..10,n=5") == [f"geometric:seed={seed},n=5" for seed in (8, 9, 10)]
     for source in ("geometric:seed=3", "../a,seed=1..2", None):
         assert expand_seeds(source) == [source]
+
+
+@pytest.mark.parametrize("family", ["city", "wards"])
+@pytest.mark.parametrize("rng", ["numpy", "frozen"])
+def test_a_fleets_load_is_the_share_that_demand_would_keep_busy(family, rng):
+    fleet = load_graph(f"{family}:n=8,capacity=3,load=0.8,duration=0.02,rng={rng}")
+    assert fleet.rates @ fleet.durations == pytest.approx(0.8 * 24)
+    assert fleet.rates.sum() == pytest.approx(0.8 * 24 / 0.02)
+    assert (set(fleet.destinations) == {None}) == (family == "wards")
+
+
+def test_a_citys_tide_turns_at_noon():
+    city = load_graph("city")
+    trips = city.period_rates.reshape(20, 20, 2, 12).sum(axis=3)
+    morning, evening = (trips.sum(axis=0) - trips.sum(axis=1)).T
+    assert morning == pytest.approx(-evening) and morning.max() > city.capacities.max()
+    assert (city.type_labels[23], city.destinations[23]) == ("1 -> 3", "3")

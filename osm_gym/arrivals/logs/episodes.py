@@ -2,16 +2,34 @@
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from osm_gym.arrivals.logs.log import ArrivalLog, plain_label
 from osm_gym.arrivals.logs.times import DAY, Cells, Fault, Times, numbered, read_times
-from osm_gym.support.arrays import Floats, Ints
+from osm_gym.graphs.trips import pair_label
+from osm_gym.support.arrays import Floats, Ints, read_only
 from osm_gym.support.errors import InputError
 
 MAX_DAYS = 10_000
-Labelled = tuple[Ints, list[str]]  # Each row's position among the labels, and the labels.
+DAY_SECONDS = 86_400
+
+
+class Labelled(NamedTuple):
+    codes: Ints  # Each row's position among the labels.
+    labels: list[str]
+
+
+class Timeline(NamedTuple):
+    """When each row arrived."""
+
+    episodes: Labelled
+    shares: Floats  # Of the episode.
+    length: float  # Of an episode: in seconds, or in the times' own unit if they are plain numbers.
+    dated: bool
+    in_seconds: bool = True
+    note: str = ""
 
 
 def _natural_key(label: str) -> list[tuple[int, str]]:
@@ -23,7 +41,7 @@ def _renamed(codes: Ints, names: list[str]) -> Labelled:
     """Equal names merge, and are sorted, so that the order of the rows does not matter."""
     labels = sorted(set(names), key=_natural_key)
     position = {label: index for index, label in enumerate(labels)}
-    return np.array([position[name] for name in names], np.int64)[codes], labels
+    return Labelled(np.array([position[name] for name in names], np.int64)[codes], labels)
 
 
 def labelled(cells: Cells, kind: str, fault: Fault) -> Labelled:
@@ -36,23 +54,43 @@ def labelled(cells: Cells, kind: str, fault: Fault) -> Labelled:
     codes, labels = _renamed(codes, names)
     if not labels[0]:
         raise fault(int(codes.argmin()), f"the {kind} is missing. Fill it in, or remove the row.")
-    return codes, labels
+    return Labelled(codes, labels)
 
 
 def _iso(days: Ints) -> list[str]:
     return days.astype("datetime64[D]").astype(str).tolist()
 
 
-def _assembled(types: Labelled, episodes: Labelled, times: Floats, *, dated: bool) -> ArrivalLog:
-    order = np.lexsort((times, episodes[0]))  # Arrivals at one moment keep the order of their rows.
-    start = np.append(0, np.bincount(episodes[0], minlength=len(episodes[1])).cumsum())
-    rows = types[0][order].astype(np.uint32), times[order]
-    for array in (start, *rows):
-        array.flags.writeable = False
-    return ArrivalLog(tuple(types[1]), start, *rows, tuple(episodes[1]), dated)
+def _paired(origins: Labelled, destinations: Labelled) -> tuple[Labelled, list[tuple[str, str]]]:
+    count = len(destinations.labels)
+    keys, codes = np.unique(origins.codes * count + destinations.codes, return_inverse=True)
+    pairs = [(origins.labels[key // count], destinations.labels[key % count]) for key in keys.tolist()]
+    return Labelled(codes, [pair_label(*pair) for pair in pairs]), pairs
 
 
-def by_day(types: Labelled, days: Ints, clocks: Ints, fault: Fault) -> ArrivalLog:
+def assemble(
+    timeline: Timeline, types: Labelled, destinations: Labelled | None = None, durations: np.ndarray | None = None
+) -> ArrivalLog:
+    """`durations` are in the unit of the timeline's length."""
+    episodes = timeline.episodes
+    pairs: list[tuple[str, str]] = []
+    if destinations:
+        types, pairs = _paired(types, destinations)
+    order = np.lexsort((timeline.shares, episodes.codes))  # Arrivals at one moment keep the order of their rows.
+    return ArrivalLog(
+        labels=tuple(types.labels),
+        start=read_only(np.append(0, np.bincount(episodes.codes, minlength=len(episodes.labels)).cumsum())),
+        types=read_only(types.codes[order].astype(np.uint32)),
+        times=read_only(timeline.shares[order]),
+        episode_names=tuple(episodes.labels),
+        dated=timeline.dated,
+        durations=None if durations is None else read_only(durations[order] / timeline.length),
+        pairs=tuple(pairs),
+        episode_seconds=timeline.length if timeline.in_seconds else None,
+    )
+
+
+def by_day(days: Ints, clocks: Ints, fault: Fault) -> Timeline:
     first, last = int(days.min()), int(days.max())
     if last - first >= MAX_DAYS:
         stray = int(np.abs(days - np.median(days)).argmax())
@@ -61,7 +99,7 @@ def by_day(types: Labelled, days: Ints, clocks: Ints, fault: Fault) -> ArrivalLo
             f"with {_iso(days[[stray]])[0]} the log spans {last - first + 1:,} days, over the limit of {MAX_DAYS:,}. "
             "Fix that date, or read a part of the log.",
         )
-    return _assembled(types, (days - first, _iso(np.arange(first, last + 1))), clocks / DAY, dated=True)
+    return Timeline(Labelled(days - first, _iso(np.arange(first, last + 1))), clocks / DAY, DAY_SECONDS, dated=True)
 
 
 def _read_days(names: list[str], day_first: bool | None, fault: Fault) -> list[str] | None:
@@ -118,22 +156,20 @@ def _round_horizon(latest: float) -> float:
     return math.ceil(latest / step) * step
 
 
-def by_column(
-    types: Labelled, episodes: Labelled, times: Times | Floats, day_first: bool | None, fault: Fault
-) -> tuple[ArrivalLog, str]:
-    """The log, and a note on its scale. All episodes share one, since an episode's own would tell when it ends."""
+def by_column(episodes: Labelled, times: Times | Floats, day_first: bool | None, fault: Fault) -> Timeline:
+    """All episodes have one length, since an episode's own would tell when it ends."""
     if days := _as_days(episodes, day_first, fault):
-        episodes = _renamed(episodes[0], days)
+        episodes = _renamed(episodes.codes, days)
     if not isinstance(times, Times):
         horizon = _round_horizon(float(times.max()))
-        shares, note = times / horizon, f"times from 0 to {horizon:g}"
-    else:
-        micros = np.zeros_like(episodes[0]) if times.clocks is None else times.clocks
-        if times.days is not None and not days:
-            order = np.argsort(_earliest(episodes, times.days * DAY + micros), kind="stable")
-            episodes = np.argsort(order)[episodes[0]], [episodes[1][index] for index in order]
-        if times.days is not None:
-            micros = micros + since_first_row(episodes, times.days) * DAY
-        length = int(micros.max()) // DAY + 1
-        shares, note = micros / (length * DAY), f"episodes of {length:,} days" * (length > 1)
-    return _assembled(types, episodes, np.minimum(shares, np.nextafter(1, 0)), dated=bool(days)), note
+        shares = np.minimum(times / horizon, np.nextafter(1, 0))
+        return Timeline(episodes, shares, horizon, bool(days), in_seconds=False, note=f"times from 0 to {horizon:g}")
+    micros = np.zeros_like(episodes.codes) if times.clocks is None else times.clocks
+    if times.days is not None and not days:
+        order = np.argsort(_earliest(episodes, times.days * DAY + micros), kind="stable")
+        episodes = Labelled(np.argsort(order)[episodes.codes], [episodes.labels[index] for index in order])
+    if times.days is not None:
+        micros = micros + since_first_row(episodes, times.days) * DAY
+    n_days = int(micros.max()) // DAY + 1
+    note = f"episodes of {n_days:,} days" if n_days > 1 else ""
+    return Timeline(episodes, micros / (n_days * DAY), n_days * DAY_SECONDS, bool(days), note=note)

@@ -17,6 +17,7 @@ import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.graphs.trips import ARROW, mean_durations, outside_label, pair_graph, pair_label
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Indices, Ints
 from osm_gym.support.errors import InputError, check_whole, unknown_name
@@ -31,6 +32,10 @@ def plain_label(label: object) -> str:
     text = str(label).strip()
     whole = _WHOLE.fullmatch(text)
     return whole[1] if whole else text
+
+
+def _plain_pair(label: str) -> str:
+    return ARROW.join(map(plain_label, label.split(ARROW)))
 
 
 def _iso_day(value: object) -> str:
@@ -65,6 +70,8 @@ class ArrivalLog:
     whole: ArrivalLog | None = None  # The log that this one was split from,
     first: int = 0  # and the episode of it at which this one begins.
     durations: Floats | None = None  # Of each row, as a share of the episode.
+    pairs: tuple[tuple[str, str], ...] = ()  # In a log of trips, the origin and the destination of each label.
+    episode_seconds: float | None = None  # None if the times are plain numbers.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "episode_names", self.episode_names or tuple(map(str, range(len(self)))))
@@ -125,6 +132,32 @@ class ArrivalLog:
         means = counts.reshape(-1, count)[:-1] / len(self)
         return means[:, 0] if periods is None else means
 
+    def fleet(self, zones: GraphSource, periods: int | None = None) -> TypeGraph:
+        """A fleet with this log's rates and mean durations, from a graph whose types are origins.
+
+        In a log with destinations each pair of origin and offline vertex becomes a type, "a -> b", with the origin's
+        edges. Trips to anywhere else are the type "a -> elsewhere", whose units never come back. Without destinations
+        the types stay as they are. A type that was never seen has rate 0 and the overall mean duration. By default
+        the rates have as many periods as those of `zones`.
+        """
+        graph = load_graph(zones)
+        periods = graph.periods if periods is None else periods
+        if self.durations is None and not graph.is_fleet:
+            raise InputError(
+                f"{self.name} does not say when units come back. Name a column of durations (duration= or "
+                "--duration-column) or of end times (end= or --end-column), or give the graph durations."
+            )
+        self._check_some_match(graph)
+        if self.pairs and not self._has_pairs(graph):
+            self._check_some_destination(graph)
+            graph = pair_graph(graph)
+        graph = graph.replace(rates=self.rates(graph, periods))
+        if self.durations is None:
+            return graph
+        types = self.positions_in(graph).astype(np.int64)[self.types]
+        known = types < graph.n_types
+        return graph.replace(durations=mean_durations(types[known], self.durations[known], graph.n_types))
+
     def was_fitted(self, graph: TypeGraph) -> bool:
         """Whether the graph's rates were fitted on any of these episodes, and so have seen their future.
 
@@ -144,10 +177,20 @@ class ArrivalLog:
         return bool(fits.any() and ((low < stop) & (high > first))[fits].all())
 
     def positions_in(self, graph: TypeGraph) -> Indices:
-        """The graph's type for each label, or `graph.n_types` for one that the graph lacks."""
-        known = {plain_label(label): index for index, label in enumerate(graph.type_labels)}
+        """The graph's type for each label, or `graph.n_types` for one that the graph lacks.
+
+        A trip is its pair if the graph has that; else, if it ends outside, its origin's way out; else its origin.
+        """
+        known = {_plain_pair(label): index for index, label in enumerate(graph.type_labels)}
         known |= {label: index for index, label in enumerate(graph.type_labels)}
-        found = [known.get(label, known.get(plain_label(label), graph.n_types)) for label in self.labels]
+        found = [known.get(label, known.get(_plain_pair(label), graph.n_types)) for label in self.labels]
+        inside = set(map(plain_label, graph.offline_labels)) if self.pairs else set()
+        outside = outside_label(graph) if self.pairs else ""
+        for index, (origin, destination) in enumerate(self.pairs):
+            if found[index] == graph.n_types and destination not in inside:
+                found[index] = known.get(pair_label(origin, outside), graph.n_types)
+            if found[index] == graph.n_types:
+                found[index] = known.get(origin, graph.n_types)
         return np.array(found, np.uint32)
 
     def strangers(self, graph: TypeGraph) -> int:
@@ -211,6 +254,19 @@ class ArrivalLog:
             raise InputError(
                 f"No type in {self.name} ({_examples(self.labels)}) is a type of {graph.name} "
                 f"({_examples(graph.type_labels)}). Name the column of its labels: type= or --type-column."
+            )
+
+    def _has_pairs(self, graph: TypeGraph) -> bool:
+        """Whether the graph's types are trips already."""
+        return graph.is_fleet and all(ARROW in label for label in graph.type_labels[:1])
+
+    def _check_some_destination(self, graph: TypeGraph) -> None:
+        destinations = list(dict.fromkeys(destination for _, destination in self.pairs))
+        if set(map(plain_label, graph.offline_labels)).isdisjoint(destinations):
+            raise InputError(
+                f"No destination in {self.name} ({_examples(destinations)}) is an offline vertex of {graph.name} "
+                f"({_examples(graph.offline_labels)}). Name the column of its labels: destination= or "
+                "--destination-column."
             )
 
     def __repr__(self) -> str:

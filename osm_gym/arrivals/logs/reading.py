@@ -9,17 +9,24 @@ from typing import Any
 import numpy as np
 
 from osm_gym.arrivals.logs.columns import KNOWN_NAMES, Column, LogColumns, find_columns
-from osm_gym.arrivals.logs.episodes import Labelled, by_column, by_day, labelled, places_in_episode, since_first_row
+from osm_gym.arrivals.logs.episodes import (
+    Labelled,
+    assemble,
+    by_column,
+    by_day,
+    labelled,
+    places_in_episode,
+    since_first_row,
+)
 from osm_gym.arrivals.logs.log import ArrivalLog
+from osm_gym.arrivals.logs.public import LOGS
 from osm_gym.arrivals.logs.times import DAY, Cells, Fault, Times, as_numbers, from_micros, from_numbers, read_times
-from osm_gym.graphs.datasets import bikeshare
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError, check_flag, unknown_name
 from osm_gym.tables.opening import TableSource, read_table
 from osm_gym.tables.table import Table, column_key, texts
 
 MAX_ROWS = 20_000_000
-LOGS = ("bikeshare",)
 _LONGEST_EPISODE = 366  # In days. Numbers that would give longer ones as Excel dates are plain numbers.
 _NEEDS_DAYS = "Add the date's column to time= (--time-column), or name a column of episodes (--episode-column)."
 
@@ -103,19 +110,15 @@ def _from_table(table: Table, columns: LogColumns, day_first: bool | None) -> Ar
     if isinstance(times, Times):
         notes += [times.note, "no times of day, so all arrive at midnight" * (not np.any(times.clocks))]
     if episodes:
-        log, scale = by_column(types, episodes, times, day_first, fault)
-        notes += [f"episodes from {table.title(wanted[-1])}", scale]
+        timeline = by_column(episodes, times, day_first, fault)
+        notes += [f"episodes from {table.title(wanted[-1])}", timeline.note]
     elif isinstance(times, Times) and times.days is not None:
-        log = by_day(types, times.days, np.zeros_like(times.days) if times.clocks is None else times.clocks, fault)
+        timeline = by_day(times.days, np.zeros_like(times.days) if times.clocks is None else times.clocks, fault)
     else:
         raise fault(0, f"the time {str(cells[columns.time[0]][0])!r} does not say which day it is. {_NEEDS_DAYS}")
-    return replace(log, notes=(*filter(None, [*notes, *table.account(), table.unused_note(wanted)]),))
-
-
-def _bikeshare() -> ArrivalLog:
-    labels, stations, clock = bikeshare.trips()
-    days, clocks = np.divmod(clock.astype("datetime64[us]").astype(np.int64), DAY)
-    return by_day((stations, labels), days, clocks, lambda _, cause: InputError(cause))
+    return replace(
+        assemble(timeline, types), notes=(*filter(None, [*notes, *table.account(), table.unused_note(wanted)]),)
+    )
 
 
 def read_log(
@@ -146,8 +149,8 @@ def read_log(
     if isinstance(source, str) and source in LOGS:
         if options:
             raise InputError(f"The log {source} is ready to use. Leave out the option {next(iter(options))}.")
-        return replace(_bikeshare(), name=source, read_with={"source": source})
-    if isinstance(source, str) and source.isidentifier() and not os.path.exists(source):  # noqa: PTH110
+        return replace(LOGS[source](), name=source, read_with={"source": source})
+    if isinstance(source, str) and source.replace("-", "_").isidentifier() and not os.path.exists(source):  # noqa: PTH110
         raise unknown_name("log or file", source, LOGS)
     named = [*(time if isinstance(time, list | tuple) else [time]), type, episode]
     table = read_table(source, known=KNOWN_NAMES, named=named, sheet=sheet, encoding=encoding)

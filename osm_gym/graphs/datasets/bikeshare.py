@@ -1,19 +1,20 @@
 """San Francisco's bike share in 2014: Bay Area Bike Share's open data, as packaged in `bikeshare14` (Srinivasan).
 
 The demand is real and the market stylised: a rider takes a bike at or near the station where the trip began, each
-station starts the day full, and no bike comes back.
+station starts the day full, and no bike comes back. In the fleet, bikes are scarce and come back where the trip ended.
 """
 
 import functools
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from osm_gym.graphs.datasets.downloads import Entry, locate
+from osm_gym.graphs.trips import mean_durations, pair_graph
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Ints
+from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.cache import cached_arrays
 from osm_gym.support.errors import missing_extra
 
@@ -24,6 +25,14 @@ STATIONS = Entry(
 TRIPS = Entry("batrips.rda", f"{_HOME}/batrips.rda", "6d266875aaa8a6eb347db991c3c68de209f800038da6fc95be363c1a3a5138e0")
 FIRST_HELD_OUT_DAY = "2014-09-01"  # The graph's own rates are those of the days before it.
 _WALK_METRES = 800
+_DOCKS_PER_BIKE = 5  # In the fleet, which is scarce on purpose.
+
+
+class Trips(NamedTuple):
+    origins: Ints  # The stations' ids.
+    destinations: Ints
+    starts: np.ndarray  # By the local clock.
+    seconds: Ints
 
 
 def _read_frame(path: Path) -> Any:
@@ -44,40 +53,67 @@ def _parse(stations_file: Path, trips_file: Path) -> dict[str, np.ndarray]:
     stations = stations.sort_values("station_id")
     trips = trips[trips.start_terminal.isin(stations.station_id)]
     utc = trips.start_date.astype("int64").astype("datetime64[s]").dt.tz_localize("UTC")
-    ids = stations.station_id.to_numpy(np.int64)
     return {
-        "ids": ids,
+        "ids": stations.station_id.to_numpy(np.int64),
         "radians": np.radians(stations[["lat", "long"]].to_numpy(float).T),
         "docks": stations.dock_count.to_numpy(np.int64),
-        "station": np.searchsorted(ids, trips.start_terminal.to_numpy(np.int64)),
-        "clock": utc.dt.tz_convert("America/Los_Angeles").dt.tz_localize(None).to_numpy("datetime64[s]"),
+        "origins": trips.start_terminal.to_numpy(np.int64),
+        "destinations": trips.end_terminal.to_numpy(np.int64),
+        "seconds": trips.duration.to_numpy(np.int64),
+        "starts": utc.dt.tz_convert("America/Los_Angeles").dt.tz_localize(None).to_numpy("datetime64[s]"),
     }
 
 
 @functools.cache
 def _parsed(stations: Path, trips: Path) -> dict[str, np.ndarray]:
-    return cached_arrays(lambda: _parse(stations, trips), "data", "bikeshare", STATIONS.sha256, TRIPS.sha256)
+    return cached_arrays(lambda: _parse(stations, trips), "data", "bikeshare trips", STATIONS.sha256, TRIPS.sha256)
 
 
 def _data() -> dict[str, np.ndarray]:
     return _parsed(locate("bikeshare", STATIONS), locate("bikeshare", TRIPS))
 
 
-def trips() -> tuple[list[str], Ints, np.ndarray]:
-    """The stations' labels, and each trip's station and its start by the local clock."""
+def trips() -> Trips:
     data = _data()
-    return [str(station) for station in data["ids"]], data["station"], data["clock"]
+    return Trips(*(data[field] for field in Trips._fields))
+
+
+def _past_trips() -> Trips:
+    every = trips()
+    past = every.starts < np.datetime64(FIRST_HELD_OUT_DAY)
+    return Trips(*(column[past] for column in every))
+
+
+def _hourly_rates(types: Ints, starts: np.ndarray, n_types: int) -> Floats:
+    counts = np.zeros((n_types, 24))
+    np.add.at(counts, (types, starts.astype("datetime64[h]").astype(np.int64) % 24), 1)
+    return counts / (np.datetime64(FIRST_HELD_OUT_DAY) - starts.min().astype("datetime64[D]")).astype(int)
 
 
 def bikeshare_graph() -> TypeGraph:
-    data, (labels, station, clock) = _data(), trips()
+    data = _data()
+    ids = data["ids"]
     north, east = data["radians"]
     across = (east[:, None] - east) * np.cos(north.mean())
     metres = 6_371_000 * np.hypot(north[:, None] - north, across)
-    fitted, rates = clock < np.datetime64(FIRST_HELD_OUT_DAY), np.zeros((len(labels), 24))
-    np.add.at(rates, (station[fitted], clock[fitted].astype("datetime64[h]").astype(np.int64) % 24), 1)
-    days = (np.datetime64(FIRST_HELD_OUT_DAY) - clock.min().astype("datetime64[D]")).astype(int)
     weights = np.where(metres < _WALK_METRES, 1 - metres / 1000, 0)
+    past = _past_trips()
+    rates = _hourly_rates(np.searchsorted(ids, past.origins), past.starts, len(ids))
+    labels = list(map(str, ids))
     return TypeGraph.from_matrix(
-        weights, rates / days, capacities=data["docks"], type_labels=labels, offline_labels=labels, name="bikeshare"
+        weights, rates, capacities=data["docks"], type_labels=labels, offline_labels=labels, name="bikeshare"
+    )
+
+
+def bikeshare_fleet() -> TypeGraph:
+    ids = _data()["ids"]
+    pairs = pair_graph(bikeshare_graph())
+    past = _past_trips()
+    ends = np.where(np.isin(past.destinations, ids), np.searchsorted(ids, past.destinations), len(ids))
+    types = np.searchsorted(ids, past.origins) * (len(ids) + 1) + ends
+    return pairs.replace(
+        rates=_hourly_rates(types, past.starts, pairs.n_types),
+        capacities=pairs.capacities // _DOCKS_PER_BIKE,
+        durations=mean_durations(types, past.seconds / 86_400, pairs.n_types),
+        name="bikeshare-fleet",
     )

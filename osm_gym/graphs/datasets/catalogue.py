@@ -1,13 +1,13 @@
 """The public graphs, by name.
 
-gmission is the gMission crowdsourcing data as prepared by Alomrani, Moravej and Khalil, and bikeshare has its own
-module. The others are from the Network Data Repository (Rossi and Ahmed, AAAI 2015), as prepared by the authors of the
-paper.
+gmission is the gMission crowdsourcing data as prepared by Alomrani, Moravej and Khalil. bikeshare and manhattan have
+their own modules. The others are from the Network Data Repository (Rossi and Ahmed, AAAI 2015), as prepared by the
+authors of the paper.
 """
 
 from pathlib import Path
 
-from osm_gym.graphs.datasets import bikeshare
+from osm_gym.graphs.datasets import bikeshare, manhattan
 from osm_gym.graphs.datasets.downloads import Entry, locate
 from osm_gym.graphs.options import ReadingOptions
 from osm_gym.graphs.readers.files import read_file
@@ -75,7 +75,10 @@ CATALOGUE = {
         "d8680467be95ad92c6284e3714a590620829fec9a6b51ed6b8bb889f7156164d",
     ),
     "bikeshare": bikeshare.TRIPS,
+    "bikeshare-fleet": bikeshare.TRIPS,
+    "manhattan": manhattan.ROUTES,
 }
+FLEETS = {"bikeshare-fleet": bikeshare.bikeshare_fleet, "manhattan": manhattan.manhattan_graph}
 
 
 def _locate(name: str) -> Path:
@@ -86,10 +89,12 @@ def load_public(name: str, *, mirror: bool) -> TypeGraph:
     """As the paper's tables read them: each listed pair once, whatever the banner says, and values ignored."""
     if name == "bikeshare":
         return bikeshare.bikeshare_graph()  # Its edges go both ways already.
-    if name != "gmission":
+    if name != "gmission" and name not in FLEETS:
         return read_file(_locate(name), ReadingOptions(mirror=mirror, ignore_weights=True)).replace(name=name)
     if mirror:
-        raise InputError("gmission has two different sides, so it cannot be mirrored. Read it without mirroring.")
+        raise InputError(f"{name} has two different sides, so it cannot be mirrored. Read it without mirroring.")
+    if name in FLEETS:
+        return FLEETS[name]()
     # The file lists workers first, and the tasks are what arrives.
     workers = read_file(_locate(name), ReadingOptions(mirror=False))
     labels = {"type_labels": workers.offline_labels, "offline_labels": workers.type_labels}

@@ -17,10 +17,10 @@ _PAUSES = (0, 1, 3)  # Seconds before each try.
 class Entry(NamedTuple):
     file: str
     url: str
-    sha256: str
+    sha256: str | None  # None for one of many files that `read_joined` checks together.
 
     def matches(self, data: bytes) -> bool:
-        return hashlib.sha256(data).hexdigest() == self.sha256
+        return self.sha256 in (None, hashlib.sha256(data).hexdigest())
 
 
 def _download(entry: Entry) -> bytes:
@@ -60,3 +60,15 @@ def locate(name: str, entry: Entry) -> Path:
     with atomic_path(path) as scratch:
         scratch.write_bytes(data)
     return path
+
+
+def read_joined(name: str, entries: list[Entry], sha256: str) -> dict[Entry, bytes]:
+    """Files that have this checksum when they are joined in the order of their names."""
+    paths = {entry: locate(name, entry) for entry in sorted(entries, key=lambda entry: entry.file)}
+    files = {entry: path.read_bytes() for entry, path in paths.items()}
+    if hashlib.sha256(b"".join(files.values())).hexdigest() != sha256:
+        raise InputError(
+            f"The files in {paths[entries[0]].parent} do not have the checksum of {name}. "
+            "Delete that folder, and they will be downloaded again."
+        )
+    return files

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.graphs.trips import pair_label
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
 
@@ -22,7 +23,9 @@ class Options:
     density: float = 0.5
     exponent: float = 2.5
     capacity: int = 1
-    load: float = 1.0  # Total rate ÷ total capacity.
+    load: float = 1.0  # Total rate ÷ total capacity. In a fleet, the share of it that all arrivals would keep busy.
+    duration: float = 1.0  # The mean over all arrivals, in a fleet.
+    tide: float = 0.7  # The share of trips that go to work or home again.
     periods: int = 1
     rates: str = "even"
     weights: str = "none"
@@ -35,6 +38,10 @@ class Edges(NamedTuple):
     offline: Ints
     weights: Floats | None = None  # Those of `weights=edge`, where the family has its own.
     rates: Floats | None = None  # In proportion to one another, where the family has its own.
+    profiles: Floats | None = None  # Each type's share of its rate in each period, where the family has its own.
+    durations: Floats | None = None  # In proportion to one another, in a fleet.
+    destinations: Ints | None = None
+    type_labels: list[str] | None = None
 
 
 def _random_neighbours(degrees: Ints, n: int, rng: Random) -> Edges:
@@ -124,6 +131,52 @@ def _magnolia(options: Options, rng: Random) -> Edges:
     return edges._replace(weights=1 - rng.random(len(edges.types)))
 
 
+def rush_hours(periods: int, peaks: Floats) -> Floats:
+    """A bell around each peak, at the middle of each period."""
+    middles = (np.arange(periods) + 0.5) / periods
+    return np.exp(-(((middles - peaks[:, None]) / 0.1) ** 2) / 2)
+
+
+def _city(options: Options, rng: Random) -> Edges:
+    """Trips between zones. Commuters go to the centre in the morning and home in the evening; others go at any time.
+
+    A trip may take a unit from the `degree` nearest zones. Longer trips pay more, and farther units less.
+    """
+    if options.degree % 1 or options.degree > options.n or options.tide > 1:
+        raise InputError(f"city needs a whole degree of at most n={options.n}, and a tide of at most 1.")
+    n, degree = options.n, int(options.degree)
+    zones = rng.random((n, 2))
+    distances = np.linalg.norm(zones[:, None] - zones, axis=2)
+    sizes = rng.lognormal(sigma=0.5, size=n)
+    central = np.exp(-((np.linalg.norm(zones - 0.5, axis=1) / 0.3) ** 2))
+    nearness = np.exp(-distances / 0.5)
+    to_work = np.outer(sizes * (1 - central), sizes * central) * nearness
+    errands = np.outer(sizes, sizes) * nearness
+    flows = np.column_stack([(flow / flow.sum()).ravel() for flow in (to_work, to_work.T, errands)])
+    hours = np.vstack([rush_hours(options.periods, np.array([0.3, 0.7])), np.ones(options.periods)])
+    shares = np.array([options.tide / 2, options.tide / 2, 1 - options.tide])
+    demand = (flows * shares) @ (hours / hours.sum(axis=1, keepdims=True))
+    rates = demand.sum(axis=1)
+
+    origins, destinations = np.divmod(np.arange(n * n), n)
+    types = np.repeat(np.arange(n * n), degree)
+    offline = np.argsort(distances, axis=1, kind="stable")[origins, :degree].ravel()
+    lengths = 0.2 + distances.ravel()
+    weights = lengths[types] * np.exp(-distances[origins[types], offline] * math.sqrt(n) / 2)
+    labels = list(map(pair_label, origins, destinations))
+    return Edges(types, offline, weights, rates, demand / rates[:, None], lengths, destinations, labels)
+
+
+def _wards(options: Options, rng: Random) -> Edges:
+    """Beds, which return to their ward. A type's worth is unrelated to its stay, so long and cheap stays crowd out."""
+    if options.degree % 1 or options.degree > options.n:
+        raise InputError(f"wards needs a whole degree of at most n={options.n}, not {options.degree:g}.")
+    edges = _left_regular(options, rng)
+    worth = rng.lognormal(sigma=0.6, size=options.types)
+    weights = worth[edges.types] * rng.uniform(0.5, 1, len(edges.types))
+    return edges._replace(weights=weights, durations=rng.lognormal(sigma=0.8, size=options.types))
+
+
 class Family(NamedTuple):
     build: Callable[[Options, Random], Edges]
     own_options: tuple[str, ...]
@@ -148,5 +201,16 @@ FAMILIES = {
         lambda options: options.n * min(options.density, 1),
         3,
         {"n": 10, "rates": "chances", "weights": "edge"},
+    ),
+    "city": Family(
+        _city,
+        ("degree", "duration", "tide"),
+        defaults={"n": 20, "degree": 3, "capacity": 4, "load": 0.5, "duration": 0.05, "periods": 24, "weights": "edge"},
+    ),
+    "wards": Family(
+        _wards,
+        ("types", "degree", "duration"),
+        types_per_vertex=3,
+        defaults={"n": 10, "degree": 3, "capacity": 5, "load": 1.5, "duration": 0.1, "periods": 12, "weights": "edge"},
     ),
 }

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from osm_gym.graphs.generated.families import FAMILIES, Edges, Family, Options, Random
+from osm_gym.graphs.generated.families import FAMILIES, Edges, Family, Options, Random, rush_hours
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError, check_choice, check_whole
@@ -41,7 +41,7 @@ def _parse_options(name: str, family: Family, text: str) -> Options:
             raise InputError(f"The {name} option {key} is given twice. Give it once.")
         given[key] = _parse_value(key, value)
     options = Options(**{**family.defaults, **given})
-    options.types = options.types or math.ceil(options.n * family.types_per_vertex)
+    options.types = options.types or math.ceil(options.n * (options.n if name == "city" else family.types_per_vertex))
     check_choice("kind of rates", options.rates, ("even", "uneven", "chances"))
     check_choice("kind of weights", options.weights, ("none", "vertex", "edge"))
     check_choice("kind of rng", options.rng, ("numpy", "frozen"))
@@ -81,14 +81,13 @@ def _rates(options: Options, edges: Edges, rng: Random) -> Floats:
     rates = rng.lognormal(size=options.types) if options.rates == "uneven" else np.ones(options.types)
     if edges.rates is not None:
         rates *= edges.rates
-    return rates * (options.load * options.n * options.capacity / rates.sum())
+    return rates * (options.load * options.n * options.capacity / options.duration / rates.sum())
 
 
 def _profiles(options: Options, rng: Random) -> Floats:
     """Each type's share of its rate in each period: a steady trickle, and a rush of its own, early or late."""
     peaks = rng.choice([0.3, 0.7], options.types) + rng.uniform(-0.15, 0.15, options.types)
-    middles = (np.arange(options.periods) + 0.5) / options.periods
-    profiles = 0.1 + np.exp(-(((middles - peaks[:, None]) / 0.1) ** 2) / 2)
+    profiles = 0.1 + rush_hours(options.periods, peaks)
     return profiles / profiles.sum(axis=1, keepdims=True)
 
 
@@ -105,7 +104,7 @@ def _check_sizes(spec: str, family: Family, options: Options) -> None:
         spec,
         vertices=max(options.n, options.types),
         edges=options.types * family.mean_degree(options),
-        arrivals=options.n * options.capacity * options.load,
+        arrivals=options.n * options.capacity * options.load / options.duration,
         capacity=options.n * options.capacity,
         periods=options.periods,
     )
@@ -126,9 +125,23 @@ def generate(spec: str) -> TypeGraph:
     edge_rng, rate_rng, weight_rng, period_rng = _streams(options)
     edges = family.build(options, edge_rng)
     rates, weights = _rates(options, edges, rate_rng), _weights(options, edges, weight_rng)
+    durations = edges.durations
+    if durations is not None:
+        durations = durations * (options.duration / np.average(durations, weights=rates))
     if options.periods > 1:
-        rates = rates[:, None] * _profiles(options, period_rng)
+        rates = rates[:, None] * (_profiles(options, period_rng) if edges.profiles is None else edges.profiles)
     if options.rng == "frozen":
         rates, weights = portable(rates), portable(weights)
-    shape = options.types, options.n
-    return TypeGraph(*edges[:2], weights, shape=shape, rates=rates, capacities=options.capacity, name=spec)
+        durations = None if durations is None else portable(durations)
+    return TypeGraph(
+        edges.types,
+        edges.offline,
+        weights,
+        shape=(options.types, options.n),
+        rates=rates,
+        capacities=options.capacity,
+        durations=durations,
+        destinations=edges.destinations,
+        type_labels=edges.type_labels,
+        name=spec,
+    )

@@ -1,0 +1,42 @@
+"""The catalogue's logs."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from osm_gym.arrivals.logs.episodes import Labelled, Timeline, assemble, by_day
+from osm_gym.arrivals.logs.log import ArrivalLog
+from osm_gym.arrivals.logs.times import DAY
+from osm_gym.graphs.datasets import bikeshare, manhattan
+from osm_gym.support.arrays import Ints
+from osm_gym.support.errors import InputError
+
+
+def _numbered(ids: Ints) -> Labelled:
+    distinct, codes = np.unique(ids, return_inverse=True)
+    return Labelled(codes, list(map(str, distinct)))
+
+
+def _bikeshare(*, returns: bool) -> ArrivalLog:
+    trips = bikeshare.trips()
+    days, clocks = np.divmod(trips.starts.astype("datetime64[us]").astype(np.int64), DAY)
+    timeline = by_day(days, clocks, lambda _, cause: InputError(cause))
+    if not returns:
+        return assemble(timeline, _numbered(trips.origins))
+    return assemble(timeline, _numbered(trips.origins), _numbered(trips.destinations), trips.seconds)
+
+
+def _manhattan(part: str) -> ArrivalLog:
+    dates, days, seconds, origins, destinations = manhattan.requests(part)
+    length = manhattan.EPISODE_SECONDS
+    timeline = Timeline(Labelled(days, dates), seconds / length, length, dated=True)
+    durations = manhattan.trip_seconds()[origins, destinations]
+    return assemble(timeline, _numbered(origins), _numbered(destinations), durations)
+
+
+LOGS: dict[str, Callable[[], ArrivalLog]] = {
+    "bikeshare": functools.partial(_bikeshare, returns=False),
+    "bikeshare-fleet": functools.partial(_bikeshare, returns=True),
+    **{f"manhattan-{part}": functools.partial(_manhattan, part) for part in ("train", "validation", "test")},
+}

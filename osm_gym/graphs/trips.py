@@ -1,0 +1,52 @@
+"""Graphs of trips, whose types are pairs of an origin and a destination."""
+
+import numpy as np
+
+from osm_gym.graphs.returns import NEVER, Destinations
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.limits import check_size
+from osm_gym.support.text import distinct
+
+ARROW = " -> "
+
+
+def pair_label(origin: object, destination: object) -> str:
+    return f"{origin}{ARROW}{destination}"
+
+
+def outside_label(graph: TypeGraph) -> str:
+    """The destination that stands for all those that the graph lacks."""
+    return distinct([*graph.offline_labels, "elsewhere"])[-1]
+
+
+def pair_graph(zones: TypeGraph) -> TypeGraph:
+    """A type for each origin and each offline vertex, and one more for leaving the zones, with the origin's edges.
+
+    Pair (i, j) is type i · (n_offline + 1) + j. It has the origin's duration, if any, and its rate is yet to be fitted.
+    """
+    ends = [*zones.offline_labels, outside_label(zones)]
+    n_pairs = zones.n_types * len(ends)
+    check_size(f"The trips between the zones of {zones.name}", vertices=n_pairs, edges=zones.n_edges * len(ends))
+    listed = np.repeat(zones.listed_edges, len(ends))
+    types = zones.edge_types[listed] * len(ends) + np.tile(np.arange(len(ends)), zones.n_edges)
+    vertices = np.tile([*range(zones.n_offline), NEVER], zones.n_types)
+    return TypeGraph(
+        types,
+        zones.arrays.offline[listed],
+        zones.arrays.weight[listed],
+        shape=(n_pairs, zones.n_offline),
+        capacities=zones.capacities,
+        durations=0 if zones.durations is None else np.repeat(zones.durations, len(ends)),
+        destinations=Destinations(vertices, dict.fromkeys(np.flatnonzero(vertices == NEVER).tolist(), ends[-1])),
+        type_labels=[pair_label(origin, end) for origin in zones.type_labels for end in ends],
+        offline_labels=zones.offline_labels,
+        name=zones.name,
+        notes=zones.notes,
+    )
+
+
+def mean_durations(types: Ints, durations: Floats, n_types: int) -> Floats:
+    """Of each type. One that was never seen has the overall mean."""
+    counts = np.bincount(types, minlength=n_types)
+    return np.where(counts > 0, np.bincount(types, durations, n_types) / np.maximum(counts, 1), durations.mean())
