@@ -4,8 +4,8 @@ import numpy as np
 
 from osm_gym.arrivals.models import RandomArrivals
 from osm_gym.graphs.type_graph import TypeGraph, find_edge
+from osm_gym.offline.matching.assignment import count_amounts
 from osm_gym.offline.matching.hopcroft_karp import NOBODY, match_in_order, path_work
-from osm_gym.offline.matching.sides import Side
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.offline.samples import solved_samples
 from osm_gym.support.arrays import Floats, Indices, Ints, signed, sums_by
@@ -37,13 +37,6 @@ def _count_edges(start: Indices, neighbours: Indices, owner: Ints, counts: Ints)
             counts[find_edge(start, neighbours, owner[offline], offline)] += 1
 
 
-@kernel
-def _count_amounts(start: Indices, neighbours: Indices, offline: Side, counts: Ints) -> None:
-    for vertex in range(len(offline.used)):
-        for slot in range(signed(offline.start[vertex]), offline.start[vertex] + offline.used[vertex]):
-            counts[find_edge(start, neighbours, offline.mates[slot], vertex)] += offline.amounts[slot]
-
-
 def edge_frequencies(process: RandomArrivals, ties: str, samples: int, jobs: int | None = None) -> Floats:
     """For each edge. With `ties="listed"`, neighbours are tried in the order in which the graph lists them."""
     graph = process.graph
@@ -66,7 +59,7 @@ def edge_frequencies(process: RandomArrivals, ties: str, samples: int, jobs: int
                 _count_edges(arrays.start, arrays.offline, work.owner, counts)
             else:
                 next(solved)
-                _count_amounts(arrays.start, arrays.offline, assignment.offline, counts)
+                count_amounts(arrays.start, arrays.offline, assignment.offline, counts)
         return counts
 
     return np.divide(sum(thread_map(count_some, range(0, samples, _SAMPLES_A_TASK), jobs)), samples)

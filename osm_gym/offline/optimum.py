@@ -4,13 +4,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.arrivals.models import Poisson
 from osm_gym.arrivals.replay import GivenArrivals, checked_arrivals
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
-from osm_gym.offline.matching.assignment import Assignment, new_assignment, solve_assignment
+from osm_gym.offline.fleets import optimum as fleets
+from osm_gym.offline.matching.assignment import Assignment, count_amounts, new_assignment, solve_assignment
 from osm_gym.offline.matching.push_relabel import (
     GreedyOrder,
     MatchingWork,
@@ -19,8 +21,9 @@ from osm_gym.offline.matching.push_relabel import (
     maximum_matching_size,
 )
 from osm_gym.offline.samples import solved_samples
-from osm_gym.support.arrays import Floats, Indices
+from osm_gym.support.arrays import Floats, Indices, Ints
 from osm_gym.support.compiled import kernel
+from osm_gym.support.errors import InputError
 from osm_gym.support.streams import stream_key
 
 # One sample episode gives nearly all of the speed-up, so a large graph solves only as many as fit in this many edges.
@@ -60,12 +63,18 @@ def _weigh_each(assignment: Assignment, prices: Floats, episodes: Episodes, opti
 
 
 class Hindsight:
-    """What all the episodes of a graph share: a good start for each solver."""
-
-    exact = True  # False where `optima` gives only an upper bound.
+    """Chooses the solver of a graph's episodes, and keeps what they share: a good start for it."""
 
     def __init__(self, graph: TypeGraph) -> None:
-        self.graph, self.plain = graph, graph.unit_capacities and not graph.weighted
+        self.graph = graph
+        self.plain = graph.unit_capacities and not graph.weighted
+        self.exact = not graph.is_fleet or fleets.is_flow(graph)  # False where `optima` gives only an upper bound.
+
+    def check_size(self, mean_arrivals: float) -> None:
+        """Refuse, before any work, episodes whose optimum would take too long."""
+        if self.graph.is_fleet:
+            mean_degree = float(np.average(self.graph.degrees, weights=self.graph.rates))
+            fleets.check_size(self.graph, mean_arrivals, mean_arrivals * mean_degree)
 
     @cached_property
     def prices(self) -> Floats:
@@ -95,6 +104,8 @@ class Hindsight:
 
     def optima(self, episodes: Episodes) -> Floats:
         """Compiles only the solver that the graph needs."""
+        if self.graph.is_fleet:
+            return np.array([solved.value for solved in fleets.solve_each(self.graph, episodes)], np.float64)
         optima = np.empty(len(episodes.start) - 1)
         if episodes.types.max(initial=0) == self.graph.n_types:
             episodes = episodes.only(episodes.types < self.graph.n_types)
@@ -104,12 +115,48 @@ class Hindsight:
             _weigh_each(self.assignment(), self.prices, episodes, optima)
         return optima
 
+    def assignment_of(self, episodes: Episodes) -> Ints:
+        """The edge that an optimum of its episode gives each arrival, or -1. The optimum must be `exact`."""
+        if not self.exact:
+            raise InputError(
+                f"Units of {self.graph.name} return to where they came from, so hindsight gives a bound and no "
+                "choices. Give every type a destination, or leave out the durations."
+            )
+        edges = np.full(len(episodes.types), -1)
+        own_edges = np.split(edges, episodes.start[1:-1])
+        if self.graph.is_fleet:
+            for own, solved in zip(own_edges, fleets.solve_each(self.graph, episodes), strict=False):
+                own[:] = solved.edges
+            return edges
+        for own, types in zip(own_edges, np.split(episodes.types, episodes.start[1:-1]), strict=True):
+            # The first arrivals of a type take its matched edges.
+            matched = np.repeat(np.arange(self.graph.n_edges), self._edge_counts(types[types < self.graph.n_types]))
+            by_type, matched_types = np.argsort(types, kind="stable"), self.graph.edge_types[matched]
+            rank = np.arange(len(matched)) - np.searchsorted(matched_types, matched_types)
+            own[by_type[np.searchsorted(types[by_type], matched_types) + rank]] = matched
+        return edges
+
+    def _edge_counts(self, types: Indices) -> Ints:
+        assignment, counts = self.assignment(), np.zeros(self.graph.n_edges, np.int64)
+        solve_assignment(assignment, self.prices, types)
+        count_amounts(self.graph.arrays.start, self.graph.arrays.offline, assignment.offline, counts)
+        return counts
+
+    def unit_values(self, episodes: Episodes, times: ArrayLike) -> Floats:
+        """Times × offline vertices of a fleet: the episodes' mean dual of a unit that is idle there from then on.
+
+        Where the optimum is `exact`, that is what one more such unit would add to it. Otherwise it is at least that.
+        """
+        return fleets.unit_values(self.graph, episodes, np.asarray(times, np.float64))
+
 
 def hindsight_optimum(graph: GraphSource, arrivals: GivenArrivals) -> float:
     """The weight of the heaviest matching of these arrivals, within the graph's capacities.
 
-    `arrivals` is a sequence of types, all as positions or all as labels, or an `Arrivals`. Their order and their
-    times do not matter.
+    `arrivals` is a sequence of types, all as positions or all as labels, or an `Arrivals`. Their order, times and
+    durations matter only in a fleet. If some of its units return to where they came from, this is an upper bound.
     """
     graph = load_graph(graph)
-    return float(Hindsight(graph).optima(checked_arrivals(Poisson(graph), arrivals))[0])
+    hindsight, episode = Hindsight(graph), checked_arrivals(Poisson(graph), arrivals)
+    hindsight.check_size(len(episode.types))
+    return float(hindsight.optima(episode)[0])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import osm_gym
+from osm_gym.arrivals.episodes import joined, one_episode
 from osm_gym.arrivals.process import arrival_process
 from osm_gym.offline import optimum, samples
 from osm_gym.offline.matching.assignment import solve_assignment
@@ -89,3 +90,18 @@ def test_a_larger_graph_solves_fewer_samples_first(budget, solves, monkeypatch):
     monkeypatch.setattr(samples, "solve_assignment", lambda *given: solved.append(solve_assignment(*given)))
     assert Hindsight(osm_gym.TypeGraph.from_matrix(np.full((5, 2), 3), 4)).prices.tolist() == [3, 3]
     assert len(solved) == solves
+
+
+@pytest.mark.parametrize("most", [1, 4])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_assignment_is_a_matching_of_the_optimums_weight(seed, most):
+    rng, graph = np.random.default_rng(seed), random_graph(seed, weighted=seed % 3 > 0)
+    graph = graph.replace(capacities=rng.integers(0, most + 1, 6) if most > 1 else 1)
+    episodes = joined([one_episode(rng.integers(8, size=n), np.zeros(n)) for n in (9 * most, 0, 5)])  # 7 is unknown.
+    assigned = np.split(Hindsight(graph).assignment_of(episodes), episodes.start[1:-1])
+    for index, edges in enumerate(assigned):
+        types, used = episodes.episode(index).types, edges[edges >= 0]
+        assert (graph.edge_types[used] == types[edges >= 0]).all()
+        assert (np.bincount(graph.arrays.offline[used], minlength=6) <= graph.capacities).all()
+        expected = oracles.optimum(oracles.copies(graph.weights.toarray(), graph.capacities), types[types < 7])
+        assert graph.arrays.weight[used].sum() == pytest.approx(expected)

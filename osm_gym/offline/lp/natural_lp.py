@@ -165,6 +165,11 @@ def natural_lp(
     that model, in which each type comes at most once.
     """
     graph = load_graph(graph)
+    if graph.is_fleet:
+        raise InputError(
+            f"The Natural LP assumes that nothing comes back, and the units of {graph.name} do. For the LP without "
+            "returns, leave out the durations: graph.replace(durations=None)."
+        )
     if tolerance is None:
         tolerance = default_tolerance(graph)
     if not isinstance(tolerance, numbers.Real) or not 0 < tolerance < 1:

@@ -74,3 +74,11 @@ def solve_assignment(assignment: Assignment, prices: Floats, arrivals: Indices) 
             distinct += 1
         counts[type_index] += 1
     return solve_counts(assignment, prices, assignment.order[:distinct])
+
+
+@kernel
+def count_amounts(start: Indices, neighbours: Indices, offline: Side, counts: Ints) -> None:
+    """Add to each edge's count how often it is matched."""
+    for vertex in range(len(offline.used)):
+        for slot in range(signed(offline.start[vertex]), offline.start[vertex] + offline.used[vertex]):
+            counts[find_edge(start, neighbours, offline.mates[slot], vertex)] += offline.amounts[slot]

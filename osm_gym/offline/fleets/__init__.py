@@ -1,0 +1,1 @@
+"""The hindsight optimum where units come back."""

@@ -1,0 +1,61 @@
+"""A fleet's episodes, one at a time: the flow where it is exact, and otherwise the LP."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.arrivals.episodes import Episodes
+from osm_gym.graphs.type_graph import HOME, TypeGraph
+from osm_gym.offline.fleets.flow import solve_flow
+from osm_gym.offline.fleets.relaxation import solve_relaxation
+from osm_gym.offline.fleets.trips import Trips, least_unit_values, trips_of
+from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.errors import InputError
+
+# An option is an edge of an arrival. The times of both solvers grow faster than these do.
+_MAX_ARRIVALS = 50_000
+_MAX_FLOW_OPTIONS = 500_000
+_MAX_LP_OPTIONS = 200_000
+
+
+class Solved(NamedTuple):
+    trips: Trips
+    value: float
+    surplus: Floats  # The dual of each arrival.
+    edges: Ints | None  # That of each arrival, or -1. The LP has none.
+
+
+def is_flow(graph: TypeGraph) -> bool:
+    return not (graph.destination_vertices[graph.degrees > 0] == HOME).any()
+
+
+def check_size(graph: TypeGraph, arrivals: float, options: float) -> None:
+    max_options = _MAX_FLOW_OPTIONS if is_flow(graph) else _MAX_LP_OPTIONS
+    if arrivals > _MAX_ARRIVALS or options > max_options:
+        raise InputError(
+            f"An episode of {graph.name} has about {arrivals:,.0f} arrivals, with {options:,.0f} edges among them. "
+            f"The hindsight optimum of this kind of fleet has a limit of {_MAX_ARRIVALS:,} arrivals and "
+            f"{max_options:,} edges. Use shorter episodes, a part of the area, or fewer neighbours."
+        )
+
+
+def solve_each(graph: TypeGraph, episodes: Episodes) -> Iterator[Solved]:
+    flow = is_flow(graph)
+    for index in range(len(episodes.start) - 1):
+        trips = trips_of(graph, episodes, index)
+        if flow:
+            options, surplus = solve_flow(trips, graph.capacities)
+            value = float(trips.weight[options[options >= 0]].sum())
+            yield Solved(trips, value, surplus, np.append(trips.edge, -1)[options])
+        else:
+            yield Solved(trips, *solve_relaxation(trips, graph.capacities), None)
+
+
+def unit_values(graph: TypeGraph, episodes: Episodes, times: Floats) -> Floats:
+    total, order = np.zeros((len(times), graph.n_offline)), np.argsort(times)
+    for index, solved in enumerate(solve_each(graph, episodes)):
+        arrival_times = episodes.times[episodes.start[index] : episodes.start[index + 1]]
+        firsts = np.searchsorted(arrival_times, times[order].astype(np.float32))
+        total[order] += least_unit_values(solved.trips, solved.surplus, firsts, graph.n_offline)
+    return total / max(len(episodes.start) - 1, 1)
