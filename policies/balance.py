@@ -12,10 +12,8 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
-    Indices,
     Policy,
     Problem,
     Program,
@@ -25,60 +23,67 @@ from osm_gym.authoring import (
     inline,
     is_free,
     new_urn,
-    open_places,
-    signed,
     span,
     uniform,
 )
+from osm_gym.engine.state import open_places
+from osm_gym.support.arrays import Floats, Indices
 
-from .preparation.wheel import slot_at
+from .preparation.sampling import edge_by_totals
 
 _CUBIC = (4 - 2 * math.sqrt(3)) / 3
-_HIGH_WATER = 12.0  # Above this level the corrections overflow.
+_MAX_LEVEL = 12.0  # Above this level the corrections overflow.
 
 
 class _Memory(NamedTuple):
     level: Floats
     correction: Floats  # Of each level. It is 1 for Balance SWOR.
-    edge: Indices  # Room for one arrival's edges,
+    edge: Indices  # One arrival's edges,
     height: Floats  # their levels,
     total: Floats  # and the running total of their chances.
 
 
 @inline
-def _dry_out(corrected: bool, memory: _Memory, rng: Stream) -> None:
+def _start(corrected: bool, memory: _Memory, rng: Stream) -> None:
     memory.level[:] = 0
     memory.correction[:] = 1
 
 
 @inline
-def _places(graph: GraphArrays, state: State, edge: int) -> int:
+def _capacity(graph: GraphArrays, state: State, edge: int) -> int:
     return 1 if state.unit else state.capacity[graph.offline[edge]]
 
 
 @inline
-def _pour(graph: GraphArrays, state: State, memory: _Memory, type_index: int) -> tuple[float, int]:
+def _water_fill(graph: GraphArrays, state: State, memory: _Memory, type_index: int) -> tuple[float, int]:
     """Solve Σ (ȳ − y_j)^+ = 1 exactly: level the water over a set, drop the vertices above it, and repeat.
 
-    Returns ȳ and the number of edges that get wet, which are left first in the memory.
+    Returns ȳ and the number of edges that get water, which are left first in the memory.
     """
-    count, volume, width = 0, 1.0, 0
+    count = width = 0
+    volume = 1.0
     for edge in span(graph.start, type_index):
-        height, places = memory.level[graph.offline[edge]], _places(graph, state, edge)
+        height = memory.level[graph.offline[edge]]
+        places = _capacity(graph, state, edge)
         memory.edge[np.uint64(count)], memory.height[np.uint64(count)] = edge, height
-        count, volume, width = count + 1, volume + places * height, width + places
+        count += 1
+        volume += places * height
+        width += places
     while True:
-        surface, kept = volume / width, 0
-        for slot in range(np.uint64(count)):
-            height = memory.height[slot]
-            memory.edge[np.uint64(kept)], memory.height[np.uint64(kept)] = memory.edge[slot], height
+        surface = volume / width
+        kept = 0
+        for index in range(np.uint64(count)):
+            height = memory.height[index]
+            memory.edge[np.uint64(kept)], memory.height[np.uint64(kept)] = memory.edge[index], height
             kept += height < surface
         if kept in (0, count):
             return surface, kept
-        count, volume, width = kept, 1.0, 0
-        for slot in range(np.uint64(count)):
-            places = _places(graph, state, memory.edge[slot])
-            volume, width = volume + places * memory.height[slot], width + places
+        count = kept
+        volume, width = 1.0, 0
+        for index in range(np.uint64(count)):
+            places = _capacity(graph, state, memory.edge[index])
+            volume += places * memory.height[index]
+            width += places
 
 
 @inline
@@ -88,13 +93,13 @@ def _log_correction(level: float) -> float:
 
 @inline
 def _rescale_corrections(graph: GraphArrays, state: State, memory: _Memory, count: int) -> None:
-    """So that the largest among the free wet neighbours is 1."""
+    """So that the largest among the free neighbours that get water is 1."""
     highest = 0.0
-    for slot in range(count):
-        highest = max(highest, memory.height[slot] * is_free(graph, state, memory.edge[slot]))
-    for slot in range(count):
-        excess = _log_correction(memory.height[slot]) - _log_correction(highest)
-        memory.correction[graph.offline[memory.edge[slot]]] = math.exp(min(excess, 0.0))
+    for index in range(count):
+        highest = max(highest, memory.height[index] * is_free(graph, state, memory.edge[index]))
+    for index in range(count):
+        excess = _log_correction(memory.height[index]) - _log_correction(highest)
+        memory.correction[graph.offline[memory.edge[index]]] = math.exp(min(excess, 0.0))
 
 
 @inline
@@ -108,20 +113,24 @@ def _lowest_free(graph: GraphArrays, state: State, level: Floats, type_index: in
 
 @inline
 def _decide(graph: GraphArrays, state: State, corrected: bool, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    surface, count = _pour(graph, state, memory, arrival.type)
+    surface, count = _water_fill(graph, state, memory, arrival.type)
     if surface == np.inf:  # It has no neighbour with any places.
         return SKIP
-    if corrected and surface > _HIGH_WATER:
+    if corrected and surface > _MAX_LEVEL:
         _rescale_corrections(graph, state, memory, count)
-    total, correction = 0.0, math.exp(_log_correction(surface)) if corrected else 1.0
-    for slot in range(np.uint64(count)):
-        edge, offline = memory.edge[slot], graph.offline[memory.edge[slot]]
+    correction = math.exp(_log_correction(surface)) if corrected else 1.0
+    total = 0.0
+    for index in range(np.uint64(count)):
+        edge = memory.edge[index]
+        offline = graph.offline[edge]
         places = open_places(state, offline) * is_free(graph, state, edge)
-        total += (surface - memory.height[slot]) * memory.correction[offline] * places
-        memory.total[slot], memory.level[offline], memory.correction[offline] = total, surface, correction
+        total += (surface - memory.height[index]) * memory.correction[offline] * places
+        memory.total[index] = total
+        memory.level[offline] = surface
+        memory.correction[offline] = correction
     if total == 0:
         return _lowest_free(graph, state, memory.level, arrival.type)
-    return signed(memory.edge[slot_at(memory.total, count, uniform(rng) * total)])
+    return edge_by_totals(memory.edge, memory.total, count, uniform(rng) * total)
 
 
 class BalanceSwor(Policy):
@@ -134,9 +143,10 @@ class BalanceSwor(Policy):
     _corrected = False
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        (level, correction), (edge, height) = np.zeros((2, problem.graph.n_offline)), new_urn(problem.graph)
-        memory = _Memory(level, correction, edge, height, height.copy())
-        return Program(_decide, self._corrected, memory, _dry_out)
+        level, correction = np.zeros((2, problem.graph.n_offline))
+        edge = new_urn(problem.graph).edge
+        memory = _Memory(level, correction, edge, np.zeros(len(edge)), np.zeros(len(edge)))
+        return Program(_decide, self._corrected, memory, _start)
 
 
 class BalanceOcs(BalanceSwor):

@@ -36,8 +36,8 @@ from .preparation.balanced_loads import (
     take_place,
 )
 
-_MAX_SCANNING = 5e8  # Of edges × matches, since a solution ends with a pass over all the edges.
-_MAX_MENDING = 5e9  # Of nodes² × offline vertices: filling a vertex can take many steps, each over a whole tree.
+_MAX_SCAN_WORK = 5e8  # Of edges × matches, since a solution ends with a pass over all the edges.
+_MAX_PIVOT_WORK = 5e9  # Of nodes² × offline vertices: filling a vertex can take many steps, each over a whole tree.
 
 
 class _Memory(NamedTuple):
@@ -47,27 +47,28 @@ class _Memory(NamedTuple):
 
 
 @inline
-def _start(opening: Forest, memory: _Memory, rng: Stream) -> None:
-    reset_forest(opening, memory.forest, memory.work)
+def _start(initial: Forest, memory: _Memory, rng: Stream) -> None:
+    reset_forest(initial, memory.forest, memory.work)
 
 
 @inline
-def _update(graph: GraphArrays, state: State, opening: Forest, memory: _Memory, offline: int, old_bar: float) -> None:
+def _update(graph: GraphArrays, state: State, initial: Forest, memory: _Memory, offline: int, old_bar: float) -> None:
     take_place(graph, memory.forest, memory.work, offline)
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, opening: Forest, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+def _decide(graph: GraphArrays, state: State, initial: Forest, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
     forest, work, urn = memory
     count = gather_free(graph, state, arrival.type, urn)
     if count < 2:
         return signed(urn.edge[0]) if count else SKIP
     rebalance_loads(graph, forest, work)
-    loads, lightest = forest.load[len(graph.rate) :], urn.edge[0]
-    for slot in range(count):
-        urn.chance[slot] = forest.flow[urn.edge[slot]]
-        if loads[graph.offline[urn.edge[slot]]] < loads[graph.offline[lightest]]:
-            lightest = urn.edge[slot]
+    loads = forest.load[len(graph.rate) :]
+    lightest = urn.edge[0]
+    for index in range(count):
+        urn.chance[index] = forest.flow[urn.edge[index]]
+        if loads[graph.offline[urn.edge[index]]] < loads[graph.offline[lightest]]:
+            lightest = urn.edge[index]
     edge = draw_edge(urn, count, rng)
     return signed(lightest) if edge == SKIP else edge  # A type of rate 0 has no flow.
 
@@ -80,13 +81,13 @@ class BalancedFlow(Policy):
     def objection(self, problem: Problem) -> str | None:
         graph = problem.graph
         matches = min(graph.rates.sum(), graph.capacities.sum())
-        mending = sum(graph.shape) ** 2 * min(matches, graph.n_offline)
-        if graph.n_edges * matches > _MAX_SCANNING or mending > _MAX_MENDING:
+        pivot_work = sum(graph.shape) ** 2 * min(matches, graph.n_offline)
+        if graph.n_edges * matches > _MAX_SCAN_WORK or pivot_work > _MAX_PIVOT_WORK:
             return "solving its flow after every match would take too long. Use a smaller graph, or least-demand."
         return None
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        opening, work = empty_forest(problem.graph)
-        route_all(problem.graph.arrays, opening, work)
-        rebalance_loads(problem.graph.arrays, opening, work)
-        return Program(_decide, opening, _Memory(opening, work, new_urn(problem.graph)), _start, _update)
+        initial, work = empty_forest(problem.graph)
+        route_all(problem.graph.arrays, initial, work)
+        rebalance_loads(problem.graph.arrays, initial, work)
+        return Program(_decide, initial, _Memory(initial, work, new_urn(problem.graph)), _start, _update)

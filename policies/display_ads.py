@@ -11,24 +11,21 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
     Policy,
     Problem,
     Program,
     Proof,
-    Runs,
     State,
     Stream,
     inline,
     is_free,
     latest_weight,
-    opening_runs,
-    raise_lightest,
-    reset_runs,
     span,
 )
+from osm_gym.potential.runs import Runs, initial_runs, raise_lightest, reset_runs
+from osm_gym.support.arrays import Floats
 
 
 class _Memory(NamedTuple):
@@ -37,28 +34,31 @@ class _Memory(NamedTuple):
 
 
 @inline
-def _start(opening: Runs, memory: _Memory, rng: Stream) -> None:
+def _start(initial: Runs, memory: _Memory, rng: Stream) -> None:
     memory.price[:] = 0
-    reset_runs(opening, memory.runs)
+    reset_runs(initial, memory.runs)
 
 
 @inline
-def _update(graph: GraphArrays, state: State, opening: Runs, memory: _Memory, offline: int, old_bar: float) -> None:
-    runs, places = memory.runs, state.capacity[offline]
+def _update(graph: GraphArrays, state: State, initial: Runs, memory: _Memory, offline: int, old_bar: float) -> None:
+    runs = memory.runs
     raise_lightest(runs, offline, latest_weight(state, offline))
-    log_q, heavier, total = math.log1p(1 / places), places, 0.0
-    upper = whole = math.expm1(places * log_q)
+    heavier = state.capacity[offline]  # The places above the run in hand.
+    log_q = math.log1p(1 / heavier)
+    upper = whole = math.expm1(heavier * log_q)
+    total = 0.0
     for run in span(runs.start, offline):
         if heavier == 0:
             break
         heavier -= runs.copies[run]
         lower = math.expm1(heavier * log_q)
-        total, upper = total + runs.bar[run] * ((upper - lower) / whole), lower
+        total += runs.bar[run] * ((upper - lower) / whole)
+        upper = lower
     memory.price[offline] = total
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, opening: Runs, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+def _decide(graph: GraphArrays, state: State, initial: Runs, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
     best_edge, best = SKIP, 0.0
     for edge in span(graph.start, arrival.type):
         surplus = graph.weight[edge] - memory.price[graph.offline[edge]]
@@ -86,5 +86,5 @@ class DisplayAds(Policy):
         return 1 - (1 + 1 / least) ** -least
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        opening = opening_runs(problem.graph)
-        return Program(_decide, opening, _Memory(np.zeros(problem.graph.n_offline), opening), _start, _update)
+        initial = initial_runs(problem.graph)
+        return Program(_decide, initial, _Memory(np.zeros(problem.graph.n_offline), initial), _start, _update)

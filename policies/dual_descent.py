@@ -1,4 +1,4 @@
-"""Dual descent: raise a vertex's price when it is used, and let it sink at the pace that would just fill it.
+"""Dual descent: raise a vertex's price when it is used, and let it fall at the pace that would just fill it.
 
 After each arrival μ_j ← (μ_j − η (c_j / T − used_j))⁺, where T is the expected number of arrivals, and η is the
 mean weight divided by √(T / offline vertices).
@@ -11,31 +11,28 @@ import numpy as np
 
 from osm_gym.authoring import (
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
-    Ints,
     Problem,
     Program,
     State,
     Stream,
-    Urn,
     gather_free,
     inline,
     latest_weight,
-    new_urn,
-    replaces,
     uniform,
 )
+from osm_gym.prices.held import replaces
+from osm_gym.support.arrays import Floats, Ints
 
-from .pricing import PricePolicy, best_bargain
+from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
-_NUDGE = 1e-9  # Prices start equal, so ties go at random.
+_TIE_BREAK = 1e-9  # Prices start equal, so ties go at random.
 
 
 class _Plan(NamedTuple):
     step: float  # η
-    sink: Floats  # η c_j / T
+    decay: Floats  # η c_j / T
     replaces: bool
     may_wait: bool
 
@@ -46,7 +43,7 @@ class _Memory(NamedTuple):
     price: Floats
     since: Ints  # The arrivals that each price has taken into account.
     arrivals: Ints  # One number, counting the arrival in hand.
-    quotes: Urn
+    priced: PricedEdges
 
 
 @inline
@@ -58,25 +55,25 @@ def _start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
 
 @inline
 def _price(plan: _Plan, memory: _Memory, offline: int) -> float:
-    return max(memory.price[offline] - plan.sink[offline] * (memory.arrivals[0] - 1 - memory.since[offline]), 0.0)
+    return max(memory.price[offline] - plan.decay[offline] * (memory.arrivals[0] - 1 - memory.since[offline]), 0.0)
 
 
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
     memory.arrivals[0] += 1
-    count = gather_free(graph, state, arrival.type, memory.quotes)
-    for slot in range(count):
-        edge = memory.quotes.edge[slot]
+    count = gather_free(graph, state, arrival.type, memory.priced.urn)
+    for index in range(count):
+        edge = memory.priced.urn.edge[index]
         price = max(_price(plan, memory, graph.offline[edge]) - state.bar[graph.offline[edge]], 0.0)
-        memory.quotes.chance[slot] = price - _NUDGE * uniform(rng) * graph.weight[edge]
-    return best_bargain(graph, state, memory.quotes, count, plan.may_wait)
+        memory.priced.price[index] = price - _TIE_BREAK * uniform(rng) * graph.weight[edge]
+    return largest_surplus(graph, state, memory.priced, count, plan.may_wait)
 
 
 @inline
 def _update(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offline: int, old_bar: float) -> None:
     price = _price(plan, memory, offline)
     used = not plan.replaces or latest_weight(state, offline) >= price  # A lighter edge only waits to be replaced.
-    memory.price[offline] = max(price - plan.sink[offline] + plan.step * used, 0.0)
+    memory.price[offline] = max(price - plan.decay[offline] + plan.step * used, 0.0)
     memory.since[offline] = memory.arrivals[0]
 
 
@@ -87,9 +84,10 @@ class DualDescent(PricePolicy):
     guarantee = Guarantee(None, "no constant ratio; its regret grows as √T", "Balseiro, Lu and Mirrokni")
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        graph, expected = problem.graph, max(float(problem.graph.rates.sum()), 1.0)
+        graph = problem.graph
+        expected = max(float(problem.graph.rates.sum()), 1.0)
         step = float(graph.arrays.weight.mean()) * math.sqrt(graph.n_offline / expected)
         plan = _Plan(step, step * graph.capacities / expected, replaces(problem), problem.may_wait)
-        since, arrivals = np.zeros(graph.n_offline, np.int64), np.zeros(1, np.int64)
-        memory = _Memory(np.zeros(graph.n_offline), since, arrivals, new_urn(graph))
+        since = np.zeros(graph.n_offline, np.int64)
+        memory = _Memory(np.zeros(graph.n_offline), since, np.zeros(1, np.int64), new_priced_edges(graph))
         return Program(_decide, plan, memory, _start, _update)

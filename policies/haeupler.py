@@ -1,26 +1,24 @@
 """Two disjoint matchings and a pseudo-matching: take the first free of M1, M2 and two picks from an LP."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
-    Ints,
     Problem,
     Program,
     Proof,
     State,
     Stream,
-    TypeGraph,
     if_free,
     inline,
-    running_totals,
 )
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints, running_totals
 
 from .preparation.flows import maximum_flow
 from .preparation.linear_programs import brubach_lp
@@ -34,7 +32,8 @@ class _Plan(NamedTuple):
 
 def _draw_picks(graph: TypeGraph, mass: Floats, rng: np.random.Generator) -> Ints:
     """Each type's masses lie along [0, 2), and the rest is nobody. It picks the edges at r and at (r + 1) mod 2."""
-    ends, types = running_totals(mass, graph.arrays.start), graph.edge_types
+    ends = running_totals(mass, graph.arrays.start)
+    types = graph.edge_types
     picks = []
     for points in (rng.uniform(0, 2, graph.n_types) + np.array([[0], [1]])) % 2:
         passed = np.bincount(types[ends <= points[types]], minlength=graph.n_types)
@@ -45,10 +44,11 @@ def _draw_picks(graph: TypeGraph, mass: Floats, rng: np.random.Generator) -> Int
 def advise(graph: TypeGraph, rng: np.random.Generator) -> Ints:
     first = maximum_flow(graph, vertex_capacity=1, edge_capacity=1)
     second = maximum_flow(graph, vertex_capacity=1, edge_capacity=1 - first)
-    advice, offline = np.full((graph.n_types, 4), SKIP), graph.arrays.offline
-    for place, matching in enumerate((first, second)):
-        advice[graph.edge_types[matching > 0], place] = np.flatnonzero(matching)
+    advice = np.full((graph.n_types, 4), SKIP)
+    for column, matching in enumerate((first, second)):
+        advice[graph.edge_types[matching > 0], column] = np.flatnonzero(matching)
 
+    offline = graph.arrays.offline
     mass = 2 * brubach_lp(graph) * (first + second == 0)
     mass /= np.maximum(np.bincount(offline, mass, graph.n_offline), 1)[offline]
     picks = _draw_picks(graph, mass, rng)
@@ -58,7 +58,7 @@ def advise(graph: TypeGraph, rng: np.random.Generator) -> Ints:
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: Any, arrival: Arrival, rng: Stream) -> int:
+def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: tuple, arrival: Arrival, rng: Stream) -> int:
     copy = draw_copy(plan.copies, arrival.type, rng)
     # Written out: as a loop, it costs several times the instructions.
     edge = if_free(graph, state, plan.advice[copy, 0])

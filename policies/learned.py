@@ -9,30 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import (
-    SKIP,
-    TIE,
-    Arrival,
-    FeatureSet,
-    Floats,
-    GraphArrays,
-    Guarantee,
-    Network,
-    PathLike,
-    Policy,
-    Problem,
-    Program,
-    Scorer,
-    Singles,
-    State,
-    Stream,
-    inline,
-    load_scorer,
-    score,
-    stream_key,
-)
+from osm_gym.authoring import SKIP, Arrival, GraphArrays, Guarantee, Policy, Problem, Program, State, Stream, inline
 from osm_gym.engine.hooks import Decide, Hooks, Pair, paired
-from osm_gym.features.shortlist import Shortlist
+from osm_gym.features.scorer import TIE, Network, Scorer, load_scorer, score
+from osm_gym.features.shortlist import FeatureSet, Shortlist
+from osm_gym.support.arrays import Floats, Singles
+from osm_gym.support.files import PathLike
+from osm_gym.support.streams import stream_key
 
 
 class _Plan(NamedTuple):
@@ -53,12 +36,12 @@ def _best_scored(plan: _Plan, memory: _Memory, shortlist: Shortlist, count: int)
     if count == 1 and not plan.may_wait:
         return shortlist.edge[0]
     best = 0.0 if plan.may_wait else -np.inf  # Skipping scores 0.
-    for slot in range(count):
-        memory.scores[slot] = score(plan.network, memory.table[slot * width :], memory.inputs, memory.outputs)
-        best = max(best, memory.scores[slot])
-    for slot in range(count):
-        if memory.scores[slot] >= best - TIE:
-            return shortlist.edge[slot]
+    for index in range(count):
+        memory.scores[index] = score(plan.network, memory.table[index * width :], memory.inputs, memory.outputs)
+        best = max(best, memory.scores[index])
+    for index in range(count):
+        if memory.scores[index] >= best - TIE:
+            return shortlist.edge[index]
     return SKIP
 
 

@@ -10,10 +10,8 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
-    Ints,
     Policy,
     Problem,
     Program,
@@ -27,6 +25,7 @@ from osm_gym.authoring import (
     room,
     span,
 )
+from osm_gym.support.arrays import Floats, Ints
 
 
 class _Types(NamedTuple):
@@ -35,29 +34,30 @@ class _Types(NamedTuple):
 
 
 @inline
-def _start(opening: _Types, types: _Types, rng: Stream) -> None:
-    copy_into(types.free_degree, opening.free_degree)
-    copy_into(types.demand, opening.demand)
+def _start(initial: _Types, types: _Types, rng: Stream) -> None:
+    copy_into(types.free_degree, initial.free_degree)
+    copy_into(types.demand, initial.demand)
 
 
 @inline
-def _update(graph: GraphArrays, state: State, opening: _Types, types: _Types, offline: int, old_bar: float) -> None:
+def _update(graph: GraphArrays, state: State, initial: _Types, types: _Types, offline: int, old_bar: float) -> None:
     has_room = room(state, offline) > 0
-    for slot in span(graph.column_start, offline):
-        type_index = graph.column_type[slot]
-        types.free_degree[type_index] -= has_room | just_closed(state, offline, old_bar, graph.column_weight[slot])
+    for index in span(graph.column_start, offline):
+        type_index = graph.column_type[index]
+        types.free_degree[type_index] -= has_room | just_closed(state, offline, old_bar, graph.column_weight[index])
         types.demand[type_index] = graph.rate[type_index] / max(types.free_degree[type_index], 1)
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, opening: _Types, types: _Types, arrival: Arrival, rng: Stream) -> int:
+def _decide(graph: GraphArrays, state: State, initial: _Types, types: _Types, arrival: Arrival, rng: Stream) -> int:
     best_edge, least = SKIP, np.inf
     for edge in span(graph.start, arrival.type):
         if is_free(graph, state, edge):
-            offline, demand = graph.offline[edge], 0.0
-            for slot in span(graph.column_start, offline):
-                if graph.column_weight[slot] > state.bar[offline]:
-                    demand += types.demand[graph.column_type[slot]]
+            offline = graph.offline[edge]
+            demand = 0.0
+            for index in span(graph.column_start, offline):
+                if graph.column_weight[index] > state.bar[offline]:
+                    demand += types.demand[graph.column_type[index]]
                 if demand >= least:
                     break
             if demand < least:
@@ -73,5 +73,5 @@ class LeastDemand(Policy):
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         graph = problem.graph
         places = np.bincount(graph.edge_types, graph.capacities[graph.arrays.offline], graph.n_types).astype(np.int64)
-        opening = _Types(places, graph.rates / np.maximum(places, 1))
-        return Program(_decide, opening, opening, _start, _update)
+        initial = _Types(places, graph.rates / np.maximum(places, 1))
+        return Program(_decide, initial, initial, _start, _update)

@@ -4,30 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import (
-    Arrival,
-    FieldMemory,
-    FieldPlan,
-    GraphArrays,
-    Guarantee,
-    Problem,
-    Program,
-    State,
-    Stream,
-    Urn,
+from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, gather_free, inline
+from osm_gym.prices.mean_field import (
     advance_field,
     field_memory,
     field_plan,
     field_price,
-    gather_free,
-    inline,
-    new_urn,
     pass_work,
     start_field,
     update_field,
 )
+from osm_gym.prices.passes import FieldMemory, FieldPlan
 
-from .pricing import PricePolicy, best_bargain
+from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
 # An episode may make passes worth this much `pass_work`, within these limits.
 _WORK = 2.5e6
@@ -43,7 +32,7 @@ class _Plan(NamedTuple):
 
 class _Memory(NamedTuple):
     field: FieldMemory
-    quotes: Urn
+    priced: PricedEdges
 
 
 @inline
@@ -59,15 +48,15 @@ def _update(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offl
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
     advance_field(graph, state, plan.field, memory.field, arrival, plan.fits, plan.passes)
-    count = gather_free(graph, state, arrival.type, memory.quotes)
-    for slot in range(count):
-        memory.quotes.chance[slot] = field_price(graph, state, plan.field, memory.field, memory.quotes.edge[slot])
-    return best_bargain(graph, state, memory.quotes, count, plan.may_wait)
+    count = gather_free(graph, state, arrival.type, memory.priced.urn)
+    for index in range(count):
+        memory.priced.price[index] = field_price(graph, state, plan.field, memory.field, memory.priced.urn.edge[index])
+    return largest_surplus(graph, state, memory.priced, count, plan.may_wait)
 
 
 def _program(problem: Problem, fits: int, passes: int) -> Program:
     field = field_plan(problem)
-    memory = _Memory(field_memory(field), new_urn(problem.graph))
+    memory = _Memory(field_memory(field), new_priced_edges(problem.graph))
     return Program(_decide, _Plan(field, fits, passes, problem.may_wait), memory, _start, _update)
 
 

@@ -1,39 +1,36 @@
 """Min Degree: take the free neighbour that the fewest arrivals have seen so far, with ties to the lowest index."""
 
-from typing import Any
-
 import numpy as np
 
 from osm_gym.authoring import (
-    NO_KEY,
     Arrival,
     GraphArrays,
     Guarantee,
-    Indices,
     Policy,
     Problem,
     Program,
     Proof,
     State,
     Stream,
-    edge_key,
-    edge_of,
     inline,
     is_free,
     span,
 )
+from osm_gym.engine.choices import NO_KEY, edge_key, edge_of
+from osm_gym.support.arrays import Indices
 
 
 @inline
-def _forget(plan: Any, seen: Indices, rng: Stream) -> None:
+def _start(plan: tuple, seen: Indices, rng: Stream) -> None:
     seen[:] = 0
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, plan: Any, seen: Indices, arrival: Arrival, rng: Stream) -> int:
+def _decide(graph: GraphArrays, state: State, plan: tuple, seen: Indices, arrival: Arrival, rng: Stream) -> int:
     least = NO_KEY
     for edge in span(graph.start, arrival.type):
-        offline, free = graph.offline[edge], is_free(graph, state, edge)
+        offline = graph.offline[edge]
+        free = is_free(graph, state, edge)
         seen[offline] += free
         least = min(least, edge_key(edge, seen[offline]) | NO_KEY * (not free))
     return edge_of(least)
@@ -46,4 +43,4 @@ class MinDegree(Policy):
     uses_type_graph = False
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_decide, memory=np.zeros(problem.graph.n_offline, np.uint32), start=_forget)
+        return Program(_decide, memory=np.zeros(problem.graph.n_offline, np.uint32), start=_start)

@@ -1,6 +1,6 @@
 """Multistage Suggested Matching: every edge is matched with chance at least 0.645 x_ij, whatever the weights.
 
-An arrival draws a point r and looks at the vertices at r and at r + ½ on its wheel. If they are one vertex, it tries
+An arrival draws a point r and looks at the vertices at r and at r + ½ in its shares. If they are one vertex, it tries
 that. Otherwise it skips until t = 0.05, then tries the first, and from t = 0.75 tries the second instead if only the
 second was free at that time.
 
@@ -16,7 +16,6 @@ import numpy as np
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
     Policy,
@@ -31,9 +30,10 @@ from osm_gym.authoring import (
     uniform,
 )
 from osm_gym.engine.traits import CAPACITIES
+from osm_gym.support.arrays import Floats
 
 from .preparation.linear_programs import weighted_jaillet_lu_lp
-from .preparation.wheel import Wheel, edge_at, opposite, wheel_of
+from .preparation.sampling import Intervals, edge_at, intervals_of, opposite, per_arrival
 
 _OPENS, _LATE = 0.05, 0.75
 _DUMMY_FREE = math.exp(_OPENS - _LATE)  # The chance that a dummy vertex is free at `_LATE`.
@@ -41,7 +41,7 @@ _MAX_EDGES = 200_000
 
 
 class _Plan(NamedTuple):
-    wheel: Wheel
+    intervals: Intervals
     slack: Floats  # 1 − x_j, which dummy types fill.
 
 
@@ -71,9 +71,9 @@ def _was_free_when_late(graph: GraphArrays, memory: _Memory, edge: int, rng: Str
 
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    time, point = elapsed(state, arrival.time), uniform(rng)
-    memory.now[0] = time
-    edge, other = edge_at(plan.wheel, arrival.type, point), edge_at(plan.wheel, arrival.type, opposite(point))
+    memory.now[0] = time = elapsed(state, arrival.time)
+    point = uniform(rng)
+    edge, other = edge_at(plan.intervals, arrival.type, point), edge_at(plan.intervals, arrival.type, opposite(point))
     if edge != other and time < _OPENS:
         return SKIP
     if time > _LATE and not _was_free_when_late(graph, memory, edge, rng):
@@ -98,4 +98,4 @@ class MultistageSuggested(Policy):
         x = weighted_jaillet_lu_lp(graph)
         slack = np.maximum(1 - np.bincount(graph.arrays.offline, x, graph.n_offline), 1e-300)
         memory = _Memory(np.zeros(graph.n_offline), np.zeros(1))
-        return Program(_decide, _Plan(wheel_of(graph, x), slack), memory, _set_clocks, _update)
+        return Program(_decide, _Plan(intervals_of(graph, per_arrival(graph, x)), slack), memory, _set_clocks, _update)

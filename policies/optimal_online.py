@@ -13,11 +13,8 @@ from osm_gym.arrivals.protocol import FIXED_COUNT, NOISE, ORDERED, TRUE_RATES
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
-    GraphSource,
     Guarantee,
-    Ints,
     Policy,
     Problem,
     Program,
@@ -25,9 +22,11 @@ from osm_gym.authoring import (
     Stream,
     inline,
     is_free,
-    kernel,
     span,
 )
+from osm_gym.graphs.loading import GraphSource
+from osm_gym.prices.held import replaces
+from osm_gym.support.arrays import Floats, Ints
 
 from .preparation.induction import (
     intervals_a_period,
@@ -37,6 +36,7 @@ from .preparation.induction import (
     states_of,
     values_by_draws_left,
 )
+from .pricing import explain_by_costs
 
 MAX_OFFLINE = 16
 _MAX_VALUES = 2**24
@@ -52,7 +52,8 @@ class _Plan(NamedTuple):
 
 
 def _solve(problem: Problem) -> _Plan:
-    graph, ordered = problem.graph, ORDERED in problem.traits
+    graph = problem.graph
+    ordered = ORDERED in problem.traits
     values = ordered_values(graph) if ordered else poisson_values(graph)
     return _Plan(values, states_of(graph).stride, ordered, intervals_a_period(graph), period_totals(graph))
 
@@ -73,7 +74,8 @@ def _grid_position(graph: GraphArrays, plan: _Plan, arrival: Arrival) -> float:
         return float(len(graph.rate) - 1 - arrival.type)
     periods = len(plan.period_total)
     period = min(int(arrival.time * periods), periods - 1)
-    total, left = plan.period_total[period], period + 1 - arrival.time * periods
+    total = plan.period_total[period]
+    left = period + 1 - arrival.time * periods
     return plan.intervals * (periods - 1 - period) + plan.intervals * math.log1p(total * left) / math.log1p(total)
 
 
@@ -96,15 +98,6 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, rooms: Ints, arrival:
     return best_edge
 
 
-@kernel
-def _quote(graph: GraphArrays, state: State, plan: _Plan, rooms: int, arrival: Arrival, prices: Floats) -> None:
-    position = _grid_position(graph, plan, arrival)
-    for edge in span(graph.start, arrival.type):
-        if is_free(graph, state, edge):
-            offline = graph.offline[edge]
-            prices[offline] = _value(plan, rooms, position) - _value(plan, rooms - plan.stride[offline], position)
-
-
 class OptimalOnline(Policy):
     name = "optimal-online"
     guarantee = Guarantee(
@@ -115,12 +108,13 @@ class OptimalOnline(Policy):
     uses_weights = True
 
     def objection(self, problem: Problem) -> str | None:
-        graph, ordered = problem.graph, ORDERED in problem.traits
+        graph = problem.graph
+        ordered = ORDERED in problem.traits
         if (count := np.count_nonzero(graph.capacities)) > MAX_OFFLINE:
             return f"it handles up to {MAX_OFFLINE} offline vertices, not {count:,}. Use a smaller graph."
         if (states := (graph.capacities + 1.0).prod()) > 2**MAX_OFFLINE:
             return f"it handles up to {2**MAX_OFFLINE:,} states, and these capacities give {states:.3g}. Lower them."
-        if problem.free_disposal and not graph.vertex_weighted:
+        if replaces(problem):
             return "it does not model free disposal, which matters with these weights. Turn free disposal off."
         points = graph.n_types if ordered else graph.periods * intervals_a_period(graph)
         steps = 1 if ordered else max(graph.rates.sum(), 20, 4 * graph.periods)
@@ -139,16 +133,14 @@ class OptimalOnline(Policy):
 
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
         """A vertex's `price` is exactly what taking one of its places now costs the future."""
-        graph, plan = problem.graph.arrays, problem.derived(_solve)
-        prices = np.full(problem.graph.n_offline, np.nan)
-        _quote(graph, state, plan, memory[0], arrival, prices)
-        rows: list[dict[str, Any]] = []
-        for edge in range(graph.start[arrival.type], graph.start[arrival.type + 1]):
-            offline, weight = int(graph.offline[edge]), float(graph.weight[edge])
-            if not math.isnan(price := float(prices[offline])):
-                terms = {"gain": weight, "price": price, "score": weight - price}
-                rows.append({"action": offline, "offline": problem.graph.offline_labels[offline], **terms})
-        return sorted(rows, key=lambda row: -row["score"])
+        plan = problem.derived(_solve)
+        position = _grid_position(problem.graph.arrays, plan, arrival)
+        waiting = _value(plan, memory[0], position)
+
+        def price(edge: int, offline: int) -> dict[str, float]:
+            return {"price": float(waiting - _value(plan, memory[0] - plan.stride[offline], position))}
+
+        return explain_by_costs(problem, state, arrival, price)
 
     def value(self, problem: Problem) -> float | None:
         """The exact expected reward of the best online policy under Poisson, ordered or fixed arrivals.

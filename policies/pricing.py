@@ -4,7 +4,10 @@ A policy skips only if waiting can pay and every price exceeds its gain.
 """
 
 import copy
-from typing import Any
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,38 +21,65 @@ from osm_gym.authoring import (
     Urn,
     gain,
     inline,
-    is_free,
-    new_stream,
+    new_urn,
     signed,
     span,
 )
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats
+from osm_gym.support.streams import new_stream
 
-_EAGER = 1 + 1e-12  # Ties go to the larger gain, and a tie with skipping to the match.
+_GAIN_BIAS = 1 + 1e-12  # Ties go to the larger gain, and a tie with skipping to the match.
+
+
+class PricedEdges(NamedTuple):
+    """One arrival's free edges, and the price of each."""
+
+    urn: Urn
+    price: Floats
+
+
+def new_priced_edges(graph: TypeGraph) -> PricedEdges:
+    urn = new_urn(graph)
+    return PricedEdges(urn, np.zeros(len(urn.edge)))
 
 
 @inline
-def best_bargain(graph: GraphArrays, state: State, quotes: Urn, count: int, may_wait: bool) -> int:
-    """`quotes` holds the arrival's free edges, each with its price in the place of a chance."""
-    best_edge, best = SKIP, 0.0 if may_wait else -np.inf
-    for slot in range(count):
-        value = _EAGER * gain(graph, state, quotes.edge[slot]) - quotes.chance[slot]
-        best_edge, best = signed(quotes.edge[slot]) if value > best else best_edge, max(value, best)
+def largest_surplus(graph: GraphArrays, state: State, priced: PricedEdges, count: int, may_wait: bool) -> int:
+    best_edge = SKIP
+    best = 0.0 if may_wait else -np.inf
+    for index in range(count):
+        value = _GAIN_BIAS * gain(graph, state, priced.urn.edge[index]) - priced.price[index]
+        best_edge = signed(priced.urn.edge[index]) if value > best else best_edge
+        best = max(value, best)
     return best_edge
 
 
+def explain_by_costs(
+    problem: Problem, state: State, arrival: Arrival, costs: Callable[[int, int], dict[str, float]]
+) -> list[dict[str, Any]]:
+    """A row for each free neighbour, best first. Its score is its gain less each of `costs(edge, offline)`."""
+    graph = problem.graph.arrays
+    rows: list[dict[str, Any]] = []
+    for edge in span(graph.start, arrival.type):
+        if value := float(gain(graph, state, edge)):
+            offline = int(graph.offline[edge])
+            terms = costs(edge, offline)
+            score = functools.reduce(operator.sub, terms.values(), value)
+            label = problem.graph.offline_labels[offline]
+            rows.append({"action": offline, "offline": label, "gain": value, **terms, "score": score})
+    return sorted(rows, key=lambda row: -row["score"])
+
+
 class PricePolicy(Policy):
-    """A policy whose `decide` leaves its prices in `memory.quotes` for `best_bargain`."""
+    """A policy whose `decide` leaves its prices in `memory.priced` for `largest_surplus`."""
 
     uses_weights = True
 
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
-        graph, program = problem.graph.arrays, self.program(problem, seed=0)
+        program = self.program(problem, seed=0)
         memory = copy.deepcopy(memory)  # Deciding may fit the prices again, and explaining must change nothing.
-        program.decide(graph, state, program.plan, memory, arrival, new_stream())
-        free = [edge for edge in span(graph.start, arrival.type) if is_free(graph, state, edge)]
-        rows: list[dict[str, Any]] = []
-        for edge, price in zip(free, memory.quotes.chance.tolist(), strict=False):
-            offline, value = int(graph.offline[edge]), gain(graph, state, edge)
-            terms = {"gain": value, "price": price, "score": value - price}
-            rows.append({"action": offline, "offline": problem.graph.offline_labels[offline], **terms})
-        return sorted(rows, key=lambda row: row["price"] - _EAGER * row["gain"])
+        program.decide(problem.graph.arrays, state, program.plan, memory, arrival, new_stream())
+        prices = iter(memory.priced.price.tolist())
+        rows = explain_by_costs(problem, state, arrival, lambda edge, offline: {"price": next(prices)})
+        return sorted(rows, key=lambda row: row["price"] - _GAIN_BIAS * row["gain"])

@@ -3,30 +3,28 @@
 The first free vertex of such an order is a free vertex drawn in proportion to its weight, which is what runs.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
-    Ints,
     Problem,
     Program,
     Proof,
     State,
     Stream,
-    TypeGraph,
     inline,
     is_free,
-    row_starts,
     uniform,
 )
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints, row_starts
 
-from .preparation.flows import maximum_flow
+from .preparation.flows import maximum_flow, used_edges_by_type
 from .preparation.four_cycles import break_four_cycles
 from .preparation.linear_programs import brubach_lp
 from .preparation.rounding import round_dependently
@@ -50,12 +48,12 @@ _BRUBACH_WEIGHTS: dict[tuple[tuple[int, int], ...], tuple[float, ...]] = {
 
 class _Plan(NamedTuple):
     copies: Copies
-    edge: np.ndarray  # Three for each copy. A place that is not used has weight 0.
+    edge: np.ndarray  # Three for each copy. One that is not used has weight 0.
     weight: Floats
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: Any, arrival: Arrival, rng: Stream) -> int:
+def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: tuple, arrival: Arrival, rng: Stream) -> int:
     copy = draw_copy(plan.copies, arrival.type, rng)
     one = plan.weight[copy, 0] * is_free(graph, state, plan.edge[copy, 0])
     two = one + plan.weight[copy, 1] * is_free(graph, state, plan.edge[copy, 1])
@@ -67,9 +65,10 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: Any, arrival:
 def _program(split: Split, weights: Floats) -> Program:
     edges = np.flatnonzero(weights)
     types = split.graph.edge_types[edges]
-    places = np.arange(len(edges)) - row_starts(types, split.graph.n_types)[types]
+    columns = np.arange(len(edges)) - row_starts(types, split.graph.n_types)[types]
     plan = _Plan(split.copies, np.zeros((split.graph.n_types, 3), np.int32), np.zeros((split.graph.n_types, 3)))
-    plan.edge[types, places], plan.weight[types, places] = split.original[edges], weights[edges]
+    plan.edge[types, columns] = split.original[edges]
+    plan.weight[types, columns] = weights[edges]
     return Program(_decide, plan)
 
 
@@ -87,9 +86,11 @@ class JailletLuIntegral(UnitRatePolicy):
 
 
 def brubach_weights(graph: TypeGraph, flow: Ints) -> Floats:
-    offline, used, weights = graph.arrays.offline, np.flatnonzero(flow), flow / 3
-    loads, degrees = np.bincount(offline[used], flow[used]).astype(np.int64), np.bincount(offline[used])
-    for row in np.split(used, np.flatnonzero(np.diff(graph.edge_types[used])) + 1):
+    offline = graph.arrays.offline
+    weights = flow / 3
+    loads = np.bincount(offline, flow).astype(np.int64)
+    degrees = np.bincount(offline, flow > 0)
+    for row in used_edges_by_type(graph, flow):
         edges = sorted(row, key=lambda edge: (loads[offline[edge]], flow[edge]))
         case = tuple((loads[offline[edge]], flow[edge]) for edge in edges)
         if case == ((3, 1), (3, 2)):

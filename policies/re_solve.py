@@ -4,37 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import (
-    Arrival,
-    FluidMemory,
-    FluidPlan,
-    GraphArrays,
-    Guarantee,
-    Ints,
-    Problem,
-    Program,
-    State,
-    Stream,
-    Urn,
-    fluid_memory,
-    fluid_plan,
-    fluid_price,
-    gather_free,
-    inline,
-    new_urn,
-    progress,
-    rate_ahead,
-    refit_fluid,
-    refit_is_due,
-    start_fluid,
-)
+from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, gather_free, inline
+from osm_gym.engine.remaining_rates import rate_ahead
+from osm_gym.prices.fluid import FluidMemory, FluidPlan, fluid_memory, fluid_plan, fluid_price, refit_fluid, start_fluid
+from osm_gym.prices.timing import progress, refit_is_due
+from osm_gym.support.arrays import Ints
 
-from .pricing import PricePolicy, best_bargain
+from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
 _PRIOR_ARRIVALS = 10  # The forecast counts as this many arrivals that came just as expected.
-_NUDGE = 1e-9  # Of the weight: too little to do more than settle a tie.
+_TIE_BREAK = 1e-9  # Of the weight: too little to do more than settle a tie.
 _MIN_SOLVES, _MAX_SOLVES = 4, 48
-_EDGES_AN_EPISODE = 2_000_000  # Solves × edges. Large graphs get fewer solves.
+_MAX_WORK = 2_000_000  # Solves × edges. Large graphs get fewer solves.
 
 
 class _Plan(NamedTuple):
@@ -46,7 +27,7 @@ class _Plan(NamedTuple):
 class _Memory(NamedTuple):
     fluid: FluidMemory
     arrivals: Ints  # One number.
-    quotes: Urn
+    priced: PricedEdges
 
 
 @inline
@@ -56,7 +37,7 @@ def _start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
 
 
 @inline
-def _busyness(graph: GraphArrays, plan: _Plan, memory: _Memory, arrival: Arrival) -> float:
+def _demand_factor(graph: GraphArrays, plan: _Plan, memory: _Memory, arrival: Arrival) -> float:
     """How the arrivals so far compare with those expected."""
     expected = 0.0
     for type_index in range(len(graph.rate)):
@@ -65,27 +46,28 @@ def _busyness(graph: GraphArrays, plan: _Plan, memory: _Memory, arrival: Arrival
 
 
 @inline
-def _favour(graph: GraphArrays, plan: FluidPlan, memory: FluidMemory, type_index: int, edge: int) -> float:
+def _tie_preference(graph: GraphArrays, plan: FluidPlan, memory: FluidMemory, type_index: int, edge: int) -> float:
     """Duals tie all the options that the LP uses, skipping included, so its flows and spare room settle ties."""
-    solution, offline = memory.solution, graph.offline[edge]
+    solution = memory.solution
+    offline = graph.offline[edge]
     could_do_better = graph.weight[edge] < plan.heaviest[offline]  # If not, there is nothing to wait for.
     return solution.share[edge] + solution.slack[offline] - solution.unserved[type_index] * could_do_better
 
 
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    fluid, quotes = memory.fluid, memory.quotes
+    fluid, priced = memory.fluid, memory.priced
     # A type that the graph lacks says nothing about the demand for its vertices.
     memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
     if refit_is_due(fluid.due, progress(plan.fluid.remaining, state, arrival), plan.solves):
-        fluid.scale[:] = _busyness(graph, plan, memory, arrival)
+        fluid.scale[:] = _demand_factor(graph, plan, memory, arrival)
         refit_fluid(graph, state, plan.fluid, fluid, arrival)
-    count = gather_free(graph, state, arrival.type, quotes)
-    for slot in range(count):
-        edge = quotes.edge[slot]
-        nudge = _NUDGE * graph.weight[edge] * _favour(graph, plan.fluid, fluid, arrival.type, edge)
-        quotes.chance[slot] = fluid_price(graph, state, fluid, edge) - nudge
-    return best_bargain(graph, state, quotes, count, plan.may_wait)
+    count = gather_free(graph, state, arrival.type, priced.urn)
+    for index in range(count):
+        edge = priced.urn.edge[index]
+        tie_break = _TIE_BREAK * graph.weight[edge] * _tie_preference(graph, plan.fluid, fluid, arrival.type, edge)
+        priced.price[index] = fluid_price(graph, state, fluid, edge) - tie_break
+    return largest_surplus(graph, state, priced, count, plan.may_wait)
 
 
 class ReSolve(PricePolicy):
@@ -96,6 +78,6 @@ class ReSolve(PricePolicy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         fluid = fluid_plan(problem)
-        solves = min(max(_EDGES_AN_EPISODE // problem.graph.n_edges, _MIN_SOLVES), _MAX_SOLVES)
-        memory = _Memory(fluid_memory(fluid), np.zeros(1, np.int64), new_urn(problem.graph))
+        solves = min(max(_MAX_WORK // problem.graph.n_edges, _MIN_SOLVES), _MAX_SOLVES)
+        memory = _Memory(fluid_memory(fluid), np.zeros(1, np.int64), new_priced_edges(problem.graph))
         return Program(_decide, _Plan(fluid, solves, problem.may_wait), memory, _start)

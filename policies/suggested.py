@@ -1,7 +1,5 @@
 """Suggested Matching: draw j with probability ρ_ij, whether or not it is free."""
 
-from typing import Any
-
 import numpy as np
 
 from osm_gym.authoring import (
@@ -19,12 +17,14 @@ from osm_gym.authoring import (
     uniform,
 )
 
-from .preparation.wheel import Wheel, build_wheel, edge_at
+from .preparation.sampling import Intervals, edge_at, intervals_of
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, wheel: Wheel, memory: Any, arrival: Arrival, rng: Stream) -> int:
-    return if_free(graph, state, edge_at(wheel, arrival.type, uniform(rng)))
+def _decide(
+    graph: GraphArrays, state: State, intervals: Intervals, memory: tuple, arrival: Arrival, rng: Stream
+) -> int:
+    return if_free(graph, state, edge_at(intervals, arrival.type, uniform(rng)))
 
 
 class SuggestedMatching(Policy):
@@ -35,4 +35,4 @@ class SuggestedMatching(Policy):
     uses_weights = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_decide, build_wheel(problem.graph, problem.shares))
+        return Program(_decide, intervals_of(problem.graph, problem.shares))

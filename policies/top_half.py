@@ -1,35 +1,32 @@
 """Top Half Sampling: lay the type's x_ij out by falling gain, and take the one at a uniform point of [0, λ_i / 2)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from osm_gym.authoring import (
     SKIP,
     Arrival,
-    Floats,
     GraphArrays,
     Guarantee,
-    Indices,
     Policy,
-    Potential,
     Problem,
     Program,
     Proof,
     State,
     Stream,
-    Support,
-    find_edge,
     if_free,
     inline,
     is_free,
-    open_places,
     signed,
     span,
-    support_of,
     uniform,
-    vertex_at,
 )
+from osm_gym.engine.state import open_places
+from osm_gym.graphs.type_graph import find_edge
+from osm_gym.potential.support import Potential, Support, support_of
+from osm_gym.potential.terms import vertex_at
+from osm_gym.support.arrays import Floats, Indices
 
 from .preparation.sampling import per_place
 from .regularized_greedy import potential_program
@@ -42,13 +39,13 @@ class _Listed(NamedTuple):
 
 @inline
 def _in_listed_order(
-    graph: GraphArrays, state: State, listed: _Listed, memory: Any, arrival: Arrival, rng: Stream
+    graph: GraphArrays, state: State, listed: _Listed, memory: tuple, arrival: Arrival, rng: Stream
 ) -> int:
     """Without weights all free neighbours tie."""
     point = uniform(rng) / 2
-    for slot in span(graph.start, arrival.type):
-        edge = listed.edge[slot]
-        point -= listed.share[slot] * open_places(state, graph.offline[edge]) * is_free(graph, state, edge)
+    for index in span(graph.start, arrival.type):
+        edge = listed.edge[index]
+        point -= listed.share[index] * open_places(state, graph.offline[edge]) * is_free(graph, state, edge)
         if point < 0:
             return signed(edge)
     return SKIP

@@ -1,6 +1,6 @@
 """Policies that make two correlated picks from a fractional matching, and take the first that is free."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from osm_gym.authoring import (
     Arrival,
     GraphArrays,
     Guarantee,
-    Ints,
     Policy,
     Problem,
     Program,
@@ -20,16 +19,19 @@ from osm_gym.authoring import (
     inline,
     uniform,
 )
+from osm_gym.support.arrays import Ints
 
 from .preparation.linear_programs import jaillet_lu_lp
-from .preparation.wheel import Wheel, build_wheel, edge_at, opposite, wheel_of
+from .preparation.sampling import Intervals, edge_at, intervals_of, opposite, per_arrival
 
 
 @inline
-def _opposite_picks(graph: GraphArrays, state: State, wheel: Wheel, memory: Any, arrival: Arrival, rng: Stream) -> int:
+def _opposite_picks(
+    graph: GraphArrays, state: State, intervals: Intervals, memory: tuple, arrival: Arrival, rng: Stream
+) -> int:
     point = uniform(rng)
-    first = if_free(graph, state, edge_at(wheel, arrival.type, point))
-    return first if first != SKIP else if_free(graph, state, edge_at(wheel, arrival.type, opposite(point)))
+    first = if_free(graph, state, edge_at(intervals, arrival.type, point))
+    return first if first != SKIP else if_free(graph, state, edge_at(intervals, arrival.type, opposite(point)))
 
 
 class Manshadi(Policy):
@@ -43,7 +45,7 @@ class Manshadi(Policy):
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_opposite_picks, build_wheel(problem.graph, problem.shares))
+        return Program(_opposite_picks, intervals_of(problem.graph, problem.shares))
 
 
 class JailletLu(Policy):
@@ -54,24 +56,27 @@ class JailletLu(Policy):
     proofs = (Proof(0.706, arrivals="i.i.d."),)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Program(_opposite_picks, wheel_of(problem.graph, jaillet_lu_lp(problem.graph)))
+        shares = per_arrival(problem.graph, jaillet_lu_lp(problem.graph))
+        return Program(_opposite_picks, intervals_of(problem.graph, shares))
 
 
 class _Plan(NamedTuple):
-    wheel: Wheel
-    favourite: Ints  # Each type's edge with ρ > ½, or SKIP.
-    others: Wheel  # Its other edges, scaled up by 1 / (1 − ρ).
+    intervals: Intervals
+    majority: Ints  # Each type's edge with ρ > ½, or SKIP.
+    others: Intervals  # Its other edges, scaled up by 1 / (1 − ρ).
 
 
 @inline
-def _correlated_picks(graph: GraphArrays, state: State, plan: _Plan, memory: Any, arrival: Arrival, rng: Stream) -> int:
+def _correlated_picks(
+    graph: GraphArrays, state: State, plan: _Plan, memory: tuple, arrival: Arrival, rng: Stream
+) -> int:
     point = uniform(rng)
-    first = edge_at(plan.wheel, arrival.type, point)
+    first = edge_at(plan.intervals, arrival.type, point)
     if if_free(graph, state, first) != SKIP:
         return first
-    if first != SKIP and first == plan.favourite[arrival.type]:
+    if first != SKIP and first == plan.majority[arrival.type]:
         return if_free(graph, state, edge_at(plan.others, arrival.type, uniform(rng)))
-    return if_free(graph, state, edge_at(plan.wheel, arrival.type, opposite(point)))
+    return if_free(graph, state, edge_at(plan.intervals, arrival.type, opposite(point)))
 
 
 class CorrelatedSampling(Policy):
@@ -83,9 +88,12 @@ class CorrelatedSampling(Policy):
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        graph, shares, types = problem.graph, problem.shares, problem.graph.edge_types
+        graph, shares = problem.graph, problem.shares
+        types = graph.edge_types
         large = np.flatnonzero(shares > 0.5)
-        favourite, rest = np.full(graph.n_types, SKIP), np.ones(graph.n_types)
-        favourite[types[large]], rest[types[large]] = large, np.maximum(1 - shares[large], 1e-12)
+        majority = np.full(graph.n_types, SKIP)
+        majority[types[large]] = large
+        rest = np.ones(graph.n_types)
+        rest[types[large]] = np.maximum(1 - shares[large], 1e-12)
         others = np.where(shares > 0.5, 0, np.minimum(shares / rest[types], 1))
-        return Program(_correlated_picks, _Plan(build_wheel(graph, shares), favourite, build_wheel(graph, others)))
+        return Program(_correlated_picks, _Plan(intervals_of(graph, shares), majority, intervals_of(graph, others)))

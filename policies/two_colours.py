@@ -9,16 +9,16 @@ from osm_gym.authoring import (
     Arrival,
     GraphArrays,
     Guarantee,
-    Ints,
     Problem,
     Program,
     Proof,
     State,
     Stream,
-    TypeGraph,
     if_free,
     inline,
 )
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Ints
 
 from .preparation.colouring import colour
 from .preparation.flows import maximum_flow, rebalance
@@ -31,7 +31,7 @@ class _Plan(NamedTuple):
 
 
 @inline
-def _forget(plan: _Plan, arrived: np.ndarray, rng: Stream) -> None:
+def _start(plan: _Plan, arrived: np.ndarray, rng: Stream) -> None:
     arrived[:] = 0
 
 
@@ -59,7 +59,7 @@ class Feldman(UnitRatePolicy):
         split = split_types(problem.graph)
         blue, red = colour(split.graph, self._flow(split.graph))
         advice = split.original_edges(np.column_stack([blue, red, np.full_like(blue, SKIP)]))
-        return Program(_decide, _Plan(split.copies, advice), np.zeros(len(blue), np.uint8), _forget)
+        return Program(_decide, _Plan(split.copies, advice), np.zeros(len(blue), np.uint8), _start)
 
 
 class BahmaniKapralov(Feldman):

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Indices, Ints, Policy, Problem, Stream, TypeGraph, below, inline, row_starts, signed
+from osm_gym.authoring import SKIP, Policy, Problem, Stream, below, inline, signed
 from osm_gym.engine.traits import CAPACITIES
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Indices, Ints, row_starts
 
 _MAX_SPLIT_EDGES = 5_000_000
 

@@ -23,20 +23,25 @@ def _played(rollout: Rollout, episodes: Episodes) -> Floats:
 def _played_by_count(graph: TypeGraph, values: list[Floats], episodes: Episodes) -> Floats:
     """`values` is by draws left and state. A state's digits are the rooms of the vertices, the first lowest."""
     in_use = np.flatnonzero(graph.capacities)
-    weights, radix = graph.weights[:, in_use].toarray(), graph.capacities[in_use] + 1
-    strides, each = np.cumprod(radix) // radix, np.arange(len(episodes.start) - 1)
-    states, rewards = np.full(len(each), len(values[0]) - 1), np.zeros(len(each))
+    weights = graph.weights[:, in_use].toarray()
+    radix = graph.capacities[in_use] + 1
+    strides = np.cumprod(radix) // radix
+    each = np.arange(len(episodes.start) - 1)
+    states = np.full(len(each), len(values[0]) - 1)
+    rewards = np.zeros(len(each))
     for step, later in enumerate(values[-2::-1]):
         gains = weights[episodes.types[episodes.start[:-1] + step]] * (states[:, None] // strides % radix > 0)
         worth = np.where(gains > 0, gains + later[states[:, None] - strides * (gains > 0)], -np.inf)
         best = worth.argmax(axis=1)
         taken = worth[each, best] >= later[states]
-        states, rewards = states - strides[best] * taken, rewards + gains[each, best] * taken
+        states = states - strides[best] * taken
+        rewards += gains[each, best] * taken
     return rewards
 
 
 def best_rewards(problem: Problem) -> Callable[[Episodes], Floats] | None:
-    policy, graph = policy_class("optimal-online")(), problem.graph
+    policy = policy_class("optimal-online")()
+    graph = problem.graph
     if policy.objection(problem):
         return None
     if FIXED_COUNT not in problem.traits:

@@ -1,10 +1,10 @@
-"""Choosing the penalty's stakes. Any stakes give a valid bound, so all that is at risk here is its tightness."""
+"""Choosing the penalty's multipliers. Any give a valid bound, so all that is at risk here is its tightness."""
 
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.arrivals.protocol import ORDERED
-from osm_gym.ceiling.forecast import Forecast, Independent, InTurn
+from osm_gym.ceiling.expectation import Expectation, Independent, Ordered
 from osm_gym.ceiling.initial_penalty import initial_penalty
 from osm_gym.ceiling.penalty import Relaxation
 from osm_gym.engine.problem import Problem
@@ -14,13 +14,13 @@ from osm_gym.registry import make_policy
 from osm_gym.support.arrays import Floats
 from osm_gym.support.streams import stream_key
 
-_MAX_CELLS = 30_000_000  # Of the forecast: edges × stretches.
+_MAX_CELLS = 30_000_000  # Of the expectation: edges × intervals.
 _MAX_PAIRS = 5_000_000  # Of one episode.
 _PAIRS_AT_ONCE, _PAIRS_IN_ALL = 100_000, 3_000_000
 _STEPS, _BATCH = 30, 40
 _STEP_SIZE = 0.03  # In units of the edge's weight, for a full batch and a capacity of 1.
-_SHARED = 3  # How much faster an edge's stakes move together than each alone, whose slope is noisier.
-_SCALES = 1.0, 0.5, 0.25  # Mean-field's stakes are too high where a vertex has several places.
+_SHARED = 3  # How much faster an edge's multipliers move together than each alone, whose gradient is noisier.
+_SCALES = 1.0, 0.5, 0.25  # Mean-field's multipliers are too high where a vertex has several places.
 
 
 def _size(problem: Problem) -> float:
@@ -40,14 +40,14 @@ class PenalisedBound:
     do, and is never below `bid-price`'s reward, so fewer episodes tell how much is left to win.
     """
 
-    def __init__(self, problem: Problem, forecast: Forecast, stakes: Floats) -> None:
-        self._graph, self._forecast, self._stakes = problem.graph, forecast, stakes
+    def __init__(self, problem: Problem, expectation: Expectation, multipliers: Floats) -> None:
+        self._graph, self._expectation, self._multipliers = problem.graph, expectation, multipliers
         self._rollout = Rollout(make_policy("bid-price"), problem, 0)
         self._at_once = max(int(_PAIRS_AT_ONCE / _size(problem)), 1)
 
     def _batch(self, episodes: Episodes) -> Floats:
         taken = self._rollout.play(episodes, 0, trace=True).edges
-        return Relaxation(self._graph, self._forecast, episodes).bounds(self._stakes, taken)
+        return Relaxation(self._graph, self._expectation, episodes).bounds(self._multipliers, taken)
 
     def __call__(self, episodes: Episodes) -> Floats:
         parts = []
@@ -56,38 +56,42 @@ class PenalisedBound:
         return np.concatenate(parts)
 
 
-def _descend(problem: Problem, forecast: Forecast, first: Floats, key: int, steps: int, batch: int) -> Floats:
+def _descend(problem: Problem, expectation: Expectation, first: Floats, key: int, steps: int, batch: int) -> Floats:
     """Gradient steps, each on fresh episodes. Returns the mean of all but the first third."""
-    graph, stakes, total = problem.graph, first.copy(), np.zeros_like(first)
-    rates, weights = forecast.expected.sum(axis=0).reshape(first.shape), graph.arrays.weight
+    graph = problem.graph
+    multipliers = first.copy()
+    total = np.zeros_like(first)
+    rates = expectation.expected.sum(axis=0).reshape(first.shape)
+    weights = graph.arrays.weight
     size = _STEP_SIZE * batch / _BATCH * weights / np.sqrt(np.maximum(graph.capacities, 1))[graph.arrays.offline]
     shape = first / weights
     along = _SHARED * shape / ((rates * shape**2).sum(axis=0) + 1e-3)
     for step in range(steps):
-        relaxation = Relaxation(graph, forecast, problem.arrivals.draw(key, step * batch, batch))
-        slope = relaxation.slope(stakes.ravel()).reshape(first.shape)
-        stakes -= size * (slope / (rates + 1 / _BATCH) + along * (slope * shape).sum(axis=0))
-        total += stakes * (step >= steps // 3)
+        relaxation = Relaxation(graph, expectation, problem.arrivals.draw(key, step * batch, batch))
+        gradient = relaxation.gradient(multipliers.ravel()).reshape(first.shape)
+        multipliers -= size * (gradient / (rates + 1 / _BATCH) + along * (gradient * shape).sum(axis=0))
+        total += multipliers * (step >= steps // 3)
     return total / (steps - steps // 3)
 
 
-def forecast_of(problem: Problem) -> Forecast:
+def expectation_of(problem: Problem) -> Expectation:
     ordered = ORDERED in problem.traits
-    return InTurn(problem) if ordered else Independent(problem, field_plan(problem).timetable.bounds)
+    return Ordered(problem) if ordered else Independent(problem, field_plan(problem).grid.bounds)
 
 
 def fitted_bound(problem: Problem, seed: int) -> PenalisedBound | None:
     """Fitted on episodes that no comparison plays. None if on those it is no lower than the optimum."""
-    forecast, base, size = forecast_of(problem), initial_penalty(problem), _size(problem)
+    expectation = expectation_of(problem)
+    base = initial_penalty(problem)
+    size = _size(problem)
     batch = int(np.clip(_PAIRS_AT_ONCE / size, 2, _BATCH))
     steps = int(np.clip(_PAIRS_IN_ALL / (batch * size), 1, _STEPS))
     trial = problem.arrivals.draw(stream_key("ceiling trial", seed), 0, 4 * batch if steps == _STEPS else batch)
 
-    def tried(stakes: Floats) -> float:
-        return float(PenalisedBound(problem, forecast, stakes.ravel())(trial).sum())
+    def tried(multipliers: Floats) -> float:
+        return float(PenalisedBound(problem, expectation, multipliers.ravel())(trial).sum())
 
     first = min((base * scale for scale in _SCALES), key=tried)
-    best = min(first, _descend(problem, forecast, first, stream_key("ceiling", seed), steps, batch), key=tried)
-    return (
-        PenalisedBound(problem, forecast, best.ravel()) if tried(best) < problem.hindsight.optima(trial).sum() else None
-    )
+    best = min(first, _descend(problem, expectation, first, stream_key("ceiling", seed), steps, batch), key=tried)
+    is_lower = tried(best) < problem.hindsight.optima(trial).sum()
+    return PenalisedBound(problem, expectation, best.ravel()) if is_lower else None

@@ -15,7 +15,7 @@ NO_KEY = 2**63 - 1
 
 
 class Urn(NamedTuple):
-    """Room for the edges of one arrival, and a chance for each."""
+    """The edges of one arrival, and a chance for each."""
 
     edge: Indices
     chance: Floats
@@ -23,8 +23,8 @@ class Urn(NamedTuple):
 
 def new_urn(graph: TypeGraph) -> Urn:
     """An urn that is large enough for any arrival."""
-    room = int(graph.degrees.max()) + 1
-    return Urn(np.zeros(room, np.uint32), np.zeros(room))
+    size = int(graph.degrees.max()) + 1
+    return Urn(np.zeros(size, np.uint32), np.zeros(size))
 
 
 @inline
@@ -41,13 +41,14 @@ def gather_free(graph: GraphArrays, state: State, type_index: int, urn: Urn) -> 
 def draw_edge(urn: Urn, count: int, rng: Stream) -> int:
     """One of the first `count` edges in proportion to its chance, or SKIP if all the chances are 0."""
     total = 0.0
-    for slot in range(count):
-        total += urn.chance[slot]
-    target, total = uniform(rng) * total, 0.0
-    for slot in range(count):
-        total += urn.chance[slot]
+    for index in range(count):
+        total += urn.chance[index]
+    target = uniform(rng) * total
+    total = 0.0
+    for index in range(count):
+        total += urn.chance[index]
         if total > target:
-            return signed(urn.edge[slot])
+            return signed(urn.edge[index])
     return SKIP
 
 
@@ -63,7 +64,8 @@ def largest_gain(graph: GraphArrays, state: State, type_index: int, rng: Stream)
     best, ties = 0.0, 0
     for edge in span(graph.start, type_index):
         value = gain(graph, state, edge)
-        best, ties = max(best, value), 1 if value > best else ties + (value == best)
+        ties = 1 if value > best else ties + (value == best)
+        best = max(best, value)
     if best > 0:
         ties = below(rng, ties)
         for edge in span(graph.start, type_index):

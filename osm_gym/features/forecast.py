@@ -19,17 +19,17 @@ from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
 
 _SWEEPS_AN_EPISODE = 8
-_OPENING_SWEEPS = 60
+_INITIAL_SWEEPS = 60
 _MIN_AVAILABILITY = 1e-7
 # A gain below about a fifth of the type's heaviest weight draws little of its rate.
-_APPEAL_OF_NOTHING = 0.2**4
+_SKIP_WEIGHT = 0.2**4
 
 
 class Forecast(NamedTuple):
     weighted: bool
     heaviest: Floats  # Each type's largest weight.
     availability: Floats
-    supply: Floats  # For each type, Σ appeal × availability over its edges.
+    supply: Floats  # For each type, Σ choice_weight × availability over its edges.
     free_degree: Floats  # For each type, the number of places that it could take.
     sweeps: Ints  # One number: the sweeps that were due so far.
     rate: Floats  # Each type's arrivals ahead are this times `horizon(...)`.
@@ -48,52 +48,58 @@ class Demand(NamedTuple):
     heavier: float  # The part of the forecast that has a heavier edge than the one in hand.
     excess: float  # The forecast, each type weighted by how much heavier its edge is.
     even_excess: float
-    at_stake: float  # The forecast, each type weighted by the gain that the match in hand would take from it.
+    loss: float  # The forecast, each type weighted by the gain that the match in hand would take from it.
 
 
 @inline
-def _appeal(forecast: Forecast, type_index: int, gain: float) -> float:
+def _choice_weight(forecast: Forecast, type_index: int, gain: float) -> float:
     """Without weights, ask only about free edges."""
     return (max(gain, 0.0) / forecast.heaviest[type_index]) ** 4 if forecast.weighted else 1.0
 
 
 @inline
-def _pull(graph: GraphArrays, forecast: Forecast, slot: int, bar: float, availability: float) -> float:
+def _type_demand(graph: GraphArrays, forecast: Forecast, index: int, bar: float, availability: float) -> float:
     """One type's demand for one vertex. The vertex counts half in the supply, since it may be the one to go."""
-    type_index = graph.column_type[slot]
-    appeal = _appeal(forecast, type_index, graph.column_weight[slot] - bar)
-    own, nothing = appeal * availability, _APPEAL_OF_NOTHING if forecast.weighted else 0.0
-    return forecast.rate[type_index] * appeal / (max(forecast.supply[type_index] - own, 0.0) + own / 2 + nothing)
+    type_index = graph.column_type[index]
+    choice_weight = _choice_weight(forecast, type_index, graph.column_weight[index] - bar)
+    own = choice_weight * availability
+    skip_weight = _SKIP_WEIGHT if forecast.weighted else 0.0
+    return (
+        forecast.rate[type_index]
+        * choice_weight
+        / (max(forecast.supply[type_index] - own, 0.0) + own / 2 + skip_weight)
+    )
 
 
 @inline
 def _sweep(graph: GraphArrays, state: State, forecast: Forecast, time_left: float) -> None:
     for offline in range(len(state.bar)):
-        bar, old = state.bar[offline], forecast.availability[offline]
+        bar = state.bar[offline]
+        old = forecast.availability[offline]
         if bar > 0 and not (forecast.weighted and state.free_disposal):
             continue
         demand = 0.0
-        for slot in span(graph.column_start, offline):
-            demand += _pull(graph, forecast, slot, bar, old)
+        for index in span(graph.column_start, offline):
+            demand += _type_demand(graph, forecast, index, bar, old)
         new = forecast.availability[offline] = max(1 / (1 + time_left * demand), _MIN_AVAILABILITY)
-        for slot in span(graph.column_start, offline):
-            type_index = graph.column_type[slot]
-            appeal = _appeal(forecast, type_index, graph.column_weight[slot] - bar)
-            forecast.supply[type_index] += (new - old) * appeal * open_places(state, offline)
+        for index in span(graph.column_start, offline):
+            type_index = graph.column_type[index]
+            choice_weight = _choice_weight(forecast, type_index, graph.column_weight[index] - bar)
+            forecast.supply[type_index] += (new - old) * choice_weight * open_places(state, offline)
 
 
 @kernel
-def _settle(graph: GraphArrays, state: State, forecast: Forecast) -> None:
+def _converge(graph: GraphArrays, state: State, forecast: Forecast) -> None:
     for type_index in range(len(graph.rate)):
         for edge in span(graph.start, type_index):
             places = state.capacity[graph.offline[edge]]
-            forecast.supply[type_index] += _appeal(forecast, type_index, graph.weight[edge]) * places
+            forecast.supply[type_index] += _choice_weight(forecast, type_index, graph.weight[edge]) * places
             forecast.free_degree[type_index] += places
-    for _ in range(_OPENING_SWEEPS):
+    for _ in range(_INITIAL_SWEEPS):
         _sweep(graph, state, forecast, 1.0)
 
 
-def opening_forecast(problem: Problem) -> Forecast:
+def initial_forecast(problem: Problem) -> Forecast:
     graph = problem.graph
     heaviest = np.zeros(graph.n_types)
     np.maximum.at(heaviest, graph.edge_types, graph.arrays.weight)
@@ -108,25 +114,27 @@ def opening_forecast(problem: Problem) -> Forecast:
         turn=np.zeros(1, np.int64),
         remaining=remaining_rates_of(problem),
     )
-    _settle(graph.arrays, new_state(problem), forecast)
+    _converge(graph.arrays, new_state(problem), forecast)
     return forecast
 
 
-def new_forecast(opening: Forecast) -> Forecast:
+def new_forecast(initial: Forecast) -> Forecast:
     changing = ["availability", "supply", "free_degree", "sweeps"]
-    if opening.remaining.varies:  # Otherwise a batch's slots share these, and more slots fit in the processor's cache.
+    if (
+        initial.remaining.varies
+    ):  # Otherwise a batch's slots share these, and more of them fit in the processor's cache.
         changing += ["rate", "turn"]
-    return opening._replace(**{name: getattr(opening, name).copy() for name in changing})
+    return initial._replace(**{name: getattr(initial, name).copy() for name in changing})
 
 
 @inline
-def reset_forecast(opening: Forecast, forecast: Forecast) -> None:
-    copy_into(forecast.availability, opening.availability)
-    copy_into(forecast.supply, opening.supply)
-    copy_into(forecast.free_degree, opening.free_degree)
+def reset_forecast(initial: Forecast, forecast: Forecast) -> None:
+    copy_into(forecast.availability, initial.availability)
+    copy_into(forecast.supply, initial.supply)
+    copy_into(forecast.free_degree, initial.free_degree)
     forecast.sweeps[0] = 0
     if forecast.remaining.varies:
-        copy_into(forecast.rate, opening.rate)
+        copy_into(forecast.rate, initial.rate)
         forecast.turn[0] = 0
 
 
@@ -139,7 +147,8 @@ def horizon(state: State, forecast: Forecast, arrival: Arrival) -> float:
 @inline
 def advance_forecast(graph: GraphArrays, state: State, forecast: Forecast, arrival: Arrival) -> None:
     """Call this at every arrival."""
-    remaining, left = forecast.remaining, horizon(state, forecast, arrival)
+    remaining = forecast.remaining
+    left = horizon(state, forecast, arrival)
     if remaining.ordered:
         forecast.rate[forecast.turn[0] : arrival.type + 1] = 0
         forecast.turn[0] = arrival.type + 1
@@ -155,35 +164,42 @@ def advance_forecast(graph: GraphArrays, state: State, forecast: Forecast, arriv
 @inline
 def update_forecast(graph: GraphArrays, state: State, forecast: Forecast, offline: int, old_bar: float) -> None:
     """Call this after every match."""
-    bar, availability = state.bar[offline], forecast.availability[offline]
+    bar = state.bar[offline]
+    availability = forecast.availability[offline]
     if state.unit and not forecast.weighted:  # The paper's problem: every edge of the vertex has just closed.
-        for slot in span(graph.column_start, offline):
-            forecast.supply[graph.column_type[slot]] -= availability
-            forecast.free_degree[graph.column_type[slot]] -= 1
+        for index in span(graph.column_start, offline):
+            forecast.supply[graph.column_type[index]] -= availability
+            forecast.free_degree[graph.column_type[index]] -= 1
         return
     before, places = places_before(state, offline, old_bar), open_places(state, offline)
-    for slot in span(graph.column_start, offline):
-        type_index, weight = graph.column_type[slot], graph.column_weight[slot]
-        left = places * (_appeal(forecast, type_index, weight - bar) if weight > bar else 0.0)
-        forecast.supply[type_index] -= availability * (before * _appeal(forecast, type_index, weight - old_bar) - left)
+    for index in span(graph.column_start, offline):
+        type_index, weight = graph.column_type[index], graph.column_weight[index]
+        left = places * (_choice_weight(forecast, type_index, weight - bar) if weight > bar else 0.0)
+        forecast.supply[type_index] -= availability * (
+            before * _choice_weight(forecast, type_index, weight - old_bar) - left
+        )
         forecast.free_degree[type_index] -= before * (weight > old_bar) - places * (weight > bar)
 
 
 @inline
 def demand_for(graph: GraphArrays, state: State, forecast: Forecast, offline: int, weight: float) -> Demand:
     """For a free vertex that an edge of this weight is about to take."""
-    bar, new_bar, availability = state.bar[offline], bar_after(state, weight), forecast.availability[offline]
-    total = even = sole = reach = captive = heavier = excess = even_excess = at_stake = 0.0
-    for slot in span(graph.column_start, offline):
-        type_index, other_weight = graph.column_type[slot], graph.column_weight[slot]
+    bar, new_bar = state.bar[offline], bar_after(state, weight)
+    availability = forecast.availability[offline]
+    total = even = sole = reach = captive = heavier = excess = even_excess = loss = 0.0
+    for index in span(graph.column_start, offline):
+        type_index, other_weight = graph.column_type[index], graph.column_weight[index]
         if other_weight > bar and forecast.rate[type_index] > 0:
             rate, free_degree = forecast.rate[type_index], forecast.free_degree[type_index]
-            pull = _pull(graph, forecast, slot, bar, availability)
-            total, even, reach = total + pull, even + rate / free_degree, reach + rate
+            demand = _type_demand(graph, forecast, index, bar, availability)
+            total += demand
+            even += rate / free_degree
+            reach += rate
             sole += rate * (free_degree == 1)
-            captive += pull * pull * availability / rate
-            at_stake += pull * (min(other_weight, new_bar) - bar)
+            captive += demand * demand * availability / rate
+            loss += demand * (min(other_weight, new_bar) - bar)
             if other_weight > weight:
-                heavier, excess = heavier + pull, excess + pull * (other_weight - weight)
+                heavier += demand
+                excess += demand * (other_weight - weight)
                 even_excess += rate / free_degree * (other_weight - weight)
-    return Demand(total, even, sole, reach, captive, heavier, excess, even_excess, at_stake)
+    return Demand(total, even, sole, reach, captive, heavier, excess, even_excess, loss)

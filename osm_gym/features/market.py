@@ -1,6 +1,6 @@
 """The features of Candidates-v1: those of the paper's problem, and then room, pace and prices.
 
-Saved policies depend on every number in this file and in the signals that it reads.
+Saved policies depend on every number in this file and in the prices that it reads.
 """
 
 import math
@@ -16,7 +16,8 @@ from osm_gym.features import paper
 from osm_gym.features.paper import BOUND, FEATURES, N_FEATURES, Choice, describe_edge, log_scale, moment_of
 from osm_gym.features.shortlist import FeatureSet, Shortlist, insert
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.potential import lean_support_of, y_loss
+from osm_gym.potential.support import lean_support_of
+from osm_gym.potential.terms import y_loss
 from osm_gym.prices import fluid, mean_field
 from osm_gym.prices.rate_posterior import RatePosterior, count_arrival, estimate_factors, new_posterior, reset_posterior
 from osm_gym.prices.timing import refit_is_due
@@ -70,13 +71,15 @@ class MarketMemory(NamedTuple):
 
 
 def _lean_plan(problem: Problem) -> MarketPlan:
-    graph, field = problem.graph, mean_field.field_plan(problem)
+    graph = problem.graph
+    field = mean_field.field_plan(problem)
     work = mean_field.pass_work(field)
     affordable = _WORK / work
     fits = int(np.clip(affordable, _MIN_FITS, _MAX_FITS))
     passes = 2 if affordable >= 8 * fits else 1
     if graph.unit_capacities and not graph.weighted:  # Here the forecast follows the state well between a few fits.
-        fits, passes = int(np.clip(graph.rates.sum() / _ARRIVALS_A_FIT, _MIN_FITS, _MAX_PLAIN_FITS)), 1
+        fits = int(np.clip(graph.rates.sum() / _ARRIVALS_A_FIT, _MIN_FITS, _MAX_PLAIN_FITS))
+        passes = 1
     fits = min(fits, max(int(_MAX_WORK / work), _FITS_ON_ANY_GRAPH))
     inner = paper.feature_plan(problem, lean_support_of)
     duals = None if graph.unit_capacities else fluid.fluid_plan(problem)  # The LP says little of a single place.
@@ -88,13 +91,14 @@ def _plan(problem: Problem) -> MarketPlan:
 
 
 def _memory(plan: MarketPlan, candidates: int) -> MarketMemory:
-    inner, n_offline = paper.feature_memory(plan.paper, candidates), len(plan.paper.opening.availability)
+    inner = paper.feature_memory(plan.paper, candidates)
+    n_offline = len(plan.paper.initial.availability)
     return MarketMemory(
         paper=inner,
         shortlist=inner.shortlist,
         field=mean_field.field_memory(plan.field),
         fluid=None if plan.fluid is None else fluid.fluid_memory(plan.fluid),
-        posterior=new_posterior(len(plan.paper.opening.rate)),
+        posterior=new_posterior(len(plan.paper.initial.rate)),
         soon=np.zeros(n_offline),
         factor=np.zeros(n_offline),
     )
@@ -133,7 +137,8 @@ def _start(plan: MarketPlan, memory: MarketMemory, rng: Stream) -> None:
     mean_field.start_field(plan.field, memory.field)
     _start_duals(plan.fluid, memory.fluid)
     reset_posterior(memory.posterior)
-    memory.soon[:], memory.factor[:] = 0.5, 1.0
+    memory.soon[:] = 0.5
+    memory.factor[:] = 1.0
 
 
 @inline
@@ -145,25 +150,29 @@ def _update(
 
 
 @inline
-def _sum_up_demand(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival) -> None:
-    remaining = plan.paper.opening.remaining
+def _summarise_demand(
+    graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival
+) -> None:
+    remaining = plan.paper.initial.remaining
     halfway = Arrival((arrival.type + len(graph.rate)) // 2, (arrival.time + 1) / 2)
     for offline in range(len(memory.soon)):
         if state.bar[offline] >= plan.field.heaviest[offline]:  # It will never be a candidate again.
             continue
         ahead = later = scaled = 1e-30
-        for slot in span(graph.column_start, offline):
-            type_index = graph.column_type[slot]
+        for position in span(graph.column_start, offline):
+            type_index = graph.column_type[position]
             rate = rate_ahead(remaining, type_index, arrival) if remaining.varies else graph.rate[type_index]
             later += rate_ahead(remaining, type_index, halfway) if remaining.varies else rate / 2
-            ahead, scaled = ahead + rate, scaled + rate * memory.field.scale[type_index]
-        memory.soon[offline], memory.factor[offline] = 1 - later / ahead, scaled / ahead
+            ahead += rate
+            scaled += rate * memory.field.scale[type_index]
+        memory.soon[offline] = 1 - later / ahead
+        memory.factor[offline] = scaled / ahead
 
 
 @kernel
 def _refit(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival) -> None:
-    estimate_factors(memory.posterior, plan.paper.opening.remaining, arrival, memory.field.scale)
-    _sum_up_demand(graph, state, plan, memory, arrival)
+    estimate_factors(memory.posterior, plan.paper.initial.remaining, arrival, memory.field.scale)
+    _summarise_demand(graph, state, plan, memory, arrival)
     mean_field.refit_field(graph, state, plan.field, memory.field, arrival, plan.passes)
     _refit_duals(graph, state, plan.fluid, memory.fluid, memory.field.scale, arrival)
 
@@ -190,44 +199,51 @@ def _with_surplus(best: _Best, surplus: float) -> _Best:
 
 @inline
 def _lead(best: _Best, surplus: float, largest: float) -> float:
-    """Over the best other choice, on a scale that magnifies close calls."""
+    """Over the best other choice, on a scale that magnifies small leads."""
     other = best.second if surplus >= best.first else best.first
     lead = 40 * min((surplus - other) / largest, 1.0)
     return math.copysign(math.log1p(np.float32(abs(lead))), lead) / 2
 
 
 @inline
-def _draw_up_shortlist(
+def _fill_shortlist(
     graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, type_index: int
 ) -> tuple[Choice, _Best, _Best]:
     """By gain minus mean-field price. Returns the best surpluses under those prices, and under the LP's."""
-    memory.shortlist.size[0], to_beat, places, largest = 0, -np.inf, 0, 0.0
+    memory.shortlist.size[0] = 0
+    to_beat = -np.inf
+    choice = Choice(0, 0.0)
     by_field = by_duals = _Best(0.0 if plan.paper.may_wait else -np.inf, -np.inf)
     for edge in span(graph.start, type_index):
         value = gain(graph, state, edge)
         if value > 0:
-            places, largest = places + open_places(state, graph.offline[edge]), max(largest, value)
+            choice = Choice(choice.places + open_places(state, graph.offline[edge]), max(choice.largest, value))
             surplus = value - mean_field.field_price(graph, state, plan.field, memory.field, edge)
             by_field = _with_surplus(by_field, surplus)
             if surplus > to_beat:
                 to_beat = insert(memory.shortlist, edge, surplus)
             if not state.unit:
                 by_duals = _with_surplus(by_duals, value - _dual_figures(graph, state, memory.fluid, edge)[0])
-    return Choice(places, largest), by_field, by_duals
+    return choice, by_field, by_duals
 
 
 @inline
 def _describe(
     graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival, out: Singles
 ) -> int:
-    choice, by_field, by_duals = _draw_up_shortlist(graph, state, plan, memory, arrival.type)
-    shortlist, support, largest = memory.shortlist, plan.paper.support, choice.largest
-    moment, day = moment_of(state, plan.paper, memory.paper, arrival), memory.posterior.day[0]
+    choice, by_field, by_duals = _fill_shortlist(graph, state, plan, memory, arrival.type)
+    shortlist, support = memory.shortlist, plan.paper.support
+    largest = choice.largest
+    moment = moment_of(state, plan.paper, memory.paper, arrival)
+    day = memory.posterior.day[0]
     arrivals_ahead = log_scale(moment.left * plan.total_rate) / 2
-    pace, day_factor = 2.0 * math.log(np.float32(memory.posterior.day[1])), 2.0 * math.log(np.float32(day))
-    for slot in range(shortlist.size[0]):
-        edge, surplus, row = shortlist.edge[slot], shortlist.rank[slot], out[slot * _WIDTH :]
-        value, offline = gain(graph, state, edge), graph.offline[edge]
+    pace = 2.0 * math.log(np.float32(memory.posterior.day[1]))
+    day_factor = 2.0 * math.log(np.float32(day))
+    for position in range(shortlist.size[0]):
+        edge, surplus = shortlist.edge[position], shortlist.rank[position]
+        row = out[position * _WIDTH :]
+        value = gain(graph, state, edge)
+        offline = graph.offline[edge]
         type_loss = y_loss(support, memory.paper.potential, state, offline, graph.weight[edge])
         describe_edge(graph, state, plan.paper, memory.paper, moment, choice, edge, type_loss, row)
         places = dual_price = dual_lead = dual_share = dual_slack = 0.0

@@ -18,24 +18,15 @@ from osm_gym.features.forecast import (
     advance_forecast,
     demand_for,
     horizon,
+    initial_forecast,
     new_forecast,
-    opening_forecast,
     reset_forecast,
     update_forecast,
 )
 from osm_gym.features.shortlist import FeatureSet, Shortlist, insert, new_shortlist
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.potential import (
-    Potential,
-    Support,
-    alpha_beta,
-    new_potential,
-    reset_potential,
-    support_of,
-    update_potential,
-    x_loss,
-    y_loss,
-)
+from osm_gym.potential.support import Potential, Support, new_potential, support_of
+from osm_gym.potential.terms import alpha_beta, reset_potential, update_potential, x_loss, y_loss
 from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.spans import span
@@ -66,13 +57,13 @@ FEATURES = (
 N_FEATURES = len(FEATURES)
 PRESENT, MAY_WAIT = FEATURES.index("present"), FEATURES.index("may_wait")
 BOUND = 10.0
-_FEW = 0.01  # Arrivals. It keeps the logarithms finite.
+_LOG_OFFSET = 0.01  # Arrivals. It keeps the logarithms finite.
 CANDIDATES, MAX_CANDIDATES = 8, 1024
 
 
 class FeaturePlan(NamedTuple):
     support: Support
-    opening: Forecast
+    initial: Forecast
     shares: Floats
     may_wait: bool  # Whether skipping a free neighbour can ever pay.
 
@@ -98,17 +89,17 @@ class FeatureMemory(NamedTuple):
 
 
 def feature_plan(problem: Problem, support: Callable[[Problem], Support] = support_of) -> FeaturePlan:
-    return FeaturePlan(support(problem), opening_forecast(problem), problem.shares, problem.may_wait)
+    return FeaturePlan(support(problem), initial_forecast(problem), problem.shares, problem.may_wait)
 
 
 def feature_memory(plan: FeaturePlan, candidates: int) -> FeatureMemory:
-    return FeatureMemory(new_potential(plan.support), new_forecast(plan.opening), new_shortlist(candidates))
+    return FeatureMemory(new_potential(plan.support), new_forecast(plan.initial), new_shortlist(candidates))
 
 
 @inline
 def start_features(plan: FeaturePlan, memory: FeatureMemory, rng: Stream) -> None:
     reset_potential(plan.support, memory.potential)
-    reset_forecast(plan.opening, memory.forecast)
+    reset_forecast(plan.initial, memory.forecast)
 
 
 @inline
@@ -133,17 +124,20 @@ def moment_of(state: State, plan: FeaturePlan, memory: FeatureMemory, arrival: A
 
 
 @inline
-def _draw_up_shortlist(
+def _fill_shortlist(
     graph: GraphArrays, state: State, plan: FeaturePlan, memory: FeatureMemory, type_index: int, moment: Moment
 ) -> Choice:
     """The most available neighbours or, with weights, Regularized Greedy's best."""
     support, shortlist = plan.support, memory.shortlist
-    shortlist.size[0], to_beat, places, largest = 0, -np.inf, 0, 0.0
+    shortlist.size[0] = 0
+    to_beat = -np.inf
+    choice = Choice(0, 0.0)
     for edge in span(graph.start, type_index):
-        value, offline, weight = gain(graph, state, edge), graph.offline[edge], graph.weight[edge]
+        offline, weight = graph.offline[edge], graph.weight[edge]
+        value = gain(graph, state, edge)
         if value == 0:
             continue
-        places, largest = places + open_places(state, offline), max(largest, value)
+        choice = Choice(choice.places + open_places(state, offline), max(choice.largest, value))
         rank = value if support.weighted else memory.forecast.availability[offline]
         if support.weighted and rank > to_beat:
             rank -= moment.alpha * x_loss(support, state, offline, weight)
@@ -151,21 +145,21 @@ def _draw_up_shortlist(
                 rank -= moment.beta * y_loss(support, memory.potential, state, offline, weight)
         if rank > to_beat:
             to_beat = insert(shortlist, edge, rank)
-    return Choice(places, largest)
+    return choice
 
 
 @inline
 def _lp_excess(support: Support, offline: int, weight: float) -> float:
     excess = 0.0
     if support.weighted:
-        for slot in span(support.column_start, offline):
-            excess += support.column_x[slot] * max(support.column_weight[slot] - weight, 0.0)
+        for position in span(support.column_start, offline):
+            excess += support.column_x[position] * max(support.column_weight[position] - weight, 0.0)
     return excess
 
 
 @inline
 def log_scale(expected_arrivals: float) -> float:
-    return math.log(np.float32(expected_arrivals + _FEW)) / 2
+    return math.log(np.float32(expected_arrivals + _LOG_OFFSET)) / 2
 
 
 @inline
@@ -181,12 +175,13 @@ def describe_edge(
     row: Singles,
 ) -> None:
     """Write the features of one free edge to the start of `row`."""
-    support, left, ahead, largest = plan.support, moment.left, moment.horizon, choice.largest
-    value, offline, weight = gain(graph, state, edge), graph.offline[edge], graph.weight[edge]
-    lp_loss, demand = (
-        x_loss(support, state, offline, weight),
-        demand_for(graph, state, memory.forecast, offline, weight),
-    )
+    support = plan.support
+    left, ahead = moment.left, moment.horizon
+    largest = choice.largest
+    offline, weight = graph.offline[edge], graph.weight[edge]
+    value = gain(graph, state, edge)
+    lp_loss = x_loss(support, state, offline, weight)
+    demand = demand_for(graph, state, memory.forecast, offline, weight)
     values = (
         1.0,
         1.0 if plan.may_wait else 0.0,
@@ -203,7 +198,7 @@ def describe_edge(
         log_scale(ahead * demand.sole),
         log_scale(ahead * demand.reach),
         log_scale(ahead * demand.captive),
-        ahead * demand.at_stake / (1 + ahead * demand.forecast) / largest,
+        ahead * demand.loss / (1 + ahead * demand.forecast) / largest,
         math.sqrt(ahead * demand.heavier),
         math.sqrt(ahead * demand.excess / largest),
         math.sqrt(ahead * demand.even_excess / largest),
@@ -218,17 +213,18 @@ def describe(
     graph: GraphArrays, state: State, plan: FeaturePlan, memory: FeatureMemory, arrival: Arrival, out: Singles
 ) -> int:
     """Write the features of each shortlisted neighbour to `out`, end to end, and return how many there are."""
-    support, shortlist, moment = plan.support, memory.shortlist, moment_of(state, plan, memory, arrival)
-    choice = _draw_up_shortlist(graph, state, plan, memory, arrival.type, moment)
-    for slot in range(shortlist.size[0]):
-        edge = shortlist.edge[slot]
+    support, shortlist = plan.support, memory.shortlist
+    moment = moment_of(state, plan, memory, arrival)
+    choice = _fill_shortlist(graph, state, plan, memory, arrival.type, moment)
+    for position in range(shortlist.size[0]):
+        edge = shortlist.edge[position]
         offline, weight = graph.offline[edge], graph.weight[edge]
         if support.weighted and moment.beta > 1e-3:  # The shortlist has paid for this integral already.
             rest = gain(graph, state, edge) - moment.alpha * x_loss(support, state, offline, weight)
-            type_loss = max(rest - shortlist.rank[slot], 0.0) / moment.beta
+            type_loss = max(rest - shortlist.rank[position], 0.0) / moment.beta
         else:
             type_loss = y_loss(support, memory.potential, state, offline, weight)
-        describe_edge(graph, state, plan, memory, moment, choice, edge, type_loss, out[slot * N_FEATURES :])
+        describe_edge(graph, state, plan, memory, moment, choice, edge, type_loss, out[position * N_FEATURES :])
     return shortlist.size[0]
 
 

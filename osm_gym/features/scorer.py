@@ -103,7 +103,8 @@ def score(network: Network, features: Singles, inputs: Floats, outputs: Floats) 
             outputs[unit] = network.parameters[np.uint64(at + unit)]
         for source in range(network.widths[layer - 1]):
             at += width
-            value, weights = inputs[source], network.parameters[at : at + width]
+            value = inputs[source]
+            weights = network.parameters[at : at + width]
             for unit in range(width):
                 outputs[unit] += value * weights[unit]
         at += width

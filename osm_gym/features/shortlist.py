@@ -47,9 +47,9 @@ def new_shortlist(length: int) -> Shortlist:
 def insert(shortlist: Shortlist, edge: int, rank: float) -> float:
     """Returns the rank that the next edge must exceed to be inserted."""
     shortlist.size[0] = min(shortlist.size[0] + 1, len(shortlist.rank))
-    slot = shortlist.size[0] - 1
-    while slot and shortlist.rank[slot - 1] < rank:
-        shortlist.edge[slot], shortlist.rank[slot] = shortlist.edge[slot - 1], shortlist.rank[slot - 1]
-        slot -= 1
-    shortlist.edge[slot], shortlist.rank[slot] = edge, rank
+    position = shortlist.size[0] - 1
+    while position and shortlist.rank[position - 1] < rank:
+        shortlist.edge[position], shortlist.rank[position] = shortlist.edge[position - 1], shortlist.rank[position - 1]
+        position -= 1
+    shortlist.edge[position], shortlist.rank[position] = edge, rank
     return shortlist.rank[shortlist.size[0] - 1] if shortlist.size[0] == len(shortlist.rank) else -np.inf

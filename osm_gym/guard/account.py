@@ -5,8 +5,8 @@ D(t) = ∂Φ/∂t + Σ_i λ_i · (type i's best score) is never negative. Every 
 less the scores that it gives up. So the account earns a lower bound on ∫ D dt, an action costs the best score minus its
 own, and one that the account cannot pay for is replaced by the best.
 
-Finding D takes a pass over all the edges, so it is done now and then, in an audit. A match never raises a score, so
-the scores at the end of a stretch are a lower bound for all of it.
+Finding D takes a pass over all the edges, so it is done now and then, at a checkpoint. A match never raises a score, so
+the scores at the end of an interval are a lower bound for all of it.
 """
 
 import math
@@ -18,28 +18,17 @@ from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, Arrival, State, elapsed, gain
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.potential import (
-    POTENTIAL_PROOFS,
-    Potential,
-    Support,
-    alpha_beta,
-    best_unweighted,
-    best_weighted,
-    lean_support_of,
-    new_potential,
-    reset_potential,
-    update_potential,
-    x_loss,
-    y_loss,
-)
+from osm_gym.potential.choice import POTENTIAL_PROOFS, best_unweighted, best_weighted
+from osm_gym.potential.support import Potential, Support, lean_support_of, new_potential
+from osm_gym.potential.terms import alpha_beta, reset_potential, update_potential, x_loss, y_loss
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.compiled import inline
 from osm_gym.support.streams import Stream
 
-# The entries of the account. UNBOOKED is what matches took from Φ since the last audit, less Φ at that audit.
-BALANCE, SPENT, X, Y, UNBOOKED, AUDITED_AT, AUDITS = range(7)
-_STRETCH = 1 / 32  # The bound loosens over longer ones.
-_MAX_AUDITS = 256  # In an episode. A policy that is always short of credit would ask for one at every arrival.
+# The entries of the account. PHI_TAKEN is what matches took from Φ since the last checkpoint, less Φ then.
+BALANCE, SPENT, X, Y, PHI_TAKEN, LAST_CHECKPOINT, CHECKPOINTS = range(7)
+_INTERVAL = 1 / 32  # The bound loosens over longer ones.
+_MAX_CHECKPOINTS = 256  # In an episode. A policy that is always short of credit would ask for one at every arrival.
 
 
 class GuardMemory(NamedTuple):
@@ -66,16 +55,18 @@ def guard_plan(problem: Problem) -> Support:
 
 
 def guard_memory(plan: Support) -> GuardMemory:
-    return GuardMemory(new_potential(plan), np.zeros(AUDITS + 1), np.zeros(1, np.int64))
+    return GuardMemory(new_potential(plan), np.zeros(CHECKPOINTS + 1), np.zeros(1, np.int64))
 
 
 @inline
 def _start(plan: Support, memory: GuardMemory, rng: Stream) -> None:
     reset_potential(plan, memory.potential)
-    account, (alpha, beta) = memory.account, alpha_beta(plan.theta, 0.0)
+    alpha, beta = alpha_beta(plan.theta, 0.0)
+    account = memory.account
     account[:] = 0
     account[X], account[Y] = plan.sums
-    account[UNBOOKED], memory.overruled[0] = -alpha * account[X] - beta * account[Y], 0
+    account[PHI_TAKEN] = -alpha * account[X] - beta * account[Y]
+    memory.overruled[0] = 0
 
 
 @inline
@@ -115,49 +106,58 @@ def _score(terms: tuple[float, float, float], alpha: float, beta: float) -> floa
 @inline
 def _mean_alpha_beta(theta: float, since: float, until: float) -> tuple[float, float]:
     """From the paper's equations α' = −k β / θ and β' = α + (1 / θ + k) β − 1, where k = 1 − ln(1 − θ)."""
-    (old_alpha, old_beta), (alpha, beta) = alpha_beta(theta, since), alpha_beta(theta, until)
+    old_alpha, old_beta = alpha_beta(theta, since)
+    alpha, beta = alpha_beta(theta, until)
     k = 1 - math.log(1 - theta)
     mean_beta = theta / k * (old_alpha - alpha) / (until - since)
     return 1 + (beta - old_beta) / (until - since) - (1 / theta + k) * mean_beta, mean_beta
 
 
 @inline
-def _audit(graph: GraphArrays, state: State, plan: Support, memory: GuardMemory, time: float, phi: float) -> None:
-    """Credit the drift since the last audit."""
-    account, scores = memory.account, 0.0
-    alpha, beta = _mean_alpha_beta(plan.theta, account[AUDITED_AT], time)
+def _credit_drift(
+    graph: GraphArrays, state: State, plan: Support, memory: GuardMemory, time: float, phi: float
+) -> None:
+    """Credit the drift since the last checkpoint."""
+    account = memory.account
+    scores = 0.0
+    alpha, beta = _mean_alpha_beta(plan.theta, account[LAST_CHECKPOINT], time)
     for type_index in range(len(graph.rate)):
         edge = _best(graph, state, plan, memory.potential, type_index, alpha, beta)
         scores += graph.rate[type_index] * _score(_terms(graph, state, plan, memory.potential, edge), alpha, beta)
-    account[BALANCE] += max(phi + account[UNBOOKED] + (time - account[AUDITED_AT]) * scores, 0.0)
-    account[UNBOOKED], account[AUDITED_AT] = -phi, time
-    account[AUDITS] += 1
+    account[BALANCE] += max(phi + account[PHI_TAKEN] + (time - account[LAST_CHECKPOINT]) * scores, 0.0)
+    account[PHI_TAKEN] = -phi
+    account[LAST_CHECKPOINT] = time
+    account[CHECKPOINTS] += 1
 
 
 @inline
-def _audit_is_due(account: Floats, time: float, cost: float) -> bool:
-    stretch = time - account[AUDITED_AT]
+def _checkpoint_is_due(account: Floats, time: float, cost: float) -> bool:
+    interval = time - account[LAST_CHECKPOINT]
     if cost > account[BALANCE]:
-        return stretch > 1e-9 and account[AUDITS] < _MAX_AUDITS * (1 + 3 * time) / 4
+        return interval > 1e-9 and account[CHECKPOINTS] < _MAX_CHECKPOINTS * (1 + 3 * time) / 4
     # Would the balance run out at twice the spending so far?
-    return stretch > _STRETCH and account[BALANCE] * time <= 2 * account[SPENT] * (1 - time)
+    return interval > _INTERVAL and account[BALANCE] * time <= 2 * account[SPENT] * (1 - time)
 
 
 @inline
 def settle(graph: GraphArrays, state: State, plan: Support, memory: GuardMemory, arrival: Arrival, edge: int) -> int:
     """The action to play: `edge`, which is free or SKIP, if the account can pay for it, and otherwise the best."""
-    account, time = memory.account, elapsed(state, arrival.time)
+    account = memory.account
+    time = elapsed(state, arrival.time)
     alpha, beta = alpha_beta(plan.theta, time)
     best = _best(graph, state, plan, memory.potential, arrival.type, alpha, beta)
     terms = _terms(graph, state, plan, memory.potential, edge)
     best_terms = terms if best == edge else _terms(graph, state, plan, memory.potential, best)
     cost = max(_score(best_terms, alpha, beta) - _score(terms, alpha, beta), 0.0)
-    if _audit_is_due(account, time, cost):
-        _audit(graph, state, plan, memory, time, alpha * account[X] + beta * account[Y])
+    if _checkpoint_is_due(account, time, cost):
+        _credit_drift(graph, state, plan, memory, time, alpha * account[X] + beta * account[Y])
     if cost > account[BALANCE]:
-        edge, terms, cost = best, best_terms, 0.0
+        edge, terms = best, best_terms
+        cost = 0.0
         memory.overruled[0] += 1
-    account[BALANCE], account[SPENT] = account[BALANCE] - cost, account[SPENT] + cost
-    account[X], account[Y] = account[X] - terms[1], account[Y] - terms[2]
-    account[UNBOOKED] += alpha * terms[1] + beta * terms[2]
+    account[BALANCE] -= cost
+    account[SPENT] += cost
+    account[X] -= terms[1]
+    account[Y] -= terms[2]
+    account[PHI_TAKEN] += alpha * terms[1] + beta * terms[2]
     return edge

@@ -12,14 +12,8 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import Program, is_legal
 from osm_gym.engine.state import SKIP, Arrival, State
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.guard.account import (
-    GUARD_HOOKS,
-    guard_memory,
-    guard_plan,
-    safe_objection,
-    settle,
-)
-from osm_gym.potential import POTENTIAL_PROOFS
+from osm_gym.guard.account import GUARD_HOOKS, guard_memory, guard_plan, safe_objection, settle
+from osm_gym.potential.choice import POTENTIAL_PROOFS
 from osm_gym.support.arrays import Ints
 from osm_gym.support.compiled import inline
 from osm_gym.support.streams import Stream

@@ -31,7 +31,8 @@ def best_unweighted(
         value = 1 - alpha * support.offline_mass[offline] - beta * (potential.exposure[offline] / support.theta)
         # Scoring a taken neighbour is cheaper than a branch that the processor cannot predict. Its bar is ≥ 1.
         value -= _TAKEN * state.bar[offline]
-        best_edge, best = edge if value > best else best_edge, max(value, best)
+        best_edge = edge if value > best else best_edge
+        best = max(value, best)
     return best_edge if best > -_TAKEN / 2 else SKIP
 
 
@@ -56,13 +57,14 @@ def rank_weighted(
     """The best edge, where SKIP scores `floor`; its score; and the second score, if that is within `margin` of it."""
     best_edge, best, second = SKIP, floor, -np.inf
     for edge in span(graph.start, type_index):
-        value, offline, weight = gain(graph, state, edge), graph.offline[edge], graph.weight[edge]
+        offline, weight = graph.offline[edge], graph.weight[edge]
+        value = gain(graph, state, edge)
         # Each term only lowers the value, so a neighbour that has already lost needs no more of them.
         if value > max(best - margin, 0.0):
             value -= alpha * x_loss(support, state, offline, weight)
             if value > best - margin:
-                losing = (value - best + margin + 1e-9 * weight) / abs(beta)
-                value -= beta * y_loss_up_to(support, potential, state, offline, weight, losing)
+                enough = (value - best + margin + 1e-9 * weight) / abs(beta)
+                value -= beta * y_loss_up_to(support, potential, state, offline, weight, enough)
                 best_edge, best, second = (edge, value, best) if value > best else (best_edge, best, max(second, value))
     return best_edge, best, second
 
@@ -73,10 +75,12 @@ def best_weighted(
 ) -> int:
     """Regularized Greedy's edge on a weighted graph, or SKIP."""
     if state.free_disposal:  # It never skips then, so a sole free edge needs no score.
-        free, last = 0, SKIP
+        free = 0
+        last = SKIP
         for edge in span(graph.start, type_index):
             if is_free(graph, state, edge):
-                free, last = free + 1, edge
+                free += 1
+                last = edge
             if free > 1:
                 break
         if free <= 1:

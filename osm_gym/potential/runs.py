@@ -17,24 +17,24 @@ class Runs(NamedTuple):
     copies: Ints
 
 
-def no_runs() -> Runs:
-    return Runs(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.int64))
+NO_RUNS = Runs(np.zeros(0, np.uint32), np.zeros(0), np.zeros(0, np.int64))
 
 
-def opening_runs(graph: TypeGraph) -> Runs:
+def initial_runs(graph: TypeGraph) -> Runs:
     """A vertex's places have at most one bar for each of its edges, and 0."""
     lengths = np.minimum(graph.capacities, np.diff(graph.arrays.column_start) + 1) + 1
-    start, has_room = np.concatenate([[0], np.cumsum(lengths)]).astype(np.uint32), graph.capacities > 0
+    start = np.concatenate([[0], np.cumsum(lengths)]).astype(np.uint32)
     runs = Runs(start, np.full(start[-1], np.inf), np.zeros(start[-1], np.int64))
-    runs.bar[start[:-1][has_room]], runs.copies[start[:-1]] = 0, graph.capacities
+    runs.bar[start[:-1][graph.capacities > 0]] = 0
+    runs.copies[start[:-1]] = graph.capacities
     return runs
 
 
 @inline
-def reset_runs(opening: Runs, runs: Runs) -> None:
+def reset_runs(initial: Runs, runs: Runs) -> None:
     """Empty every place again."""
-    copy_into(runs.bar, opening.bar)
-    copy_into(runs.copies, opening.copies)
+    copy_into(runs.bar, initial.bar)
+    copy_into(runs.copies, initial.copies)
 
 
 @inline
@@ -49,12 +49,14 @@ def raise_lightest(runs: Runs, offline: int, bar: float) -> None:
             run += 1
     if bar == np.inf:
         return
-    run, copies = first, 1
+    run = first
     while runs.bar[run] < bar:
         run += 1
     if runs.bar[run] == bar:
         runs.copies[run] += 1
         return
+    copies = 1
     while bar < np.inf:
-        bar, copies, runs.bar[run], runs.copies[run] = runs.bar[run], runs.copies[run], bar, copies
+        bar, runs.bar[run] = runs.bar[run], bar
+        copies, runs.copies[run] = runs.copies[run], copies
         run += 1

@@ -9,20 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import State
+from osm_gym.engine.state import Arrival, State, elapsed
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.potential.choice import rank_weighted, skip_score
-from osm_gym.potential.support import (
-    Potential,
-    Support,
-    lean_support_of,
-    negligible_edges,
-    new_potential,
-    support_of,
-)
-from osm_gym.potential.terms import reset_potential, update_potential
+from osm_gym.potential.support import Potential, Support, lean_support_of, negligible_edges, new_potential, support_of
+from osm_gym.potential.terms import alpha_beta, reset_potential, update_potential
 from osm_gym.support.arrays import Floats, Ints, sums_by
 from osm_gym.support.compiled import inline
+from osm_gym.support.streams import Stream
 
 _CURRENT = -1.0
 
@@ -32,7 +26,7 @@ class Screen(NamedTuple):
 
     lean: Support
     whole: Support
-    doubt: float  # Two scores that are further apart on the lean support have the same order on the whole.
+    margin: float  # Two scores that are further apart on the lean support have the same order on the whole.
 
 
 class ScreenMemory(NamedTuple):
@@ -46,38 +40,41 @@ class ScreenMemory(NamedTuple):
 
 def screen_of(problem: Problem) -> Screen | None:
     """None where it would save nothing, and with capacities, whose bars alone do not give the potential."""
-    graph, dropped = problem.graph, problem.derived(negligible_edges)
+    graph = problem.graph
+    dropped = problem.derived(negligible_edges)
     if not dropped.any() or not graph.unit_capacities:
         return None
     values = problem.x * graph.arrays.weight
     # A dropped edge lacks its own terms, and leaves more of θ λ to its type's other edges. Also, α + β / θ ≤ 1.
     by_type = sums_by(graph.edge_types, values * dropped, graph.n_types)[graph.edge_types]
     errors = sums_by(graph.arrays.offline, np.where(dropped, values, np.minimum(values, by_type)), graph.n_offline)
-    doubt = 2 * errors.max() + 1e-9 * graph.arrays.weight.max()
-    return Screen(lean_support_of(problem), support_of(problem), float(doubt))
+    margin = 2 * errors.max() + 1e-9 * graph.arrays.weight.max()
+    return Screen(lean_support_of(problem), support_of(problem), float(margin))
 
 
 def screen_memory(screen: Screen) -> ScreenMemory:
-    """The two potentials, and room to note how far the whole one lags."""
+    """The two potentials, and how far the whole one lags."""
     size = len(screen.whole.offline_mass)
     potentials = new_potential(screen.lean), new_potential(screen.whole)
     return ScreenMemory(*potentials, np.zeros(size), np.zeros(size + 1, np.int64))
 
 
 @inline
-def reset_screen(screen: Screen, memory: ScreenMemory) -> None:
-    """Call this before every episode."""
+def start_screen(screen: Screen, memory: ScreenMemory, rng: Stream) -> None:
     reset_potential(screen.lean, memory.lean)
     reset_potential(screen.whole, memory.whole)
-    memory.stale_bar[:], memory.stale[-1] = _CURRENT, 0
+    memory.stale_bar[:] = _CURRENT
+    memory.stale[-1] = 0
 
 
 @inline
-def update_screen(screen: Screen, memory: ScreenMemory, state: State, offline: int, old_bar: float) -> None:
-    """Call this after every match."""
+def update_screen(
+    graph: GraphArrays, state: State, screen: Screen, memory: ScreenMemory, offline: int, old_bar: float
+) -> None:
     update_potential(screen.lean, memory.lean, state, offline, old_bar)
     if memory.stale_bar[offline] == _CURRENT:
-        memory.stale_bar[offline], memory.stale[memory.stale[-1]] = old_bar, offline
+        memory.stale_bar[offline] = old_bar
+        memory.stale[memory.stale[-1]] = offline
         memory.stale[-1] += 1
 
 
@@ -92,14 +89,16 @@ def catch_up(screen: Screen, memory: ScreenMemory, state: State) -> None:
 
 
 @inline
-def best_screened(
-    graph: GraphArrays, state: State, screen: Screen, memory: ScreenMemory, type_index: int, alpha: float, beta: float
+def decide_screened(
+    graph: GraphArrays, state: State, screen: Screen, memory: ScreenMemory, arrival: Arrival, rng: Stream
 ) -> int:
     """What `best_weighted` would choose on the whole support."""
-    floor, doubt = skip_score(state), screen.doubt
-    edge, best, second = rank_weighted(graph, state, screen.lean, memory.lean, type_index, alpha, beta, floor, doubt)
-    if second <= best - doubt:
+    alpha, beta = alpha_beta(screen.whole.theta, elapsed(state, arrival.time))
+    floor = skip_score(state)
+    margin = screen.margin
+    edge, best, second = rank_weighted(graph, state, screen.lean, memory.lean, arrival.type, alpha, beta, floor, margin)
+    if second <= best - margin:
         return edge
     catch_up(screen, memory, state)
-    floor = max(floor, best - doubt)
-    return rank_weighted(graph, state, screen.whole, memory.whole, type_index, alpha, beta, floor, 0.0)[0]
+    floor = max(floor, best - margin)
+    return rank_weighted(graph, state, screen.whole, memory.whole, arrival.type, alpha, beta, floor, 0.0)[0]

@@ -9,7 +9,7 @@ import numpy as np
 from osm_gym.engine.problem import Problem
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.offline.monte_carlo import tallied_masses
-from osm_gym.potential.runs import Runs, no_runs, opening_runs
+from osm_gym.potential.runs import NO_RUNS, Runs, initial_runs
 from osm_gym.support.arrays import Flags, Floats, Indices, row_starts, running_totals, sums_by
 
 UNWEIGHTED_THETA, WEIGHTED_THETA = 0.4254, 0.5
@@ -52,11 +52,12 @@ class Support(NamedTuple):
     cap: Floats  # θ λ_i
     offline_mass: Floats  # x_j, of one copy.
     sums: tuple[float, float]  # X and Y at the start.
-    opening: Potential
+    initial: Potential
 
 
-def _opening_top(types: np.ndarray, gains: Floats, masses: Floats, cap: Floats) -> Floats:
-    level, filled = np.zeros(len(cap)), running_totals(masses, row_starts(types, len(cap))) >= cap[types]
+def _initial_top(types: np.ndarray, gains: Floats, masses: Floats, cap: Floats) -> Floats:
+    filled = running_totals(masses, row_starts(types, len(cap))) >= cap[types]
+    level = np.zeros(len(cap))
     np.maximum.at(level, types[filled], gains[filled])
     above, at = (sums_by(types, masses * side, len(cap)) for side in (gains > level[types], gains == level[types]))
     return np.column_stack([level, above, at])
@@ -64,21 +65,25 @@ def _opening_top(types: np.ndarray, gains: Floats, masses: Floats, cap: Floats) 
 
 def build_support(graph: TypeGraph, x: Floats, *, largest_first: bool = False) -> Support:
     """The columns are in order of type or, with `largest_first`, of falling x."""
-    theta, copies = WEIGHTED_THETA if graph.weighted else UNWEIGHTED_THETA, graph.capacities[graph.arrays.offline]
+    theta = WEIGHTED_THETA if graph.weighted else UNWEIGHTED_THETA
+    copies = graph.capacities[graph.arrays.offline]
     # On this grid the running sums are exact, so rounding cannot break a tie or depend on the order of matches.
     grid = 2.0 ** (math.frexp(x.max())[1] - 44)
     x = np.round(x * (copies > 0) / np.maximum(copies, 1) / grid) * grid
-    cap, edges = np.round(theta * graph.rates / grid) * grid, np.flatnonzero(x)
+    cap = np.round(theta * graph.rates / grid) * grid
+    edges = np.flatnonzero(x)
     edges = edges[np.lexsort((-x[edges], -graph.arrays.weight[edges], graph.edge_types[edges]))]
-    types, rows = graph.edge_types[edges], Rows(graph.arrays.offline[edges], x[edges], graph.arrays.weight[edges])
+    types = graph.edge_types[edges]
+    rows = Rows(graph.arrays.offline[edges], x[edges], graph.arrays.weight[edges])
     by_column = np.lexsort((-rows.x, rows.offline)) if largest_first else np.argsort(rows.offline, kind="stable")
-    start, masses = row_starts(types, graph.n_types), rows.x * copies[edges]
+    start = row_starts(types, graph.n_types)
+    masses = rows.x * copies[edges]
     type_mass = sums_by(types, masses, graph.n_types)
     exposure = sums_by(rows.offline, np.clip((cap - type_mass)[types] + rows.x, 0, rows.x), graph.n_offline)
     in_top = np.clip(cap[types] - (running_totals(masses, start) - masses), 0, masses)
-    runs, top = no_runs(), np.zeros((0, 3))
-    if graph.weighted and not graph.unit_capacities:
-        runs, top = opening_runs(graph), _opening_top(types, rows.gain, masses, cap)
+    has_runs = graph.weighted and not graph.unit_capacities
+    runs = initial_runs(graph) if has_runs else NO_RUNS
+    top = _initial_top(types, rows.gain, masses, cap) if has_runs else np.zeros((0, 3))
     return Support(
         weighted=graph.weighted,
         theta=theta,
@@ -90,22 +95,16 @@ def build_support(graph: TypeGraph, x: Floats, *, largest_first: bool = False) -
         cap=cap,
         offline_mass=sums_by(rows.offline, rows.x, graph.n_offline),
         sums=(float(rows.gain @ masses), float(rows.gain @ in_top) / theta),
-        opening=Potential(rows, type_mass, exposure, runs, top),
+        initial=Potential(rows, type_mass, exposure, runs, top),
     )
-
-
-def _as_in_the_papers_tables(problem: Problem) -> Support:
-    """There the rows are not scaled, and rounding errors decide the ties between vertices with x_j = 1.
-
-    Each of the two moves Regularized Greedy by up to 0.003.
-    """
-    support = build_support(problem.graph, problem.frequencies)
-    return support._replace(offline_mass=tallied_masses(problem.graph, problem.frequencies))
 
 
 def _problems_support(problem: Problem) -> Support:
     if problem.reference == "monte-carlo" and problem.ties == "listed" and problem.graph.unit_capacities:
-        return _as_in_the_papers_tables(problem)
+        # As in the paper's tables, the rows are not scaled, and rounding errors decide the ties between vertices
+        # with x_j = 1. Each of the two moves Regularized Greedy by up to 0.003.
+        support = build_support(problem.graph, problem.frequencies)
+        return support._replace(offline_mass=tallied_masses(problem.graph, problem.frequencies))
     return build_support(problem.graph, problem.x)
 
 
@@ -116,10 +115,12 @@ def support_of(problem: Problem) -> Support:
 
 def negligible_edges(problem: Problem) -> Flags:
     """The edges that the LP leaves all but empty, on a weighted graph where they are many."""
-    graph, dropped = problem.graph, np.zeros(problem.graph.n_edges, bool)
+    graph = problem.graph
+    dropped = np.zeros(graph.n_edges, bool)
     if not graph.weighted or problem.reference == "monte-carlo" or (used := np.count_nonzero(problem.x)) <= _FEW_EDGES:
         return dropped
-    values, offline = problem.x * graph.arrays.weight, graph.arrays.offline
+    values = problem.x * graph.arrays.weight
+    offline = graph.arrays.offline
     shares = values / np.maximum(sums_by(offline, values, graph.n_offline), 1e-300)[offline]
     rising = np.lexsort((shares, offline))
     dropped[rising] = (running_totals(shares[rising], graph.arrays.column_start) <= _NEGLIGIBLE) & (shares[rising] > 0)
@@ -143,11 +144,9 @@ Problem.support = property(support_of)  # type: ignore[attr-defined]  # Released
 
 def new_potential(support: Support) -> Potential:
     """A potential as it is at the start of an episode."""
-    rows, type_mass, exposure, runs, top = support.opening
+    rows, type_mass, exposure, runs, top = support.initial
     rows = copy.deepcopy(rows) if support.weighted else rows
-    return Potential(
-        rows, type_mass.copy(), exposure.copy(), Runs(runs.start, runs.bar.copy(), runs.copies.copy()), top.copy()
-    )
+    return Potential(rows, type_mass.copy(), exposure.copy(), copy.deepcopy(runs), top.copy())
 
 
 def opening_sums(support: Support) -> tuple[float, float]:

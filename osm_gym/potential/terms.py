@@ -22,18 +22,18 @@ def alpha_beta(theta: float, time: float) -> tuple[float, float]:
 @inline
 def reset_potential(support: Support, potential: Potential) -> None:
     """Call this before every episode."""
-    opening = support.opening
-    if len(opening.top):
-        reset_runs(opening.runs, potential.runs)
-        for column in range(opening.top.shape[1]):
-            copy_into(potential.top[:, column], opening.top[:, column])
+    initial = support.initial
+    if len(initial.top):
+        reset_runs(initial.runs, potential.runs)
+        for column in range(initial.top.shape[1]):
+            copy_into(potential.top[:, column], initial.top[:, column])
     elif support.weighted:
-        copy_into(potential.rows.offline, opening.rows.offline)
-        copy_into(potential.rows.x, opening.rows.x)
-        copy_into(potential.rows.gain, opening.rows.gain)
+        copy_into(potential.rows.offline, initial.rows.offline)
+        copy_into(potential.rows.x, initial.rows.x)
+        copy_into(potential.rows.gain, initial.rows.gain)
     else:
-        copy_into(potential.type_mass, opening.type_mass)
-        copy_into(potential.exposure, opening.exposure)
+        copy_into(potential.type_mass, initial.type_mass)
+        copy_into(potential.exposure, initial.exposure)
 
 
 @inline
@@ -41,27 +41,31 @@ def x_loss(support: Support, state: State, offline: int, weight: float) -> float
     """What X loses if the free vertex `offline` is matched by an edge of this weight."""
     if not support.weighted:
         return support.offline_mass[offline]
-    loss, bar, new_bar = 0.0, state.bar[offline], bar_after(state, weight)
-    for slot in span(support.column_start, offline):
-        loss += support.column_x[slot] * max(min(support.column_weight[slot], new_bar) - bar, 0.0)
+    bar, new_bar = state.bar[offline], bar_after(state, weight)
+    loss = 0.0
+    for index in span(support.column_start, offline):
+        loss += support.column_x[index] * max(min(support.column_weight[index], new_bar) - bar, 0.0)
     return loss
 
 
 @inline
-def _integral(support: Support, rows: Rows, slot: int, offline: int, low: float, level: float) -> float:
+def _integral(support: Support, rows: Rows, index: int, offline: int, low: float, level: float) -> float:
     """Of one edge's worth over the weight levels from `low` to `level`. It is constant between the row's gains."""
-    x, room, area = support.column_x[slot], support.cap[support.column_type[slot]], 0.0
-    for other in span(support.start, support.column_type[slot]):
+    x = support.column_x[index]
+    headroom = support.cap[support.column_type[index]]
+    area = 0.0
+    for other in span(support.start, support.column_type[index]):
         if rows.offline[other] == offline:
             continue
         if rows.gain[other] <= low:
             break
         if rows.gain[other] < level:
-            area, level = area + (level - rows.gain[other]) * min(x, room), rows.gain[other]
-        room -= rows.x[other]
-        if room <= 0:
+            area += (level - rows.gain[other]) * min(x, headroom)
+            level = rows.gain[other]
+        headroom -= rows.x[other]
+        if headroom <= 0:
             return area
-    return area + (level - low) * min(x, room)
+    return area + (level - low) * min(x, headroom)
 
 
 @inline
@@ -69,15 +73,16 @@ def y_loss_up_to(
     support: Support, potential: Potential, state: State, offline: int, weight: float, enough: float
 ) -> float:
     """`y_loss` on a weighted graph. It stops adding once the loss is over `enough`."""
-    loss, bar, new_bar = 0.0, state.bar[offline], bar_after(state, weight)
-    for slot in span(support.column_start, offline):
-        other_weight = support.column_weight[slot]
+    bar, new_bar = state.bar[offline], bar_after(state, weight)
+    loss = 0.0
+    for index in span(support.column_start, offline):
+        other_weight = support.column_weight[index]
         if other_weight > bar:
             low = max(other_weight - new_bar, 0.0)
             if state.unit:
-                loss += _integral(support, potential.rows, slot, offline, low, other_weight - bar)
+                loss += _integral(support, potential.rows, index, offline, low, other_weight - bar)
             else:
-                loss += integral_over_runs(support, potential, slot, low, other_weight - bar)
+                loss += integral_over_runs(support, potential, index, low, other_weight - bar)
             if loss > enough * support.theta:
                 break
     return loss / support.theta
@@ -92,51 +97,50 @@ def y_loss(support: Support, potential: Potential, state: State, offline: int, w
 
 
 @inline
-def _sink(support: Support, rows: Rows, type_index: int, offline: int, gain: float) -> None:
-    """Give one edge of a row a lower gain, and move it down to its place."""
-    slot, last = signed(support.start[type_index]), signed(support.start[type_index + 1]) - 1
-    while rows.offline[slot] != offline:
-        slot += 1
-    x = rows.x[slot]
-    while slot < last and rows.gain[slot + 1] > gain:
-        rows.offline[slot], rows.x[slot], rows.gain[slot] = (
-            rows.offline[slot + 1],
-            rows.x[slot + 1],
-            rows.gain[slot + 1],
-        )
-        slot += 1
-    rows.offline[slot], rows.x[slot], rows.gain[slot] = offline, x, gain
+def _lower_gain(support: Support, rows: Rows, type_index: int, offline: int, gain: float) -> None:
+    """Give one edge of a row a lower gain, and move it down to its position."""
+    index, last = signed(support.start[type_index]), signed(support.start[type_index + 1]) - 1
+    while rows.offline[index] != offline:
+        index += 1
+    x = rows.x[index]
+    while index < last and rows.gain[index + 1] > gain:
+        rows.offline[index] = rows.offline[index + 1]
+        rows.x[index] = rows.x[index + 1]
+        rows.gain[index] = rows.gain[index + 1]
+        index += 1
+    rows.offline[index], rows.x[index], rows.gain[index] = offline, x, gain
 
 
 @inline
-def _drain(support: Support, potential: Potential, type_index: int, x: float) -> None:
+def _remove_mass(support: Support, potential: Potential, type_index: int, x: float) -> None:
     """Take x from a type. Only while its mass is near the cap does that change what its other edges are worth."""
-    rows, old_room = potential.rows, support.cap[type_index] - potential.type_mass[type_index]
+    rows = potential.rows
+    old_headroom = support.cap[type_index] - potential.type_mass[type_index]
     potential.type_mass[type_index] -= x
-    if old_room < 0:
-        for slot in span(support.start, type_index):
-            worth = min(rows.x[slot], old_room + x + rows.x[slot])
+    if old_headroom < 0:
+        for index in span(support.start, type_index):
+            worth = min(rows.x[index], old_headroom + x + rows.x[index])
             if worth <= 0:
                 break
-            potential.exposure[rows.offline[slot]] += worth - max(old_room + rows.x[slot], 0.0)
+            potential.exposure[rows.offline[index]] += worth - max(old_headroom + rows.x[index], 0.0)
 
 
 @inline
 def update_potential(support: Support, potential: Potential, state: State, offline: int, old_bar: float) -> None:
     """Call this after every match."""
     if not support.weighted:
-        for slot in span(support.column_start, offline):
-            _drain(support, potential, support.column_type[slot], support.column_x[slot])
+        for index in span(support.column_start, offline):
+            _remove_mass(support, potential, support.column_type[index], support.column_x[index])
         return
     bar = bar_after(state, latest_weight(state, offline))
     if not state.unit:
         raise_lightest(potential.runs, offline, bar)
-    for slot in span(support.column_start, offline):
-        weight = support.column_weight[slot]
+    for index in span(support.column_start, offline):
+        weight = support.column_weight[index]
         if weight > old_bar and state.unit:
-            _sink(support, potential.rows, support.column_type[slot], offline, max(weight - bar, 0.0))
+            _lower_gain(support, potential.rows, support.column_type[index], offline, max(weight - bar, 0.0))
         elif weight > old_bar:
-            lower_top(support, potential, slot, weight - old_bar, max(weight - bar, 0.0))
+            lower_top(support, potential, index, weight - old_bar, max(weight - bar, 0.0))
 
 
 @inline
@@ -144,8 +148,8 @@ def vertex_at(support: Support, potential: Potential, state: State, type_index: 
     """On a weighted graph, lay the type's x out by falling gain. The vertex at a `point` below θ λ_i, or -1."""
     if not state.unit:
         return vertex_among_runs(support, potential, type_index, point)
-    for slot in span(support.start, type_index):
-        point -= potential.rows.x[slot]
+    for index in span(support.start, type_index):
+        point -= potential.rows.x[index]
         if point < 0:
-            return signed(potential.rows.offline[slot])
+            return signed(potential.rows.offline[index])
     return -1

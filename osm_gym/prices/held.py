@@ -41,8 +41,8 @@ def group_held(state: State, offline: int, heaviest: float, held: Held) -> None:
     """Only where edges can be replaced: elsewhere the state does not keep their weights."""
     held.edges[:] = 0
     held.weight[:] = 0
-    for slot in range(state.capacity[offline] - room(state, offline)):
-        weight = state.held[offline] if state.unit else state.heaps[state.heap_start[offline] + slot]
+    for index in range(state.capacity[offline] - room(state, offline)):
+        weight = state.held[offline] if state.unit else state.heaps[state.heap_start[offline] + index]
         group = min(int(weight / heaviest * GROUPS), GROUPS - 1)
         held.edges[group] += 1
         held.weight[group] += (weight - held.weight[group]) / held.edges[group]

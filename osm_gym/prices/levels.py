@@ -1,7 +1,7 @@
 """An offline vertex as mean-field sees it: a chain of levels, each with a chance and a price.
 
 Level 0 is the vertex's last place, and a match moves it one level down. Where there are more places than levels, a
-level stands for a block of them. Rivals see only the chance that the vertex is open, and its mean price if it is.
+level stands for a block of them. Others see only the chance that the vertex is open, and its mean price if it is.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,8 @@ def divide_all(levels: Levels, places: Ints) -> None:
 
 def new_levels(places: Ints) -> Levels:
     start = np.concatenate([[0], np.cumsum(np.minimum(places, _MAX_LEVELS))]).astype(np.uint32)
-    (chance, price), (block, is_open, mean_price) = np.zeros((2, start[-1])), np.zeros((3, len(places)))
+    chance, price = np.zeros((2, start[-1]))
+    block, is_open, mean_price = np.zeros((3, len(places)))
     levels = Levels(start, np.zeros(len(places), np.int64), block, chance, price, is_open, mean_price)
     divide_all(levels, places)
     return levels
@@ -56,16 +57,19 @@ def price_of_place(prices: Floats, levels: Levels, offline: int, place: float) -
     """Between the `prices` of two levels. Place 1 is the last to be taken."""
     top = levels.used[offline] - 1
     position = min(max((place - 0.5) / levels.block[offline] - 0.5, 0.0), top)
-    first, level = signed(levels.start[offline]), int(position)
+    first = signed(levels.start[offline])
+    level = int(position)
     low = prices[first + level]
     return low + (position - level) * (prices[first + min(level + 1, top)] - low)
 
 
 @inline
-def sum_up(levels: Levels, offline: int) -> None:
-    """Work out what rivals see."""
+def summarise_levels(levels: Levels, offline: int) -> None:
+    """Work out what other vertices see."""
     total = value = 0.0
     for level in range(np.uint64(levels.start[offline]), np.uint64(top_level(levels, offline) + 1)):
         chance = levels.chance[level] + 1e-100  # A vertex that is sure to be full still needs a price.
-        total, value = total + chance, value + chance * levels.price[level]
-    levels.open[offline], levels.mean_price[offline] = min(total, 1.0), value / total if total else np.inf
+        total += chance
+        value += chance * levels.price[level]
+    levels.open[offline] = min(total, 1.0)
+    levels.mean_price[offline] = value / total if total else np.inf

@@ -10,10 +10,10 @@ from typing import NamedTuple
 from osm_gym.engine.remaining_rates import RemainingRates
 from osm_gym.engine.state import State, room
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.prices.calls import Lists, call
 from osm_gym.prices.held import GROUPS, Held, group_held
-from osm_gym.prices.levels import Levels, divide, price_of_place, sum_up, top_level
-from osm_gym.prices.timetable import Timetable
+from osm_gym.prices.levels import Levels, divide, price_of_place, summarise_levels, top_level
+from osm_gym.prices.steps import Preferences, apply_step
+from osm_gym.prices.time_grid import TimeGrid
 from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
@@ -23,20 +23,20 @@ class Fit(NamedTuple):
     """What one fit hands to the next."""
 
     price: Floats  # By the slices' bounds and by level. It counts the weight that the place holds.
-    lasting: Floats  # For each vertex, the chance that it ends with a place like its next one.
-    lists: Lists
+    survival: Floats  # For each vertex, the chance that it ends with a place like its next one.
+    lists: Preferences
 
 
 class FieldPlan(NamedTuple):
     """What all the episodes of a problem share, from `field_plan`."""
 
     remaining: RemainingRates
-    timetable: Timetable
+    grid: TimeGrid
     replaces: bool
     heaviest: Floats
-    places: Ints
-    opening: Fit
-    trust: float  # How far a refit moves the prices towards those that its pass finds.
+    capacity: Ints
+    initial: Fit
+    step_size: float  # How far a refit moves the prices towards those that its pass finds.
 
 
 class Clock(NamedTuple):
@@ -66,7 +66,9 @@ def _set_floors(state: State, plan: FieldPlan, memory: FieldMemory, offline: int
     """Give each level the weight that it holds, as its last price and the least of the others."""
     levels, held, price = memory.levels, memory.held, memory.fit.price
     group_held(state, offline, plan.heaviest[offline], held)
-    group, passed, first = GROUPS, 0.0, signed(levels.start[offline])
+    first = signed(levels.start[offline])
+    group = GROUPS
+    passed = 0.0
     for level in range(levels.used[offline]):
         while group >= 0 and passed < (level + 0.5) * levels.block[offline]:
             group -= 1
@@ -77,18 +79,21 @@ def _set_floors(state: State, plan: FieldPlan, memory: FieldMemory, offline: int
 
 
 @inline
-def take_stock(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
+def rebuild_levels(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
     """Share out the places that are left among the levels, and carry each place's prices over."""
-    levels, price, now = memory.levels, memory.fit.price, memory.clock.slice[0]
+    levels, price = memory.levels, memory.fit.price
+    now = memory.clock.slice[0]
     for offline in range(len(state.bar)):
         places = state.capacity[offline] if plan.replaces else room(state, offline)
-        (count, block), filled = divide(places), places - memory.left[offline]
+        count, block = divide(places)
+        filled = places - memory.left[offline]
         if not state.unit and (filled or levels.block[offline] > 1):
             for bound in range(now, len(price) - 1):
                 for level in range(count - 1, -1, -1):  # Downwards, since a level reads only those below it.
                     old = price_of_place(price[bound], levels, offline, (level + 0.5) * block + 0.5 - filled)
                     price[bound, levels.start[offline] + level] = old
-        levels.used[offline], levels.block[offline], memory.left[offline] = count, block, places
+        levels.used[offline], levels.block[offline] = count, block
+        memory.left[offline] = places
         if plan.replaces:
             _set_floors(state, plan, memory, offline)
         for level in span(levels.start, offline):
@@ -96,48 +101,52 @@ def take_stock(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
 
 
 @kernel
-def sweep(
-    graph: GraphArrays, plan: FieldPlan, memory: FieldMemory, unit: bool, gone: int, forward: bool, trust: float
+def run_pass(
+    graph: GraphArrays, plan: FieldPlan, memory: FieldMemory, unit: bool, gone: int, forward: bool, step_size: float
 ) -> float:
-    """One pass over the calls from number `gone` on. The stored values move `trust` of the way to the new ones.
+    """One pass from step number `gone` on. The stored values move `step_size` of the way to the new ones.
 
     Returns the sum of the gaps between the two.
     """
-    table, levels, now = plan.timetable, memory.levels, memory.clock.slice[0]
+    grid, levels = plan.grid, memory.levels
+    now = memory.clock.slice[0]
     chance, price = (levels.open, levels.mean_price) if unit else (levels.chance, levels.price)
     moving, stored = (chance, memory.chance) if forward else (price, memory.fit.price)
     fixed, given = (price, memory.fit.price) if forward else (chance, memory.chance)
-    slices, ordered, gap = len(table.bounds) - 1, plan.remaining.ordered, 0.0
+    slices = len(grid.bounds) - 1
+    ordered = plan.remaining.ordered
+    gap = 0.0
     copy_into(moving, stored[now if forward else slices])
-    for step in range(slices - now):
-        index = now + step if forward else slices - 1 - step
-        first, end = max(signed(table.start[index]), gone), signed(table.start[index + 1])
-        # A single turn meets the chances before it and the prices after it. Other calls meet the slice's middle.
+    for done in range(slices - now):
+        index = now + done if forward else slices - 1 - done
+        first, end = max(signed(grid.start[index]), gone), signed(grid.start[index + 1])
+        # A single turn meets the chances before it and the prices after it. Other steps meet the slice's middle.
         late = 1.0 * forward if ordered and end - first == 1 else 0.5
         for level in range(len(fixed)):
             fixed[level] = (1 - late) * given[index, level] + late * given[index + 1, level]
         for offline in range(0 if unit else len(levels.used)):
-            sum_up(levels, offline)
+            summarise_levels(levels, offline)
         part = 1.0
         if index == now and not ordered:
-            part = (table.bounds[now + 1] - memory.clock.fitted[0]) / (table.bounds[now + 1] - table.bounds[now])
+            part = (grid.bounds[now + 1] - memory.clock.fitted[0]) / (grid.bounds[now + 1] - grid.bounds[now])
         for number in range(end - first):
             at = first + number if forward else end - 1 - number
-            rate = table.rate[at] * part * memory.scale[table.type[at]]
-            call(graph, levels, memory.fit.lists, table.type[at], rate, forward, unit)
+            rate = grid.rate[at] * part * memory.scale[grid.type[at]]
+            apply_step(graph, levels, memory.fit.lists, grid.type[at], rate, forward, unit)
         row = stored[index + forward]
         for level in range(len(row)):
             change = moving[level] - row[level]
-            row[level] += trust * change
+            row[level] += step_size * change
             gap += abs(change)
     return gap
 
 
 @kernel
-def note_lasting(memory: FieldMemory) -> None:
+def record_survival(memory: FieldMemory) -> None:
     levels, floor = memory.levels, memory.fit.price[-1]
     for offline in range(len(levels.used)):
-        top, total = top_level(levels, offline), 0.0
+        top = top_level(levels, offline)
+        total = 0.0
         for level in range(signed(levels.start[offline]), top + 1):
             total += memory.chance[-1, level] * (floor[level] <= floor[top])
-        memory.fit.lasting[offline] = min(total, 1.0)
+        memory.fit.survival[offline] = min(total, 1.0)

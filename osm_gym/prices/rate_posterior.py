@@ -31,15 +31,17 @@ def new_posterior(n_types: int) -> RatePosterior:
 
 @inline
 def reset_posterior(posterior: RatePosterior) -> None:
-    posterior.counts[:], posterior.rising[:], posterior.day[:] = 0, 0, 1
+    posterior.counts[:] = 0
+    posterior.rising[:] = 0
+    posterior.day[:] = 1
 
 
 @inline
 def count_arrival(posterior: RatePosterior, type_index: int) -> None:
-    for row, slot in enumerate((type_index, len(posterior.counts) - 1)):
+    for row, position in enumerate((type_index, len(posterior.counts) - 1)):
         for index, shape in enumerate(_SHAPES):
-            posterior.rising[row, index] += math.log(np.float32(1 + posterior.counts[slot] / shape))
-        posterior.counts[slot] += 1
+            posterior.rising[row, index] += math.log(np.float32(1 + posterior.counts[position] / shape))
+        posterior.counts[position] += 1
 
 
 @inline
@@ -76,7 +78,8 @@ def _factor(chances: Floats, count: float, expected: float) -> float:
 @inline
 def estimate_factors(posterior: RatePosterior, remaining: RemainingRates, arrival: Arrival, factors: Floats) -> None:
     """Write, for each type, what its known rate should be multiplied by."""
-    counts, odds, expected = posterior.counts, posterior.odds, 0.0
+    counts, odds = posterior.counts, posterior.odds
+    expected = 0.0
     for type_index in range(len(factors)):
         factors[type_index] = max(remaining.ahead[0, type_index] - rate_ahead(remaining, type_index, arrival), 0.0)
         expected += factors[type_index]
@@ -86,7 +89,8 @@ def estimate_factors(posterior: RatePosterior, remaining: RemainingRates, arriva
     day = posterior.day[0] = _factor(odds, counts[-1], expected)
     posterior.day[1] = (counts[-1] + 10) / (expected + 10)
     for index, shape in enumerate(_SHAPES):
-        total, mean, growth = posterior.rising[0, index], 0.0, 0.0
+        total = posterior.rising[0, index]
+        mean = growth = 0.0
         for type_index in range(len(factors)):
             if day * factors[type_index] != mean:  # Types often share a rate, and then a logarithm.
                 mean = day * factors[type_index]

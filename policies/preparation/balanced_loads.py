@@ -2,7 +2,7 @@
 
 An active-set method finds it exactly. The edges that carry flow form a forest, and all the places of one tree have
 the same load. An edge from a tree to a lighter one joins them, and an edge whose flow runs out splits its tree.
-After a match the last forest is mended, which takes a few such steps.
+After a match the last forest is updated, which takes a few such steps.
 
 Nodes are the types and then the offline vertices. Edge e has the arcs 2e, from its type, and 2e + 1, back.
 """
@@ -11,7 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Floats, GraphArrays, Ints, TypeGraph, copy_into, inline, kernel, signed, span
+from osm_gym.authoring import SKIP, GraphArrays, copy_into, inline, kernel, signed, span
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints
+
+from .flows import edge_ends
 
 _NONE = -1
 _LIGHTER = 1 - 1e-9  # Loads that are closer than this count as equal.
@@ -22,7 +26,7 @@ class Forest(NamedTuple):
     first_arc: Ints  # Of each node, in a list of its arcs in the forest.
     next_arc: Ints
     load: Floats  # Of a place in each node's tree. It is infinite at a vertex without room.
-    places: Floats  # The room of each node; 0 for a type.
+    room: Floats  # Of each node; 0 for a type.
 
 
 class Workspace(NamedTuple):
@@ -35,18 +39,20 @@ class Workspace(NamedTuple):
 
 
 def empty_forest(graph: TypeGraph) -> tuple[Forest, Workspace]:
-    nodes, places = sum(graph.shape), np.concatenate([np.zeros(graph.n_types), graph.capacities]).astype(float)
+    nodes = sum(graph.shape)
+    room = np.concatenate([np.zeros(graph.n_types), graph.capacities]).astype(float)
     load = np.concatenate([np.zeros(graph.n_types), np.where(graph.capacities > 0, 0, np.inf)])
-    forest = Forest(np.zeros(graph.n_edges), np.full(nodes, _NONE), np.full(2 * graph.n_edges, _NONE), load, places)
-    head = np.column_stack([graph.arrays.offline.astype(np.int64) + graph.n_types, graph.edge_types]).ravel()
+    forest = Forest(np.zeros(graph.n_edges), np.full(nodes, _NONE), np.full(2 * graph.n_edges, _NONE), load, room)
+    head = edge_ends(graph)[::-1].T.ravel()
     waiting, is_waiting, order, arc_down = np.zeros((4, nodes + 1), np.int64)
     return forest, Workspace(head, waiting, is_waiting, order, arc_down, np.zeros(nodes))
 
 
 @inline
-def _disturb(work: Workspace, node: int) -> None:
+def _mark_unbalanced(work: Workspace, node: int) -> None:
     if not work.is_waiting[node]:
-        work.waiting[work.waiting[-1]], work.is_waiting[node] = node, 1
+        work.is_waiting[node] = 1
+        work.waiting[work.waiting[-1]] = node
         work.waiting[-1] += 1
 
 
@@ -54,7 +60,8 @@ def _disturb(work: Workspace, node: int) -> None:
 def _link(forest: Forest, work: Workspace, edge: int) -> None:
     for arc in range(2 * edge, 2 * edge + 2):
         node = work.head[arc ^ 1]
-        forest.next_arc[arc], forest.first_arc[node] = forest.first_arc[node], arc
+        forest.next_arc[arc] = forest.first_arc[node]
+        forest.first_arc[node] = arc
 
 
 @inline
@@ -69,13 +76,14 @@ def _cut(forest: Forest, work: Workspace, edge: int) -> None:
             while forest.next_arc[before] != arc:
                 before = forest.next_arc[before]
             forest.next_arc[before] = forest.next_arc[arc]
-        _disturb(work, node)
+        _mark_unbalanced(work, node)
 
 
 @inline
 def _lightest(graph: GraphArrays, forest: Forest, type_index: int, limit: float) -> int:
     """The type's edge to the least load, if that is under `limit`."""
-    lightest, loads = SKIP, forest.load[len(graph.rate) :]
+    loads = forest.load[len(graph.rate) :]
+    lightest = SKIP
     for edge in span(graph.start, type_index):
         if loads[graph.offline[edge]] < limit:
             lightest, limit = edge, loads[graph.offline[edge]]
@@ -92,30 +100,32 @@ def _route(graph: GraphArrays, forest: Forest, work: Workspace, type_index: int,
             return
         _link(forest, work, edge)
     forest.flow[edge] += amount
-    forest.load[work.head[2 * edge]] += amount / forest.places[work.head[2 * edge]]
-    _disturb(work, type_index)
+    forest.load[work.head[2 * edge]] += amount / forest.room[work.head[2 * edge]]
+    _mark_unbalanced(work, type_index)
 
 
 @inline
 def _list_tree(graph: GraphArrays, forest: Forest, work: Workspace, root: int) -> tuple[int, float]:
     """Fill `order` and `arc_down`, and start `surplus` at each node's rate. Returns the size and the even load."""
-    size, visited, rate, places = 1, 0, 0.0, 0.0
-    work.order[0], work.arc_down[root] = root, _NONE
+    size, visited = 1, 0
+    rate = room = 0.0
+    work.order[0] = root
+    work.arc_down[root] = _NONE
     while visited < size:
         node = np.uint64(work.order[visited])
         work.surplus[node] = graph.rate[node] if signed(node) < len(graph.rate) else 0.0
-        arc, visited, rate, places = (
-            forest.first_arc[node],
-            visited + 1,
-            rate + work.surplus[node],
-            places + forest.places[node],
-        )
+        arc = forest.first_arc[node]
+        visited += 1
+        rate += work.surplus[node]
+        room += forest.room[node]
         while arc != _NONE:
             if arc ^ 1 != work.arc_down[node]:
-                work.order[size], work.arc_down[work.head[arc]] = work.head[arc], arc
+                child = work.head[arc]
+                work.order[size] = child
+                work.arc_down[child] = arc
                 size += 1
             arc = forest.next_arc[arc]
-    return size, rate / places if places else np.inf if root >= len(graph.rate) else 0.0
+    return size, rate / room if room else np.inf if root >= len(graph.rate) else 0.0
 
 
 @inline
@@ -125,9 +135,11 @@ def _balance_tree(graph: GraphArrays, forest: Forest, work: Workspace, root: int
     step, blocking = 1.0, SKIP
     for position in range(size - 1, 0, -1):
         node = np.uint64(work.order[position])
-        arc, surplus = work.arc_down[node], work.surplus[node] - load * forest.places[node]
+        arc = work.arc_down[node]
+        surplus = work.surplus[node] - load * forest.room[node]
         work.surplus[work.head[arc ^ 1]] += surplus
-        flow, target = forest.flow[arc >> 1], surplus * (2 * (arc & 1) - 1)
+        flow = forest.flow[arc >> 1]
+        target = surplus * (2 * (arc & 1) - 1)
         work.surplus[node] = target
         if target < 0 and flow < step * (flow - target):
             step, blocking = flow / (flow - target), arc >> 1
@@ -135,10 +147,8 @@ def _balance_tree(graph: GraphArrays, forest: Forest, work: Workspace, root: int
     for position in range(1, size):
         node = np.uint64(work.order[position])
         edge = np.uint64(work.arc_down[node] >> 1)
-        forest.flow[edge], forest.load[node] = (
-            max((1 - step) * forest.flow[edge] + step * work.surplus[node], 0.0),
-            load,
-        )
+        forest.flow[edge] = max((1 - step) * forest.flow[edge] + step * work.surplus[node], 0.0)
+        forest.load[node] = load
     if blocking != SKIP:
         _cut(forest, work, blocking)
 
@@ -157,16 +167,18 @@ def rebalance_loads(graph: GraphArrays, forest: Forest, work: Workspace) -> None
     """Go round the types until none has a neighbour that is lighter than its own tree."""
     if not work.waiting[-1]:
         return
-    types, type_index, content = len(graph.rate), 0, 0
+    types = len(graph.rate)
+    type_index = unchanged = 0
     # In exact arithmetic it always ends. The limit guards against rounding, with rates of very different sizes.
     for _ in range(types * (len(forest.load) + 100)):
         _balance_waiting(graph, forest, work)
         edge = _lightest(graph, forest, type_index, forest.load[type_index] * _LIGHTER)
         if edge != SKIP:
             _link(forest, work, edge)
-            _disturb(work, type_index)
-        content, type_index = content + 1 if edge == SKIP else 0, type_index + 1 if type_index + 1 < types else 0
-        if content == types:
+            _mark_unbalanced(work, type_index)
+        unchanged = unchanged + 1 if edge == SKIP else 0
+        type_index = type_index + 1 if type_index + 1 < types else 0
+        if unchanged == types:
             return
 
 
@@ -181,11 +193,11 @@ def route_all(graph: GraphArrays, forest: Forest, work: Workspace) -> None:
 def take_place(graph: GraphArrays, forest: Forest, work: Workspace, offline: int) -> None:
     """Leave the vertex one place fewer. Call `rebalance_loads` before reading the flow again."""
     node = len(graph.rate) + signed(offline)
-    if forest.places[node] == 0:
+    if forest.room[node] == 0:
         return
-    forest.places[node] -= 1
-    _disturb(work, node)
-    if forest.places[node] == 0:
+    forest.room[node] -= 1
+    _mark_unbalanced(work, node)
+    if forest.room[node] == 0:
         forest.load[node] = np.inf
         while forest.first_arc[node] != _NONE:
             arc = forest.first_arc[node]
@@ -195,11 +207,11 @@ def take_place(graph: GraphArrays, forest: Forest, work: Workspace, offline: int
 
 
 @inline
-def reset_forest(opening: Forest, forest: Forest, work: Workspace) -> None:
-    copy_into(forest.flow, opening.flow)
-    copy_into(forest.first_arc, opening.first_arc)
-    copy_into(forest.next_arc, opening.next_arc)
-    copy_into(forest.load, opening.load)
-    copy_into(forest.places, opening.places)
+def reset_forest(initial: Forest, forest: Forest, work: Workspace) -> None:
+    copy_into(forest.flow, initial.flow)
+    copy_into(forest.first_arc, initial.first_arc)
+    copy_into(forest.next_arc, initial.next_arc)
+    copy_into(forest.load, initial.load)
+    copy_into(forest.room, initial.room)
     work.waiting[-1] = 0
     work.is_waiting[:] = 0

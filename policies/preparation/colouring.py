@@ -4,7 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Ints, TypeGraph
+from osm_gym.authoring import SKIP
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Ints
+
+from .flows import edge_ends
 
 
 def colour(graph: TypeGraph, flow: Ints) -> tuple[Ints, Ints]:
@@ -12,7 +16,7 @@ def colour(graph: TypeGraph, flow: Ints) -> tuple[Ints, Ints]:
 
     Colours alternate from blue, except that a path between two types starts with two blue edges.
     """
-    types, offline = graph.edge_types.tolist(), (graph.arrays.offline.astype(np.int64) + graph.n_types).tolist()
+    types, offline = edge_ends(graph).tolist()
     uncoloured: dict[int, list[int]] = defaultdict(list)
     for edge in np.flatnonzero(flow).tolist():
         uncoloured[types[edge]].append(edge)
@@ -27,7 +31,7 @@ def colour(graph: TypeGraph, flow: Ints) -> tuple[Ints, Ints]:
             vertex = types[edge] + offline[edge] - vertex
             uncoloured[vertex].remove(edge)
         between_types = vertex != first and max(first, vertex) < graph.n_types
-        for place, edge in enumerate(walk):
-            is_blue = place == 0 or place % 2 == between_types
+        for position, edge in enumerate(walk):
+            is_blue = position == 0 or position % 2 == between_types
             (blue if is_blue else red)[types[edge]] = edge
     return blue, red

@@ -6,16 +6,18 @@ from collections import defaultdict
 
 import numpy as np
 
-from osm_gym.authoring import Ints, TypeGraph
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Ints
+
+from .flows import used_edges_by_type
 
 Cycle = tuple[int, ...]  # Four edges, in order round the cycle.
 
 
 def _four_cycles(graph: TypeGraph, flow: Ints) -> list[Cycle]:
-    used = np.flatnonzero(flow)
     offline = graph.arrays.offline
     wedges = defaultdict(list)
-    for row in np.split(used, np.flatnonzero(np.diff(graph.edge_types[used])) + 1):
+    for row in used_edges_by_type(graph, flow):
         for one, other in itertools.combinations(row.tolist(), 2):
             wedges[offline[one], offline[other]].append((one, other))
     return [(a, b, d, c) for pairs in wedges.values() for (a, b), (c, d) in itertools.combinations(pairs, 2)]

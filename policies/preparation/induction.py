@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import Floats, GraphArrays, Ints, TypeGraph, kernel, span
+from osm_gym.authoring import GraphArrays, kernel, span
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints
 
 _INTERVALS = 64
 
@@ -45,16 +47,16 @@ def _improve(graph: GraphArrays, states: States, rates: Floats, values: Floats, 
 
 
 def _improvements(graph: TypeGraph, states: States, rates: Floats, values: Floats) -> Floats:
-    slopes, steps = np.empty(len(values)), np.zeros(graph.n_offline, np.int64)
+    slopes = np.empty(len(values))
+    steps = np.zeros(graph.n_offline, np.int64)
     _improve(graph.arrays, states, np.array(rates), np.ascontiguousarray(values), steps, slopes)
     return slopes
 
 
 def intervals_a_period(graph: TypeGraph) -> int:
     """V bends more sharply at larger capacities, and less within a shorter period."""
-    return max(
-        8, math.ceil(_INTERVALS * math.ceil(math.sqrt(graph.capacities.max() + 1) / 2) / math.sqrt(graph.periods))
-    )
+    sharpness = math.ceil(math.sqrt(graph.capacities.max() + 1) / 2)
+    return max(8, math.ceil(_INTERVALS * sharpness / math.sqrt(graph.periods)))
 
 
 def period_totals(graph: TypeGraph) -> Floats:
@@ -69,17 +71,19 @@ def poisson_values(graph: TypeGraph) -> Floats:
     """
     from scipy.integrate import solve_ivp
 
-    states, intervals = states_of(graph), intervals_a_period(graph)
-    table, scale = np.zeros((states.size, graph.periods * intervals + 1)), graph.arrays.weight.max()
+    states = states_of(graph)
+    intervals = intervals_a_period(graph)
+    table = np.zeros((states.size, graph.periods * intervals + 1))
     for done, (rates, total) in enumerate(zip(graph.period_rates.T[::-1], period_totals(graph)[::-1], strict=True)):
-        left, first = np.expm1(np.linspace(0, math.log1p(total), intervals + 1)) / total, done * intervals
+        left = np.expm1(np.linspace(0, math.log1p(total), intervals + 1)) / total
+        first = done * intervals
         table[:, first : first + intervals + 1] = solve_ivp(
             lambda _, values, rates=rates: _improvements(graph, states, rates, values),
             (0, left[-1]),
             table[:, first],
             t_eval=left,
             rtol=1e-8,
-            atol=1e-9 * (scale * min(graph.rates.sum(), 1)),
+            atol=1e-9 * (graph.arrays.weight.max() * min(graph.rates.sum(), 1)),
         ).y
     return table
 

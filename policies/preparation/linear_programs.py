@@ -9,54 +9,56 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from osm_gym.authoring import Floats, TypeGraph
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats
 
-from .flows import push
+from .flows import flow_along_arcs
 
 _MAX_EXCESS = (1 - math.log(2)) / 2  # Of Σ_i (x_ij − λ_i / 2)^+ in Jaillet and Lu's LP.
 
 
-class _Lane(NamedTuple):
-    """One of the ways into each place of an offline vertex."""
+class _Segment(NamedTuple):
+    """One linear piece of a concave limit on the edges of an offline vertex, for each of its places."""
 
     per_edge: Floats | float
     per_place: float
 
 
-def _fill_lanes(graph: TypeGraph, rates: Floats, lanes: list[_Lane], *, spread: bool) -> Floats:
-    """The largest x with rows ≤ `rates` and columns ≤ c_j that splits over the lanes within their capacities.
+def _flow_by_segments(graph: TypeGraph, rates: Floats, segments: list[_Segment], *, spread: bool) -> Floats:
+    """The largest x with rows ≤ `rates` and columns ≤ c_j that splits over the segments within their capacities.
 
-    The optimum is not unique. With `spread`, a type tries the first lane of all its neighbours before any second
-    lane. Without, it fills one edge before the next.
+    The optimum is not unique. With `spread`, a type tries the first segment of all its neighbours before any second
+    segment. Without, it fills one edge before the next.
     """
-    (n_types, n_offline), places, offline = graph.shape, graph.capacities, graph.arrays.offline
+    n_types, n_offline = graph.shape
+    places = graph.capacities
+    offline = graph.arrays.offline
     rates = np.minimum(rates, np.bincount(graph.edge_types, places[offline], n_types))
     if not rates.any():
         return np.zeros(graph.n_edges)
     # SciPy's flows are in whole numbers. Capacities are rounded down, so x is feasible.
     unit = max(rates.max(), min(rates.sum(), 1)) / 2**30
-    # The search for paths tries the nodes in order: the types, the offline vertices, then the lanes.
+    # The search for paths tries the nodes in order: the types, the offline vertices, then the segments.
     vertices = np.arange(n_offline)
-    nodes = (
-        n_types + n_offline + np.arange(n_offline * len(lanes)).reshape(len(lanes), -1, order="C" if spread else "F")
-    )
-    tails = [graph.edge_types] * len(lanes) + list(nodes)
-    heads = list(nodes[:, offline]) + [n_types + vertices] * len(lanes)
-    capacities = [lane.per_edge * places[offline] for lane in lanes]
-    capacities += [lane.per_place * places for lane in lanes]
+    nodes = np.arange(n_offline * len(segments)).reshape(len(segments), -1, order="C" if spread else "F")
+    nodes += n_types + n_offline
+    tails = [graph.edge_types] * len(segments) + list(nodes)
+    heads = list(nodes[:, offline]) + [n_types + vertices] * len(segments)
+    capacities = [segment.per_edge * places[offline] for segment in segments]
+    capacities += [segment.per_place * places for segment in segments]
     supply, demand = np.zeros((2, nodes.max() + 1))
-    supply[:n_types], demand[n_types : n_types + n_offline] = rates, places
-    whole = [
-        np.minimum(part / unit, 2**31 - 1).astype(np.int64) for part in (np.concatenate(capacities), supply, demand)
-    ]
-    flow = push(np.concatenate(tails), np.concatenate(heads), *whole)
-    return unit * flow[: len(lanes) * graph.n_edges].reshape(len(lanes), -1).sum(axis=0)
+    supply[:n_types] = rates
+    demand[n_types : n_types + n_offline] = places
+    limits = np.concatenate(capacities), supply, demand
+    whole = [np.minimum(limit / unit, 2**31 - 1).astype(np.int64) for limit in limits]
+    flow = flow_along_arcs(np.concatenate(tails), np.concatenate(heads), *whole)
+    return unit * flow[: len(segments) * graph.n_edges].reshape(len(segments), -1).sum(axis=0)
 
 
 def jaillet_lu_lp(graph: TypeGraph) -> Floats:
     """Rows ≤ λ_i, columns ≤ 1, and Σ_i (2 x_ij − λ_i)^+ ≤ 1 − ln 2. Each x is a part up to λ_i / 2 plus an excess."""
     half = graph.rates[graph.edge_types] / 2
-    return _fill_lanes(graph, graph.rates, [_Lane(half, 1), _Lane(half, _MAX_EXCESS)], spread=True)
+    return _flow_by_segments(graph, graph.rates, [_Segment(half, 1), _Segment(half, _MAX_EXCESS)], spread=True)
 
 
 def weighted_jaillet_lu_lp(graph: TypeGraph) -> Floats:
@@ -65,7 +67,8 @@ def weighted_jaillet_lu_lp(graph: TypeGraph) -> Floats:
 
     if not graph.weighted:
         return jaillet_lu_lp(graph)
-    edges, half = np.arange(graph.n_edges), graph.rates[graph.edge_types] / 2
+    edges = np.arange(graph.n_edges)
+    half = graph.rates[graph.edge_types] / 2
     rows, columns = (
         sparse.csr_array((np.ones(len(edges)), (ends, edges)), shape=(size, len(edges)))
         for ends, size in zip((graph.edge_types, graph.arrays.offline), graph.shape, strict=True)
@@ -83,8 +86,8 @@ def brubach_lp(graph: TypeGraph) -> Floats:
     """Rows and columns ≤ 1, each edge ≤ 1 − 1/e, and any two edges of an offline vertex ≤ 1 − 1/e².
 
     So k edges of a vertex may carry f(k), for a concave f. Any such f is a sum of terms c_m · min(k, m), and each
-    term is a lane that takes c_m from an edge and m · c_m in all.
+    term is a segment that takes c_m from an edge and m · c_m in all.
     """
     steps = np.diff([0, -math.expm1(-1), -math.expm1(-2), 1, 1])
-    lanes = [_Lane(width, m * width) for m, width in enumerate(-np.diff(steps), 1)]
-    return _fill_lanes(graph, np.ones(graph.n_types), lanes, spread=False)
+    segments = [_Segment(width, m * width) for m, width in enumerate(-np.diff(steps), 1)]
+    return _flow_by_segments(graph, np.ones(graph.n_types), segments, spread=False)

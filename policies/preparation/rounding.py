@@ -4,7 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from osm_gym.authoring import Floats, Ints, TypeGraph
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints
+
+from .flows import edge_ends
 
 _WHOLE = 1e-6  # Above the LP solver's error.
 
@@ -12,7 +15,7 @@ _WHOLE = 1e-6  # Above the LP solver's error.
 def round_dependently(graph: TypeGraph, values: Floats, rng: np.random.Generator) -> Ints:
     """Round each edge's value up or down, keeping its mean. Each vertex's total is also only rounded up or down."""
     values = values.copy()
-    types, offline = graph.edge_types.tolist(), (graph.arrays.offline.astype(np.int64) + graph.n_types).tolist()
+    types, offline = edge_ends(graph).tolist()
     fractional: dict[int, dict[int, int]] = defaultdict(dict)  # For each vertex, its edges and their other ends.
     for edge in np.flatnonzero(np.abs(values - np.round(values)) > _WHOLE).tolist():
         fractional[types[edge]][edge], fractional[offline[edge]][edge] = offline[edge], types[edge]
@@ -35,7 +38,8 @@ def round_dependently(graph: TypeGraph, values: Floats, rng: np.random.Generator
             walk, dead_end = walk_from(vertex)
             if dead_end is not None:  # Only a path with two dead ends leaves all inner totals alone.
                 walk, _ = walk_from(dead_end)
-            signs, parts = np.resize([1, -1], len(walk)), values[walk] % 1
+            signs = np.resize([1, -1], len(walk))
+            parts = values[walk] % 1
             up, down = np.where(signs > 0, 1 - parts, parts).min(), np.where(signs > 0, parts, 1 - parts).min()
             values[walk] += signs * (up if rng.random() * (up + down) < down else -down)
             for edge in np.array(walk)[np.abs(values[walk] - np.round(values[walk])) <= _WHOLE]:

@@ -82,10 +82,10 @@ def mean_field_equations(weights, rates, steps=60, passes=40):
 
 
 @pytest.mark.parametrize("seed", [1, 3])
-def test_the_opening_prices_solve_the_mean_field_equations(seed):
+def test_the_initial_prices_solve_the_mean_field_equations(seed):
     graph = random_graph(seed, (8, 5), weighted=True, rates="uneven")
     literal = mean_field_equations(graph.weights.toarray(), graph.rates)
-    assert mean_field.field_plan(Problem(graph)).opening.price[0] == pytest.approx(literal, rel=0.06)
+    assert mean_field.field_plan(Problem(graph)).initial.price[0] == pytest.approx(literal, rel=0.06)
 
 
 def test_refits_help_where_many_types_want_the_same_vertices():

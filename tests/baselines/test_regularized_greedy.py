@@ -9,7 +9,8 @@ import osm_gym
 import policies
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.potential import alpha_beta, screen_of
+from osm_gym.potential.screen import screen_of
+from osm_gym.potential.terms import alpha_beta
 
 import oracles
 from helpers import STOCHASTIC, random_graph

@@ -9,8 +9,8 @@ from scipy.optimize import linear_sum_assignment
 import osm_gym
 from osm_gym.arrivals.episodes import episode_key, joined, one_episode
 from osm_gym.ceiling import ceiling_of
-from osm_gym.ceiling.fitting import PenalisedBound, fitted_bound, forecast_of
-from osm_gym.ceiling.forecast import Independent
+from osm_gym.ceiling.expectation import Independent
+from osm_gym.ceiling.fitting import PenalisedBound, expectation_of, fitted_bound
 from osm_gym.ceiling.initial_penalty import initial_penalty
 from osm_gym.ceiling.penalty import Relaxation
 from osm_gym.engine.problem import Problem
@@ -71,7 +71,7 @@ def test_over_every_episode_the_exact_ceiling_is_the_best_and_no_penalised_one_i
     problem = tiny(seed, model)
     (episodes, chances), best, ceiling = every_episode(problem), best_by_recursion(problem), ceiling_of(problem, 0)
     assert ceiling.method == "exact" and chances @ ceiling.bounds(episodes) == pytest.approx(best)
-    forecast, stakes = forecast_of(problem), initial_penalty(problem).ravel()
+    forecast, stakes = expectation_of(problem), initial_penalty(problem).ravel()
     relaxation, skips = Relaxation(problem.graph, forecast, episodes), np.full(len(episodes.types), -1)
     for any_stakes in stakes, np.random.default_rng(seed).normal(size=len(stakes)):
         bound = chances @ PenalisedBound(problem, forecast, any_stakes)(episodes)

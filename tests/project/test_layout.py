@@ -2,6 +2,8 @@ import ast
 
 import pytest
 
+from osm_gym import authoring
+
 from helpers import ROOT
 
 LAYERS = [
@@ -67,3 +69,7 @@ def test_our_policies_import_only_the_layers_above_them():
         for package, *inside in imports(path):
             assert package not in TORCH, path
             assert package != "osm_gym" or inside[0] in LAYERS[: LAYERS.index("policies")], (path, inside)
+
+
+def test_authoring_holds_only_what_it_promises():
+    assert {name for name in vars(authoring) if not name.startswith("_")} == set(authoring.__all__)
