@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from osm_gym.comparison import Result, finish
-from osm_gym.evaluation.suite_cases import plan_benchmark
+from osm_gym.evaluation.suite_cases import benchmark_sweep
 from osm_gym.evaluation.workers import DaskClient, Workers
 from osm_gym.players.making import Policies
-from osm_gym.results.record import Settings
 
 
 def benchmark(
@@ -34,6 +33,6 @@ def benchmark(
             The result then says that its figures are not the suite's.
         jobs, executor: as in `compare`.
     """
-    settings, workers = Settings(seed, pooled=True, ceiling=ceiling), Workers(jobs, executor)
-    sweep = plan_benchmark(suites, policies, settings, baselines=baselines, graphs=graphs, episodes=episodes, jobs=jobs)
+    workers = Workers(jobs, executor)
+    sweep = benchmark_sweep(suites, policies, baselines, ceiling, graphs, episodes, seed, jobs)
     return finish(sweep, workers, progress)

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from osm_gym.engine.rules import RULE_NAMES, RuleKeywords
 from osm_gym.evaluation.cases import Graphs, each_graph, make_case
 from osm_gym.evaluation.policy_selection import DEFAULT_POLICIES, select_policies
-from osm_gym.evaluation.rerun import plan_rerun
+from osm_gym.evaluation.rerun import rerun_sweep
 from osm_gym.evaluation.sweep import Sweep
 from osm_gym.evaluation.workers import DaskClient, Workers
 from osm_gym.players.making import Policies
@@ -46,7 +46,7 @@ class Result:
 
     def rewards(self, policy: str, *, graph: str | None = None, reference: str | None = None) -> Floats:
         """Each episode's reward. For a group, the mean over its training seeds."""
-        return _line(self._with_episodes(graph), policy, reference).rewards[0].mean(axis=0)
+        return _line(self._with_episodes(graph), policy, reference).mean_rewards[0]
 
     def optima(self, graph: str | None = None) -> Floats:
         """Each episode's hindsight optimum."""
@@ -84,7 +84,7 @@ class Result:
     ) -> "Result":
         """Run it again. `changes` are arguments of `compare`, and must supply what had no name or path."""
         workers = Workers(jobs, executor)
-        return finish(plan_rerun(self._summary.record, changes, jobs), workers, progress)
+        return finish(rerun_sweep(self._summary.record, changes, jobs), workers, progress)
 
     def _with_episodes(self, graph: str | None) -> Section:
         section = _section(self._summary.graphs, graph)
@@ -164,6 +164,7 @@ def compare(
     """
     for name in rules:
         check_choice("argument", name, [*RULE_NAMES, *(compare.__kwdefaults__ or ())])
-    settings, workers = Settings(seed, pooled, ceiling), Workers(jobs, executor)
+    settings = Settings(seed, pooled, ceiling)
+    workers = Workers(jobs, executor)
     cases = [make_case(source, rules, episodes, jobs) for source in each_graph(graph)]
     return finish(Sweep(*select_policies(cases, policies, greedy=greedy, pooled=pooled), settings), workers, progress)

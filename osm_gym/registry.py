@@ -5,23 +5,14 @@ import functools
 import os
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
-from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.engine.policy import GREEDY_SUFFIX, SAFE_SUFFIX, Policy
-from osm_gym.engine.problem import Problem
 from osm_gym.features.scorer import Scorer
 from osm_gym.guard.policy import Guarded
 from osm_gym.policies import shipped
 from osm_gym.support.errors import InputError, check_flag, unknown_name
 from osm_gym.support.files import PathLike
-
-_MAX_EDGES_TO_REFIT = 100_000  # A refit makes many passes over all the edges, dozens of times an episode.
-# Of edges × vertices × episodes, since an exact solve may pass over the edges once for each vertex.
-_MAX_RE_SOLVING, _USUAL_EPISODES = 1e10, 10_000
-_MAX_STATE_BITS = 10  # Backward induction then takes no longer than the episodes do.
 
 
 @functools.cache
@@ -44,12 +35,30 @@ def policy_class(name: str) -> Any:
         raise InputError(f"Cannot load the policy {name} ({error}). Install its package again.") from error
 
 
-def split_suffixes(text: str) -> tuple[str, bool, bool]:
-    """A name or path without `+greedy` and `+safe`, which may come in either order, and whether it had each."""
-    stem = text
+def names_a_model(source: object) -> bool:
+    """No other file is ever unpickled."""
+    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".zip")
+
+
+class Source(NamedTuple):
+    """What a name or a path stands for. A "file" is a saved scorer, and a "model" one of stable-baselines3."""
+
+    kind: Literal["name", "all", "model", "file"]
+    stem: str  # Without `+greedy` and `+safe`, which may come in either order.
+    greedy: bool
+    safe: bool
+
+
+def parse_source(source: PathLike) -> Source:
+    """A registered name wins over a file of that name. What is neither counts as a misspelt name."""
+    stem = text = os.fspath(source)
     while stem.endswith((GREEDY_SUFFIX, SAFE_SUFFIX)):
         stem = stem.rpartition("+")[0]
-    return stem, GREEDY_SUFFIX in text[len(stem) :], SAFE_SUFFIX in text[len(stem) :]
+    flags = GREEDY_SUFFIX in text[len(stem) :], SAFE_SUFFIX in text[len(stem) :]
+    looks_like_path = Path(stem).suffix or len(Path(stem).parts) > 1 or os.path.isfile(stem)  # noqa: PTH113 (Long names.)
+    if isinstance(source, str) and (stem == "all" or stem in registered() or not looks_like_path):
+        return Source("all" if stem == "all" else "name", stem, *flags)
+    return Source("model" if names_a_model(stem) else "file", stem, *flags)
 
 
 def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False, safe: bool = False) -> Policy:
@@ -60,12 +69,14 @@ def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False, saf
         greedy: Take the largest gain where the policy would skip. "NAME+greedy" is the same.
         safe: Overrule the policy where it would lose Regularized Greedy's guarantee. "NAME+safe" is the same.
     """
-    greedy, safe = check_flag("greedy", greedy), check_flag("safe", safe)
+    greedy = check_flag("greedy", greedy)
+    safe = check_flag("safe", safe)
     if isinstance(source, str | os.PathLike):
-        stem, greedy_by_name, safe_by_name = split_suffixes(os.fspath(source))
-        greedy, safe = greedy or greedy_by_name, safe or safe_by_name
-        named = isinstance(source, str) and (stem in registered() or not _looks_like_path(stem))
-        policy: Policy = policy_class(stem)(greedy=greedy) if named else policy_class("learned")(stem, greedy=greedy)
+        kind, stem, greedy_by_name, safe_by_name = parse_source(source)
+        greedy |= greedy_by_name
+        safe |= safe_by_name
+        is_name = kind in ("name", "all")
+        policy: Policy = policy_class(stem)(greedy=greedy) if is_name else policy_class("learned")(stem, greedy=greedy)
     elif isinstance(source, Scorer):
         policy = policy_class("learned")(source, greedy=greedy)
     elif isinstance(source, Policy):
@@ -74,25 +85,3 @@ def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False, saf
     else:
         raise InputError(f"A policy is a name or the path of a saved policy, not a {type(source).__name__}.")
     return Guarded(policy) if safe and not isinstance(policy, Guarded) else policy
-
-
-def suited_to(problem: Problem) -> list[str]:
-    """The few policies worth adding to the default six on this problem. The paper's problem gets none."""
-    graph, arrivals = problem.graph, problem.arrivals
-    unsure, roomy = arrivals.misjudged or arrivals.log is not None, graph.capacities.max() > 1
-    if not (graph.weighted or roomy or graph.periods > 1 or ORDERED in arrivals.traits or unsure):
-        return []
-    may_refit, exact = graph.n_edges <= _MAX_EDGES_TO_REFIT, policy_class("optimal-online")()
-    re_solving = graph.n_edges * sum(graph.shape) * (_USUAL_EPISODES if arrivals.log is None else len(arrivals.log))
-    suits = {
-        "optimal-online": np.log2(graph.capacities + 1).sum() <= _MAX_STATE_BITS and not exact.extension(problem),
-        "mean-field": may_refit,
-        "re-solve": may_refit and re_solving <= _MAX_RE_SOLVING and (roomy or unsure),
-        "display-ads": roomy and not problem.may_wait,
-        "dual-descent": roomy and problem.may_wait,
-    }
-    return [name for name, suited in suits.items() if suited and not policy_class(name)().checked_objection(problem)]
-
-
-def _looks_like_path(text: str) -> bool:
-    return bool(Path(text).suffix) or len(Path(text).parts) > 1 or os.path.isfile(text)  # noqa: PTH113 (Long names.)

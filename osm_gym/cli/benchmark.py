@@ -25,12 +25,7 @@ def benchmark(
 
     A .md file from --out is a leaderboard. If it is interrupted, the same command carries on.
     """
-    from osm_gym.evaluation.suite_cases import plan_benchmark
-    from osm_gym.results.record import Settings
+    from osm_gym.evaluation.suite_cases import benchmark_sweep
 
-    settings, policies = Settings(seed, pooled=True, ceiling=ceiling), running.parsed(policy)
-    runner.run(
-        plan_benchmark(
-            suites or None, policies, settings, baselines=baselines, graphs=graphs, episodes=episodes, jobs=runner.jobs
-        )
-    )
+    policies = running.parsed(policy)
+    runner.run(benchmark_sweep(suites or None, policies, baselines, ceiling, graphs, episodes, seed, runner.jobs))

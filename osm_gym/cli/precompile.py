@@ -9,13 +9,12 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.policies import shipped
-from osm_gym.registry import make_policy
+from osm_gym.registry import make_policy, parse_source
 from osm_gym.support.errors import InputError
 from osm_gym.support.progress import while_compiling
 from osm_gym.support.threads import count_jobs
@@ -36,9 +35,9 @@ def _precompile(graph: str, *names: str) -> None:
 
 
 @contextlib.contextmanager
-def precompiling(graph: TypeGraph, policies: Sequence[Any], jobs: int | None) -> Iterator[None]:
+def precompiling(graph: TypeGraph, policies: Sequence[str | None], jobs: int | None) -> Iterator[None]:
     """Within it, the first function that must be compiled starts the second process. It ends with the block."""
-    names = [name for name in policies if isinstance(name, str) and name.partition("+")[0] in shipped()]
+    names = [name for name in policies if name and parse_source(name).stem in shipped()]
     command = [sys.executable, "-P", "-m", __name__, _toy_like(graph), *names]
     # It finds the modules that we found, and keeps nothing of the toy.
     variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OSM_GYM_CACHE": os.devnull}
@@ -49,7 +48,8 @@ def precompiling(graph: TypeGraph, policies: Sequence[Any], jobs: int | None) ->
         def start(_: bool) -> None:
             nonlocal pending
             if pending:
-                pending, nowhere = False, subprocess.DEVNULL
+                pending = False
+                nowhere = subprocess.DEVNULL
                 with contextlib.suppress(OSError):
                     process = subprocess.Popen(command, env=variables, stdin=nowhere, stdout=nowhere, stderr=nowhere)
                     cleanup.enter_context(process)

@@ -30,14 +30,14 @@ class RuleFlags:
         return self.fit if fits and self.log is not None else None
 
     def fitted(self, graph: "TypeGraph") -> "TypeGraph":
-        from osm_gym.evaluation.logged import fitted
+        from osm_gym.evaluation.log_fit import fitted
 
         return graph if self.log is None or not (fit := self.fit_for(graph)) else fitted(graph, self.log, fit)
 
     def for_training(self) -> "Rules":
         """With the last reference given, and the days before --fit-until."""
         from osm_gym.engine.rules import Rules
-        from osm_gym.evaluation.logged import fitted_and_played
+        from osm_gym.evaluation.log_fit import fitted_and_played
 
         rules = Rules(**self.keywords | {"reference": self.keywords["reference"][-1]})
         return rules if self.log is None else rules.replace(arrivals=fitted_and_played(self.log, self.fit)[0])

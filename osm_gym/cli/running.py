@@ -30,10 +30,10 @@ MeansOnly = Annotated[bool, typer.Option("--means-only", help="Save only the mea
 
 
 def _policy(text: str) -> Any:
-    from osm_gym.registry import split_suffixes
+    from osm_gym.registry import parse_source
 
     name, equals, members = text.partition("=")
-    is_path = os.path.exists(split_suffixes(text)[0])  # noqa: PTH110 (Path.exists raises on an overlong name.)
+    is_path = os.path.exists(parse_source(text).stem)  # noqa: PTH110 (Path.exists raises on an overlong name.)
     return {name: members.split(",")} if equals and not is_path else text
 
 
@@ -75,10 +75,11 @@ class Runner:
         from osm_gym.results.rows import brief_document
         from osm_gym.results.summary import Summary
 
-        graph, names = sweep.cases[0].problem.graph, [player.record.source for player in sweep.players]
-        with _cluster(self.scheduler) as executor, precompiling(graph, names, self.jobs):
+        names = [player.record.source for player in sweep.players]
+        with _cluster(self.scheduler) as executor, precompiling(sweep.cases[0].problem.graph, names, self.jobs):
             summary = Summary(sweep.run(Workers(self.jobs, executor), progress=True))
-        saved, failures = Summary(means_only(summary.record)) if self.means_only else summary, []
+        saved = Summary(means_only(summary.record)) if self.means_only else summary
+        failures = []
         for path in self.out:
             try:
                 formats.save(saved, path)

@@ -3,19 +3,20 @@
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES
-from osm_gym.evaluation.logged import fitted, fitted_and_played
+from osm_gym.engine.rules import DEFAULT_RULES
+from osm_gym.evaluation.log_fit import fitted, fitted_and_played
 from osm_gym.graphs.generated.specs import expand_seeds
 from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.players.making import as_list
 from osm_gym.results.record import Fit
 from osm_gym.support.errors import InputError, check_whole
 
 Graphs = GraphSource | Problem | Sequence[GraphSource | Problem]
+DEFAULT_EPISODES = 10_000
 _MAX_EPISODES = 100_000_000
 
 
@@ -35,26 +36,18 @@ class Case:
     def problem(self) -> Problem:
         return self.problems[0]
 
-    @cached_property
-    def _given(self) -> dict[str, Any]:
-        return {name: getattr(self.problem.rules, name) for name in RULE_NAMES}
-
     @property
     def objects(self) -> list[str]:
         """The rules that JSON cannot hold."""
         plain = str | os.PathLike | int | float | None
-        return [name for name, value in self._given.items() if not isinstance(value, plain)]
+        return [name for name, value in vars(self.problem.rules).items() if not isinstance(value, plain)]
 
     @property
     def stored_rules(self) -> dict[str, Any]:
-        rules = {name: os.fspath(rule) if isinstance(rule, os.PathLike) else rule for name, rule in self._given.items()}
-        kinds = {"arrivals": self.problem.arrivals.name, "reference": [form.reference for form in self.problems]}
-        return rules | dict.fromkeys(self.objects, "given") | kinds
-
-    @cached_property
-    def arrivals_digest(self) -> str | None:
-        """Of what decides the arrivals besides the graph and the seed: a log, a replay or the true rates."""
-        return self.problem.arrivals.fingerprint
+        rules = vars(self.problem.rules)
+        paths = {name: os.fspath(rule) for name, rule in rules.items() if isinstance(rule, os.PathLike)}
+        kinds = {"arrivals": self.problem.arrivals.name, "reference": [one.reference for one in self.problems]}
+        return rules | paths | dict.fromkeys(self.objects, "given") | kinds
 
 
 def _references(reference: Any) -> list[Any]:
@@ -71,14 +64,16 @@ def make_case(
     """A `Problem` keeps its own rules, but for those in `rules`. A log sets the number of episodes."""
     episodes = check_whole("episodes", episodes, 1, _MAX_EPISODES)
     graph, own = (source.graph, source.rules) if isinstance(source, Problem) else (load_graph(source), DEFAULT_RULES)
-    origin, changes = graph.origin, dict(rules)
+    origin = graph.origin
+    changes = dict(rules)
     references = _references(changes.pop("reference", own.reference))
     common = own.replace(**changes)
     log = common.arrivals if isinstance(common.arrivals, ArrivalLog) else None
     if log is not None:
         played = fitted_and_played(log, fit)[1]
         graph = graph if fit is None else fitted(graph, log, fit)
-        common, episodes = common.replace(arrivals=played), len(played)
+        common = common.replace(arrivals=played)
+        episodes = len(played)
     if isinstance(source, Problem) and not rules and fit is None:
         problems = [source]  # It keeps what has been worked out for it.
     else:
@@ -88,9 +83,7 @@ def make_case(
 
 def each_graph(graphs: Graphs) -> list[Any]:
     """With a spec such as "geometric:seed=0..49" standing for its fifty."""
-    sources = [
-        one for given in (graphs if isinstance(graphs, list | tuple) else [graphs]) for one in expand_seeds(given)
-    ]
+    sources = [one for given in as_list(graphs) for one in expand_seeds(given)]
     if not sources:
         raise InputError("The list of graphs is empty. Give at least one.")
     return sources

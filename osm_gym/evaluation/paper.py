@@ -14,8 +14,7 @@ from osm_gym.arrivals.episodes import episode_key
 from osm_gym.arrivals.replay import Replay
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.evaluation.chunks import Job
-from osm_gym.evaluation.workers import Workers
+from osm_gym.evaluation.workers import Job, Workers
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.registry import make_policy
 from osm_gym.support.errors import check_choice, check_whole
@@ -83,18 +82,16 @@ def reproduce(
         for name in wanted:
             check_choice(f"{field} of Experiment {experiment}", name, dict.fromkeys(getattr(f, field) for f in figures))
         figures = [figure for figure in figures if not wanted or getattr(figure, field) in wanted]
-    seed, jobs = check_whole("seed", seed, 0), count_jobs(jobs)
+    seed = check_whole("seed", seed, 0)
+    jobs = count_jobs(jobs)
     measures: dict[tuple[str, str], Callable[[str], float]] = {}
     measured = []
     with progress_bars(progress) as bars:
         for figure in bars.track(figures, description=f"Experiment {experiment}"):
             graph, reference = key = figure.graph, figure.reference
-            if key not in measures:
-                adversarial = experiment == 3
-                measures[key] = (
-                    _worst_order(graph, orders, runs, seed, jobs)
-                    if adversarial
-                    else _mean_ratio(graph, reference, episodes, seed, jobs)
-                )
+            if key not in measures and experiment == 3:
+                measures[key] = _worst_order(graph, orders, runs, seed, jobs)
+            elif key not in measures:
+                measures[key] = _mean_ratio(graph, reference, episodes, seed, jobs)
             measured.append(figure._replace(ours=measures[key](figure.policy)))
     return measured

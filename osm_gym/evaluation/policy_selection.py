@@ -1,60 +1,74 @@
 """Who plays on which graph: the policies that were asked for, and the defaults that suit each problem."""
 
 import dataclasses
-import hashlib
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
-from osm_gym.evaluation.cases import Case
-from osm_gym.players.making import Player, Policies, make_players
-from osm_gym.registry import registered, split_suffixes, suited_to
+import numpy as np
+
+from osm_gym.arrivals.protocol import ORDERED
+from osm_gym.engine.problem import Problem
+from osm_gym.evaluation.cases import DEFAULT_EPISODES, Case
+from osm_gym.players.making import Player, Policies, as_list, change_record, make_players
+from osm_gym.players.models import file_digest
+from osm_gym.registry import parse_source, policy_class
 from osm_gym.support.errors import check_flag
 
 DEFAULT_POLICIES = ("learned", "least-demand", "regularized-greedy", "stochastic-swor", "ranking", "greedy")
+_MAX_EDGES_TO_REFIT = 100_000  # A refit makes many passes over all the edges, dozens of times an episode.
+# Of edges × vertices × episodes, since an exact solve may pass over the edges once for each vertex.
+_MAX_RE_SOLVING = 1e10
+_MAX_STATE_BITS = 10  # Backward induction then takes no longer than the episodes do.
+
 Selection = tuple[list[Case], list[Player]]
 
 
-def file_digest(source: str | None) -> str | None:
+def source_digest(source: str | None) -> str | None:
     """Of the file that a policy's source names, if it names one."""
-    stem = split_suffixes(source or "")[0]
-    if not stem or stem in registered():
-        return None
-    try:
-        return hashlib.sha256(Path(stem).read_bytes()).hexdigest()[:32]
-    except OSError:
-        return None
+    parsed = parse_source(source or "")
+    digest = file_digest(parsed.stem) if parsed.kind in ("file", "model") else None
+    return digest and digest[:32]
 
 
-def as_list(given: object) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
+def suited_to(problem: Problem) -> list[str]:
+    """The few policies worth adding to the default six on this problem. The paper's problem gets none."""
+    graph = problem.graph
+    arrivals = problem.arrivals
+    unsure = arrivals.misjudged or arrivals.log is not None
+    capacitated = graph.capacities.max() > 1
+    if not (graph.weighted or capacitated or graph.periods > 1 or ORDERED in arrivals.traits or unsure):
+        return []
+    may_refit = graph.n_edges <= _MAX_EDGES_TO_REFIT
+    exact = policy_class("optimal-online")()
+    re_solving = graph.n_edges * sum(graph.shape) * (DEFAULT_EPISODES if arrivals.log is None else len(arrivals.log))
+    suits = {
+        "optimal-online": np.log2(graph.capacities + 1).sum() <= _MAX_STATE_BITS and not exact.extension(problem),
+        "mean-field": may_refit,
+        "re-solve": may_refit and re_solving <= _MAX_RE_SOLVING and (capacitated or unsure),
+        "display-ads": capacitated and not problem.may_wait,
+        "dual-descent": capacitated and problem.may_wait,
+    }
+    return [name for name, suited in suits.items() if suited and not policy_class(name)().checked_objection(problem)]
 
 
-def mark_optional(players: list[Player]) -> None:
-    """Where these cannot run they are left out, with the reason, and the rest go on."""
-    for player in players:
-        player.record = dataclasses.replace(player.record, from_all=True)
-
-
-def with_defaults(cases: list[Case], chosen: list[Any], defaults: Sequence[Sequence[str]], greedy: bool) -> Selection:
-    """The chosen policies play every case, and `defaults` has the names to add for each."""
-    asked = {source for source in chosen if isinstance(source, str)}
+def with_defaults(
+    cases: list[Case], chosen: Policies | None, defaults: Sequence[Sequence[str]], greedy: bool
+) -> Selection:
+    """The chosen policies play every case. `defaults` has the names to add for each, where they can run."""
+    sources = [] if chosen is None else as_list(chosen)
+    asked = {source for source in sources if isinstance(source, str)}
     added = list(dict.fromkeys(name for names in defaults for name in names if name not in asked))
-    players = make_players([*chosen, *added], check_flag("greedy", greedy))
-    extras = players[len(players) - len(added) :]
-    mark_optional(extras)
+    players = make_players([*sources, *added], check_flag("greedy", greedy))
+    extras = dict(zip(added, players[len(players) - len(added) :], strict=True))
     for player in players:
-        digest = file_digest(player.record.source)
-        player.record = dataclasses.replace(player.record, file_digest=digest, by_default=player in extras)
-    groups = {name: player.record.group for name, player in zip(added, extras, strict=True)}
-    unsuited = [{group for name, group in groups.items() if name not in names} for names in defaults]
+        change_record(player, file_digest=source_digest(player.record.source))
+    for player in extras.values():
+        change_record(player, from_all=True, by_default=True)
+    unsuited = [{player.record.group for name, player in extras.items() if name not in names} for names in defaults]
     return [dataclasses.replace(case, unsuited=own) for case, own in zip(cases, unsuited, strict=True)], players
 
 
 def select_policies(cases: list[Case], policies: Policies | None, *, greedy: bool, pooled: bool) -> Selection:
-    if policies is not None:
-        return with_defaults(cases, as_list(policies), [()] * len(cases), greedy)
-    defaults = [[*DEFAULT_POLICIES, *suited_to(case.problem)] for case in cases]
+    defaults = [[*DEFAULT_POLICIES, *suited_to(case.problem)] if policies is None else [] for case in cases]
     if pooled:  # A pooled row needs its policy on every graph.
         defaults = [list(dict.fromkeys(name for names in defaults for name in names))] * len(cases)
-    return with_defaults(cases, [], defaults, greedy)
+    return with_defaults(cases, policies, defaults, greedy)

@@ -8,7 +8,7 @@ from typing import Any
 
 from osm_gym.engine.problem import Problem
 from osm_gym.evaluation.cases import Case
-from osm_gym.evaluation.chunks import Job
+from osm_gym.evaluation.workers import Job, Sums
 from osm_gym.offline.reference import listing_digest
 from osm_gym.support.cache import CacheEntry
 
@@ -36,13 +36,11 @@ class ResumeCache:
         self._entries: list[CacheEntry] = []
         self._problem_key = functools.cache(_problem_key)
 
-    def get(
-        self, case: Case, problem: Problem, job: Job, identity: str | None, play: Callable[[], dict[str, Any]]
-    ) -> dict[str, Any]:
+    def get(self, case: Case, problem: Problem, job: Job, identity: str | None, play: Callable[[], Sums]) -> Sums:
         """`identity` is equal only for players that act alike. Without one, nothing is kept."""
         if identity is None or not _DIGESTED.issuperset(case.objects):
             return play()
-        played = case.arrivals_digest, job.seed, job.episodes, job.traced
+        played = job.arrivals.fingerprint, job.seed, job.episodes, job.traced
         entry = CacheEntry("unfinished", _package_stamp(), self._problem_key(case, problem), played, identity)
         self._entries.append(entry)
         if (measured := entry.load()) is None:

@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Sequence
 
 from osm_gym.evaluation.cases import Case, make_case
-from osm_gym.evaluation.policy_selection import as_list, mark_optional, with_defaults
+from osm_gym.evaluation.policy_selection import with_defaults
 from osm_gym.evaluation.sweep import Sweep
-from osm_gym.players.making import Policies
+from osm_gym.players.making import Policies, as_list, change_record
 from osm_gym.results.record import Settings, SuiteRecord
 from osm_gym.suites.named import SUITES, suite_named
 from osm_gym.support.errors import InputError, check_flag, check_whole
@@ -20,7 +20,8 @@ def suite_record(name: str, graphs: int | None, episodes: int | None) -> SuiteRe
 
 def suite_cases(suite: SuiteRecord, jobs: int | None) -> list[Case]:
     """A suite that is cut down keeps graphs at even steps, since its first few are all of one family."""
-    instances, cases = [] if suite.absent else suite_named(suite.name).instances(), []
+    instances = [] if suite.absent else suite_named(suite.name).instances()
+    cases = []
     count = min(suite.graphs or len(instances), len(instances))
     for instance in (instances[at * len(instances) // count] for at in range(count)):
         case = make_case(instance.problem(jobs=jobs), {}, suite.episodes or instance.episodes, jobs)
@@ -28,16 +29,17 @@ def suite_cases(suite: SuiteRecord, jobs: int | None) -> list[Case]:
     return cases
 
 
-def plan_benchmark(
+def benchmark_sweep(
     names: str | Sequence[str] | None,
     policies: Policies | None,
-    settings: Settings,
-    *,
     baselines: bool,
+    ceiling: bool,
     graphs: int | None,
     episodes: int | None,
+    seed: int,
     jobs: int | None,
 ) -> Sweep:
+    settings = Settings(seed, pooled=True, ceiling=ceiling)
     names = list(SUITES) if names is None else as_list(names)
     if not names:
         raise InputError(f"The list of suites is empty. Choose from: {', '.join(SUITES)}.")
@@ -48,6 +50,8 @@ def plan_benchmark(
     if not cases:
         raise InputError(" ".join(f"{suite.name} cannot run: {suite.absent}" for suite in suites))
     defaults = [named[str(case.suite)].policies if check_flag("baselines", baselines) else () for case in cases]
-    cases, players = with_defaults(cases, [] if policies is None else as_list(policies), defaults, greedy=False)
-    mark_optional(players if len(suites) > 1 else [])  # A policy for one kind of problem still gets its standing there.
+    cases, players = with_defaults(cases, policies, defaults, greedy=False)
+    if len(suites) > 1:  # A policy for one kind of problem still gets its standing there.
+        for player in players:
+            change_record(player, from_all=True)
     return Sweep(cases, players, settings, suites)

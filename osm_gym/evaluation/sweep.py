@@ -5,21 +5,137 @@ import platform
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property, partial
 
+import numpy as np
+from rich.progress import Progress
+
+from osm_gym.arrivals.protocol import ORDERED
+from osm_gym.ceiling import NO_LOWER, ceiling_of
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.cases import Case
-from osm_gym.evaluation.chunks import Job
-from osm_gym.evaluation.measuring import Measuring
+from osm_gym.evaluation.log_fit import log_record
 from osm_gym.evaluation.resume_cache import ResumeCache
-from osm_gym.evaluation.workers import Workers
+from osm_gym.evaluation.workers import Job, Measurer, Sums, Workers
 from osm_gym.players.making import Player
-from osm_gym.results.record import POOLED, Omission, Record, Settings, SuiteRecord
+from osm_gym.results import statistics
+from osm_gym.results.record import POOLED, CeilingRecord, Cell, GraphRecord, Omission, Record, Settings, SuiteRecord
+from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError
 from osm_gym.support.progress import progress_bars
 from osm_gym.support.streams import stream_key
 from osm_gym.support.text import distinct, shorten
 from osm_gym.support.version import __version__
+
+_MAX_EDGES_FOR_A_BOUND = 200_000  # Above this, the LP is not solved only to report its bound.
+_MAX_TRACED = 200
+_MAX_TRACED_ARRIVALS = 2_000_000
+
+
+def _lp_bound(case: Case) -> float | None:
+    """The LP bounds the expected optimum only if the arrivals follow the very model that it was solved for."""
+    problem = next((one for one in case.problems if one.reference == "natural-lp"), case.problem)
+    is_bound = problem.arrivals.traits <= {ORDERED}
+    worth_solving = problem.has_lp or problem.graph.n_edges <= _MAX_EDGES_FOR_A_BOUND
+    return problem.lp.upper_bound if is_bound and worth_solving else None
+
+
+@dataclass(frozen=True)
+class _GraphRun:
+    """One graph: its optimum, its ceiling, and a cell for each policy."""
+
+    name: str
+    case: Case
+    seed: int
+    in_detail: bool  # False for one of a pool's many graphs, whose timelines and LP bound no report shows.
+    cache: ResumeCache
+    workers: Workers
+    bars: Progress
+
+    @cached_property
+    def _traced(self) -> int:
+        """Each traced episode costs ten more optima. A log's days are few and unlike, so all may be traced."""
+        arrivals = self.case.problem.arrivals
+        wanted = self.case.episodes // 20 if arrivals.log is None else self.case.episodes
+        affordable = int(_MAX_TRACED_ARRIVALS / max(arrivals.mean_length, 1))
+        return max(1, min(wanted, affordable, _MAX_TRACED)) if self.in_detail else 0
+
+    def _measure(self, what: str, problem: Problem, player: Measurer, identity: str | None) -> Sums:
+        job = Job(problem.arrivals, player, self.seed, self.case.episodes, self._traced)
+        task = self.bars.tasks[0]
+        done = task.completed
+        self.bars.update(task.id, description=shorten(f"{self.name}: {what}", 50))
+        play = partial(self.workers.run, job, lambda count: self.bars.advance(task.id, count / job.episodes))
+        measured = self.cache.get(self.case, problem, job, identity, play)
+        self.bars.update(task.id, completed=done + 1)
+        return measured
+
+    def _timeline(self, measured: Sums) -> Floats:
+        return measured["timeline"] / self._traced if self._traced else np.zeros(0)
+
+    @cached_property
+    def _optimum(self) -> Sums:
+        return self._measure("optimum", self.case.problem, self.case.problem.hindsight, "optimum")
+
+    def cell(self, player: Player, problem: Problem) -> Cell:
+        rollout = player.rollout(problem, self.seed)
+        identity = rollout.identity if isinstance(rollout, Rollout) else getattr(player, "identity", None)
+        measured = self._measure(player.record.name, problem, rollout, identity)
+        return Cell(
+            graph=self.name,
+            policy=player.record.name,
+            reference=problem.reference if player.uses_reference else None,
+            extension=player.extension(problem),
+            proven_ratio=player.proven_ratio(problem),
+            skips=int(measured["skips"]),
+            illegal_actions=int(measured["illegal"]),
+            overruled=int(measured["overruled"]) if player.safe else None,
+            seconds=float(measured["seconds"]),
+            rewards=measured["totals"],
+            mean_ratio=float(statistics.ratios(measured["totals"], self._optimum["totals"]).mean()),
+            timeline=self._timeline(measured),
+            filled=measured.get("filled", np.zeros(0)) / self.case.episodes,
+        )
+
+    def _ceiling(self) -> tuple[CeilingRecord | None, str]:
+        """It is measured on the run's own episodes, so that their luck cancels between it and the policies."""
+        problem = self.case.problem
+        ceiling = ceiling_of(problem, self.seed)
+        if ceiling.bounds is None:
+            return None, ceiling.reason
+        totals = self._measure("ceiling", problem, ceiling.bounds, "ceiling")["totals"]
+        value, low, high = statistics.ratio(totals[None], self._optimum["totals"])
+        if value >= 1 and ceiling.method != "exact":
+            return None, NO_LOWER
+        return CeilingRecord(max(value, 0.0), max(low, 0.0), max(high, 0.0)), ceiling.reason
+
+    def graph(self, *, with_ceiling: bool) -> GraphRecord:
+        case = self.case
+        graph = case.problem.graph
+        ceiling, note = self._ceiling() if with_ceiling else (None, None)
+        return GraphRecord(
+            name=self.name,
+            description=graph.describe().removeprefix(f"{graph.name}: "),
+            fingerprint=graph.fingerprint,
+            origin=dict(case.origin) if case.origin else None,
+            rules=case.stored_rules,
+            objects=case.objects,
+            episodes=case.episodes,
+            seed=self.seed,
+            lp_bound=_lp_bound(case) if self.in_detail else None,
+            mean_arrivals=int(self._optimum["arrivals"]) / case.episodes,
+            optima=self._optimum["totals"],
+            traced=self._traced,
+            timeline=self._timeline(self._optimum),
+            arrivals_digest=case.problem.arrivals.fingerprint,
+            suite=case.suite,
+            part=case.part,
+            ceiling=ceiling,
+            ceiling_note=note,
+            log=None if case.log is None else log_record(case.log, graph, case.fit),
+        )
 
 
 def _versions() -> dict[str, str]:
@@ -38,10 +154,10 @@ def _seeds(cases: list[Case], settings: Settings) -> Iterator[int]:
         yield stream_key("pooled", settings.seed, *key, seen[key]) if settings.pooled else settings.seed
 
 
-def _objection(player: Player, forms: list[Problem]) -> str | None:
+def _objection(player: Player, problems: list[Problem]) -> str | None:
     """A policy may object to only one of the references, as those behind `+safe` do."""
     try:
-        return next(filter(None, map(player.objection, forms)), None)
+        return next(filter(None, map(player.objection, problems)), None)
     except InputError as error:  # A model whose spaces do not fit.
         if player.record.from_all:
             return str(error)
@@ -49,55 +165,49 @@ def _objection(player: Player, forms: list[Problem]) -> str | None:
 
 
 class Sweep:
-    """Making one checks that it can run. The finished cells stay in the cache until `finished.discard()`."""
+    """Making one checks that it can run. The finished cells stay in the cache until `resume_cache.discard()`."""
 
     def __init__(
         self, cases: list[Case], players: list[Player], settings: Settings, suites: Sequence[SuiteRecord] = ()
     ) -> None:
-        self.cases, self.players, self._settings, self._suites = cases, players, settings, list(suites)
-        reserved = [POOLED, *(suite.name for suite in suites)] * settings.pooled
+        self.cases = cases
+        self.players = players
+        self._settings = settings
+        self._suites = list(suites)
+        reserved = [POOLED, *(suite.name for suite in suites)] if settings.pooled else []
         names = distinct([*reserved, *(case.name for case in cases)])[len(reserved) :]
         self._left_out: list[Omission] = []
-        self._plan = {name: self._cells_to_run(name, case) for name, case in zip(names, cases, strict=True)}
+        self._cells = {name: self._cells_to_run(name, case) for name, case in zip(names, cases, strict=True)}
         self.resume_cache = ResumeCache()
 
     def _cells_to_run(self, name: str, case: Case) -> list[tuple[Player, Problem]]:
-        planned = []
+        cells = []
         for player in self.players:
             if player.record.group in case.unsuited:
                 continue
-            forms = case.problems if player.uses_reference else case.problems[:1]
-            if not (objection := _objection(player, forms)):
-                planned += [(player, form) for form in forms]
+            problems = case.problems if player.uses_reference else case.problems[:1]
+            if not (objection := _objection(player, problems)):
+                cells += [(player, problem) for problem in problems]
             elif player.record.from_all:
                 self._left_out.append(Omission(name, player.record.name, objection))
             else:
                 raise InputError(f"{player.record.name} cannot run on {name}: {objection}")
-        if not planned:
+        if not cells:
             last = self._left_out[-1]
             raise InputError(f"None of the policies can run on {name}. {last.policy} cannot: {last.reason}")
-        return planned
+        return cells
 
     def run(self, workers: Workers, progress: bool) -> Record:
-        settings, bars = self._settings, progress_bars(progress)
-        # Each graph has an equal share of the bar for each cell, its optimum included.
-        task = bars.add_task("", total=sum(1 + settings.ceiling + len(planned) for planned in self._plan.values()))
-
-        def run_job(what: str, case: Case, problem: Problem, job: Job, identity: str | None) -> dict[str, Any]:
-            def play() -> dict[str, Any]:
-                return workers.run(job, lambda count: bars.advance(task, count / job.episodes))
-
-            done = bars.tasks[0].completed
-            bars.update(task, description=shorten(what, 50))
-            measured = self.resume_cache.get(case, problem, job, identity, play)
-            bars.update(task, completed=done + 1)
-            return measured
-
-        graphs, cells, sizes = [], [], Counter(case.suite for case in self.cases)
-        with bars:
-            for name, case, seed in zip(self._plan, self.cases, _seeds(self.cases, settings), strict=True):
-                measuring = Measuring(name, case, seed, not settings.pooled or sizes[case.suite] == 1, run_job)
-                cells += [measuring.cell(player, problem) for player, problem in self._plan[name]]
-                graphs.append(measuring.graph(with_ceiling=settings.ceiling))
+        settings = self._settings
+        sizes = Counter(case.suite for case in self.cases)
+        graphs, cells = [], []
+        with progress_bars(progress) as bars:
+            # Each cell has an equal share of the bar, and so have each graph's optimum and ceiling.
+            bars.add_task("", total=sum(1 + settings.ceiling + len(own) for own in self._cells.values()))
+            for name, case, seed in zip(self._cells, self.cases, _seeds(self.cases, settings), strict=True):
+                in_detail = not settings.pooled or sizes[case.suite] == 1
+                run = _GraphRun(name, case, seed, in_detail, self.resume_cache, workers, bars)
+                cells += [run.cell(player, problem) for player, problem in self._cells[name]]
+                graphs.append(run.graph(with_ceiling=settings.ceiling))
         policies = [player.record for player in self.players]
         return Record(settings, _versions(), graphs, policies, cells, self._left_out, self._suites)

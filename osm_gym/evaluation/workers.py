@@ -1,22 +1,77 @@
-"""Who plays a job's chunks: this process's threads, an executor, or a Dask cluster."""
+"""A cell's episodes, cut into chunks that threads, an executor or Dask play. The cuts never depend on who plays."""
 
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from osm_gym.evaluation.chunks import Job, play_chunk
+from osm_gym.arrivals.episodes import Episodes, episode_key
+from osm_gym.arrivals.protocol import ArrivalProcess
+from osm_gym.engine.rollout import Rollout
+from osm_gym.evaluation.occupancy import full_counts
+from osm_gym.offline.optimum import Hindsight
 from osm_gym.players.stepping import SteppedRollout
+from osm_gym.results.record import TIMELINE
+from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError
 from osm_gym.support.threads import count_jobs, results_in_order, thread_map
 
+_ARRIVALS_A_CHUNK = 200_000
 _TASKS_IN_FLIGHT = 1024
-_SECONDS_A_LOOK = 1.0
+_POLL_SECONDS = 1.0
 _SECONDS_WITHOUT_WORKERS = 20
+
+# A policy, the optimum, or a function that gives a bound for each episode.
+Measurer = Rollout | SteppedRollout | Hindsight | Callable[[Episodes], Floats]
+Sums = dict[str, Any]  # Each episode's total under "totals". Everything else is a sum over the episodes.
+
+
+@dataclass(frozen=True)
+class Job:
+    arrivals: ArrivalProcess
+    player: Measurer
+    seed: int
+    episodes: int
+    traced: int = 0  # How many of the first episodes go into the timeline.
+
+    def chunks(self) -> Iterator[tuple[int, int]]:
+        """The first episode of each, and their number. The traced episodes have chunks of their own."""
+        size = max(1, int(_ARRIVALS_A_CHUNK / max(self.arrivals.mean_length, 1)))
+        for first, end in ((0, self.traced), (self.traced, self.episodes)):
+            if isinstance(self.player, SteppedRollout):  # A model prefers whole batches.
+                step = max(size, 128) if size > 16 else size
+            else:  # Short runs are cut finer to keep every core busy.
+                step = min(size, (end - first) // 16 + 1)
+            yield from ((at, min(step, end - at)) for at in range(first, end, step))
+
+
+def play_chunk(job: Job, chunk: tuple[int, int]) -> Sums:
+    first, count = chunk
+    player = job.player
+    episodes = job.arrivals.draw(episode_key(job.seed), first, count)
+    traced = first < job.traced
+    if isinstance(player, Hindsight):
+        sums: Sums = {"totals": player.optima(episodes), "arrivals": len(episodes.types)}
+        if traced:
+            prefixes = (episodes.only(episodes.times <= moment) for moment in TIMELINE)
+            sums["timeline"] = np.array([player.optima(prefix).sum() for prefix in prefixes])
+        return sums
+    if not isinstance(player, Rollout | SteppedRollout):
+        return {"totals": player(episodes)}
+    began = time.perf_counter()
+    outcome = player.play(episodes, first, traced or job.arrivals.log is not None)
+    sums = {"totals": outcome.rewards, "seconds": time.perf_counter() - began}
+    sums |= {"skips": outcome.skips.sum(), "illegal": outcome.illegal.sum(), "overruled": outcome.overruled.sum()}
+    if traced:
+        sums["timeline"] = np.array([outcome.gains[episodes.times <= moment].sum() for moment in TIMELINE])
+    if job.arrivals.log is not None:
+        sums["filled"] = full_counts(job.arrivals.graph, episodes, outcome.edges)
+    return sums
 
 
 class DaskClient(Protocol):
@@ -34,24 +89,25 @@ class _WatchedTask:
     """A Dask future that does not wait in silence for workers that are not there."""
 
     def __init__(self, client: Any, *task: Any) -> None:
-        self._client, self._future = client, client.submit(*task, pure=False)
+        self._client = client
+        self._future = client.submit(*task, pure=False)
         self.cancel = self._future.cancel
 
     def result(self) -> Any:
-        deserted_since = None
+        empty_since = None
         while True:
             try:
-                return self._future.result(_SECONDS_A_LOOK)
+                return self._future.result(_POLL_SECONDS)
             except TimeoutError:
                 if self._future.done():
                     return self._future.result()
             if self._client.nthreads():
-                deserted_since = None
-            elif deserted_since is None:
-                deserted_since = time.monotonic()
+                empty_since = None
+            elif empty_since is None:
+                empty_since = time.monotonic()
                 warnings.warn("The Dask cluster has no workers. Waiting for one to join.", stacklevel=1)
             # A cluster that has asked a batch queue for workers may rightly wait for hours.
-            elif time.monotonic() - deserted_since > _SECONDS_WITHOUT_WORKERS and not self._expects_workers():
+            elif time.monotonic() - empty_since > _SECONDS_WITHOUT_WORKERS and not self._expects_workers():
                 raise InputError(
                     f"The Dask cluster has had no workers for {_SECONDS_WITHOUT_WORKERS} seconds. Start one with "
                     f"`dask worker {self._client.scheduler.address}`, and run this again."
@@ -65,9 +121,10 @@ class Workers:
     def __init__(self, jobs: int | None, executor: Executor | DaskClient | None = None) -> None:
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError("executor must have a submit method. Give a dask.distributed.Client, not its address.")
-        self._jobs, self._executor = count_jobs(jobs), executor
+        self._jobs = count_jobs(jobs)
+        self._executor = executor
 
-    def _results(self, job: Job) -> Iterator[dict[str, Any]]:
+    def _results(self, job: Job) -> Iterator[Sums]:
         executor: Any = self._executor
         if isinstance(job.player, SteppedRollout):  # It may keep state, and torch has its own threads.
             return map(partial(play_chunk, job), job.chunks())
@@ -79,10 +136,9 @@ class Workers:
         shared = executor.submit(_keep, job, pure=False)
         return results_in_order(partial(_WatchedTask, executor, play_chunk, shared), job.chunks(), _TASKS_IN_FLIGHT)
 
-    def run(self, job: Job, advance: Callable[[int], None]) -> dict[str, Any]:
-        """Each episode's total, and the sums of all else that the chunks counted."""
+    def run(self, job: Job, advance: Callable[[int], None]) -> Sums:
         totals = []
-        sums: dict[str, Any] = {}
+        sums: Sums = {}
         for result in self._results(job):
             totals.append(result["totals"])
             sums |= {name: sums.get(name, 0) + value for name, value in result.items() if name != "totals"}

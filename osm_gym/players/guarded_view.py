@@ -41,9 +41,9 @@ class GuardedView(View):
     """It shows what `view` shows. The guard has the last word on every arrival, and may pick outside a shortlist."""
 
     def __init__(self, view: View) -> None:
-        self._view, self.env_id, self.reveals, self.width = view, view.env_id, view.reveals, view.width
-        self.observation_space, self.action_space = view.observation_space, view.action_space
-        self.pass_over, self.steady_info = view.pass_over, view.steady_info
+        self._view = view
+        for name in ("env_id", "reveals", "width", "observation_space", "action_space", "pass_over", "steady_info"):
+            setattr(self, name, getattr(view, name))
 
     @property
     def functions(self) -> ViewFunctions:  # type: ignore[override]

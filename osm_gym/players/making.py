@@ -13,12 +13,11 @@ from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTI
 from osm_gym.features.paper import CANDIDATES, MAX_CANDIDATES
 from osm_gym.features.scorer import Scorer
 from osm_gym.guard.policy import Guarded
-from osm_gym.players.models import Model, is_model, names_a_model
-from osm_gym.players.player import Player
+from osm_gym.players.models import Model, is_model
 from osm_gym.players.python_players import FunctionPlayer, ModelPlayer, OnEnv
 from osm_gym.players.safety import Safe
 from osm_gym.players.wrapped import Wrap
-from osm_gym.registry import make_policy, policy_class, registered, split_suffixes
+from osm_gym.registry import make_policy, names_a_model, parse_source, policy_class, registered
 from osm_gym.results.record import PolicyRecord
 from osm_gym.support.compiled import code_digest
 from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
@@ -90,89 +89,90 @@ def _name_rebuilds(policy: Policy) -> bool:
     return settings is not None and settings == code_digest(vars(make_policy(policy.label)))
 
 
-class _Compiled(Player):
-    def __init__(self, source: Any, greedy: bool, safe: bool) -> None:
+class CompiledPlayer:
+    """A `Policy` with its record. It answers the same questions as the players that live in Python."""
+
+    def __init__(self, source: PathLike | Scorer | Policy, greedy: bool, safe: bool) -> None:
         self._policy = policy = make_policy(source, greedy=greedy, safe=safe)
-        self.safe = policy.safe
         named = isinstance(source, str | os.PathLike) or _name_rebuilds(policy)
         name = policy.pinned_name if named else None
         self.record = PolicyRecord(policy.label, policy.label, name, *policy.guarantee[:2])
+        self.safe = policy.safe
         self.uses_reference = policy.uses_reference
-
-    def objection(self, problem: Problem) -> str | None:
-        return self._policy.checked_objection(problem)
-
-    def extension(self, problem: Problem) -> str | None:
-        return self._policy.extension(problem)
-
-    def proven_ratio(self, problem: Problem) -> float | None:
-        return self._policy.proven_ratio(problem)
+        self.objection = policy.checked_objection
+        self.extension = policy.extension
+        self.proven_ratio = policy.proven_ratio
 
     def rollout(self, problem: Problem, seed: int) -> Rollout:
         return Rollout(self._policy, problem, seed)
 
 
-def _player(source: Any, greedy: bool, safe: bool = False) -> Player:
+Player = CompiledPlayer | FunctionPlayer | ModelPlayer
+
+
+def _player(source: object, greedy: bool, safe: bool = False) -> Player:
     if isinstance(source, Safe):
         return _player(source.source, greedy, True)
+    if isinstance(source, Agent):
+        source = source.policy
     if isinstance(source, type) and issubclass(source, Policy):
         source = source()
-    if isinstance(source, str | os.PathLike):
-        stem, greedy_by_name, safe_by_name = split_suffixes(os.fspath(source))
-        if names_a_model(stem) and stem not in registered():
-            return ModelPlayer(OnEnv(stem), greedy or greedy_by_name, safe or safe_by_name)
-    if isinstance(source, str | os.PathLike | Policy | Scorer | Agent):
-        return _Compiled(source.policy if isinstance(source, Agent) else source, greedy, safe)
-    seat = source if isinstance(source, OnEnv) else OnEnv(source)
-    if is_model(seat.source) or names_a_model(seat.source):
-        return ModelPlayer(seat, greedy, safe)
-    if callable(seat.source):
-        return FunctionPlayer(seat, greedy, safe)
+    if isinstance(source, str | os.PathLike) and (parsed := parse_source(source)).kind == "model":
+        return ModelPlayer(OnEnv(parsed.stem), greedy or parsed.greedy, safe or parsed.safe)
+    if isinstance(source, str | os.PathLike | Policy | Scorer):
+        return CompiledPlayer(source, greedy, safe)
+    on_env = source if isinstance(source, OnEnv) else OnEnv(source)
+    if is_model(on_env.source) or names_a_model(on_env.source):
+        return ModelPlayer(on_env, greedy, safe)
+    if callable(on_env.source):
+        return FunctionPlayer(on_env, greedy, safe)
     raise InputError(
         f"A {type(source).__name__} is not a policy. Give a name, a saved policy's path, "
         "a stable-baselines3 model, or a function from an observation to an action."
     )
 
 
-def _spelled_out(source: Any) -> Any:
-    named = isinstance(source, Safe) and isinstance(source.source, str)
-    return source.source.removesuffix(SAFE_SUFFIX) + SAFE_SUFFIX if named else source
+def as_list(given: object) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def _groups(sources: list[Any], greedy: bool) -> Iterator[tuple[str, list[Player]]]:
-    sources = [_spelled_out(source) for source in sources]
+def change_record(player: Player, **changes: Any) -> None:
+    player.record = dataclasses.replace(player.record, **changes)
+
+
+def _with_suffix(source: object) -> object:
+    """`safe("all")` becomes "all+safe"."""
+    if isinstance(source, Safe) and isinstance(source.source, str):
+        return source.source.removesuffix(SAFE_SUFFIX) + SAFE_SUFFIX
+    return source
+
+
+def _groups(sources: list[object], greedy: bool) -> Iterator[tuple[str, list[Player]]]:
     names = [source for source in sources if isinstance(source, str)]
-    seen = set()
-    for source in sources:
+    for index, source in enumerate(sources):
         if isinstance(source, Mapping):
             for name, members in source.items():
-                players = [
-                    _player(one, greedy) for one in (members if isinstance(members, list | tuple) else [members])
-                ]
-                if not players:
+                if not as_list(members):
                     raise InputError(f"The group {name!r} is empty. Give it at least one policy.")
-                yield str(name), players
-        elif not isinstance(source, str):
+                yield str(name), [_player(one, greedy) for one in as_list(members)]
+        elif isinstance(source, str) and any(source == one for one in sources[:index] if isinstance(one, str)):
+            continue
+        elif isinstance(source, str) and parse_source(source).kind == "all":
+            for name in (stem + source.removeprefix("all") for stem in registered()):
+                if name not in names:
+                    change_record(player := _player(name, greedy), from_all=True)
+                    yield player.record.name, [player]
+        else:
             player = _player(source, greedy)
             yield player.record.name, [player]
-        elif source not in seen:
-            seen.add(source)
-            suffix = source.removeprefix("all")
-            everything = split_suffixes(source)[0] == "all"
-            for name in (
-                [name + suffix for name in registered() if name + suffix not in names] if everything else [source]
-            ):
-                player = _player(name, greedy)
-                player.record = dataclasses.replace(player.record, from_all=everything)
-                yield player.record.name, [player]
 
 
 def make_players(policies: Policies, greedy: bool) -> list[Player]:
-    groups = list(_groups(list(policies) if isinstance(policies, list | tuple) else [policies], greedy))
+    groups = list(_groups([_with_suffix(source) for source in as_list(policies)], greedy))
     if not groups:
         raise InputError("There is no policy to compare. Give at least one, such as 'regularized-greedy'.")
     labels = distinct([name for name, _ in groups])
     rows = [(label, player) for label, (_, members) in zip(labels, groups, strict=True) for player in members]
     for name, (group, player) in zip(distinct([group for group, _ in rows]), rows, strict=True):
-        player.record = dataclasses.replace(player.record, name=name, group=group)
+        change_record(player, name=name, group=group)
     return [player for _, player in rows]

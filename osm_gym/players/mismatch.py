@@ -24,7 +24,7 @@ def _boxes(space: spaces.Space) -> list[spaces.Box]:
     return [part for part in parts if isinstance(part, spaces.Box)]
 
 
-def _same_floor(model: Model, view: View) -> bool:
+def _same_lower_bounds(model: Model, view: View) -> bool:
     """Upper bounds follow the weights, but the lower ones never change."""
     pairs = zip(_boxes(model.observation_space), _boxes(view.observation_space), strict=False)
     return all(np.array_equal(own.low, raw.low) for own, raw in pairs)
@@ -34,7 +34,7 @@ def _could_be_raw(observations: Any, view: View) -> bool:
     if view.reveals == "features":
         table = observations["features"] if isinstance(observations, dict) else observations
         rows = np.reshape(table, (len(table) * (int(view.action_space.n) - 1), -1))
-        return bool(((rows[:, 0] == 1) | ~rows.any(axis=1)).all())  # A place is `present`, or all zeros.
+        return bool(((rows[:, 0] == 1) | ~rows.any(axis=1)).all())  # A candidate is `present`, or all zeros.
     legal = observations["action_mask"][:, :-1]
     return np.array_equal(observations["gain"] > 0, legal) and all((part >= 0).all() for part in observations.values())
 
@@ -60,13 +60,14 @@ def check_training(model: Model, name: str, view: View) -> tuple[str, str] | Non
     """Refuse a model that surely saw other observations. Where it only may have, return the doubt and the remedy."""
     # stable-baselines3 keeps, and saves, the last observations of training: as the model saw them, and before
     # VecNormalize if there was one.
-    seen, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    seen = getattr(model, "_last_obs", None)
+    original = getattr(model, "_last_original_obs", None)
     statistics_lost = original is not None and normaliser_of(model) is None
     if statistics_lost and seen is not None and not _could_be_raw(seen, view) and _could_be_raw(original, view):
         raise InputError(f"{name} was trained under VecNormalize, and cannot play without it. {_NORMALISE_ADVICE}")
     wrappers = ", ".join(_changing_wrappers(getattr(model, "env", None)))
     last = seen if normaliser_of(model) is None else original
-    if not _same_floor(model, view) or (last is not None and not _could_be_raw(last, view)):
+    if not _same_lower_bounds(model, view) or (last is not None and not _could_be_raw(last, view)):
         raise InputError(
             f"{name} was trained under {wrappers or 'a wrapper that changes observations'}, and cannot play on the "
             f"environment's own. {_WRAP_ADVICE}"

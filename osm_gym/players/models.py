@@ -3,18 +3,18 @@
 import hashlib
 import importlib.metadata
 import inspect
-import os
 import weakref
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import gymnasium
 import numpy as np
 from gymnasium import spaces
 
 from osm_gym.engine.problem import Problem
 from osm_gym.envs.candidates_view import CandidatesView, MarketCandidatesView
 from osm_gym.envs.kinds import view_for
-from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
+from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC, View
 from osm_gym.players.stepping import Actor, Choose
 from osm_gym.support.arrays import Masks
 from osm_gym.support.errors import InputError
@@ -25,8 +25,8 @@ _STOCK_PACKAGES = ("torch", "stable_baselines3", "sb3_contrib")
 
 
 class Model(Protocol):
-    observation_space: Any
-    action_space: Any
+    observation_space: spaces.Space
+    action_space: spaces.Space
 
     def predict(self, observation: Any, *, deterministic: bool) -> tuple[Any, Any]: ...
 
@@ -35,26 +35,21 @@ def is_model(source: object) -> bool:
     return all(hasattr(source, name) for name in ("predict", "observation_space", "action_space"))
 
 
-def names_a_model(source: object) -> bool:
-    """No other file is ever unpickled."""
-    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".zip")
-
-
-def _sizes(space: Any) -> Any:
+def _sizes(space: spaces.Space) -> object:
     """Bounds are left out, since they follow the weights."""
     if isinstance(space, spaces.Dict):
         return {name: _sizes(part) for name, part in space.items()}
     return int(space.n) if isinstance(space, spaces.Discrete) else space.shape
 
 
-def fits(model: Model, env: Any) -> bool:
+def fits(model: Model, env: gymnasium.Env | View) -> bool:
     """Whether the model has the spaces of an environment or a view."""
     return all(
         _sizes(getattr(model, name)) == _sizes(getattr(env, name)) for name in ("observation_space", "action_space")
     )
 
 
-def misfit(model: Model, name: str, problem: Problem) -> InputError:
+def mismatch_error(model: Model, name: str, problem: Problem) -> InputError:
     graph = problem.graph
     return InputError(
         f"The spaces of {name} do not fit {graph.name}. The model has {_sizes(model.action_space)} actions and "
@@ -74,15 +69,16 @@ def shortlist_options(model: Model, env_id: str) -> dict[str, Any]:
 
 def recognise(model: Model, name: str, problem: Problem) -> str:
     """The id of the environment that the model was trained on."""
-    observed, places = _sizes(model.observation_space), getattr(model.action_space, "n", 0) - 1
+    observed = _sizes(model.observation_space)
+    candidates = getattr(model.action_space, "n", 0) - 1
     table = observed.get("features") if isinstance(observed, dict) else observed
     for env_id, kind in _SHORTLISTS.items():
-        if table == (places * len(kind.features.names),) and fits(model, kind(int(places))):
+        if table == (candidates * len(kind.features.names),) and fits(model, kind(int(candidates))):
             return env_id
     for env_id in (STOCHASTIC, BIPARTITE):
         if fits(model, view_for(env_id, problem)):
             return env_id
-    raise misfit(model, name, problem)
+    raise mismatch_error(model, name, problem)
 
 
 def normaliser_of(model: Model) -> Any:
@@ -91,7 +87,8 @@ def normaliser_of(model: Model) -> Any:
 
 
 def model_actor(model: Model) -> Actor:
-    takes_masks, normaliser = "action_masks" in inspect.signature(model.predict).parameters, normaliser_of(model)
+    takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+    normaliser = normaliser_of(model)
 
     def begin() -> Choose:
         state = None
@@ -118,9 +115,9 @@ def _weights_digest(model: Any) -> str:
     return digest.hexdigest()
 
 
-def _file_digest(path: Path) -> str | None:
+def file_digest(path: PathLike) -> str | None:
     try:
-        with path.open("rb") as file:
+        with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return None
@@ -138,12 +135,12 @@ _ORIGINS: weakref.WeakKeyDictionary[Any, _Origin] = weakref.WeakKeyDictionary()
 
 
 def note_origin(model: Model, path: PathLike) -> None:
-    _ORIGINS[model] = _Origin(str(path), Path(path).resolve(), _file_digest(Path(path)), _weights_digest(model))
+    _ORIGINS[model] = _Origin(str(path), Path(path).resolve(), file_digest(path), _weights_digest(model))
 
 
 def _origin(model: Model) -> _Origin | None:
     origin = next((origin for known, origin in _ORIGINS.items() if known is model), None)
-    unchanged = origin and (origin.weights, origin.file) == (_weights_digest(model), _file_digest(origin.path))
+    unchanged = origin and (origin.weights, origin.file) == (_weights_digest(model), file_digest(origin.path))
     return origin if unchanged else None
 
 
@@ -155,7 +152,8 @@ def model_path(model: Model) -> str | None:
 
 def model_digest(model: Any) -> str | None:
     """Of all that decides the actions of a model fresh from its file. A user's own layers may read anything."""
-    origin, packages = _origin(model), {type(part).__module__.partition(".")[0] for part in model.policy.modules()}
+    origin = _origin(model)
+    packages = {type(part).__module__.partition(".")[0] for part in model.policy.modules()}
     if origin is None or not packages <= set(_STOCK_PACKAGES):
         return None
     return " ".join([origin.file or "", *map(importlib.metadata.version, _STOCK_PACKAGES)])

@@ -17,11 +17,11 @@ from osm_gym.guard.account import safe_objection, safe_ratio
 from osm_gym.players import models
 from osm_gym.players.guarded_view import GuardedView
 from osm_gym.players.mismatch import check_training
-from osm_gym.players.player import Player
 from osm_gym.players.saved_models import load_model
 from osm_gym.players.stepping import Actor, BareRollout, Choose, SteppedRollout
 from osm_gym.players.wrapped import Wrap, WrappedEnv, WrappedRollout
 from osm_gym.potential import POTENTIAL_PROOFS
+from osm_gym.registry import names_a_model
 from osm_gym.results.record import PolicyRecord
 
 _FLOATS_A_BATCH = 500_000
@@ -52,12 +52,20 @@ def _problem_hook(function: object) -> Callable[[Problem], object] | None:
     return reset if positional and (first.default is first.empty or first.name == "problem") else None
 
 
-class _PythonPlayer(Player):
-    def __init__(self, seat: OnEnv, name: str, source: str | None, greedy: bool, safe: bool) -> None:
-        self._seat, self._greedy, self.safe = seat, greedy, safe
-        suffix = GREEDY_SUFFIX * greedy + SAFE_SUFFIX * safe
-        name, source = name + suffix, source and source + suffix
-        self.record = PolicyRecord(name, name, source, *(_SAFE_GUARANTEE if safe else _NO_GUARANTEE))
+class _PythonPlayer:
+    uses_reference = True
+    identity: str | None = None  # Equal only for players that act alike. Without one, its cells are not kept.
+
+    def __init__(self, on_env: OnEnv, name: str, source: str | None, greedy: bool, safe: bool) -> None:
+        self._on_env = on_env
+        self._greedy = greedy
+        self.safe = safe
+        suffix = (GREEDY_SUFFIX if greedy else "") + (SAFE_SUFFIX if safe else "")
+        guarantee = _SAFE_GUARANTEE if safe else _NO_GUARANTEE
+        self.record = PolicyRecord(name + suffix, name + suffix, source and source + suffix, *guarantee)
+
+    def extension(self, problem: Problem) -> str | None:
+        return None
 
     def objection(self, problem: Problem) -> str | None:
         env_id, _ = self._environment(problem)
@@ -69,7 +77,7 @@ class _PythonPlayer(Player):
 
     def _environment(self, problem: Problem) -> tuple[str, dict[str, Any]]:
         """Its id, and the options of its view."""
-        return self._seat.env_id or STOCHASTIC, self._seat.options
+        return self._on_env.env_id or STOCHASTIC, self._on_env.options
 
     def _actor(self, problem: Problem) -> Actor:
         raise NotImplementedError
@@ -85,8 +93,9 @@ class _PythonPlayer(Player):
         return WrappedEnv(env, view, wrap, self._greedy)
 
     def rollout(self, problem: Problem, seed: int) -> SteppedRollout:
-        view, actor, wrap = self._view(problem), self._actor(problem), self._seat.wrap
-        view = GuardedView(view) if self.safe else view
+        view = GuardedView(self._view(problem)) if self.safe else self._view(problem)
+        actor = self._actor(problem)
+        wrap = self._on_env.wrap
         widest = max(view.width, int(problem.arrivals.mean_length), 0 if wrap is None else problem.graph.n_edges)
         slots = max(1, min(_MAX_SLOTS, _FLOATS_A_BATCH // widest)) if actor.batched else 1
         if wrap is None:
@@ -97,46 +106,49 @@ class _PythonPlayer(Player):
 class FunctionPlayer(_PythonPlayer):
     """Unless it is batched, it plays one episode at a time and in order."""
 
-    def __init__(self, seat: OnEnv, greedy: bool, safe: bool) -> None:
-        super().__init__(seat, getattr(seat.source, "__name__", type(seat.source).__name__), None, greedy, safe)
+    def __init__(self, on_env: OnEnv, greedy: bool, safe: bool) -> None:
+        super().__init__(on_env, getattr(on_env.source, "__name__", type(on_env.source).__name__), None, greedy, safe)
 
     def _actor(self, problem: Problem) -> Actor:
-        function, reset = self._seat.source, _problem_hook(self._seat.source)
+        function = self._on_env.source
+        reset = _problem_hook(function)
 
         def begin() -> Choose:
             if reset:
                 reset(problem.known)
             return lambda observation, mask: function(observation)
 
-        return Actor(begin, self._seat.batched or getattr(function, "batched", False) is True)
+        return Actor(begin, self._on_env.batched or getattr(function, "batched", False) is True)
 
 
 class ModelPlayer(_PythonPlayer):
-    def __init__(self, seat: OnEnv, greedy: bool, safe: bool) -> None:
-        from_file = models.names_a_model(seat.source)
-        self._model = load_model(seat.source) if from_file else seat.source
-        path, plain = models.model_path(self._model), seat.env_id is None
-        super().__init__(seat, path or type(self._model).__name__, path if plain else None, greedy, safe)
+    def __init__(self, on_env: OnEnv, greedy: bool, safe: bool) -> None:
+        from_file = names_a_model(on_env.source)
+        self._model = load_model(on_env.source) if from_file else on_env.source
+        path = models.model_path(self._model)
+        plain = on_env.env_id is None
+        super().__init__(on_env, path or type(self._model).__name__, path if plain else None, greedy, safe)
         # A model in the user's hands can be changed in ways that no digest sees.
         if from_file and plain and (digest := models.model_digest(self._model)):
             self.identity = f"{digest} {greedy} {safe}"
 
     def _environment(self, problem: Problem) -> tuple[str, dict[str, Any]]:
-        env_id = self._seat.env_id or models.recognise(self._model, self.record.name, problem.known)
-        return env_id, models.shortlist_options(self._model, env_id) | self._seat.options
+        env_id = self._on_env.env_id or models.recognise(self._model, self.record.name, problem.known)
+        return env_id, models.shortlist_options(self._model, env_id) | self._on_env.options
 
     def _actor(self, problem: Problem) -> Actor:
         return models.model_actor(self._model)
 
     def _doubt(self, problem: Problem) -> tuple[str, str] | None:
-        if self._seat.wrap is not None:
+        if self._on_env.wrap is not None:
             return None
         return check_training(self._model, self.record.name, self._view(problem))
 
     def objection(self, problem: Problem) -> str | None:
-        view, wrap = self._view(problem), self._seat.wrap
-        if not models.fits(self._model, view if wrap is None else self._wrapped(problem, view, wrap).env):
-            raise models.misfit(self._model, self.record.name, problem)
+        view = self._view(problem)
+        wrap = self._on_env.wrap
+        if not models.fits(self._model, view if wrap is None else self._wrapped(problem, view, wrap).outer):
+            raise models.mismatch_error(self._model, self.record.name, problem)
         if doubt := self._doubt(problem):
             warnings.warn(f"{self.record.name} {doubt[0]}. {doubt[1]}", stacklevel=2)
         return super().objection(problem)

@@ -6,8 +6,7 @@ from typing import overload
 
 from osm_gym.engine.policy import Policy
 from osm_gym.features.scorer import Scorer
-from osm_gym.players.models import names_a_model
-from osm_gym.registry import make_policy, registered, split_suffixes
+from osm_gym.registry import make_policy, parse_source
 from osm_gym.support.errors import InputError
 
 
@@ -38,10 +37,8 @@ def safe(policy: object) -> Policy | Safe:
         return policy
     if isinstance(policy, type) and issubclass(policy, Policy):
         policy = policy()
-    if isinstance(policy, str | os.PathLike):
-        stem = split_suffixes(os.fspath(policy))[0]
-        is_model = names_a_model(stem) and stem not in registered()
-        return Safe(policy) if is_model or stem == "all" else make_policy(policy, safe=True)
     if isinstance(policy, list | tuple | dict):
         raise InputError(f"safe takes one policy, not a {type(policy).__name__}. Call it on each.")
-    return make_policy(policy, safe=True) if isinstance(policy, Policy | Scorer) else Safe(policy)
+    if isinstance(policy, str | os.PathLike) and parse_source(policy).kind in ("model", "all"):
+        return Safe(policy)
+    return make_policy(policy, safe=True) if isinstance(policy, str | os.PathLike | Policy | Scorer) else Safe(policy)

@@ -4,7 +4,8 @@ import json
 import zipfile
 from typing import Any
 
-from osm_gym.players.models import names_a_model, note_origin
+from osm_gym.players.models import note_origin
+from osm_gym.registry import names_a_model
 from osm_gym.support.errors import InputError, missing_extra
 from osm_gym.support.files import PathLike
 

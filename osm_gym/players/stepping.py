@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -28,15 +28,8 @@ class Actor:
     batched: bool
 
 
-class Seat(NamedTuple):
-    """Where an episode was played."""
-
-    batch: Batch
-    slot: int
-
-
 def match_greedily(actions: np.ndarray, masks: Masks, gains: Singles) -> None:
-    """Put the largest gain in the place of each action that would skip a free neighbour."""
+    """Put the largest gain in place of each action that would skip a free neighbour."""
     stuck = (actions == gains.shape[1]) | (masks[np.arange(len(actions)), actions] == 0)
     np.copyto(actions, gains.argmax(axis=1), where=stuck & gains.any(axis=1))
 
@@ -56,26 +49,30 @@ class SteppedRollout:
     """Up to `slots` episodes are played side by side. A subclass says how."""
 
     def __init__(self, actor: Actor, slots: int) -> None:
-        self._actor, self._slots = actor, slots
+        self._actor = actor
+        self._slots = slots
 
-    def _run(self, parts: Sequence[Episodes], numbers: Sequence[int]) -> list[Seat]:
+    def _run(self, parts: Sequence[Episodes], numbers: Sequence[int]) -> list[tuple[Batch, int]]:
+        """Returns the batch and the slot in which each episode was played."""
         raise NotImplementedError
 
     def play(self, episodes: Episodes, first: int, trace: bool = False) -> Outcome:
-        outcome, start = new_outcome(episodes, trace), episodes.start.tolist()
+        outcome = new_outcome(episodes, trace)
         # An episode with no arrivals has no decision to ask for.
         played = np.flatnonzero(np.diff(episodes.start)).tolist()
         for at in range(0, len(played), self._slots):
             indices = played[at : at + self._slots]
-            seats = self._run([episodes.episode(index) for index in indices], [first + index for index in indices])
-            for index, (batch, place) in zip(indices, seats, strict=True):
-                now, slot, length = batch.status[place], batch.slots[place], start[index + 1] - start[index]
-                outcome.rewards[index], outcome.illegal[index] = now["total"], now["illegal"]
-                outcome.skips[index] = np.count_nonzero(slot.edges[:length] == SKIP)
-                outcome.overruled[index] = batch.view.overruled(slot.memory)
+            slots = self._run([episodes.episode(index) for index in indices], [first + index for index in indices])
+            for index, (batch, slot) in zip(indices, slots, strict=True):
+                steps = slice(episodes.start[index], episodes.start[index + 1])
+                edges = batch.slots[slot].edges[: steps.stop - steps.start]
+                outcome.rewards[index] = batch.status[slot]["total"]
+                outcome.illegal[index] = batch.status[slot]["illegal"]
+                outcome.skips[index] = np.count_nonzero(edges == SKIP)
+                outcome.overruled[index] = batch.view.overruled(batch.slots[slot].memory)
                 if trace:
-                    steps = slice(start[index], start[index + 1])
-                    outcome.edges[steps], outcome.gains[steps] = slot.edges[:length], slot.gains[:length]
+                    outcome.edges[steps] = edges
+                    outcome.gains[steps] = batch.slots[slot].gains[: len(edges)]
         return outcome
 
 
@@ -84,27 +81,31 @@ class BareRollout(SteppedRollout):
 
     def __init__(self, problem: Problem, view: View, actor: Actor, slots: int, greedy: bool) -> None:
         super().__init__(actor, slots)
-        self._problem, self._greedy = problem, greedy
+        self._problem = problem
+        self._greedy = greedy
         self._batch = Batch(Problems(problem), view, slots)
         # One empty episode compiles the kernel now, so that it does not count as time spent deciding.
         self._batch.load(0, problem, empty_episodes(1, 0))
         self._batch.advance()
         self._batch.advance()
 
-    def _run(self, parts: Sequence[Episodes], numbers: Sequence[int]) -> list[Seat]:
-        batch, view, choose = self._batch, self._batch.view, self._actor.begin()
+    def _run(self, parts: Sequence[Episodes], numbers: Sequence[int]) -> list[tuple[Batch, int]]:
+        batch = self._batch
+        choose = self._actor.begin()
         for slot, arrivals in enumerate(parts):
             batch.load(slot, self._problem, arrivals)
         running = count = len(parts)
-        floats, masks, types = np.zeros((batch.size, view.width), np.float32), batch.masks, batch.status["type"]
+        floats = np.zeros((batch.size, batch.view.width), np.float32)
+        masks = batch.masks
+        types = batch.status["type"]
         while running := running - batch.advance(floats)[1]:
             if self._actor.batched:
-                shown = view.observation(floats[:count].copy(), masks[:count], types[:count].copy())
+                shown = batch.view.observation(floats[:count].copy(), masks[:count], types[:count].copy())
                 actions = one_each(choose(shown, masks[:count]), count, flat=True)
                 batch.set_actions(actions if count == batch.size else np.resize(actions, batch.size))
             else:
-                shown = view.observation(floats[0].copy(), masks[0], types[0])
+                shown = batch.view.observation(floats[0].copy(), masks[0], types[0])
                 batch.actions[0] = batch.checked(choose(shown, masks[0]))
             if self._greedy:
-                match_greedily(batch.actions, masks, view.gains(floats))
-        return [Seat(batch, slot) for slot in range(count)]
+                match_greedily(batch.actions, masks, batch.view.gains(floats))
+        return [(batch, slot) for slot in range(count)]

@@ -57,9 +57,9 @@ def _character(character: str) -> str:
     """What pdflatex's default fonts lack is given by its code point, so that different names stay different."""
     if character in _ESCAPES or character.isascii():
         return _ESCAPES.get(character, character)
-    base, *marks = parts = unicodedata.normalize("NFKD", character)
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    parts = unicodedata.normalize("NFKD", character)
+    if parts[0].isascii() and parts[0].isalpha() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1]]}{{{parts[0]}}}"
     if all(part in _ESCAPES or part.isascii() for part in parts):
         return "".join(map(_character, parts))
     return f"{{[}}U+{ord(character):04X}{{]}}"

@@ -43,8 +43,8 @@ class Plotter:
         ]
         title = f"{len(lines)} of {len(ranked)} policies" if len(lines) < len(ranked) else None
         labels = [shorten(wording.marked(line), 24) for line in lines]
-        where = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2, "handlelength": 1.2}
-        axes.legend(drawn, labels, title=title, fontsize=8, title_fontsize=8, frameon=False, **where)
+        where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
+        axes.legend(drawn, labels, title=title, fontsize=8, title_fontsize=8, frameon=False, handlelength=1.2, **where)
 
 
 def _intervals(axes: Axes, plotter: Plotter) -> None:

@@ -1,6 +1,6 @@
 """What every real run satisfies. A stored result that does not is refused, before it can report a false figure."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from osm_gym.support.arrays import Floats
 _TOLERANCE = 1e-6  # Relative. Rewards and optima are summed in different orders, and a bound comes from a solver.
 
 
-def _require(where: str, facts: dict[str, object]) -> None:
+def _require(where: str, facts: Mapping[str, object]) -> None:
     """Each fact is under the name of its absence."""
     for fault, holds in facts.items():
         if not holds:

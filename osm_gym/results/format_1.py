@@ -8,7 +8,7 @@ import numpy as np
 from osm_gym.engine.problem import Problem
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.policies import shipped
-from osm_gym.registry import make_policy
+from osm_gym.registry import make_policy, parse_source
 from osm_gym.results.statistics import ratios
 
 
@@ -16,7 +16,7 @@ def _proven_ratio(policy: dict[str, Any], cell: dict[str, Any], graph: dict[str,
     """The file need not hold the graph, so ask about the least favourable one that fits its description."""
     source = policy["source"] or ""
     rules = graph["rules"]
-    if not policy["proven_ratio"] or source.partition("+")[0] not in shipped() or cell["reference"] == "matrix":
+    if not policy["proven_ratio"] or parse_source(source).stem not in shipped() or cell["reference"] == "matrix":
         return None
     weight = 1 if "unweighted" in graph["description"].split(", ") else 2
     worst = Problem(

@@ -8,7 +8,8 @@ import pytest
 import osm_gym
 from osm_gym.cli.listing import ADVICE
 from osm_gym.engine.problem import Problem
-from osm_gym.registry import registered, suited_to
+from osm_gym.evaluation.policy_selection import suited_to
+from osm_gym.registry import registered
 
 from helpers import ROOT
 
