@@ -34,4 +34,5 @@ def log_record(source: ArrivalLog, graph: TypeGraph, fit: Fit | None) -> LogReco
         # The nudge keeps an arrival at 07:00 sharp out of the hour before.
         observed=np.histogram(np.minimum(played.times + 1e-9, 1), HOURS)[0] / len(played),
         watched=[graph.offline_labels[vertex] for vertex in watched_vertices(graph)],
+        lengths=np.diff(played.start).astype(float),
     )

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import json
+import warnings
 from collections import defaultdict
 from typing import Any
 
@@ -18,6 +19,7 @@ from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.players.making import change_record
 from osm_gym.results.record import GraphRecord, Record, Settings, SuiteRecord
 from osm_gym.support.errors import InputError, check_choice
+from osm_gym.support.version import __version__
 
 Changes = dict[str, Any]  # Arguments of `compare`.
 _SETTINGS = [field.name for field in dataclasses.fields(Settings)]
@@ -111,4 +113,7 @@ def rerun_sweep(record: Record, changes: Changes, jobs: int | None) -> Sweep:
         selection = select_policies(cases, changes["policies"], greedy=greedy, pooled=settings.pooled)
     else:
         selection = _stored_selection(record, cases, "graph" not in changes, greedy)
+    if (release := record.versions.get("osm-gym")) != __version__:
+        message = f"This result was made by osm-gym {release}, and this is {__version__}, so its figures may differ."
+        warnings.warn(message, stacklevel=3)
     return Sweep(*selection, settings, suites)

@@ -12,6 +12,7 @@ import numpy as np
 from rich.progress import Progress
 
 from osm_gym.arrivals.protocol import ORDERED
+from osm_gym.arrivals.true_rates import true_period_rates
 from osm_gym.ceiling import NO_LOWER, ceiling_of
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
@@ -40,6 +41,20 @@ def _lp_bound(case: Case) -> float | None:
     is_bound = problem.arrivals.traits <= {ORDERED}
     worth_solving = problem.has_lp or problem.graph.n_edges <= _MAX_EDGES_FOR_A_BOUND
     return problem.lp.upper_bound if is_bound and worth_solving else None
+
+
+def _heavy_weight(case: Case) -> float:
+    problem = case.problem
+    graph = problem.graph
+    rates = graph.rates
+    if problem.rules.true_rates is not None:
+        rates = true_period_rates(graph, problem.rules.true_rates).sum(axis=1)[: graph.n_types]
+    elif problem.arrivals.log is not None:
+        rates = np.maximum(rates, problem.arrivals.log.rates(graph))
+    can_match = graph.is_fleet | (graph.capacities[graph.arrays.offline] > 0)
+    weights = np.zeros(graph.n_types)
+    np.maximum.at(weights, graph.edge_types, graph.arrays.weight * can_match)
+    return statistics.heavy_weight(weights, rates * case.episodes)
 
 
 @dataclass(frozen=True)
@@ -135,6 +150,7 @@ class _GraphRun:
             ceiling=ceiling,
             ceiling_note=note,
             log=None if case.log is None else log_record(case.log, graph, case.fit),
+            heavy_weight=_heavy_weight(case),
         )
 
 

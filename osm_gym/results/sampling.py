@@ -12,7 +12,6 @@ from osm_gym.results.statistics import ENOUGH_CLUSTERS, ENOUGH_EPISODES, Estimat
 from osm_gym.support.arrays import Floats
 
 _MAX_HEAVY_SHARE = 0.02  # Of a graph's total optimum, in one arrival.
-_DAYS_COMPARED = (2, 7)  # On each side of a week's start. Short runs show drift best, unless single days are noisy.
 _DRIFT = "{what} drifts, so neighbouring {unit}s are alike and an interval is probably too narrow for other times."
 
 
@@ -77,13 +76,6 @@ class Sampling:
         totals = np.array([graph.optima.mean() * graph.episodes for graph in self.graphs])
         return weights / np.where(weights > 0, totals + weights, 1)
 
-    def _drifts(self, series: Floats) -> bool:
-        """`series` has a value for each episode of a log."""
-        if self.unit == "week":
-            return any(statistics.drifts(series, np.array(self._week_starts), days) for days in _DAYS_COMPARED)
-        widths = 1, max(1, len(series) // 20)
-        return any(statistics.drifts(series, np.arange(0, len(series), width), width) for width in widths)
-
     @cached_property
     def caution(self) -> str | None:
         """What holds for every interval on these graphs."""
@@ -107,7 +99,7 @@ class Sampling:
                 f"Heavy arrivals are too rare for so few episodes: one more could add {weight:.3g}, which is over "
                 f"{_MAX_HEAVY_SHARE:.0%} of a graph's total optimum. Use more episodes."
             )
-        if first.log and (self._drifts(first.log.lengths) or self._drifts(first.optima)):
+        if first.log and any(statistics.drifts(one, self._week_starts) for one in (first.log.lengths, first.optima)):
             return _DRIFT.format(what="The log's demand", unit=self.unit)
         return None
 
@@ -126,7 +118,7 @@ class Sampling:
             return "Only a few episodes make most of the difference here, so the interval is probably too narrow."
         if statistics.could_miss(residuals, heavy):
             return "One heavy arrival could outweigh the differences seen here, so the interval may be too narrow."
-        if first.log and self._drifts(one[0] - other[0] - gap * first.optima):
+        if first.log and statistics.drifts(one[0] - other[0] - gap * first.optima, self._week_starts):
             return _DRIFT.format(what="This figure", unit=self.unit)
         return None
 

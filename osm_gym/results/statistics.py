@@ -12,7 +12,6 @@ ENOUGH_EPISODES = 100
 ENOUGH_CLUSTERS = 10  # Weeks or graphs. Each is itself a mean, so fewer will do.
 _ENOUGH_DIFFERING = 10
 _ENOUGH_OUTLIERS = 20
-_DRIFT_LEVEL = 0.02
 _ROUNDING = 1e-12
 
 
@@ -95,17 +94,25 @@ def led_by_outliers(residuals: Floats) -> bool:
     return bool(squares.sum() ** 2 < _ENOUGH_OUTLIERS * (squares**2).sum())
 
 
-def drifts(series: Floats, starts: Ints, width: int) -> bool:
-    """Whether the `width` values before each start predict those after it, by a one-sided test of Pearson's r.
-
-    An interval takes the stretches between the starts to be independent. Where these are weeks, each pair has the same
-    weekdays, so a weekly pattern is not taken for drift.
-    """
+def _carries_over(series: Floats, starts: Ints, width: int, level: float) -> bool:
+    """Whether the `width` values before each start predict those after it, by a one-sided test of Pearson's r."""
     starts = starts[(starts >= width) & (starts + width <= len(series))]
-    scaled = series / (np.abs(series).max(initial=0) or 1)
-    before, after = (scaled[starts[:, None] + np.arange(width) - shift].sum(axis=1) for shift in (width, 0))
+    before, after = (series[starts[:, None] + np.arange(width) - shift].sum(axis=1) for shift in (width, 0))
     freedom = len(starts) - 2
     if freedom < 1 or min(np.ptp(before), np.ptp(after)) < _ROUNDING:
         return False
-    critical = float(stdtrit(freedom, 1 - _DRIFT_LEVEL))
+    critical = float(stdtrit(freedom, 1 - level))
     return bool(np.corrcoef(before, after)[0, 1] > critical / math.sqrt(freedom + critical**2))
+
+
+def drifts(series: Floats, week_starts: list[int]) -> bool:
+    """Whether a log's neighbouring weeks are alike or, where there are none, its neighbouring episodes."""
+    series = series / (np.abs(series).max(initial=0) or 1)
+    each = np.arange(len(series))
+    if not week_starts:
+        return any(_carries_over(series, each[::width], width, 0.02) for width in (1, len(series) // 20 + 1))
+    weekday_means = np.bincount(each % 7, series) / np.bincount(each % 7)
+    # A few weeks are weak evidence, so ask less of them where neighbouring days are plainly alike.
+    level = 0.25 if _carries_over(series - weekday_means[each % 7], each, 1, 1e-4) else 0.02
+    # Every pair has the same weekdays, so a weekly pattern is not taken for drift.
+    return any(_carries_over(series, np.array(week_starts), days, level) for days in (2, 7))

@@ -1,3 +1,4 @@
+import io
 import json
 import math
 import subprocess
@@ -7,6 +8,7 @@ import zipfile
 import pytest
 
 import osm_gym
+from osm_gym.cli.main import main
 
 from helpers import needs_data
 
@@ -101,3 +103,21 @@ def test_help_loads_no_heavy_library():
     run = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "compare" in run.stdout
     assert not {line.split()[-1] for line in run.stderr.splitlines()} & {"numba", "scipy", "torch", "matplotlib"}
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_every_command_prints_in_any_encoding(encoding, tmp_path, monkeypatch):
+    (graph := tmp_path / "東京.csv").write_text("type,offline,weight\nα,x,1\nβ,x,2\n", "utf-8")
+    saved = tmp_path / "r.json"
+    commands = [
+        ["compare", graph, "-p", "α≥1=ranking", "--episodes", 100, "--no-free-disposal", "--out", saved],
+        *(["report", saved], ["lp", graph], ["list"], ["list", "--json"], ["compare", "--help"], ["lp", "≥.csv"]),
+    ]
+    for command in commands:
+        streams = [io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2)]
+        monkeypatch.setattr(sys, "stdout", streams[0])
+        monkeypatch.setattr(sys, "stderr", streams[1])
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in command])
+        printed = b"".join(stream.buffer.getvalue() for stream in streams)
+        assert stop.value.code == (2 if "≥.csv" in command else 0) and printed and b"\\xb1" not in printed

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import shlex
 import shutil
@@ -8,7 +9,7 @@ import pytest
 import osm_gym
 from osm_gym import InputError, TypeGraph, compare, load_result
 
-from helpers import SAMPLES
+from helpers import ROOT, SAMPLES
 
 
 def saved_rows(result, cli, folder):
@@ -94,7 +95,11 @@ def test_learned_is_stored_under_the_name_of_its_weights(tmp_path):
 def test_the_saved_samples_open_report_and_rerun(name, tmp_path, monkeypatch):
     monkeypatch.chdir(SAMPLES)
     stored, sample = json.loads((SAMPLES / f"{name}.json").read_text()), load_result(f"{name}.json")
-    for rows in (sample.rows, sample.rerun().rows):
+    release = stored["versions"]["osm-gym"]
+    said = pytest.warns(UserWarning, match=f"made by osm-gym {release}, and this is {osm_gym.__version__}")
+    with contextlib.nullcontext() if release == osm_gym.__version__ else said:
+        again = sample.rerun()
+    for rows in (sample.rows, again.rows):
         for old, new in zip(stored["results"], rows, strict=True):
             assert {key: new[key] for key in old} == {key: pytest.approx(value) for key, value in old.items()}
     sample.save(tmp_path / "r.html")
@@ -109,3 +114,9 @@ def test_an_old_result_shows_a_proven_ratio_only_where_it_held():
     plain, weighted = (load_result(SAMPLES / f"result-format-1{kind}.json").rows for kind in ("", "-weighted"))
     assert [round(row["proven_ratio"], 3) for row in plain[:2]] == [0.632, 0.707]
     assert {row["policy"]: row["proven_ratio"] for row in weighted} == {"learned": None, "ranking": None, "greedy": 0.5}
+
+
+def test_the_citation_names_this_release():
+    assert (
+        f"\nversion: {osm_gym.__version__}\n" in (ROOT / "CITATION.cff").read_text() and osm_gym.__version__ != "0.1.0"
+    )

@@ -1,12 +1,16 @@
 """The manual's leaderboard is a real and current run. docs/benchmark.md has the command that makes it again."""
 
-from osm_gym import load_result, make_policy
+import pytest
+
+from osm_gym import benchmark, load_result, make_policy
 from osm_gym.results.record_file import read_record
 from osm_gym.suites.named import SUITES
 
 from helpers import ROOT
 
 STORED = ROOT / "docs" / "leaderboard.json.gz"
+POLICIES = ["greedy", "ranking", "stochastic-swor", "regularized-greedy", "mean-field", "bid-price", "learned"]
+REPLAYED = {"weighted-v1": 1, "ordered-v1": 1, "markets-v1": 3}  # How many graphs of each.
 
 
 def test_the_page_is_what_the_command_writes_from_the_stored_result(cli, tmp_path):
@@ -26,3 +30,13 @@ def test_something_is_left_to_win():
     pooled = [row for row in load_result(STORED).rows if row["graph"] == "pooled"]
     best = [max((row for row in pooled if row["suite"] == name), key=lambda row: row["ratio"]) for name in SUITES]
     assert any(row["ceiling"] and row["ci95"][1] < row["ceiling_ci95"][0] for row in best)
+
+
+@pytest.mark.parametrize("suite", REPLAYED)
+def test_some_of_its_cells_come_out_the_same_today(suite):
+    stored = {(row["graph"], row["policy"]): row["ratio"] for row in load_result(STORED).rows}
+    policies = [name for name in POLICIES if name in SUITES[suite].policies]
+    result = benchmark(suite, policies, baselines=False, ceiling=False, graphs=REPLAYED[suite])
+    played = {(row["graph"], row["policy"]): row["ratio"] for row in result.rows if row["graph"] != "pooled"}
+    # Half of the last digit shown, since another processor may break a near tie the other way.
+    assert len(played) >= 3 and played == {cell: pytest.approx(stored[cell], abs=5e-5) for cell in played}
