@@ -131,13 +131,15 @@ class Hindsight:
         for own, types in zip(own_edges, np.split(episodes.types, episodes.start[1:-1]), strict=True):
             # The first arrivals of a type take its matched edges.
             matched = np.repeat(np.arange(self.graph.n_edges), self._edge_counts(types[types < self.graph.n_types]))
-            by_type, matched_types = np.argsort(types, kind="stable"), self.graph.edge_types[matched]
+            by_type = np.argsort(types, kind="stable")
+            matched_types = self.graph.edge_types[matched]
             rank = np.arange(len(matched)) - np.searchsorted(matched_types, matched_types)
             own[by_type[np.searchsorted(types[by_type], matched_types) + rank]] = matched
         return edges
 
     def _edge_counts(self, types: Indices) -> Ints:
-        assignment, counts = self.assignment(), np.zeros(self.graph.n_edges, np.int64)
+        assignment = self.assignment()
+        counts = np.zeros(self.graph.n_edges, np.int64)
         solve_assignment(assignment, self.prices, types)
         count_amounts(self.graph.arrays.start, self.graph.arrays.offline, assignment.offline, counts)
         return counts
@@ -157,6 +159,7 @@ def hindsight_optimum(graph: GraphSource, arrivals: GivenArrivals) -> float:
     durations matter only in a fleet. If some of its units return to where they came from, this is an upper bound.
     """
     graph = load_graph(graph)
-    hindsight, episode = Hindsight(graph), checked_arrivals(Poisson(graph), arrivals)
+    hindsight = Hindsight(graph)
+    episode = checked_arrivals(Poisson(graph), arrivals)
     hindsight.check_size(len(episode.types))
     return float(hindsight.optima(episode)[0])

@@ -73,7 +73,8 @@ def _unlink(net: _Network, arrival: int, segment: int) -> None:
 @inline
 def _add_return(net: _Network, arrival: int, vertex: int, count: int) -> int:
     """There are `count` segments. Returns their new number."""
-    segments, segment = net.segments, net.current[vertex]
+    segments = net.segments
+    segment = net.current[vertex]
     if net.requested[vertex]:
         segments.later[segment] = count
         segments.earlier[count] = segment
@@ -129,7 +130,8 @@ def _reach(
 @inline
 def _surplus(net: _Network, trips: Trips, arrival: int) -> float:
     """What the arrival gains at today's prices, beyond what it would by being skipped."""
-    option, price = net.takers.option[arrival], net.segments.price
+    option = net.takers.option[arrival]
+    price = net.segments.price
     if option == _NONE:
         return 0.0
     return trips.weight[option] - price[net.source[option]] + price[net.takers.return_segment[arrival]]
@@ -139,10 +141,12 @@ def _surplus(net: _Network, trips: Trips, arrival: int) -> float:
 def _scan(net: _Network, trips: Trips, progress: _Progress, segment: int) -> _Progress:
     """A segment that is short of a unit passes on fewer, gets one more from the one before, or loses a taker."""
     segments, price = net.segments, net.segments.price
-    depth, earlier = net.queue.distance[segment], segments.earlier[segment]
+    depth = net.queue.distance[segment]
+    earlier = segments.earlier[segment]
     arrival = segments.first_taker[segment]
     while arrival != _NONE:
-        surplus, back = _surplus(net, trips, arrival), net.takers.return_segment[arrival]
+        surplus = _surplus(net, trips, arrival)
+        back = net.takers.return_segment[arrival]
         progress = _reach(net, progress, depth, surplus, back, segment, arrival, _NONE)
         held = surplus - price[back]
         for option in span(trips.start, arrival):
@@ -198,7 +202,8 @@ def _free_a_unit(net: _Network, trips: Trips, short: int) -> None:
 
 @kernel
 def _solve(net: _Network, trips: Trips, order: ReturnOrder, surplus: Floats) -> None:
-    segments, count = net.segments, len(net.current) + 1
+    segments = net.segments
+    count = len(net.current) + 1
     for arrival in range(len(surplus)):
         for slot in span(order.start, arrival):
             back = order.arrival[slot]

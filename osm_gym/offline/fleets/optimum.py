@@ -53,7 +53,8 @@ def solve_each(graph: TypeGraph, episodes: Episodes) -> Iterator[Solved]:
 
 
 def unit_values(graph: TypeGraph, episodes: Episodes, times: Floats) -> Floats:
-    total, order = np.zeros((len(times), graph.n_offline)), np.argsort(times)
+    total = np.zeros((len(times), graph.n_offline))
+    order = np.argsort(times)
     for index, solved in enumerate(solve_each(graph, episodes)):
         arrival_times = episodes.times[episodes.start[index] : episodes.start[index + 1]]
         firsts = np.searchsorted(arrival_times, times[order].astype(np.float32))

@@ -11,7 +11,8 @@ _OPTIONS = {"presolve": False, "simplex_dual_edge_weight_strategy": "devex"}  # 
 
 def _balances(trips: Trips, takers: Ints, units: Ints) -> tuple[sparse.csr_array, Floats]:
     """An equation for each segment of a vertex's timeline. The columns are the options, then the units passed on."""
-    options, back = len(takers), np.flatnonzero(trips.destination >= 0)
+    options = len(takers)
+    back = np.flatnonzero(trips.destination >= 0)
     column = np.concatenate([back, np.arange(options)])
     vertex = np.concatenate([trips.destination[back], trips.origin])
     leaves = np.arange(len(column)) >= len(back)
@@ -20,7 +21,8 @@ def _balances(trips: Trips, takers: Ints, units: Ints) -> tuple[sparse.csr_array
     opens = np.diff(vertex, prepend=-1) != 0
     # Idle units are fewest just before a return, so only there can they fall below 0.
     begins = opens | (~leaves & np.roll(leaves, 1))
-    segment, first = np.cumsum(begins) - 1, opens[begins]
+    segment = np.cumsum(begins) - 1
+    first = opens[begins]
     taken = sparse.csr_array((np.where(leaves, 1.0, -1.0), (segment, column)), (len(first), options))
     passed = sparse.diags_array([np.ones(len(first)), ~first[1:] * -1.0], offsets=[0, -1])
     return sparse.hstack([taken, passed], format="csr"), np.where(first, units[vertex[begins]], 0.0)

@@ -130,7 +130,8 @@ class _Solver:
     """Its arrays have a column for each slice. A multiplier is what a unit is worth for the end of one slice."""
 
     def __init__(self, graph: TypeGraph, duration_law: str, rates: Floats) -> None:
-        self.graph, self.rates = graph, rates
+        self.graph = graph
+        self.rates = rates
         slices = rates.shape[1]
         self.delays = _delays(graph, duration_law, slices)
         best = np.zeros(graph.n_types)
@@ -158,7 +159,9 @@ class _Solver:
 
     def make_feasible(self) -> None:
         """Cut what leaves a vertex in the slices where it runs short. That takes returns away, so it needs rounds."""
-        offline, types, delays = self.arrays.offline, self.graph.edge_types, self.delays
+        offline = self.arrays.offline
+        types = self.graph.edge_types
+        delays = self.delays
         stays = (delays.destination[types] == HOME) | (delays.destination[types] == offline)
         still_away = 1 - np.where(stays & (delays.lag[types] == 0), delays.prompt[types], 0)
         by_vertex = sparse.csr_array((still_away, (offline, np.arange(len(offline)))), (self.shape[0], len(offline)))
@@ -197,7 +200,8 @@ def time_expanded_lp(graph: TypeGraph, duration_law: str, *, cache: bool) -> Tim
         return {"x": np.ascontiguousarray(solver.x.T), "upper_bound": np.array(solver.upper_bound)}
 
     stored = cached_arrays(compute, "time-expanded-lp", graph.fingerprint, duration_law) if cache else compute()
-    x, expected = stored["x"], rates[graph.edge_types].T
+    x = stored["x"]
+    expected = rates[graph.edge_types].T
     shares = np.divide(x, expected, out=np.zeros(x.shape), where=expected > 0)
     value = float(x.sum(axis=0) @ graph.arrays.weight)
     return TimeExpandedSolution(x, shares, value, max(value, float(stored["upper_bound"])))
