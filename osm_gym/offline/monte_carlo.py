@@ -6,8 +6,7 @@ from osm_gym.arrivals.models import RandomArrivals
 from osm_gym.graphs.type_graph import TypeGraph, find_edge
 from osm_gym.offline.matching.assignment import count_amounts
 from osm_gym.offline.matching.hopcroft_karp import NOBODY, match_in_order, path_work
-from osm_gym.offline.optimum import Hindsight
-from osm_gym.offline.samples import solved_samples
+from osm_gym.offline.optimum import Hindsight, solved_samples
 from osm_gym.support.arrays import Floats, Indices, Ints, signed, sums_by
 from osm_gym.support.compiled import kernel
 from osm_gym.support.spans import span
@@ -16,7 +15,7 @@ from osm_gym.support.threads import thread_map
 
 TIES = ("random", "listed")
 SAMPLES = 10_000
-_SAMPLES_A_TASK = 100
+_SAMPLES_PER_TASK = 100
 
 
 @kernel
@@ -41,16 +40,20 @@ def edge_frequencies(process: RandomArrivals, ties: str, samples: int, jobs: int
     """For each edge. With `ties="listed"`, neighbours are tried in the order in which the graph lists them."""
     graph = process.graph
     arrays = graph.arrays
-    hindsight, key = Hindsight(graph), stream_key("monte-carlo")
+    hindsight = Hindsight(graph)
+    key = stream_key("monte-carlo")
     prices = hindsight.prices
     order = graph.listed_edges if ties == "listed" else np.arange(graph.n_edges)
 
     def count_some(first: int) -> Ints:
         neighbours, weights = arrays.offline[order], arrays.weight[order]
-        assignment, batch = hindsight.assignment(), range(first, min(first + _SAMPLES_A_TASK, samples))
+        assignment = hindsight.assignment()
+        batch = range(first, min(first + _SAMPLES_PER_TASK, samples))
         assignment = assignment._replace(types=assignment.types._replace(other=neighbours, weight=weights))
         solved = solved_samples(process, assignment, prices, key, batch)
-        counts, work, rng = np.zeros(graph.n_edges, np.int64), path_work(graph), new_stream()
+        counts = np.zeros(graph.n_edges, np.int64)
+        work = path_work(graph)
+        rng = new_stream()
         for sample in batch:
             if ties == "random":
                 _reshuffle(arrays.start, neighbours, weights, rng, stream_key("monte-carlo ties"), sample)
@@ -62,7 +65,7 @@ def edge_frequencies(process: RandomArrivals, ties: str, samples: int, jobs: int
                 count_amounts(arrays.start, arrays.offline, assignment.offline, counts)
         return counts
 
-    return np.divide(sum(thread_map(count_some, range(0, samples, _SAMPLES_A_TASK), jobs)), samples)
+    return np.divide(sum(thread_map(count_some, range(0, samples, _SAMPLES_PER_TASK), jobs)), samples)
 
 
 def tallied_masses(graph: TypeGraph, frequencies: Floats) -> Floats:
@@ -75,7 +78,5 @@ def tallied_masses(graph: TypeGraph, frequencies: Floats) -> Floats:
 def within_rates(graph: TypeGraph, frequencies: Floats) -> Floats:
     """Scale down the rows that sampling noise put above their rates."""
     rows = np.bincount(graph.edge_types, frequencies, graph.n_types)
-    return (
-        frequencies
-        * np.divide(graph.rates, rows, out=np.ones(graph.n_types), where=rows > graph.rates)[graph.edge_types]
-    )
+    factors = np.divide(graph.rates, rows, out=np.ones(graph.n_types), where=rows > graph.rates)
+    return frequencies * factors[graph.edge_types]

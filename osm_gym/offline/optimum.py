@@ -1,5 +1,6 @@
 """The hindsight optimum: the heaviest matching of an episode's arrivals."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -7,12 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from osm_gym.arrivals.episodes import Episodes
-from osm_gym.arrivals.models import Poisson
+from osm_gym.arrivals.models import Poisson, RandomArrivals
 from osm_gym.arrivals.replay import GivenArrivals, checked_arrivals
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.offline.fleets import optimum as fleets
-from osm_gym.offline.matching.assignment import Assignment, count_amounts, new_assignment, solve_assignment
+from osm_gym.offline.matching.assignment import (
+    Assignment,
+    count_amounts,
+    new_assignment,
+    solve_assignment,
+    solve_counts,
+)
 from osm_gym.offline.matching.push_relabel import (
     GreedyOrder,
     MatchingWork,
@@ -20,7 +27,6 @@ from osm_gym.offline.matching.push_relabel import (
     matching_work,
     maximum_matching_size,
 )
-from osm_gym.offline.samples import solved_samples
 from osm_gym.support.arrays import Floats, Indices, Ints
 from osm_gym.support.compiled import kernel
 from osm_gym.support.errors import InputError
@@ -49,17 +55,35 @@ def solve(solver: Solver, types: Indices) -> float:
 
 
 @kernel
-def _size_each(graph: GraphArrays, order: GreedyOrder, work: MatchingWork, episodes: Episodes, optima: Floats) -> None:
-    for index in range(len(optima)):
+def _sizes_into(graph: GraphArrays, order: GreedyOrder, work: MatchingWork, episodes: Episodes, out: Floats) -> None:
+    for index in range(len(out)):
         types = episodes.types[episodes.start[index] : episodes.start[index + 1]]
-        optima[index] = maximum_matching_size(graph, order, work, types)
+        out[index] = maximum_matching_size(graph, order, work, types)
 
 
 @kernel
-def _weigh_each(assignment: Assignment, prices: Floats, episodes: Episodes, optima: Floats) -> None:
-    for index in range(len(optima)):
+def _weights_into(assignment: Assignment, prices: Floats, episodes: Episodes, out: Floats) -> None:
+    for index in range(len(out)):
         types = episodes.types[episodes.start[index] : episodes.start[index + 1]]
-        optima[index] = solve_assignment(assignment, prices, types)
+        out[index] = solve_assignment(assignment, prices, types)
+
+
+def solved_samples(
+    process: RandomArrivals, assignment: Assignment, prices: Floats, key: int, samples: range
+) -> Iterator[float]:
+    """Solves one more episode in `assignment` at each step, and yields its optimum.
+
+    With capacities an episode can be far longer than the graph is large, so only its counts are drawn.
+    """
+    # Unlike a Generator, this class gives the same numbers under every version of NumPy.
+    random = np.random.RandomState([key >> 32, key & 0xFFFFFFFF, samples.start])
+    for sample in samples:
+        counts = None if process.graph.unit_capacities else process.draw_counts(random)
+        if counts is None:
+            yield solve_assignment(assignment, prices, process.draw(key, sample, 1).types)
+        else:
+            assignment.types.spare[:] = counts
+            yield solve_counts(assignment, prices, random.permutation(process.graph.n_types).astype(np.uint32))
 
 
 class Hindsight:
@@ -81,7 +105,8 @@ class Hindsight:
         """Mean optimal prices of a few sample episodes. They change the solver's speed, never its result."""
         mean = np.zeros(self.graph.n_offline)
         if self.graph.weighted:
-            process, assignment = Poisson(self.graph), self.assignment()
+            process = Poisson(self.graph)
+            assignment = self.assignment()
             count = min(max(_WARM_UP_EDGES // self.graph.n_edges, 1), _WARM_UP_EPISODES)
             samples = solved_samples(process, assignment, mean, stream_key("warm-up"), range(count))
             for index, _ in enumerate(samples):
@@ -110,9 +135,9 @@ class Hindsight:
         if episodes.types.max(initial=0) == self.graph.n_types:
             episodes = episodes.only(episodes.types < self.graph.n_types)
         if self.plain:
-            _size_each(self.graph.arrays, self._order, matching_work(self.graph), episodes, optima)
+            _sizes_into(self.graph.arrays, self._order, matching_work(self.graph), episodes, optima)
         else:
-            _weigh_each(self.assignment(), self.prices, episodes, optima)
+            _weights_into(self.assignment(), self.prices, episodes, optima)
         return optima
 
     def assignment_of(self, episodes: Episodes) -> Ints:

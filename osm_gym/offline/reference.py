@@ -28,8 +28,8 @@ def edge_values(graph: TypeGraph, matrix: sparse.sparray) -> Floats:
     edges = graph.edge_types * graph.n_offline + graph.arrays.offline
     wanted = entries.row.astype(np.int64) * graph.n_offline + entries.col
     found = np.minimum(np.searchsorted(edges, wanted), graph.n_edges - 1)
-    if len(strays := np.flatnonzero(edges[found] != wanted)):
-        where = f"[{entries.row[strays[0]]}, {entries.col[strays[0]]}]"
+    if len(non_edges := np.flatnonzero(edges[found] != wanted)):
+        where = f"[{entries.row[non_edges[0]]}, {entries.col[non_edges[0]]}]"
         raise InputError(f"The reference is infeasible: it is positive at {where}, which is no edge. Set that to 0.")
     return sums_by(found, entries.data, graph.n_edges)
 
@@ -66,7 +66,7 @@ def sampled_frequencies(process: RandomArrivals, ties: str, *, jobs: int | None,
     return (cached_arrays(compute, "monte-carlo", *key) if cache else compute())["x"]
 
 
-def given_shares(graph: TypeGraph, matrix: Any, *, ordered: bool = False) -> Floats:
+def given_shares(graph: TypeGraph, matrix: object, *, ordered: bool = False) -> Floats:
     """A user's x for each edge, once it is known to be feasible in the Natural LP."""
     entries = matrix_entries("The reference matrix", matrix.x if isinstance(matrix, LPSolution) else matrix)
     if entries.shape != graph.shape:
@@ -82,7 +82,8 @@ def given_shares(graph: TypeGraph, matrix: Any, *, ordered: bool = False) -> Flo
     # A vertex's most violated set is a prefix of its types in order of falling x ÷ intensity.
     ranks, types, offline = ranks_of(graph, ordered), graph.edge_types, graph.arrays.offline
     order = np.lexsort((-x / np.where(ranks.intensity > 0, ranks.intensity, 1)[types], offline))
-    taken, allowed = running_totals(x[order], graph.arrays.column_start), np.empty(graph.n_edges)
+    taken = running_totals(x[order], graph.arrays.column_start)
+    allowed = np.empty(graph.n_edges)
     prefix_ranks(ranks, graph.arrays.column_start, types[order], allowed)
     if (excess := taken - allowed - _SLACK * np.maximum(allowed, 1)).max() > 0:
         worst = int(np.argmax(excess))

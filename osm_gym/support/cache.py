@@ -20,9 +20,9 @@ def cache_folder() -> Path:
 
 
 class CacheEntry:
-    def __init__(self, shelf: str, *key: object) -> None:
+    def __init__(self, folder: str, *key: object) -> None:
         self._digest = hashlib.sha256(repr((__version__, *key)).encode()).hexdigest()[:40]
-        self._path = cache_folder() / shelf / f"{self._digest}.npz"
+        self._path = cache_folder() / folder / f"{self._digest}.npz"
 
     def load(self) -> dict[str, np.ndarray] | None:
         try:
@@ -50,8 +50,8 @@ class CacheEntry:
         return " ".join([self._digest, *sorted(arrays)])
 
 
-def cached_arrays(compute: Callable[[], dict[str, Any]], shelf: str, *key: object) -> dict[str, Any]:
-    entry = CacheEntry(shelf, *key)
+def cached_arrays(compute: Callable[[], dict[str, Any]], folder: str, *key: object) -> dict[str, Any]:
+    entry = CacheEntry(folder, *key)
     arrays = entry.load()
     if arrays is None:
         entry.store(arrays := compute())

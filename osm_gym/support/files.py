@@ -65,7 +65,7 @@ def unreadable(path: PathLike, error: OSError) -> InputError:
     return InputError(f"Cannot read {path}: {error.strerror or error}. Check the path and its permissions.")
 
 
-def check_format(path: PathLike, document: Any, kind: str, newest: int) -> None:
+def check_format(path: PathLike, document: object, kind: str, newest: int) -> None:
     """Check the `kind` and `format` fields that each of our stored files carries."""
     if not isinstance(document, dict) or document.get("kind") != f"osm-gym {kind}":
         raise InputError(f"{path} is not an osm-gym {kind} file. Give a file that osm-gym saved as a {kind}.")

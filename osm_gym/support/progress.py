@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from numba.core import event
 from rich.console import Console
@@ -12,27 +11,28 @@ COMPILING = "Compiling for this machine. Later runs start at once."
 
 
 class _Listener(event.Listener):
-    def __init__(self, tell: Callable[[bool], None]) -> None:
-        self._tell, self._depth = tell, 0
+    def __init__(self, notify: Callable[[bool], None]) -> None:
+        self._notify = notify
+        self._depth = 0
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: event.Event) -> None:
         self._depth += 1
-        self._tell(True)
+        self._notify(True)
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: event.Event) -> None:
         self._depth = max(self._depth - 1, 0)
-        self._tell(self._depth > 0)
+        self._notify(self._depth > 0)
 
 
 @contextlib.contextmanager
-def while_compiling(tell: Callable[[bool], None]) -> Iterator[None]:
-    """Call `tell(busy)` before and after each function that is compiled. One from the cache does not count."""
-    with event.install_listener("numba:compile", _Listener(tell)):
+def while_compiling(notify: Callable[[bool], None]) -> Iterator[None]:
+    """Call `notify(busy)` before and after each function that is compiled. One from the cache does not count."""
+    with event.install_listener("numba:compile", _Listener(notify)):
         yield
 
 
 class _Bars(Progress):
-    _said = False  # Outside a terminal, a process says it once.
+    _announced = False  # Outside a terminal, a process says it once.
 
     def __init__(self, show: bool) -> None:
         console = Console(stderr=True)
@@ -41,21 +41,22 @@ class _Bars(Progress):
         super().__init__(
             *columns, TimeRemainingColumn(), console=console, transient=True, disable=not drawn, redirect_stdout=False
         )
-        self._show, self._listening = show, contextlib.ExitStack()
+        self._show = show
+        self._listening = contextlib.ExitStack()
         self._row: TaskID | None = None
 
-    def _tell(self, busy: bool) -> None:
+    def _notify(self, busy: bool) -> None:
         if not self.disable:
             self._row = self.add_task(COMPILING, total=None) if self._row is None else self._row
             self.update(self._row, visible=busy)
-        elif not _Bars._said:
-            _Bars._said = True
+        elif not _Bars._announced:
+            _Bars._announced = True
             self.console.out(COMPILING, highlight=False)
 
     def start(self) -> None:
         super().start()
         if self._show:
-            self._listening.enter_context(while_compiling(self._tell))
+            self._listening.enter_context(while_compiling(self._notify))
 
     def stop(self) -> None:
         self._listening.close()

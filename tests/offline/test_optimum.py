@@ -4,7 +4,7 @@ import pytest
 import osm_gym
 from osm_gym.arrivals.episodes import joined, one_episode
 from osm_gym.arrivals.process import arrival_process
-from osm_gym.offline import optimum, samples
+from osm_gym.offline import optimum
 from osm_gym.offline.matching.assignment import solve_assignment
 from osm_gym.offline.matching.hopcroft_karp import match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
@@ -87,7 +87,7 @@ def test_whole_weights_give_exactly_the_optimum_from_any_prices(seed, most):
 def test_a_larger_graph_solves_fewer_samples_first(budget, solves, monkeypatch):
     solved = []
     monkeypatch.setattr(optimum, "_WARM_UP_EDGES", budget)
-    monkeypatch.setattr(samples, "solve_assignment", lambda *given: solved.append(solve_assignment(*given)))
+    monkeypatch.setattr(optimum, "solve_assignment", lambda *given: solved.append(solve_assignment(*given)))
     assert Hindsight(osm_gym.TypeGraph.from_matrix(np.full((5, 2), 3), 4)).prices.tolist() == [3, 3]
     assert len(solved) == solves
 

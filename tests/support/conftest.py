@@ -11,7 +11,7 @@ from osm_gym.support.jit import snapshots
 def kernels(tmp_path, monkeypatch):
     """An empty folder for compiled kernels."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "kernels"))
-    monkeypatch.setattr(snapshots, "_taken", {})
+    monkeypatch.setattr(snapshots, "_snapshots", {})
     return tmp_path / "kernels" / "osm-gym"
 
 

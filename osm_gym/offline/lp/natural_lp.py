@@ -21,7 +21,7 @@ from osm_gym.offline.lp.ranks import ranks_of
 from osm_gym.support.arrays import Floats, Ints, row_starts
 from osm_gym.support.errors import InputError, check_choice, check_whole
 
-_SWEEPS_A_ROUND = 10
+_SWEEPS_PER_ROUND = 10
 _COOLING = 0.6
 
 
@@ -50,7 +50,8 @@ class _Solver:
         weights = graph.arrays.weight[edges]
         self.scale = float(weights.max())
         self.unweighted = bool(weights.min() == self.scale)
-        self.rates, self.ranks = graph.arrays.rate, ranks_of(graph, ordered)
+        self.rates = graph.arrays.rate
+        self.ranks = ranks_of(graph, ordered)
         self.divisors = np.where(self.rates > 0, self.rates, 1)
         self.columns = lp_sweeps.Columns(
             start=row_starts(graph.arrays.offline[edges], graph.n_offline),
@@ -60,26 +61,26 @@ class _Solver:
             margin=np.empty(len(edges)),
             x=np.empty(len(edges)),
         )
-        room = int(np.diff(self.columns.start).max()) + 1
-        self.blocks = lp_sweeps.Blocks(np.empty(room, np.uint32), *np.empty((5, room)))
+        max_blocks = int(np.diff(self.columns.start).max()) + 1
+        self.blocks = lp_sweeps.Blocks(np.empty(max_blocks, np.uint32), *np.empty((5, max_blocks)))
         self.rows = np.zeros(graph.n_types)
         self.prices = np.zeros(graph.n_types)
         self.velocity = np.zeros(graph.n_types)
-        self.streak = 0
+        self.momentum_steps = 0
         self.temperature = 0.2
-        self.warmer_prices = self.prices  # Those that the last temperature ended with.
+        self.previous_prices = self.prices  # Those that the last temperature ended with.
         self.x = np.zeros(graph.n_edges)
         self.value, self.upper_bound = 0.0, math.inf
 
     def sweep(self) -> None:
-        ahead = np.maximum(self.prices + self.streak / (self.streak + 3) * self.velocity, 0)
-        lp_sweeps.sort_columns(self.columns, ahead)
+        extrapolated = np.maximum(self.prices + self.momentum_steps / (self.momentum_steps + 3) * self.velocity, 0)
+        lp_sweeps.sort_columns(self.columns, extrapolated)
         lp_sweeps.fill_columns(self.columns, self.ranks, self.blocks, self.temperature, self.rows)
         excess = np.log(np.maximum(self.rows / self.divisors, 1e-9))
-        prices = np.maximum(ahead + self.temperature * excess, 0)
+        prices = np.maximum(extrapolated + self.temperature * excess, 0)
         self.velocity = prices - self.prices
-        overshot = (self.rates * (prices - ahead) * self.velocity).sum() < 0
-        self.streak = 0 if overshot else self.streak + 1
+        overshot = (self.rates * (prices - extrapolated) * self.velocity).sum() < 0
+        self.momentum_steps = 0 if overshot else self.momentum_steps + 1
         self.prices = prices
 
     def keep_best_solution(self) -> float:
@@ -88,7 +89,8 @@ class _Solver:
         x = columns.x * (rate / np.maximum(self.rows, self.divisors))[columns.type]
         value = float((x * columns.weight).sum())
         if value > self.value:
-            self.value, self.x[columns.edge] = value, x
+            self.value = value
+            self.x[columns.edge] = x
         unused = float((np.maximum(rate - self.rows, 0) * self.prices).sum())
         return float((columns.x * columns.weight).sum()) - value + unused
 
@@ -100,21 +102,21 @@ class _Solver:
 
     def cool(self) -> None:
         """Prices are nearly linear in the temperature, which predicts both the next ones and the exact ones."""
-        trend = self.prices - self.warmer_prices
+        trend = self.prices - self.previous_prices
         self.keep_best_bound(np.maximum(self.prices + trend * _COOLING / (1 - _COOLING), 0))
         if self.unweighted:
             # Here some optimal prices are all 0 or 1.
             for threshold in (0.25, 0.5, 0.75):
                 self.keep_best_bound((self.prices > threshold).astype(np.float64))
-        self.warmer_prices = self.prices
+        self.previous_prices = self.prices
         if self.temperature < 0.2:
             self.prices = np.maximum(self.prices + trend * _COOLING, 0)
         self.temperature *= _COOLING
-        self.streak = 0
+        self.momentum_steps = 0
 
     def solve(self, tolerance: float, max_sweeps: int) -> None:
-        for done in range(0, max_sweeps, _SWEEPS_A_ROUND):
-            for _ in range(min(_SWEEPS_A_ROUND, max_sweeps - done)):
+        for done in range(0, max_sweeps, _SWEEPS_PER_ROUND):
+            for _ in range(min(_SWEEPS_PER_ROUND, max_sweeps - done)):
                 self.sweep()
             imbalance = self.keep_best_solution()
             self.keep_best_bound(self.prices)

@@ -17,7 +17,7 @@ from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
 
 # The intensity of a type that is sure to come: 1 − exp(−40) rounds to 1.
-_SURE = 40.0
+_MAX_INTENSITY = 40.0
 
 
 class Ranks(NamedTuple):
@@ -49,7 +49,7 @@ def ranks_of(graph: TypeGraph, ordered: bool) -> Ranks:
     intensity, capacity = graph.arrays.rate, graph.capacities.astype(np.float64)
     if ordered:
         with np.errstate(divide="ignore"):
-            intensity = np.minimum(-np.log1p(-np.minimum(intensity, 1)), _SURE)
+            intensity = np.minimum(-np.log1p(-np.minimum(intensity, 1)), _MAX_INTENSITY)
     return Ranks(intensity, -np.expm1(-intensity), np.exp(-intensity), capacity, _log_peak(np.maximum(capacity, 1)))
 
 
@@ -72,17 +72,17 @@ def empty_set(ranks: Ranks, offline: int) -> TypeSet:
 
 
 @inline
-def add_type(ranks: Ranks, types: TypeSet, type_index: int, worth: float) -> tuple[float, TypeSet]:
-    """`worth` times the rank that one more type adds, and the set with that type in it."""
+def add_type(ranks: Ranks, types: TypeSet, type_index: int, factor: float) -> tuple[float, TypeSet]:
+    """`factor` times the rank that one more type adds, and the set with that type in it."""
     capacity, log_peak, before, loss_before, unfilled = types
     if capacity == 1 or unfilled == 0:
         left = unfilled * ranks.stays_away[type_index] if unfilled > 1e-100 else 0.0
-        return worth * unfilled * ranks.comes[type_index], TypeSet(capacity, log_peak, before, loss_before, left)
+        return factor * unfilled * ranks.comes[type_index], TypeSet(capacity, log_peak, before, loss_before, left)
     own = ranks.intensity[type_index]
     loss = _loss(before + own, capacity, log_peak)
     added = min(max(capacity - before, 0.0), own) - (loss - loss_before)
     left = max(capacity - (before + own), 0.0) + loss
-    return worth * min(max(added, 0.0), own), TypeSet(capacity, log_peak, before + own, loss, left)
+    return factor * min(max(added, 0.0), own), TypeSet(capacity, log_peak, before + own, loss, left)
 
 
 @kernel

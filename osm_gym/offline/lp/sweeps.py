@@ -48,12 +48,10 @@ def _insertion_pass(columns: Columns, first: int, end: int, gap: int, budget: in
         hole = slot
         while hole - gap >= first and margin[hole - gap] < moving[0]:
             above = hole - gap
-            margin[hole], types[hole], edges[hole], weights[hole] = (
-                margin[above],
-                types[above],
-                edges[above],
-                weights[above],
-            )
+            margin[hole] = margin[above]
+            types[hole] = types[above]
+            edges[hole] = edges[above]
+            weights[hole] = weights[above]
             hole = above
             budget -= 1
         margin[hole], types[hole], edges[hole], weights[hole] = moving
@@ -83,34 +81,38 @@ def certificate(columns: Columns, ranks: Ranks, rates: Floats, prices: Floats) -
     for index in range(len(prices)):
         bound += rates[index] * prices[index]
     for offline in range(len(columns.start) - 1):
-        ahead = empty_set(ranks, offline)
+        prefix = empty_set(ranks, offline)
         for slot in span(columns.start, offline):
-            if columns.margin[slot] <= 0 or ahead.unfilled == 0:
+            if columns.margin[slot] <= 0 or prefix.unfilled == 0:
                 break
-            worth, ahead = add_type(ranks, ahead, columns.type[slot], columns.margin[slot])
-            bound += worth
+            value, prefix = add_type(ranks, prefix, columns.type[slot], columns.margin[slot])
+            bound += value
     return bound
 
 
 @inline
-def _pool(columns: Columns, ranks: Ranks, blocks: Blocks, offline: int, coldness: float) -> int:
+def _pool(columns: Columns, ranks: Ranks, blocks: Blocks, offline: int, inverse_temperature: float) -> int:
     """Pool adjacent types until rank ÷ mass never falls. Returns the number of blocks; one more marks the end."""
     first, end = signed(columns.start[offline]), signed(columns.start[offline + 1])
-    count, ahead, stop = 0, empty_set(ranks, offline), end
+    count = 0
+    prefix = empty_set(ranks, offline)
+    stop = end
     for slot in range(first, end):
         margin, type_index = columns.margin[slot], columns.type[slot]
-        floor = max(0.0, columns.margin[blocks.first[count - 1]]) if count and ahead.unfilled < 1e-18 else 0.0
-        if (floor - margin) * coldness > _NEGLIGIBLE:
+        floor = max(0.0, columns.margin[blocks.first[count - 1]]) if count and prefix.unfilled < 1e-18 else 0.0
+        if (floor - margin) * inverse_temperature > _NEGLIGIBLE:
             stop = slot
             break
-        step = math.exp((margin - columns.margin[slot - 1]) * coldness) if count else 1.0
+        step = math.exp((margin - columns.margin[slot - 1]) * inverse_temperature) if count else 1.0
         blocks.step[slot - first] = step
-        rank, ahead = add_type(ranks, ahead, type_index, 1.0)
+        rank, prefix = add_type(ranks, prefix, type_index, 1.0)
         begins, mass, last = slot, ranks.intensity[type_index], 1.0
         drop = step * blocks.last[count - 1] if count else 1.0
         while count and blocks.rank[count - 1] * mass * drop >= rank * blocks.mass[count - 1]:
             count -= 1
-            begins, rank, last = signed(blocks.first[count]), rank + blocks.rank[count], last * drop
+            begins = signed(blocks.first[count])
+            rank += blocks.rank[count]
+            last *= drop
             mass, drop = blocks.mass[count] + mass * drop, blocks.drop[count]
         blocks.first[count], blocks.rank[count], blocks.mass[count] = begins, rank, mass
         blocks.drop[count], blocks.last[count] = drop, last

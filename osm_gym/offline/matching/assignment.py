@@ -41,7 +41,8 @@ def solve_counts(assignment: Assignment, prices: Floats, order: Indices) -> floa
     """
     types, offline = assignment.types, assignment.offline
     for vertex, capacity in enumerate(assignment.capacities):
-        offline.dual[vertex], offline.floor[vertex] = prices[vertex] if capacity else np.inf, 0.0
+        offline.dual[vertex] = prices[vertex] if capacity else np.inf
+        offline.floor[vertex] = 0.0
         offline.spare[vertex], offline.used[vertex] = capacity, 0
     types.used[:] = 0
     for vertex in range(len(types.spare)):
@@ -66,7 +67,8 @@ def solve_counts(assignment: Assignment, prices: Floats, order: Indices) -> floa
 @kernel
 def solve_assignment(assignment: Assignment, prices: Floats, arrivals: Indices) -> float:
     """The same for a list of arrivals. Types are served in order of arrival, so that none is favoured in a tie."""
-    counts, distinct = assignment.types.spare, 0
+    counts = assignment.types.spare
+    distinct = 0
     counts[:] = 0
     for type_index in arrivals:
         if counts[type_index] == 0:

@@ -3,65 +3,29 @@
 Every vertex has a dual value, at or above its floor. The duals of an edge's ends add up to at least its weight, and
 exactly to it if the edge is matched. The matching is optimal once every vertex with spare capacity has its dual at the
 floor; `repair` gets one vertex there. Either side can be repaired, so any starting prices will do, and an edited
-matching is mended by one search.
+matching is optimal again after one search.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from osm_gym.offline.matching.dijkstra import UNSEEN, Queue, new_queue, pop_nearest, sift_up
 from osm_gym.offline.matching.sides import Side, amount_between, match, unmatch
-from osm_gym.support.arrays import Floats, Indices, Ints, signed
+from osm_gym.support.arrays import Floats, Indices, signed
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
 
-_UNSEEN, _SETTLED = -1, -2
-
 
 class Search(NamedTuple):
-    distance: Floats  # Of the far side's vertices; infinite between searches.
-    place: Ints  # Position in the heap, _UNSEEN or _SETTLED.
-    heap: Indices
-    touched: Indices
+    queue: Queue  # Of the far side's vertices.
     depth: Floats  # Distance of the near side's vertices; infinite between searches.
     tree: Indices
     skips_heap: bool  # Whether the end of a tight edge is settled at once, which changes how ties fall.
 
 
 def new_search(size: int, skips_heap: bool) -> Search:
-    return Search(
-        distance=np.full(size, np.inf),
-        place=np.full(size, _UNSEEN),
-        heap=np.empty(size, np.uint32),
-        touched=np.empty(size, np.uint32),
-        depth=np.full(size, np.inf),
-        tree=np.empty(size, np.uint32),
-        skips_heap=skips_heap,
-    )
-
-
-@inline
-def _rise(search: Search, hole: int, vertex: int) -> None:
-    while hole and search.distance[search.heap[(hole - 1) >> 1]] > search.distance[vertex]:
-        search.heap[hole] = search.heap[(hole - 1) >> 1]
-        search.place[search.heap[hole]] = hole
-        hole = (hole - 1) >> 1
-    search.heap[hole], search.place[vertex] = vertex, hole
-
-
-@inline
-def _pop(search: Search, size: int) -> None:
-    """Remove the top of a heap that then has `size` entries."""
-    search.place[search.heap[0]] = _SETTLED
-    hole = 0
-    while 2 * hole + 1 < size:
-        child = 2 * hole + 1
-        child += search.distance[search.heap[child + 1]] < search.distance[search.heap[child]]
-        search.heap[hole] = search.heap[child]
-        search.place[search.heap[hole]] = hole
-        hole = child
-    if hole != size:
-        _rise(search, hole, signed(search.heap[size]))
+    return Search(new_queue(size), np.full(size, np.inf), np.empty(size, np.uint32), skips_heap)
 
 
 @inline
@@ -70,7 +34,9 @@ def _reach_mates(near: Side, far: Side, search: Search, other: int, grown: int) 
     for slot in range(signed(far.start[other]), far.start[other] + far.used[other]):
         mate = far.mates[slot]
         if search.depth[mate] == np.inf:
-            search.tree[grown], search.depth[mate], near.reached_from[mate] = mate, search.distance[other], other
+            search.tree[grown] = mate
+            search.depth[mate] = search.queue.distance[other]
+            near.reached_from[mate] = other
             grown += 1
     return grown
 
@@ -82,8 +48,10 @@ def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[
     The path ends at a far vertex with spare capacity, or at a near vertex whose dual reaches its floor.
     Returns its length and these two ends, of which one is -1.
     """
+    queue = search.queue
     length, far_end, near_end = np.inf, -1, -1
-    search.tree[0], search.depth[source] = source, 0.0
+    search.tree[0] = source
+    search.depth[source] = 0.0
     grown, scanned, touched, queued = 1, 0, 0, 0
     while True:
         while scanned < grown:
@@ -98,43 +66,47 @@ def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[
             for edge in span(near.start, vertex):
                 other = near.other[edge]
                 distance = max(depth, base + far.dual[other] - near.weight[edge])
-                if distance < min(length, search.distance[other]):
+                if distance < min(length, queue.distance[other]):
                     far.reached_from[other] = vertex
                     if far.spare[other]:
                         length, far_end, near_end = distance, signed(other), -1
                         continue
-                    search.distance[other] = distance
-                    if search.place[other] == _UNSEEN:
-                        search.touched[touched], touched = other, touched + 1
+                    queue.distance[other] = distance
+                    if queue.position[other] == UNSEEN:
+                        queue.touched[touched] = other
+                        touched += 1
                         if search.skips_heap and distance == depth:
                             grown = _reach_mates(near, far, search, other, grown)
                             continue
-                        search.place[other], queued = queued, queued + 1
-                    _rise(search, search.place[other], signed(other))
-        if queued == 0 or search.distance[search.heap[0]] >= length:
+                        queue.position[other] = queued
+                        queued += 1
+                    sift_up(queue, queue.position[other], signed(other))
+        if queued == 0 or queue.distance[queue.heap[0]] >= length:
             break
-        other = search.heap[0]
         queued -= 1
-        _pop(search, queued)
-        grown = _reach_mates(near, far, search, other, grown)
+        grown = _reach_mates(near, far, search, pop_nearest(queue, queued), grown)
     for vertex in search.tree[:grown]:
         near.dual[vertex] = max(near.floor[vertex], near.dual[vertex] - max(0.0, length - search.depth[vertex]))
         search.depth[vertex] = np.inf
-    for other in search.touched[:touched]:
-        far.dual[other] += max(0.0, length - search.distance[other])
-        search.distance[other], search.place[other] = np.inf, _UNSEEN
+    for other in queue.touched[:touched]:
+        far.dual[other] += max(0.0, length - queue.distance[other])
+        queue.distance[other] = np.inf
+        queue.position[other] = UNSEEN
     return length, far_end, near_end
 
 
 @inline
 def _bottleneck(near: Side, far: Side, source: int, far_end: int, near_end: int) -> int:
     """How much can move along the path that the last search found."""
-    amount, vertex = near.spare[source], near_end
+    amount = near.spare[source]
+    vertex = near_end
     if far_end >= 0:
-        amount, vertex = min(amount, far.spare[far_end]), signed(far.reached_from[far_end])
+        amount = min(amount, far.spare[far_end])
+        vertex = signed(far.reached_from[far_end])
     while amount > 1 and vertex != source:
         given_up = signed(near.reached_from[vertex])
-        amount, vertex = min(amount, amount_between(near, vertex, given_up)), signed(far.reached_from[given_up])
+        amount = min(amount, amount_between(near, vertex, given_up))
+        vertex = signed(far.reached_from[given_up])
     return amount
 
 

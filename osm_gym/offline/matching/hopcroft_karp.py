@@ -1,7 +1,7 @@
 """A maximum matching whose ties follow a given order of the edges, for the Monte Carlo reference.
 
 Its first phase is greedy: each arrival in turn takes its first free neighbour. Shortest augmenting paths do
-the rest. `matching.py` finds the size sooner, but moves the matching about in ways that no tie rule describes.
+the rest. `push_relabel.py` finds the size sooner, but moves the matching about in ways that no tie rule describes.
 """
 
 from typing import NamedTuple
@@ -35,7 +35,8 @@ def _layer(start: Indices, neighbours: Indices, work: PathWork, waiting: Indices
     found = done = 0
     for type_index in waiting:
         if work.level[type_index]:
-            work.level[type_index], work.queue[found] = 0, type_index
+            work.level[type_index] = 0
+            work.queue[found] = type_index
             found += 1
     while done < found:
         vertex = work.queue[done]
@@ -45,14 +46,16 @@ def _layer(start: Indices, neighbours: Indices, work: PathWork, waiting: Indices
             if owner == NOBODY:
                 return work.level[vertex]
             if work.level[owner] == _UNREACHED:
-                work.level[owner], work.queue[found] = work.level[vertex] + 1, owner
+                work.level[owner] = work.level[vertex] + 1
+                work.queue[found] = owner
                 found += 1
     return _UNREACHED
 
 
 @inline
 def _augment(start: Indices, neighbours: Indices, work: PathWork, root: int, last_level: int) -> bool:
-    depth, work.queue[0] = 0, root
+    depth = 0
+    work.queue[0] = root
     while depth >= 0:
         vertex = work.queue[depth]
         edge, end, owner = work.cursor[vertex], signed(start[vertex + 1]), NOBODY
@@ -79,13 +82,14 @@ def _augment(start: Indices, neighbours: Indices, work: PathWork, root: int, las
 def match_in_order(start: Indices, neighbours: Indices, work: PathWork, waiting: Indices) -> None:
     """Match the arrivals `waiting`, which are overwritten. Each row of `neighbours` is in order of preference."""
     work.owner[:] = NOBODY
-    left, last_level = len(waiting), 0
+    left = len(waiting)
+    last_level = 0
     while last_level != _UNREACHED:
         copy_into(work.cursor, start[:-1])
-        still = 0
+        unmatched = 0
         for type_index in waiting[:left]:
             if not _augment(start, neighbours, work, signed(type_index), last_level):
-                waiting[still] = type_index
-                still += 1
-        left = still
+                waiting[unmatched] = type_index
+                unmatched += 1
+        left = unmatched
         last_level = _layer(start, neighbours, work, waiting[:left])

@@ -1,8 +1,8 @@
-"""The hindsight optimum of an episode's rest, kept up to date by mending one solved assignment after each action.
+"""The hindsight optimum of an episode's rest, kept up to date by changing one solved assignment after each action.
 
 A match takes away one place of its vertex. With free disposal the place can be won back, for the weight that it
 holds. At a vertex of capacity 1 that weight is a floor under the vertex's dual. At a larger one each held edge
-stays in the problem as an arrival of a stand-in type that has no other neighbour, so the lightest is displaced first.
+stays in the problem as an arrival of a dummy type that has no other neighbour, so the lightest is displaced first.
 """
 
 from typing import NamedTuple
@@ -24,13 +24,14 @@ class Rest(NamedTuple):
     prices: Floats
     unit: bool  # Whether every capacity is 1.
     free_disposal: bool
-    stand_ins: Indices  # Each offline vertex's run of stand-in types: one for each distinct weight that it can hold.
+    dummies: Indices  # Each offline vertex's run of dummy types: one for each distinct weight that it can hold.
 
 
-def _with_stand_ins(arrays: GraphArrays, counts: Ints) -> GraphArrays:
+def _with_dummies(arrays: GraphArrays, counts: Ints) -> GraphArrays:
     """With counts[j] more types, joined only to vertex j and last in its column. Their weights are set in play."""
     owners = np.repeat(np.arange(len(counts), dtype=np.uint32), counts)
-    added, ends = np.arange(len(owners), dtype=np.uint32), arrays.column_start[owners + 1].astype(np.int64)
+    added = np.arange(len(owners), dtype=np.uint32)
+    ends = arrays.column_start[owners + 1].astype(np.int64)
     return GraphArrays(
         start=np.concatenate([arrays.start, arrays.start[-1] + 1 + added]),
         offline=np.concatenate([arrays.offline, owners]),
@@ -44,13 +45,14 @@ def _with_stand_ins(arrays: GraphArrays, counts: Ints) -> GraphArrays:
 
 def new_rest(hindsight: Hindsight, free_disposal: bool) -> Rest:
     graph = hindsight.graph
-    arrays, stand_ins = graph.arrays, np.zeros(0, np.uint32)
+    arrays = graph.arrays
+    dummies = np.zeros(0, np.uint32)
     if free_disposal and not graph.unit_capacities and not graph.vertex_weighted:
         counts = np.minimum(graph.capacities, np.diff(arrays.column_start))
-        arrays = _with_stand_ins(arrays, counts)
-        stand_ins = np.cumsum(np.concatenate([[graph.n_types], counts])).astype(np.uint32)
+        arrays = _with_dummies(arrays, counts)
+        dummies = np.cumsum(np.concatenate([[graph.n_types], counts])).astype(np.uint32)
     assignment = new_assignment(arrays, graph.capacities)
-    return Rest(assignment, hindsight.prices, graph.unit_capacities, free_disposal, stand_ins)
+    return Rest(assignment, hindsight.prices, graph.unit_capacities, free_disposal, dummies)
 
 
 @inline
@@ -63,7 +65,7 @@ def open_rest(rest: Rest, types: Indices) -> None:
 def _remove_copy(near: Side, far: Side, search: Search, vertex: int, likely_mate: int) -> float:
     """Take away one arrival of a type, or one place of a vertex. Returns by how much the optimum fell.
 
-    If the copy was matched to `likely_mate`, which may be -1, that vertex is left for the caller to mend.
+    If the copy was matched to `likely_mate`, which may be -1, that vertex is left for the caller to repair.
     """
     fall = near.dual[vertex]
     if near.spare[vertex]:
@@ -93,15 +95,16 @@ def _raise_floor(types: Side, offline: Side, search: Search, vertex: int, floor:
 
 
 @inline
-def _stand_in(rest: Rest, vertex: int, weight: float) -> int:
-    """The type that stands for the vertex's held edges of this weight. An idle one is taken if it holds none."""
-    types, offline, idle = rest.assignment.types, rest.assignment.offline, -1
-    for stand_in in span(rest.stand_ins, vertex):
-        if types.spare[stand_in] + types.used[stand_in] == 0:
-            idle = stand_in
-        elif types.weight[types.start[stand_in]] == weight:
-            return stand_in
-    from_the_end = signed(rest.stand_ins[vertex + 1]) - idle
+def _dummy(rest: Rest, vertex: int, weight: float) -> int:
+    """The dummy type for the vertex's held edges of this weight. An idle one is taken if it holds none."""
+    types, offline = rest.assignment.types, rest.assignment.offline
+    idle = -1
+    for dummy in span(rest.dummies, vertex):
+        if types.spare[dummy] + types.used[dummy] == 0:
+            idle = dummy
+        elif types.weight[types.start[dummy]] == weight:
+            return dummy
+    from_the_end = signed(rest.dummies[vertex + 1]) - idle
     types.weight[types.start[idle]] = offline.weight[offline.start[vertex + 1] - from_the_end] = weight
     return idle
 
@@ -110,10 +113,10 @@ def _stand_in(rest: Rest, vertex: int, weight: float) -> int:
 def _add_held_edge(rest: Rest, vertex: int, weight: float) -> float:
     """Returns by how much the optimum rose."""
     types, offline, search = rest.assignment.types, rest.assignment.offline, rest.assignment.search
-    stand_in = _stand_in(rest, vertex, weight)
-    types.dual[stand_in] = rise = max(weight - offline.dual[vertex], 0.0)
-    types.spare[stand_in] += 1
-    return rise - repair(types, offline, search, stand_in) - repair(offline, types, search, vertex)
+    dummy = _dummy(rest, vertex, weight)
+    types.dual[dummy] = rise = max(weight - offline.dual[vertex], 0.0)
+    types.spare[dummy] += 1
+    return rise - repair(types, offline, search, dummy) - repair(offline, types, search, vertex)
 
 
 @kernel
@@ -124,14 +127,14 @@ def advance_rest(rest: Rest, type_index: int, vertex: int, weight: float, bar: f
     """
     types, offline, search = rest.assignment.types, rest.assignment.offline, rest.assignment.search
     # Only a full vertex has a bar, and the match then disposes of an edge of that weight.
-    disposes = len(rest.stand_ins) > 0 and vertex >= 0 and bar > 0
-    fall = _remove_copy(types, offline, search, _stand_in(rest, vertex, bar), -1) if disposes else 0.0
+    disposes = len(rest.dummies) > 0 and vertex >= 0 and bar > 0
+    fall = _remove_copy(types, offline, search, _dummy(rest, vertex, bar), -1) if disposes else 0.0
     fall += _remove_copy(types, offline, search, type_index, vertex)
     if vertex < 0:
         return fall
     if rest.unit:
         return fall + _raise_floor(types, offline, search, vertex, weight if rest.free_disposal else np.inf)
-    if len(rest.stand_ins) == 0:
+    if len(rest.dummies) == 0:
         return fall + _remove_copy(offline, types, search, vertex, -1)
     # The assignment counts the held edges too, and the optimum of the rest does not.
     return fall - _add_held_edge(rest, vertex, weight) + (weight - bar)

@@ -14,7 +14,7 @@ _UNREACHABLE = 1 << 30
 
 
 class GreedyOrder(NamedTuple):
-    """A good start leaves little to push: choosy types go first, and take the least wanted neighbour."""
+    """A good start leaves little to push: types of low degree go first, and take the least wanted neighbour."""
 
     types: Indices
     offline: Indices  # The graph's rows, each sorted by the demand for a place.
@@ -23,9 +23,9 @@ class GreedyOrder(NamedTuple):
 class MatchingWork(NamedTuple):
     waiting: Ints  # Unmatched arrivals of each type.
     unexplored: Indices  # Each type's first edge that may still lead to a free vertex; none becomes free again.
-    active: Indices  # A ring of the types that have some.
+    active: Indices  # A circular queue of the types that have some.
     owner: Ints  # The type that each offline vertex is matched to.
-    distance: Indices  # A lower bound on the evictions it takes to make room on an offline vertex.
+    distance: Indices  # A lower bound on the evictions it takes to free an offline vertex.
     frontier: Indices
     first_owned: Ints  # Each type's offline vertices, as linked lists.
     next_owned: Ints
@@ -33,10 +33,8 @@ class MatchingWork(NamedTuple):
 
 def greedy_order(graph: TypeGraph) -> GreedyOrder:
     types, offline, degrees = graph.edge_types, graph.arrays.offline, graph.degrees
-    demand = np.bincount(offline, graph.rates[types] / degrees[types], graph.n_offline) / np.maximum(
-        graph.capacities, 1
-    )
-    rank = np.argsort(np.argsort(demand, kind="stable"))
+    demand = np.bincount(offline, graph.rates[types] / degrees[types], graph.n_offline)
+    rank = np.argsort(np.argsort(demand / np.maximum(graph.capacities, 1), kind="stable"))
     by_demand = np.argsort(types * graph.n_offline + rank[offline], kind="stable")
     return GreedyOrder(np.argsort(degrees, kind="stable").astype(np.uint32), offline[by_demand])
 
@@ -89,7 +87,9 @@ def _take_free_neighbour(graph: GraphArrays, order: GreedyOrder, work: MatchingW
     for edge in range(signed(work.unexplored[type_index]), signed(graph.start[type_index + 1])):
         offline = order.offline[edge]
         if work.owner[offline] == _NOBODY:
-            work.owner[offline], work.distance[offline], work.unexplored[type_index] = type_index, 1, edge + 1
+            work.owner[offline] = type_index
+            work.distance[offline] = 1
+            work.unexplored[type_index] = edge + 1
             return True
     work.unexplored[type_index] = graph.start[type_index + 1]
     return False
@@ -105,11 +105,14 @@ def _evict(graph: GraphArrays, work: MatchingWork, type_index: int) -> int:
         offline = graph.offline[edge]
         own = work.owner[offline] == type_index
         choice = (_UNREACHABLE if own else signed(work.distance[offline])) << 32 | signed(offline)
-        nearest, second, owned = min(nearest, choice), min(second, max(nearest, choice)), owned + own
+        nearest, second = min(nearest, choice), min(second, max(nearest, choice))
+        owned += own
     if nearest >> 32 >= len(work.owner):
         return _NOBODY
-    taken, distance = nearest & 0xFFFFFFFF, min((second >> 32) + 1, _UNREACHABLE)
-    evicted, work.owner[taken], work.distance[taken] = work.owner[taken], type_index, distance
+    taken = nearest & 0xFFFFFFFF
+    distance = min((second >> 32) + 1, _UNREACHABLE)
+    evicted, work.owner[taken] = work.owner[taken], type_index
+    work.distance[taken] = distance
     if owned:
         # Copies of a type share their ways out. Moving together keeps them from evicting each other.
         for edge in span(graph.start, type_index):
@@ -133,12 +136,14 @@ def maximum_matching_size(graph: GraphArrays, order: GreedyOrder, work: Matching
         work.active[active] = type_index
         active += work.waiting[type_index] > 0
 
-    ring, head, budget = len(work.active), 0, 0
+    n_types = len(work.active)
+    head = budget = 0
     while active and size < len(work.owner):
         if budget <= 0:
             _measure_distances(graph, work)
             budget = (len(graph.offline) + len(work.owner)) // 3
-        type_index, evicted = work.active[head], _NOBODY
+        type_index = work.active[head]
+        evicted = _NOBODY
         work.waiting[type_index] -= 1
         if _take_free_neighbour(graph, order, work, type_index):
             size += 1
@@ -148,10 +153,11 @@ def maximum_matching_size(graph: GraphArrays, order: GreedyOrder, work: Matching
             if evicted == _NOBODY:
                 work.waiting[type_index] = 0
         if work.waiting[type_index] == 0:
-            head, active = head + 1 if head + 1 < ring else 0, active - 1
+            head = head + 1 if head + 1 < n_types else 0
+            active -= 1
         if evicted != _NOBODY:
             if work.waiting[evicted] == 0:
-                work.active[head + active if head + active < ring else head + active - ring] = evicted
+                work.active[head + active if head + active < n_types else head + active - n_types] = evicted
                 active += 1
             work.waiting[evicted] += 1
     return size

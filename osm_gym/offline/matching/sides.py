@@ -23,7 +23,8 @@ class Side(NamedTuple):
 
 def new_side(start: Indices, other: Indices, weight: Floats) -> Side:
     size = len(start) - 1
-    (dual, floor), (spare, used) = np.zeros((2, size)), np.zeros((2, size), np.int64)
+    dual, floor = np.zeros((2, size))
+    spare, used = np.zeros((2, size), np.int64)
     mates, reached_from = np.empty(len(other), np.uint32), np.empty(size, np.uint32)
     return Side(start, other, weight, dual, floor, spare, used, mates, np.empty(len(other), np.int64), reached_from)
 

@@ -8,12 +8,14 @@ import enum
 import functools
 import hashlib
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core.registry import CPUDispatcher
 from numba.extending import is_jitted
 
 from osm_gym.support.jit.bytecode import MISSING, reads
@@ -35,16 +37,16 @@ class _NotUnderstoodError(Exception):
     pass
 
 
-def _package(value: Any) -> str:
+def _package(value: object) -> str:
     module = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
     return str(module).partition(".")[0]
 
 
-def is_ours(value: Any) -> bool:
+def is_ours(value: object) -> bool:
     return _package(value) == "osm_gym"
 
 
-def is_named_tuple(kind: Any) -> bool:
+def is_named_tuple(kind: object) -> bool:
     return isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields")
 
 
@@ -60,7 +62,7 @@ def _source_digest(module_name: str) -> str | None:
 class Reach:
     """Walks `objects`. `digest` is None if it met something that it cannot vouch for."""
 
-    def __init__(self, *objects: Any) -> None:
+    def __init__(self, *objects: object) -> None:
         self.classes: list[type] = []  # The named tuples that compiled code meets, in a reproducible order.
         self._hash = hashlib.sha256()
         self._seen: dict[tuple[int, bool], tuple[int, Any]] = {}
@@ -72,10 +74,10 @@ class Reach:
         else:
             self.digest = self._hash.hexdigest()
 
-    def _note(self, *facts: Any) -> None:
+    def _note(self, *facts: object) -> None:
         self._hash.update(ascii(facts).encode())
 
-    def _add_all(self, label: Any, values: Any) -> None:
+    def _add_all(self, label: object, values: Collection[object]) -> None:
         self._note(label, len(values))
         for value in values:
             self._add(value)
@@ -114,7 +116,7 @@ class Reach:
         self._note(kind.__name__, array.dtype, array.shape, np.isfortran(array))
         self._hash.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
 
-    def _numba_type(self, kind: Any) -> None:
+    def _numba_type(self, kind: types.Type) -> None:
         if isinstance(kind, types.BaseTuple):
             was, self._compiled = self._compiled, True
             self._add_all(type(kind).__name__, (getattr(kind, "instance_class", None), *kind.types))
@@ -164,7 +166,7 @@ class Reach:
             raise _NotUnderstoodError
         self._note(value.__qualname__, source)
 
-    def _jitted(self, function: Any) -> None:
+    def _jitted(self, function: CPUDispatcher) -> None:
         was, self._compiled = self._compiled, True
         options = {name: value for name, value in function.targetoptions.items() if name != "no_cpython_wrapper"}
         self._add_all(function.py_func.__name__, sorted(options.items()) + sorted(function.locals.items()))
@@ -235,11 +237,11 @@ def _is_written_in_python(kind: type) -> bool:
     return all("__module__" in vars(base) and not vars(base).get("__slots__") for base in bases)
 
 
-def fixed_signatures(function: Any) -> list[Any]:
+def fixed_signatures(function: CPUDispatcher) -> list[Any]:
     """Those that `numba.njit` was given, if any."""
     return [] if function._can_compile else list(function.nopython_signatures)
 
 
-def code_digest(*objects: Any) -> str | None:
+def code_digest(*objects: object) -> str | None:
     """Equal only for objects that have the same code and data, and read the same values. None if that is unknown."""
     return Reach(*objects).digest

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numba.core.base import BaseContext
 from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
@@ -21,7 +23,7 @@ from osm_gym.support.jit.snapshots import for_python
 
 
 @contextlib.contextmanager
-def _without_collections() -> Iterator[None]:
+def _without_garbage_collection() -> Iterator[None]:
     """Compiling makes millions of objects, and the garbage collector would go over them again and again."""
     enabled = gc.isenabled()
     gc.disable()
@@ -32,14 +34,14 @@ def _without_collections() -> Iterator[None]:
             gc.enable()
 
 
-class _Supplier(NullCache):
+class _KernelLoader(NullCache):
     """Stands where Numba looks for a cached function, and always has one: from disk, or compiled from a snapshot."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: CPUDispatcher) -> None:
         self._function = function
 
-    @_without_collections()
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    @_without_garbage_collection()
+    def load_overload(self, signature: Any, context: BaseContext) -> CompileResult:
         context.refresh()
         arguments, returned = normalize_signature(signature)
         reach = Reach(self._function, tuple(arguments), returned)
@@ -58,7 +60,7 @@ class _Supplier(NullCache):
 class Kernel(CPUDispatcher):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._cache = _Supplier(self)
+        self._cache = _KernelLoader(self)
 
 
 class WatchedKernel(Kernel):

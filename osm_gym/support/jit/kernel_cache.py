@@ -12,7 +12,6 @@ import os
 import pickle
 import sys
 from pathlib import Path
-from typing import Any
 
 import llvmlite  # type: ignore[import-untyped]
 import numba
@@ -25,7 +24,7 @@ from numba.core.serialize import NumbaPickler
 from osm_gym.support.cache import cache_folder
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import atomic_path
-from osm_gym.support.jit.pipeline import has_ring
+from osm_gym.support.jit.pipeline import is_recursive
 
 MAX_BYTES = 500_000_000
 _FORMAT = 1  # Raise it when the same function would be compiled or stored differently.
@@ -58,7 +57,7 @@ class KernelFile:
         """It covers the key too, so that another kernel's file fails it."""
         return hashlib.sha256(self._key + content).digest()
 
-    def load(self) -> Any:
+    def load(self) -> CompileResult | None:
         for folder in kernel_folders():
             with contextlib.suppress(OSError, ImportError, AttributeError):
                 stored = (folder / self._name).read_bytes()
@@ -69,8 +68,8 @@ class KernelFile:
                     return CompileResult._rebuild(cpu_target.target_context, *parts)
         return None
 
-    def store(self, result: Any) -> None:
-        if result.library.has_dynamic_globals or result.lifted or has_ring(result.library):
+    def store(self, result: CompileResult) -> None:
+        if result.library.has_dynamic_globals or result.lifted or is_recursive(result.library):
             return  # It holds addresses of this process.
         _Writer(content := io.BytesIO(), self._classes).dump(result._reduce())
         for folder in kernel_folders():
@@ -87,7 +86,7 @@ class _Writer(NumbaPickler):
         super().__init__(file, protocol=4)
         self._positions = {id(kind): position for position, kind in enumerate(classes)}
 
-    def persistent_id(self, value: Any) -> int | None:
+    def persistent_id(self, value: object) -> int | None:
         return self._positions.get(id(value))
 
 

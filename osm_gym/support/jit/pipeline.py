@@ -9,14 +9,14 @@ from typing import Any
 
 from llvmlite import binding as llvm  # type: ignore[import-untyped]
 from numba.core.codegen import JITCodeLibrary, RuntimeLinker
-from numba.core.compiler import Compiler, Flags
+from numba.core.compiler import Compiler, CompileResult, Flags
 
 _WRAPPER = "_ZN7cpython"  # How the symbol begins of the code that unpacks Python's arguments.
 _MAX_BYTES_OPTIMISED_ALONE = 20_000  # Of bitcode.
 
 
-def has_ring(library: Any) -> bool:
-    """Functions that call each other in a ring do so through pointers, which only the compiling process fills in."""
+def is_recursive(library: JITCodeLibrary) -> bool:
+    """Functions that call each other in a cycle do so through pointers, which only the compiling process fills in."""
     return any(value.name.startswith(RuntimeLinker.PREFIX) for value in library._final_module.global_variables)
 
 
@@ -25,9 +25,9 @@ class _Library(JITCodeLibrary):
         super().__init__(*arguments)
         self._kernels: list[_Library] = []
 
-    def add_linking_library(self, library: Any) -> None:
+    def add_linking_library(self, library: JITCodeLibrary) -> None:
         """A kernel that is called has been optimised, so it is linked only once its caller has been too."""
-        if isinstance(library, _CalledKernel) and not has_ring(library):
+        if isinstance(library, _CalledKernel) and not is_recursive(library):
             self._kernels.append(library)
         else:
             self._kernels += getattr(library, "_kernels", [])
@@ -44,7 +44,7 @@ class _Library(JITCodeLibrary):
             self._final_module.link_in(library._get_module_for_linking(), preserve=True)
         super()._finalize_final_module()
 
-    def _optimize_functions(self, module: Any) -> None:
+    def _optimize_functions(self, module: llvm.ModuleRef) -> None:
         """A wrapper is often longer than its kernel, and spends its time in calls that no pass can remove."""
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
@@ -66,21 +66,21 @@ class _Callee(_Library):
     """It is only linked into its callers."""
 
     def _finalize_final_module(self) -> None:
-        if has_ring(self):
+        if is_recursive(self):
             super()._finalize_final_module()
         self._finalized = True
 
     @property
     def codegen(self) -> Any:
-        return self._codegen if has_ring(self) else self
+        return self._codegen if is_recursive(self) else self
 
-    def set_env(self, name: str, environment: Any) -> None:
+    def set_env(self, name: str, environment: object) -> None:
         """There is no machine code to point at it. `connect_environments` does so for the caller's."""
 
 
 class _Inlined(_Callee):
     def _optimize_final_module(self) -> None:
-        if has_ring(self) or len(self._final_module.as_bitcode()) <= _MAX_BYTES_OPTIMISED_ALONE:
+        if is_recursive(self) or len(self._final_module.as_bitcode()) <= _MAX_BYTES_OPTIMISED_ALONE:
             super()._optimize_final_module()
 
 
@@ -88,7 +88,7 @@ class _CalledKernel(_Callee):
     """A callee that is not inlined."""
 
 
-def connect_environments(result: Any) -> None:
+def connect_environments(result: CompileResult) -> None:
     """Give callees the Python objects that `print`, for one, needs. Numba does so for a cached kernel."""
     for environment in result._find_referenced_environments():
         result.library.codegen.set_env(environment.env_name, environment)
@@ -109,7 +109,8 @@ class Pipeline(Compiler):
         self.state.flags = _Flags(self.state.flags)
 
     def define_pipelines(self) -> Any:
-        state, kind = self.state, _Library
+        state = self.state
+        kind = _Library
         if state.flags.no_cpython_wrapper and state.flags.no_cfunc_wrapper:
             kind = _Inlined if state.flags.forceinline else _CalledKernel
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)

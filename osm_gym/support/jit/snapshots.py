@@ -20,8 +20,8 @@ from osm_gym.support.jit.bytecode import MISSING, Chain, reads, root
 from osm_gym.support.jit.digests import LIBRARIES, Reach, fixed_signatures, is_ours
 from osm_gym.support.jit.pipeline import Pipeline
 
-_taken: dict[tuple[Any, ...], Any] = {}
-_STAND_IN = " (snapshot)"
+_snapshots: dict[tuple[object, ...], CPUDispatcher] = {}
+_PROXY = " (snapshot)"
 
 
 class _Callee(CPUDispatcher):
@@ -51,7 +51,7 @@ def snapshot(value: Any) -> Any:
         return _frozen(value, {})
 
 
-def for_python(function: Any, suffix: str) -> Any:
+def for_python(function: CPUDispatcher, suffix: str) -> CPUDispatcher:
     """A new snapshot with a wrapper for Python, whose symbols end in `suffix`."""
     return _copy(function, suffix, {}, wrapped=True)
 
@@ -60,7 +60,7 @@ def _with_items(old: tuple[Any, ...], items: list[Any]) -> tuple[Any, ...]:
     return old if all(map(operator.is_, old, items)) else tuple.__new__(type(old), items)
 
 
-def _is_jitable(value: Any) -> bool:
+def _is_jitable(value: object) -> bool:
     """Whether a user marked it with `register_jitable`, after which Numba would compile it only once."""
     if not isinstance(value, FunctionType) or is_ours(value) or str(value.__module__).partition(".")[0] in LIBRARIES:
         return False
@@ -72,7 +72,7 @@ def _is_jitable(value: Any) -> bool:
     return bool(overload.__qualname__.startswith("register_jitable."))
 
 
-def _frozen(value: Any, made: dict[Any, Any]) -> Any:
+def _frozen(value: Any, made: dict[object, CPUDispatcher]) -> Any:
     if isinstance(value, np.ndarray):
         return value.copy(order="K")
     if isinstance(value, tuple):
@@ -87,30 +87,32 @@ def _frozen(value: Any, made: dict[Any, Any]) -> Any:
     if reach.digest is None:
         return _copy(value, "", made, wrapped=False)
     key = reach.digest, *reach.classes
-    if key not in _taken:
-        _taken[key] = _copy(value, reach.digest, made, wrapped=False)
-    return _taken[key]
+    if key not in _snapshots:
+        _snapshots[key] = _copy(value, reach.digest, made, wrapped=False)
+    return _snapshots[key]
 
 
-def _copy(function: Any, suffix: str, made: dict[Any, Any], *, wrapped: bool) -> Any:
+def _copy(function: CPUDispatcher, suffix: str, made: dict[object, CPUDispatcher], *, wrapped: bool) -> CPUDispatcher:
     source = function.py_func
     names: dict[str, Any] = {"__name__": __name__}
     cells = {name: CellType() for name in source.__code__.co_freevars}
     defaults = _frozen(source.__defaults__, made)
     copy = FunctionType(source.__code__, names, source.__name__, defaults, tuple(cells.values()))
     # Kernels from the cache share one table of symbols, where two of one name would be taken for each other.
-    copy.__qualname__, copy.__kwdefaults__ = f"{source.__name__}_{suffix[:16]}", source.__kwdefaults__
+    copy.__qualname__ = f"{source.__name__}_{suffix[:16]}"
+    copy.__kwdefaults__ = source.__kwdefaults__
     options = {**function.targetoptions, "no_cpython_wrapper": not wrapped}
     compiled = (CPUDispatcher if wrapped else _Callee)(copy, function.locals, options, Pipeline)
     made = {**made, source: compiled}  # For calls that lead back here.
 
     enclosed: dict[str, Any] = {}
     for in_cell, chain, value in reads(source):
-        space, first = enclosed if in_cell else names, root(source, in_cell, chain[0])
+        space = enclosed if in_cell else names
+        first = root(source, in_cell, chain[0])
         if isinstance(first, ModuleType) and first.__name__.partition(".")[0] in LIBRARIES:
             space[chain[0]] = first
         elif value is not MISSING:
-            _place(space, chain, _frozen(value, made))
+            _bind(space, chain, _frozen(value, made))
     for name, value in enclosed.items():
         cells[name].cell_contents = value
 
@@ -121,11 +123,11 @@ def _copy(function: Any, suffix: str, made: dict[Any, Any], *, wrapped: bool) ->
     return compiled
 
 
-def _place(space: dict[str, Any], chain: Chain, value: Any) -> None:
-    """Put the value of `config.ALPHA` in a stand-in for `config`, unless that module is also used whole."""
+def _bind(space: dict[str, Any], chain: Chain, value: object) -> None:
+    """Put the value of `config.ALPHA` in a proxy for `config`, unless that module is also used whole."""
     for name in chain[:-1]:
-        module = space.setdefault(name, ModuleType(name + _STAND_IN))
-        if not module.__name__.endswith(_STAND_IN):
+        module = space.setdefault(name, ModuleType(name + _PROXY))
+        if not module.__name__.endswith(_PROXY):
             return
         space = vars(module)
     space[chain[-1]] = value
