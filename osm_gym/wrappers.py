@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from osm_gym.arrivals.protocol import PERMUTATION
+from osm_gym.engine.traits import MARKET_TRAITS, refusal
 from osm_gym.envs.single import StochasticMatchingEnv
 from osm_gym.envs.view import STOCHASTIC
 from osm_gym.support.arrays import Singles
@@ -47,6 +48,8 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
         core = env.unwrapped
         if not isinstance(core, StochasticMatchingEnv) or env.observation_space != core.observation_space:
             raise InputError(f"GraphObservation needs one {STOCHASTIC} environment, with its own observations.")
+        if reason := refusal(core.problem.traits, MARKET_TRAITS, "observation"):
+            raise InputError(f"GraphObservation cannot show {core.graph.name}: {reason}")
         self._core = core
         self.observation_space = spaces.Graph(
             spaces.Box(0, np.inf, (len(self.NODE_FEATURES),)), spaces.Box(0, np.inf, (len(self.EDGE_FEATURES),))

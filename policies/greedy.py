@@ -15,6 +15,7 @@ from osm_gym.authoring import (
     inline,
     largest_gain,
 )
+from osm_gym.engine.traits import FLEET_TRAITS
 
 
 @inline
@@ -26,6 +27,7 @@ class Greedy(Policy):
     name = "greedy"
     guarantee = Guarantee(0.5, "adversarial, edge weights with free disposal", "folklore")
     proofs = (Proof(0.5, arrivals="any", weights="disposal", capacities=True, greedy=True),)
+    supports = FLEET_TRAITS
     uses_type_graph = False
     uses_weights = True
 

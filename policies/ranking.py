@@ -19,6 +19,8 @@ from osm_gym.authoring import (
     span,
 )
 from osm_gym.engine.choices import NO_KEY, edge_key, edge_of, key_if_free
+from osm_gym.engine.hooks import no_update
+from osm_gym.engine.traits import FLEET_TRAITS
 from osm_gym.support.arrays import Floats, Indices
 
 from .perturbed_greedy import perturbed_program
@@ -58,11 +60,13 @@ class Ranking(Policy):
     name = "ranking"
     guarantee = Guarantee(0.632, "adversarial, unweighted", "Karp, Vazirani and Vazirani, STOC 1990")
     proofs = (Proof(0.632, arrivals="any", capacities=True, greedy=True),)
+    supports = FLEET_TRAITS
     uses_type_graph = False
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         graph = problem.graph
-        if not graph.unit_capacities:  # Each place has a rank of its own.
+        if not (graph.unit_capacities or graph.is_fleet):  # Each place has a rank of its own.
             return perturbed_program(graph, by_gain=False)
         heaviest = graph.weights.max(axis=0).toarray().ravel()
-        return Program(_decide, heaviest, np.zeros(graph.n_offline, np.uint32), _shuffle, _close)
+        update = no_update if graph.is_fleet else _close  # A fleet's vertex never closes for good.
+        return Program(_decide, heaviest, np.zeros(graph.n_offline, np.uint32), _shuffle, update)

@@ -25,7 +25,8 @@ from osm_gym.authoring import (
     span,
     uniform,
 )
-from osm_gym.engine.state import open_places
+from osm_gym.engine.state import open_places, slice_at
+from osm_gym.engine.traits import FLEET_TRAITS
 from osm_gym.potential.support import support_of
 from osm_gym.support.arrays import Floats
 
@@ -67,6 +68,18 @@ def _sample(graph: GraphArrays, state: State, x: Floats, memory: _Memory, arriva
 
 
 @inline
+def _sample_slice(graph: GraphArrays, state: State, x: Floats, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+    """On a fleet, `x` has a row for each slice of time, and a vertex counts the same however many units it has."""
+    count = gather_free(graph, state, arrival.type, memory.urn)
+    present = slice_at(len(x), arrival.time)
+    total = 0.0
+    for index in range(np.uint64(count)):
+        total += x[present, memory.urn.edge[index]]
+        memory.totals[index] = total
+    return _draw(memory, count, total, rng)
+
+
+@inline
 def _sample_ocs(graph: GraphArrays, state: State, x: _Masses, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
     urn = memory.urn
     count = 0
@@ -90,9 +103,12 @@ class StochasticSwor(Policy):
     name = "stochastic-swor"
     guarantee = Guarantee(0.707, "Poisson, unweighted", "Online Matching Meets Sampling Without Replacement")
     proofs = (Proof(0.707, arrivals="poisson", capacities=True, reference="natural-lp"),)
+    supports = FLEET_TRAITS
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        if problem.graph.is_fleet:
+            return Program(_sample_slice, problem.fleet_lp.x, _new_memory(problem))
         return Program(_sample, per_place(problem.graph, problem.x), _new_memory(problem))
 
 

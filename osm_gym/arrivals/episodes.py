@@ -1,19 +1,39 @@
 """Arrivals as users give them, and as kernels read them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from osm_gym.support.arrays import Flags, Indices, Ints, Singles
+from osm_gym.support.arrays import Flags, Floats, Indices, Ints, Singles
 from osm_gym.support.streams import stream_key
 
 
-class Arrivals(NamedTuple):
-    """One episode: the type of each arrival, and its time in [0, 1]."""
-
+class _TypesAndTimes(NamedTuple):
     types: Any
     times: Any
+
+
+class Arrivals(_TypesAndTimes):
+    """One episode: the type of each arrival, and its time in [0, 1].
+
+    On a fleet, `durations` may give how long each keeps its unit, as a share of the episode.
+    """
+
+    # Without durations it is a pair, since programs unpack it as one.
+    def __new__(cls, types: Any, times: Any, durations: Any = None) -> Self:
+        return tuple.__new__(cls, (types, times) if durations is None else (types, times, durations))
+
+    @property
+    def durations(self) -> Any:
+        return next(iter(self[2:]), None)
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**{"types": self.types, "times": self.times, "durations": self.durations} | changes)
+
+    def __repr__(self) -> str:
+        fields = zip(("types", "times", "durations"), self, strict=False)
+        return f"Arrivals({', '.join(f'{name}={value!r}' for name, value in fields)})"
 
 
 class Episodes(NamedTuple):
@@ -22,6 +42,8 @@ class Episodes(NamedTuple):
     start: Ints
     types: Indices  # `graph.n_types` stands for any type that the graph lacks.
     times: Singles  # As in an observation, so that a policy decides the same from either.
+    durations: Floats = np.zeros(0)  # These two are empty but on a fleet, and no policy sees them.
+    returns: Indices = np.zeros(0, np.uint32)  # The first position in its episode at which the unit is back.
 
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
@@ -39,7 +61,12 @@ class Episodes(NamedTuple):
     def only(self, kept: Flags) -> "Episodes":
         """The same episodes, with only the arrivals that are `kept`."""
         kept_before = np.concatenate([[0], np.cumsum(kept)])
-        return Episodes(kept_before[self.start], self.types[kept], self.times[kept])
+        fewer = Episodes(kept_before[self.start], self.types[kept], self.times[kept])
+        if not len(self.returns):
+            return fewer
+        first = np.repeat(self.start[:-1], np.diff(self.start))
+        returns = kept_before[first + self.returns] - kept_before[first]
+        return fewer._replace(durations=self.durations[kept], returns=returns[kept].astype(np.uint32))
 
 
 def episode_key(seed: int) -> int:

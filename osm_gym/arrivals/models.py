@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from osm_gym.arrivals import sampling
+from osm_gym.arrivals.durations import FIXED_DURATIONS, drawn_durations, with_durations, with_fresh_durations
 from osm_gym.arrivals.episodes import Episodes, empty_episodes, joined, one_episode
 from osm_gym.arrivals.protocol import FIXED_COUNT, NOISE, ORDERED, PERMUTATION, TRUE_RATES, ArrivalProcess
 from osm_gym.arrivals.sampling import Sampler, draw_into, new_sampler, pace_of
@@ -32,11 +33,12 @@ class RandomArrivals(ArrivalProcess):
     model_traits: ClassVar[frozenset[str]] = frozenset()
     sampler: Sampler
 
-    def __init__(self, graph: TypeGraph, true_rates: Floats | None = None) -> None:
+    def __init__(self, graph: TypeGraph, true_rates: Floats | None = None, duration_law: str = FIXED_DURATIONS) -> None:
         self.graph = graph
+        self.duration_law = duration_law
         self.rates = graph.period_rates if true_rates is None else true_rates
         self.traits = self.model_traits if true_rates is None else self.model_traits | {TRUE_RATES}
-        self.expected = self if true_rates is None else type(self)(graph)
+        self.expected = self if true_rates is None else type(self)(graph, None, duration_law)
         self.has_unknown_types = len(self.rates) > graph.n_types
         self.sampler = new_sampler(self.code, self.rates, graph)
         self.mean_length = self.sampler.length if sampling.has_fixed_length(self.code) else self.sampler.total_rate
@@ -62,7 +64,17 @@ class RandomArrivals(ArrivalProcess):
         episodes = empty_episodes(count, int(mean + 5 * math.sqrt(mean)) + 1)
         while not draw_into(sampler, key, first, new_stream(), episodes):
             episodes = empty_episodes(count, 2 * len(episodes.types))
-        return episodes.part(0, count)
+        return self.timed(episodes.part(0, count), key, first)
+
+    def timed(
+        self, episodes: Episodes, key: int, first: int, times: np.ndarray | None = None, durations: Floats | None = None
+    ) -> Episodes:
+        """On a fleet, with their durations: those given, or else drawn. `times` may be more exact than their own."""
+        if not self.graph.is_fleet:
+            return episodes
+        if durations is None:
+            durations = drawn_durations(self.graph, self.duration_law, episodes, key, first)
+        return with_durations(episodes, episodes.times if times is None else times, durations)
 
     def draw_counts(self, random: np.random.RandomState) -> Ints | None:
         """How often each type comes in one episode, where that is quicker to draw than the episode."""
@@ -70,7 +82,10 @@ class RandomArrivals(ArrivalProcess):
 
     def continued(self, past: Episodes, key: int) -> Episodes:
         types, times = self.expected._rest_of(self.expected.draw(key, 0, 1), past)
-        return one_episode(np.concatenate([past.types, types]), np.concatenate([past.times, times]))
+        episode = one_episode(np.concatenate([past.types, types]), np.concatenate([past.times, times]))
+        return (
+            with_fresh_durations(self.graph, self.duration_law, episode, past, key) if self.graph.is_fleet else episode
+        )
 
     def _rest_of(self, fresh: Episodes, past: Episodes) -> tuple[np.ndarray, np.ndarray]:
         """What comes later is independent of what has come, so a fresh episode can supply its types and times."""

@@ -1,7 +1,8 @@
 """From the rules of play to the process that draws the episodes."""
 
+from osm_gym.arrivals.durations import FIXED_DURATIONS
 from osm_gym.arrivals.logs.log import ArrivalLog
-from osm_gym.arrivals.models import MODELS, Noisy, check_follows_rates
+from osm_gym.arrivals.models import MODELS, Noisy, Poisson, check_follows_rates
 from osm_gym.arrivals.protocol import ArrivalProcess
 from osm_gym.arrivals.replay import GivenArrivals, Logged, Replay
 from osm_gym.arrivals.true_rates import true_period_rates
@@ -13,12 +14,17 @@ ArrivalSource = str | ArrivalLog | GivenArrivals
 
 
 def arrival_process(
-    graph: TypeGraph, source: ArrivalSource, true_rates: RatesSource | PathLike | None = None, noise: float = 0.0
+    graph: TypeGraph,
+    source: ArrivalSource,
+    true_rates: RatesSource | PathLike | None = None,
+    noise: float = 0.0,
+    duration_law: str = FIXED_DURATIONS,
 ) -> ArrivalProcess:
     if isinstance(source, str):
         rates = None if true_rates is None else true_period_rates(graph, true_rates)
-        model = MODELS[check_choice("arrival model", source, MODELS)](graph, rates)
+        model = MODELS[check_choice("arrival model", source, MODELS)](graph, rates, duration_law)
         return Noisy(model, noise) if noise else model
-    recorded = Logged(graph, source) if isinstance(source, ArrivalLog) else Replay(graph, source)
+    expected = Poisson(graph, None, duration_law)
+    recorded = Logged(expected, source) if isinstance(source, ArrivalLog) else Replay(expected, source)
     check_follows_rates(recorded.name, true_rates is not None or noise > 0)
     return recorded

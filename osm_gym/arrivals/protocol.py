@@ -26,7 +26,7 @@ class ArrivalProcess(ABC):
     expected: "RandomArrivals"  # What a policy is told to expect: a model, at the graph's own rates.
     mean_length: float
     has_unknown_types: bool = False  # Whether types may come that the graph lacks.
-    sampler: Sampler | None = None  # Set if a kernel can draw the episodes.
+    sampler: Sampler | None = None  # Set if all the episodes follow it.
     log: ArrivalLog | None = None
 
     @abstractmethod
@@ -45,6 +45,11 @@ class ArrivalProcess(ABC):
     def continued(self, past: Episodes, key: int) -> Episodes:
         """These arrivals, of which there is at least one, and then a rest such as a policy may expect."""
         return self.expected.continued(past, key)
+
+    @property
+    def drawn_in_kernel(self) -> bool:
+        """Whether an environment can draw its next episode without returning to Python."""
+        return self.sampler is not None and not self.graph.is_fleet
 
     @property
     def misjudged(self) -> bool:

@@ -6,7 +6,20 @@ import numpy as np
 
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, Program, bind, is_legal
-from osm_gym.engine.state import SKIP, Arrival, State, apply_action, clear, is_free, is_known, new_state
+from osm_gym.engine.state import (
+    SKIP,
+    Arrival,
+    State,
+    Trips,
+    advance,
+    apply_action,
+    clear,
+    is_free,
+    is_known,
+    new_state,
+    new_trips,
+    return_position,
+)
 from osm_gym.graphs.type_graph import GraphArrays, find_edge
 from osm_gym.support.arrays import Floats, Indices, Ints, Singles, signed
 from osm_gym.support.compiled import inline, kernel
@@ -22,6 +35,7 @@ class History(NamedTuple):
     types: Indices
     times: Singles
     edges: Ints
+    returns: Indices  # For the transition alone.
 
 
 class _Progress(NamedTuple):
@@ -30,10 +44,11 @@ class _Progress(NamedTuple):
     held: Singles
     last_edge: int  # The agent's own last choice.
     history: History
+    first: int  # The position in the episode at which the history begins.
     decided: bool  # Whether the policy has seen the first arrival of the history.
 
 
-_NO_HISTORY = History(np.zeros(0, np.uint32), np.zeros(0, np.float32), np.zeros(0, np.int64))
+_NO_HISTORY = History(np.zeros(0, np.uint32), np.zeros(0, np.float32), np.zeros(0, np.int64), np.zeros(0, np.uint32))
 
 
 class Playable(Protocol):
@@ -73,6 +88,7 @@ def _lost_weight(observed: Singles, held: Floats) -> bool:
 def _act(
     graph: GraphArrays,
     state: State,
+    trips: Trips | None,
     plan: Any,
     memory: Any,
     rng: Stream,
@@ -83,7 +99,7 @@ def _act(
 ) -> int:
     """Catch up with the episode, and decide, unless `type_index` is SKIP."""
     if starting:
-        clear(state)
+        clear(state, trips)
         START(plan, memory, rng)
     chosen = -1 if progress.last_edge == SKIP else signed(graph.offline[progress.last_edge])
     for offline in range(len(progress.held)):
@@ -92,16 +108,18 @@ def _act(
             if edge != SKIP and is_free(graph, state, edge):
                 match = apply_action(graph, state, edge)
                 UPDATE(graph, state, plan, memory, match.offline, match.old_bar)
-    types, times, edges = progress.history
+    types, times, edges, returns = progress.history
     for step in range(len(edges)):
         arrival = Arrival(signed(types[step]), np.float64(times[step]))
         if not is_known(graph, arrival.type):
             continue
+        advance(state, trips, progress.first + step)
         if step or not progress.decided:  # A policy may count on seeing every arrival.
             DECIDE(graph, state, plan, memory, arrival, rng)
         if is_legal(graph, state, arrival.type, edges[step]):
-            match = apply_action(graph, state, edges[step])
+            match = apply_action(graph, state, edges[step], trips, return_position(returns, step))
             UPDATE(graph, state, plan, memory, match.offline, match.old_bar)
+    advance(state, trips, progress.first + len(edges))
     if type_index == SKIP:
         return SKIP
     edge = DECIDE(graph, state, plan, memory, Arrival(type_index, time), rng)
@@ -146,6 +164,7 @@ class Agent:
         self._problem = problem  # Only now, or a refusal would leave the last problem's program to play this one.
         self._memory = self._program.fresh_memory()
         self._state = new_state(problem)
+        self._trips = new_trips(problem.graph)
         # Observations leave something out with a shortlist, with capacities, and with types that the graph lacks.
         self._reads_history = self._reveals == "features" or not self._state.unit or problem.arrivals.has_unknown_types
 
@@ -191,7 +210,7 @@ class Agent:
         if arrival.type == 0 and graph.arrays.start[1] > 0 and not held.any() and not np.any(observation["gain"]):
             arrival = arrival._replace(type=SKIP)
         starting = was_reset or arrival.time < self._time or _lost_weight(held, self._state.held)
-        return starting, _Progress(held, SKIP if starting else self._last_edge, _NO_HISTORY, False), arrival
+        return starting, _Progress(held, SKIP if starting else self._last_edge, _NO_HISTORY, 0, False), arrival
 
     def _from_history(self, observation: Any, was_reset: bool) -> tuple[bool, _Progress, Arrival]:
         if was_reset:
@@ -201,7 +220,7 @@ class Agent:
         shown = observation.get("action_mask") if isinstance(observation, dict) else None
         if shown is not None and not np.array_equal(shown, self._env.action_masks()):
             raise InputError("This agent follows its own environment. Give it that environment's latest observation.")
-        progress = _Progress(_NO_HISTORY.times, SKIP, history, self._decided)
+        progress = _Progress(_NO_HISTORY.times, SKIP, history, self._step, self._decided)
         self._step += len(history.edges)
         self._decided = self._decided and not len(history.edges)
         if len(history.types) == len(history.edges) or history.types[-1] == self._problem.graph.n_types:
@@ -222,7 +241,7 @@ class Agent:
             self._resets_seen = env.resets
             start_stream(self._rng, self.policy.stream(self._seed), self._episode)
         act = bind(_act, self._program, self.policy.greedy)
-        fixed = self._problem.graph.arrays, self._state, self._program.plan, self._memory, self._rng
+        fixed = self._problem.graph.arrays, self._state, self._trips, self._program.plan, self._memory, self._rng
         self._last_edge = act(*fixed, starting, progress, arrival.type if deciding else SKIP, arrival.time)
         self._time = arrival.time
         self._decided = self._decided or deciding

@@ -8,14 +8,17 @@ import numpy as np
 
 from osm_gym.arrivals.process import arrival_process
 from osm_gym.arrivals.protocol import ORDERED
-from osm_gym.engine.rules import DEFAULT_RULES, RuleKeywords, Rules
+from osm_gym.engine.rules import DEFAULT_RULES, FLEET_REFERENCE, RuleKeywords, Rules
 from osm_gym.engine.traits import graph_traits
 from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.offline.lp.natural_lp import LPSolution
+from osm_gym.offline.lp.time_expanded import TimeExpandedSolution, time_expanded_lp
 from osm_gym.offline.monte_carlo import within_rates
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.offline.reference import given_shares, lp_solution, sampled_frequencies
 from osm_gym.support.arrays import Floats
+from osm_gym.support.errors import InputError
 
 Derived = TypeVar("Derived")
 
@@ -33,8 +36,8 @@ class Problem:
         **changes: Unpack[RuleKeywords],
     ) -> None:
         self.graph = load_graph(graph)
-        self.rules = rules = rules.replace(**changes)
-        self.arrivals = arrival_process(self.graph, rules.arrivals, rules.true_rates, rules.noise)
+        self.rules = rules = _rules_on(self.graph, rules.replace(**changes))
+        self.arrivals = arrival_process(self.graph, rules.arrivals, rules.true_rates, rules.noise, rules.duration_law)
         self.hindsight = Hindsight(self.graph)
         self.ties = rules.ties
         self.free_disposal = rules.free_disposal
@@ -72,11 +75,16 @@ class Problem:
     @property
     def may_wait(self) -> bool:
         """Whether skipping can ever beat every match. It cannot if a better edge may still replace the match."""
-        return not self.free_disposal and not self.graph.vertex_weighted
+        return self.graph.is_fleet or (not self.free_disposal and not self.graph.vertex_weighted)
 
     @property
     def lp(self) -> LPSolution:
         return self.derived(_solve_lp)
+
+    @property
+    def fleet_lp(self) -> TimeExpandedSolution:
+        """Of a fleet: the LP on expected demand, with an x for each slice of time."""
+        return self.derived(_solve_fleet_lp)
 
     @property
     def has_lp(self) -> bool:
@@ -88,6 +96,8 @@ class Problem:
         """The reference solution, one value for each edge."""
         if self._given_x is not None:
             return self._given_x
+        if self.graph.is_fleet:
+            return self.fleet_lp.x.sum(axis=0)
         return self.lp.x.data if self.reference == "natural-lp" else within_rates(self.graph, self.frequencies)
 
     @property
@@ -105,11 +115,30 @@ class Problem:
         return self
 
 
+def _rules_on(graph: TypeGraph, rules: Rules) -> Rules:
+    """A fleet has no disposal, and one reference."""
+    reference = rules.reference if isinstance(rules.reference, str) else "matrix"
+    if graph.is_fleet and reference not in (DEFAULT_RULES.reference, FLEET_REFERENCE):
+        raise InputError(f"A {reference} reference assumes that nothing comes back. On a fleet, leave it out.")
+    if graph.is_fleet:
+        return rules.replace(free_disposal=False, reference=FLEET_REFERENCE)
+    if reference == FLEET_REFERENCE or rules.duration_law != DEFAULT_RULES.duration_law:
+        what = "That reference" if reference == FLEET_REFERENCE else "duration_law"
+        raise InputError(f"{what} is for fleets, and nothing comes back on {graph.name}. Give the graph durations.")
+    return rules
+
+
 def _graph_traits(problem: Problem) -> tuple[str, ...]:
     return graph_traits(problem.graph, problem.free_disposal)
 
 
+def _solve_fleet_lp(problem: Problem) -> TimeExpandedSolution:
+    return time_expanded_lp(problem.graph, problem.rules.duration_law, cache=problem.cache)
+
+
 def _solve_lp(problem: Problem) -> LPSolution:
+    if problem.graph.is_fleet:
+        raise InputError("The Natural LP assumes that nothing comes back. On a fleet, read problem.fleet_lp.")
     return lp_solution(problem.graph, cache=problem.cache, ordered=ORDERED in problem.arrivals.traits)
 
 

@@ -1,5 +1,6 @@
 """Whole episodes of a compiled policy, without returning to Python."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,18 @@ from osm_gym.arrivals.episodes import Episodes, empty_episodes
 from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, bind, is_legal
-from osm_gym.engine.state import SKIP, Arrival, State, apply_action, clear, new_state
+from osm_gym.engine.state import (
+    SKIP,
+    Arrival,
+    State,
+    Trips,
+    advance,
+    apply_action,
+    clear,
+    new_state,
+    new_trips,
+    return_position,
+)
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.compiled import code_digest
@@ -36,6 +48,7 @@ def new_outcome(episodes: Episodes, trace: bool) -> Outcome:
 def _play(
     graph: GraphArrays,
     state: State,
+    trips: Trips | None,
     plan: Any,
     memory: Any,
     rng: Stream,
@@ -47,13 +60,14 @@ def _play(
 ) -> None:
     for index in range(len(numbers)):
         start_stream(rng, key, numbers[index])
-        clear(state)
+        clear(state, trips)
         START(plan, memory, rng)
         total = 0.0
         matches = illegal = 0
         for step in range(np.uint64(episodes.start[index]), np.uint64(episodes.start[index + 1])):
             if episodes.types[step] == len(graph.rate):  # No policy is shown a type that the graph lacks.
                 continue
+            advance(state, trips, signed(step) - episodes.start[index])
             arrival = Arrival(signed(episodes.types[step]), np.float64(episodes.times[step]))
             edge = DECIDE(graph, state, plan, memory, arrival, rng)
             if edge == SKIP:
@@ -63,7 +77,7 @@ def _play(
             if not is_legal(graph, state, arrival.type, edge):
                 illegal += 1
                 continue
-            match = apply_action(graph, state, edge)
+            match = apply_action(graph, state, edge, trips, return_position(episodes.returns, step))
             UPDATE(graph, state, plan, memory, match.offline, match.old_bar)
             total += match.reward
             matches += 1
@@ -97,10 +111,11 @@ class Rollout:
         """Play `episodes`, with the policy's random streams number `first` onwards."""
         program = self._program
         outcome = new_outcome(episodes, trace)
-        state = State._make(part.copy() if isinstance(part, np.ndarray) else part for part in self._state)
+        state = copy.deepcopy(self._state)
+        trips = new_trips(self._graph, len(episodes.types))
         numbers = first + np.arange(len(outcome.rewards))
         play = bind(_play, program, self._greedy)
         memory = program.fresh_memory()
-        fixed = self._graph.arrays, state, program.plan, memory, new_stream(), self._key
+        fixed = self._graph.arrays, state, trips, program.plan, memory, new_stream(), self._key
         play(*fixed, numbers, episodes, outcome, self._overrulings(memory))
         return outcome

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Self, TypedDict, Unpack
 
+from osm_gym.arrivals.durations import DURATION_LAWS, FIXED_DURATIONS
 from osm_gym.arrivals.models import MODELS
 from osm_gym.arrivals.process import ArrivalSource
 from osm_gym.graphs.type_graph import RatesSource
@@ -12,6 +13,7 @@ from osm_gym.offline.reference import REFERENCES, ReferenceSource
 from osm_gym.support.errors import InputError, check_choice, check_flag
 from osm_gym.support.files import PathLike
 
+FLEET_REFERENCE = "time-expanded-lp"
 _MAX_NOISE = 3
 
 
@@ -24,6 +26,7 @@ class RuleKeywords(TypedDict, total=False):
     free_disposal: bool
     true_rates: RatesSource | PathLike | None
     noise: float
+    duration_law: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +39,14 @@ class Rules:
     free_disposal: bool = True
     true_rates: RatesSource | PathLike | None = None  # What arrivals follow, while policies know the graph's rates.
     noise: float = 0.0  # The log-deviation of the factors that multiply the rates in each episode.
+    duration_law: str = FIXED_DURATIONS  # On a fleet, how an arrival's own duration follows from its type's mean.
 
     def __post_init__(self) -> None:
         if isinstance(self.arrivals, str):
             check_choice("arrival model", self.arrivals, MODELS)
         if isinstance(self.reference, str):
-            check_choice("reference", self.reference, REFERENCES)
+            check_choice("reference", self.reference, (*REFERENCES, FLEET_REFERENCE))
+        check_choice("duration law", self.duration_law, DURATION_LAWS)
         check_choice("tie rule", self.ties, TIES)
         object.__setattr__(self, "free_disposal", check_flag("free_disposal", self.free_disposal))
         if isinstance(self.noise, bool) or not isinstance(self.noise, Real) or not 0 <= float(self.noise) <= _MAX_NOISE:

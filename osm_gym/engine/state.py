@@ -1,14 +1,19 @@
-"""The state of an episode and the reward rule. Environments, agents and rollouts all go through these."""
+"""The state of an episode, and its transition: `advance` moves it to an arrival, and `apply_action` makes a match.
 
-from typing import NamedTuple
+Environments, agents and rollouts all go through these two. A fleet's parts are None where nothing comes back. Numba
+drops a branch on `is None` only where it tests an argument, so the functions that need them take them on their own.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from osm_gym.engine.problem import Problem
-from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.support.arrays import Floats, Ints
+from osm_gym.graphs.type_graph import HOME, GraphArrays, TypeGraph
+from osm_gym.support.arrays import Floats, Indices, Ints, signed
 from osm_gym.support.compiled import inline
-from osm_gym.support.heaps import push, replace_least
+from osm_gym.support.heaps import pop, push, replace_least
+from osm_gym.support.limits import MAX_ARRIVALS
 
 SKIP = -1
 
@@ -28,19 +33,39 @@ class Match(NamedTuple):
     reward: float
 
 
+class Fleet(NamedTuple):
+    """What a policy may know of the units that are away."""
+
+    destination: Ints  # For each edge, the vertex at which its unit will be idle again, or -1 for none.
+    en_route: Ints  # For each vertex, the units on their way to it.
+
+
+class Trips(NamedTuple):
+    """When those units come back. No policy may know that, so it is no part of the state."""
+
+    due: Floats  # A heap of: the position of the first arrival that finds the unit × the vertices + its destination.
+    size: Ints  # One number.
+
+
 class State(NamedTuple):
     """What the offline vertices hold. A policy only reads it, mostly through `gain`, `is_free` and `room`."""
 
     held: Floats  # The total weight that each offline vertex holds.
     bar: Floats  # The weight that an edge must exceed to gain anything there.
     free_disposal: bool
-    unit: bool  # Whether every capacity is 1, as in the paper.
+    unit: bool  # Whether every capacity is 1, and nothing comes back, as in the paper.
     capacity: Ints
-    taken: Ints  # How many edges each vertex holds. Read it with `room`: it is not kept when `unit`.
+    taken: Ints  # Each vertex's matches, less the units that came to it. Not kept when `unit`, so use `room`.
     latest: Floats  # One number: the weight of the last match. Likewise, read it with `latest_weight`.
     heap_start: Ints
     heaps: Floats  # Each vertex's weights, lightest first. Empty unless a heavier edge can replace one of several.
     pace: Floats  # The share of the expected arrivals that comes before each period, and then 1.
+    fleet: Fleet | None
+
+
+def edge_destinations(graph: TypeGraph) -> Ints:
+    vertices = graph.destination_vertices[graph.edge_types]
+    return np.where(vertices == HOME, graph.arrays.offline, np.maximum(vertices, -1))
 
 
 def new_state(problem: Problem) -> State:
@@ -52,18 +77,32 @@ def new_state(problem: Problem) -> State:
         held=np.zeros(graph.n_offline),
         bar=np.where(capacity > 0, 0.0, np.inf),
         free_disposal=problem.free_disposal,
-        unit=graph.unit_capacities,
+        unit=graph.unit_capacities and not graph.is_fleet,
         capacity=capacity,
         taken=np.zeros(graph.n_offline, np.int64),
         latest=np.zeros(1),
         heap_start=heap_start,
         heaps=np.zeros(heap_start[-1]),
         pace=problem.arrivals.expected.pace,
+        fleet=Fleet(edge_destinations(graph), np.zeros(graph.n_offline, np.int64)) if graph.is_fleet else None,
     )
 
 
+def new_trips(graph: TypeGraph, max_arrivals: int = MAX_ARRIVALS) -> Trips | None:
+    return Trips(np.zeros(min(graph.capacities.sum(), max_arrivals)), np.zeros(1, np.int64)) if graph.is_fleet else None
+
+
 @inline
-def clear(state: State) -> None:
+def _clear_fleet(fleet: Fleet | None, trips: Trips | None) -> None:
+    if fleet is not None:
+        fleet.en_route[:] = 0
+    if trips is not None:
+        trips.size[0] = 0
+
+
+@inline
+def clear(state: State, trips: Trips | None = None) -> None:
+    _clear_fleet(state.fleet, trips)
     state.held[:] = 0
     state.bar[:] = 0
     if not state.unit:
@@ -92,7 +131,7 @@ def is_free(graph: GraphArrays, state: State, edge: int) -> bool:
 
 @inline
 def room(state: State, offline: int) -> int:
-    """How many more edges the vertex can take without giving one up."""
+    """How many more edges the vertex can take without giving one up. On a fleet, its idle units."""
     return int(state.held[offline] == 0) if state.unit else state.capacity[offline] - state.taken[offline]
 
 
@@ -139,8 +178,54 @@ def _hold_among_several(state: State, offline: int, weight: float) -> None:
 
 
 @inline
-def apply_action(graph: GraphArrays, state: State, edge: int) -> Match:
-    """Match along a free edge. Nothing else makes a match, so every path has the same rewards."""
+def _depart(fleet: Fleet | None, edge: int) -> int:
+    """Returns the unit's destination, or -1."""
+    if fleet is None:
+        return -1
+    if fleet.destination[edge] >= 0:
+        fleet.en_route[fleet.destination[edge]] += 1
+    return fleet.destination[edge]
+
+
+@inline
+def _schedule(state: State, trips: Trips | None, destination: int, back_at: int) -> None:
+    if trips is None:
+        return
+    if destination >= 0:
+        push(trips.due, trips.size[0], float(back_at * len(state.bar) + destination))
+        trips.size[0] += 1
+
+
+@inline
+def return_position(returns: Indices, step: int) -> int:
+    """The `back_at` of an arrival, which is 0 where nothing comes back."""
+    return signed(returns[step]) if len(returns) else 0
+
+
+@inline
+def return_unit(state: State, fleet: Any, destination: int) -> None:
+    """A unit that was on its way to this vertex is idle there."""
+    fleet.en_route[destination] -= 1
+    state.taken[destination] -= 1
+    state.bar[destination] = 0.0
+
+
+@inline
+def advance(state: State, trips: Trips | None, position: int) -> None:
+    """Move to the time of the arrival at this position of the episode: the units that are due by then come back."""
+    if trips is not None:
+        n_offline = len(state.bar)
+        while trips.size[0] and trips.due[0] < (position + 1) * n_offline:
+            return_unit(state, state.fleet, int(trips.due[0]) % n_offline)
+            pop(trips.due, trips.size[0])
+            trips.size[0] -= 1
+
+
+@inline
+def apply_action(graph: GraphArrays, state: State, edge: int, trips: Trips | None = None, back_at: int = 0) -> Match:
+    """Match along a free edge. On a fleet, `trips` will bring the unit back for the arrival at position `back_at`."""
+    destination = _depart(state.fleet, edge)
+    _schedule(state, trips, destination, back_at)
     offline = graph.offline[edge]
     weight = graph.weight[edge]
     match = Match(offline, state.bar[offline], gain(graph, state, edge))
@@ -164,5 +249,11 @@ def elapsed(state: State, time: float) -> float:
     periods = len(state.pace) - 1
     if periods == 1:
         return time
-    period = min(int(time * periods), periods - 1)
+    period = slice_at(periods, time)
     return min(state.pace[period] + (time * periods - period) * (state.pace[period + 1] - state.pace[period]), 1.0)
+
+
+@inline
+def slice_at(slices: int, time: float) -> int:
+    """Which of this many equal slices of the episode a time is in."""
+    return min(int(time * slices), slices - 1)

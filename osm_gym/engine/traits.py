@@ -11,6 +11,8 @@ import numpy as np
 from osm_gym.arrivals.protocol import FIXED_COUNT, NOISE, ORDERED, PERMUTATION, RECORDED, TRUE_RATES
 from osm_gym.graphs.type_graph import TypeGraph
 
+RETURNS = "returns"
+DESTINATIONS = "destinations"
 WEIGHTS = "weights"
 DISPOSAL = "edge weights with free disposal"
 NO_DISPOSAL = "edge weights without disposal"
@@ -20,6 +22,8 @@ PERIODS = "rates by period"
 PROFILES = "types with profiles of their own"
 
 _ABSENCES = {
+    RETURNS: "units that never come back",
+    DESTINATIONS: "units that return to where they came from",
     WEIGHTS: "an unweighted graph",
     DISPOSAL: "one weight for each offline vertex",
     NO_DISPOSAL: "one weight for each offline vertex",
@@ -35,6 +39,7 @@ MARKET_TRAITS = frozenset(
     {WEIGHTS, DISPOSAL, NO_DISPOSAL, CAPACITIES, FRACTIONAL_RATES, PERIODS, PROFILES}
     | {FIXED_COUNT, PERMUTATION, ORDERED, RECORDED, TRUE_RATES, NOISE}
 )
+FLEET_TRAITS = MARKET_TRAITS | {RETURNS, DESTINATIONS}
 
 
 def _has_one_profile(graph: TypeGraph) -> bool:
@@ -46,6 +51,8 @@ def _has_one_profile(graph: TypeGraph) -> bool:
 def graph_traits(graph: TypeGraph, free_disposal: bool) -> tuple[str, ...]:
     """In the order in which a refusal looks at them."""
     present = {
+        RETURNS: graph.is_fleet,
+        DESTINATIONS: graph.is_fleet and bool((graph.destination_vertices[graph.degrees > 0] >= 0).any()),
         WEIGHTS: graph.weighted,
         DISPOSAL if free_disposal else NO_DISPOSAL: not graph.vertex_weighted,
         CAPACITIES: not graph.unit_capacities,

@@ -17,7 +17,7 @@ from osm_gym.envs.forking import forked
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.rendering import MODES, render
 from osm_gym.envs.rewards import REWARDS
-from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, load_episode, new_slot
+from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, UNSOLVED, load_episode, new_slot
 from osm_gym.envs.stepping import stepping_kernel
 from osm_gym.envs.view import View
 from osm_gym.support.arrays import Singles
@@ -37,18 +37,21 @@ class Batch:
         strict: bool = False,
         render_mode: str | None = None,
         advises: bool = False,
+        optimum: bool = False,
     ) -> None:
         self.source = problems
         self.view = view
         self.size = check_whole("num_envs", size, 1, 1_000_000)
         self.strict = check_flag("strict", strict)
         self.render_mode = render_mode and check_choice("render mode", render_mode, MODES)
+        self.optimum = check_flag("optimum", optimum)  # Whether `info` has it. Only a fleet's costs more than a step.
         self.lock = Lock()  # Whoever steps the batch holds it.
         self.status = np.zeros(size, STATUS)
         self.columns = _columns(self.status)
         self.actions = np.zeros(size, np.int64)
         self.masks = np.zeros((size, view.action_space.n), np.int8)
         self.masks[:, -1] = 1
+        self.inexact = np.zeros(size, bool)  # Where the optimum is only a bound.
         self.problems: list[Any] = [None] * size
         self.slots: Any = None
         self.floats: Any = None  # Of the last `advance`.
@@ -58,9 +61,15 @@ class Batch:
         self._kernel: Any = None
         self._calls_to_check = CALLS_A_CHECK if advises else -1
         for problem in problems.listed:
-            self._check_traits(problem)
+            self._check(problem)
 
-    def _check_traits(self, problem: Problem) -> None:
+    def _check(self, problem: Problem) -> None:
+        if self.view.fleets_only and not problem.graph.is_fleet:
+            raise InputError(
+                f"{self.view.env_id} is for fleets, and nothing comes back on {problem.graph.name}. Give it durations."
+            )
+        if self.optimum and problem.graph.is_fleet:
+            problem.hindsight.check_size(problem.arrivals.mean_length)
         if reason := refusal(problem.traits, self.view.supports, "environment"):
             raise InputError(f"{self.view.env_id} cannot play {problem.graph.name}: {reason}")
         if reason := refusal(problem.traits, REWARDS[self._reward].supports, "reward"):
@@ -82,7 +91,7 @@ class Batch:
     def begin(self, indices: Any, options: Mapping[str, Any] | None = None) -> None:
         """Have the next `advance` start a new episode in these slots."""
         only = self.source.only
-        if only and not self._unloaded and not options and only.arrivals.sampler:
+        if only and not self._unloaded and not options and only.arrivals.drawn_in_kernel:
             self.columns["command"][indices] = DRAW
             return
         for name in options or ():
@@ -90,8 +99,8 @@ class Batch:
         for index in indices:
             stream = int(self.columns["key"][index]), int(self.columns["episode"][index])
             problem = self.source.for_episode(*stream)
-            episode = _episode_asked(problem, options or {})
-            if episode is None and not problem.arrivals.sampler:
+            episode = _episode_asked(problem, options or {}, stream)
+            if episode is None and not problem.arrivals.drawn_in_kernel:
                 episode = problem.arrivals.sample(*stream)
             self.load(index, problem, episode)
 
@@ -99,7 +108,7 @@ class Batch:
         """As `begin`, with this episode or else one that the kernel draws."""
         length = len(episode.types) if episode else 0
         if problem is not self.problems[index] or length > len(self.slots[index].edges):
-            self._check_traits(problem)
+            self._check(problem)
             plan = self._plans.get(problem) or self.view.plan(problem)
             if self.source.recur:
                 self._plans[problem] = plan
@@ -107,10 +116,15 @@ class Batch:
             self.slots = self.slots or Pinned([slot] * self.size)
             self.slots[index] = slot
             self.problems[index] = problem
+            self.inexact[index] = not problem.hindsight.exact
             self._unloaded.discard(index)
         if episode:
             load_episode(self.slots[index], episode)
         self.columns["command"][index] = REPLAY if episode else DRAW
+
+    @property
+    def solves_fleets(self) -> bool:
+        return self.optimum and self.problems[0].graph.is_fleet
 
     @property
     def is_reset(self) -> bool:
@@ -163,7 +177,12 @@ class Batch:
         if floats is None:
             floats = np.empty((self.size, self.view.width), np.float32)
         self.floats = floats
-        return floats, self._kernel(self.slots.table, self.status, self.actions, floats, self.masks)
+        endings = self._kernel(self.slots.table, self.status, self.actions, floats, self.masks)
+        if endings and self.solves_fleets:
+            for index in np.flatnonzero(self.columns["optimum"] == UNSOLVED):
+                episode = self.slots[index].episode.episode(0)
+                self.columns["optimum"][index] = self.problems[index].hindsight.optima(episode)[0]
+        return floats, endings
 
     def restart_alone(self, indices: Any, floats: Singles) -> None:
         """Start new episodes in the slots that have ended, and write only their rows."""
@@ -186,6 +205,7 @@ class Batch:
             columns=_columns(status),
             actions=self.actions.copy(),
             masks=self.masks.copy(),
+            inexact=self.inexact.copy(),
             problems=[known],
             slots=forked(self.slots, int(status["step"][0]), known, self.view, REWARDS[self._reward], key),
             _plans={known: self.slots[0].plan},
@@ -211,9 +231,9 @@ def _columns(status: np.ndarray) -> dict[str, np.ndarray]:
     return {name: status[name] for name in status.dtype.names or ()}
 
 
-def _episode_asked(problem: Problem, options: Mapping[str, Any]) -> Episodes | None:
+def _episode_asked(problem: Problem, options: Mapping[str, Any], stream: tuple[int, int]) -> Episodes | None:
     if options.get("arrivals") is not None:
-        return checked_arrivals(problem.arrivals.expected, options["arrivals"])
+        return checked_arrivals(problem.arrivals.expected, options["arrivals"], *stream)
     if "episode" in options or "seed" in options:
         key = episode_key(check_whole("seed", options.get("seed", 0), 0))
         return problem.arrivals.draw(key, check_whole("episode", options.get("episode", 0), 0), 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import SKIP, apply_action, clear
+from osm_gym.engine.state import SKIP, advance, apply_action, clear, return_position
 from osm_gym.envs.rewards import REWARDS, Reward
 from osm_gym.envs.slots import Slot, arrival_at, gather_known, load_episode, new_slot
 from osm_gym.envs.view import View
@@ -23,16 +23,18 @@ def _replay_kernel(slot_type: Any, reward: Reward) -> Callable[..., None]:
 
     @kernel
     def replay(row: np.ndarray, steps: int) -> None:
-        """Take the reward's memory through the past again, since it may depend on the future."""
+        """Go through the past again, since the reward's memory and a fleet's trips depend on the future."""
         slot = unpin(row, slot_type)
-        clear(slot.state)
+        clear(slot.state, slot.trips)
         start(slot.reward_memory, slot.known[: gather_known(slot)], arrival_at(slot.episode, 0).time)
         for step in range(steps):
             edge = slot.edges[step]
             next_time = arrival_at(slot.episode, step + 1).time
             bonus(slot.graph, slot.state, slot.reward_memory, arrival_at(slot.episode, step).type, edge, next_time)
             if edge != SKIP:
-                apply_action(slot.graph, slot.state, edge)
+                apply_action(slot.graph, slot.state, edge, slot.trips, return_position(slot.episode.returns, step))
+            if step + 1 < slot.episode.start[1]:
+                advance(slot.state, slot.trips, step + 1)
 
     return replay
 
@@ -49,6 +51,6 @@ def forked(slots: Pinned, step: int, known: Problem, view: View, reward: Reward,
     slot.edges[:step] = old.edges[:step]
     slot.gains[:step] = old.gains[:step]
     pinned = Pinned([slot], slots.kind)
-    if reward is not REWARDS["gain"]:
+    if reward is not REWARDS["gain"] or known.graph.is_fleet:
         _replay_kernel(pinned.kind, reward)(pinned.table[0], step)
     return pinned

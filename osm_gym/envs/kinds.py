@@ -7,6 +7,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import RULE_NAMES, RuleKeywords, Rules
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.candidates_view import CandidatesView, MarketCandidatesView
+from osm_gym.envs.fleet_lp_view import FleetLPView
 from osm_gym.envs.problems import Problems, ProblemsSource
 from osm_gym.envs.vertex_views import EdgesView, LPView
 from osm_gym.envs.view import View
@@ -23,6 +24,7 @@ class EnvKeywords(RuleKeywords, total=False):
 class CandidatesKeywords(EnvKeywords, total=False):
     candidates: int
     pass_over: bool
+    optimum: bool
 
 
 _VIEWS: dict[str, Any] = {view.env_id: view for view in (LPView, EdgesView, CandidatesView, MarketCandidatesView)}
@@ -55,10 +57,14 @@ def _source(options: Mapping[str, Any]) -> ProblemsSource:
     return suite_named(options["suite"]).training_problem
 
 
+def _view_of(kind: Any, problem: Problem) -> View:
+    return FleetLPView(problem) if kind is LPView and problem.graph.is_fleet else kind(problem)
+
+
 def view_for(env_id: str, problem: Problem, **options: Any) -> View:
     kind = view_class(env_id)
     _check_names(options, kind.options)
-    return kind(**options) if kind.options else kind(problem)
+    return kind(**options) if kind.options else _view_of(kind, problem)
 
 
 def make_batch(env_id: str, size: int, options: Mapping[str, Any]) -> Batch:
@@ -66,7 +72,10 @@ def make_batch(env_id: str, size: int, options: Mapping[str, Any]) -> Batch:
         return {name: options[name] for name in names if name in options}
 
     kind = view_class(env_id)
-    _check_names(options, ("graph", "suite", *RULE_NAMES, *_BATCH_OPTIONS, *kind.options))
+    optional = ("optimum",) if kind.fleets_only else ()
+    _check_names(options, ("graph", "suite", *RULE_NAMES, *_BATCH_OPTIONS, *kind.options, *optional))
     problems = Problems(_source(options), Rules(**some(RULE_NAMES)))
-    view = kind(**some(kind.options)) if kind.options else kind(problems.require_one())
-    return Batch(problems, view, size, **some(_BATCH_OPTIONS), advises=True)
+    view = kind(**some(kind.options)) if kind.options else _view_of(kind, problems.require_one())
+    return Batch(
+        problems, view, size, **some(_BATCH_OPTIONS), advises=True, optimum=options.get("optimum", not optional)
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from osm_gym.engine.hooks import Memory
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import SKIP, State, apply_action, clear, elapsed, is_known, new_state
-from osm_gym.engine.traits import MARKET_TRAITS
+from osm_gym.engine.traits import FLEET_TRAITS, MARKET_TRAITS
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.offline.matching.incremental_optimum import Rest, advance_rest, new_rest, open_rest
 from osm_gym.potential import (
@@ -112,7 +112,7 @@ def _shape(graph: GraphArrays, state: State, memory: _Shaping, type_index: int, 
 
 
 REWARDS = {
-    "gain": Reward(_no_memory, _start_nothing, _no_bonus),
+    "gain": Reward(_no_memory, _start_nothing, _no_bonus, FLEET_TRAITS),
     "regret": Reward(_regret_memory, _solve_ahead, _regret),
     "potential": Reward(_shaping_memory, _start_shaping, _shape),
 }

@@ -87,12 +87,14 @@ class _MatchingEnv(gymnasium.Env):
         steady = batch.view.steady_info
         info = {"action_mask": mask.copy(), "illegal_actions": now["illegal"][0] if steady else now["illegal"].item()}
         self._running = not ended
-        if steady:
-            info["total_reward"] = now["total"][0]
+        if steady or ended:
+            info["total_reward"] = now["total"][0] if steady else now["total"].item()
+        if steady and batch.optimum:
             info["optimum"] = now["optimum"][0] if ended else _NO_OPTIMUM
-        elif ended:
-            info["total_reward"] = now["total"].item()
+        elif ended and batch.optimum:
             info["optimum"] = now["optimum"].item()
+        if (steady or ended) and batch.solves_fleets:
+            info["optimum_is_bound"] = batch.inexact[0]
         return batch.view.observation(floats[0], mask, now["type"][0]), now["reward"].item(), ended == 1, False, info
 
     @exclusive
@@ -119,7 +121,9 @@ class _MatchingEnv(gymnasium.Env):
         slot = self.batch.slots[0]
         step = self.batch.columns["step"].item()
         seen = slice(since, min(step + 1, slot.episode.start[1]))
-        return History(slot.episode.types[seen].copy(), slot.episode.times[seen].copy(), slot.edges[since:step].copy())
+        episode = slot.episode
+        parts = episode.types[seen], episode.times[seen], slot.edges[since:step], episode.returns[since:step]
+        return History._make(part.copy() for part in parts)
 
     def action_for(self, offline: int) -> int | None:
         """The action that takes this offline vertex now, if there is one."""

@@ -9,7 +9,7 @@ from osm_gym.arrivals.episodes import Episodes, empty_episodes
 from osm_gym.arrivals.sampling import Sampler
 from osm_gym.engine.hooks import Memory, Plan
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.state import Arrival, State, is_known, new_state
+from osm_gym.engine.state import Arrival, State, Trips, is_known, new_state, new_trips
 from osm_gym.envs.rewards import Reward
 from osm_gym.envs.view import NOBODY, View
 from osm_gym.graphs.type_graph import GraphArrays
@@ -21,6 +21,8 @@ from osm_gym.support.streams import Stream, new_stream
 # What the next call does with a slot: nothing, a step, a new episode that it draws, one that is already loaded,
 # or only its observation again.
 IDLE, STEP, DRAW, REPLAY, SHOW = range(5)
+
+UNSOLVED = -1.0  # In place of an optimum.
 
 Status = Any  # One record of STATUS.
 _FIELDS = [
@@ -44,6 +46,7 @@ STATUS = np.dtype((np.record, _FIELDS))
 class Slot(NamedTuple):
     graph: GraphArrays
     state: State
+    trips: Trips | None
     pass_over: bool
     may_wait: bool
     episode: Episodes
@@ -54,7 +57,7 @@ class Slot(NamedTuple):
     reward_memory: Memory
     sampler: Sampler
     rng: Stream
-    solver: Solver
+    solver: Solver | None  # A fleet's optimum is worked out outside the kernel.
     known: Indices
 
 
@@ -62,12 +65,16 @@ def new_slot(problem: Problem, view: View, plan: Plan, reward: Reward, min_lengt
     mean = problem.arrivals.mean_length
     # A Poisson count exceeds this with a chance below 1e-30.
     max_length = max(min_length, int(mean + 12 * math.sqrt(mean)) + 50)
+    episode = empty_episodes(1, max_length)
+    if problem.graph.is_fleet:
+        episode = episode._replace(durations=np.zeros(max_length), returns=np.zeros(max_length, np.uint32))
     return Slot(
         graph=problem.graph.arrays,
         state=new_state(problem),
+        trips=new_trips(problem.graph, max_length),
         pass_over=view.pass_over,
         may_wait=problem.may_wait,
-        episode=empty_episodes(1, max_length),
+        episode=episode,
         edges=np.zeros(max_length, np.int64),
         gains=np.zeros(max_length),
         plan=plan,
@@ -75,7 +82,7 @@ def new_slot(problem: Problem, view: View, plan: Plan, reward: Reward, min_lengt
         reward_memory=reward.memory(problem),
         sampler=problem.arrivals.sampler or problem.arrivals.expected.sampler,
         rng=new_stream(),
-        solver=problem.hindsight.solver(),
+        solver=None if problem.graph.is_fleet else problem.hindsight.solver(),
         known=np.zeros(max_length, np.uint32),
     )
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from osm_gym.arrivals.sampling import draw_into
-from osm_gym.engine.state import SKIP, apply_action, clear, is_free, is_known
+from osm_gym.engine.state import SKIP, advance, apply_action, clear, is_free, is_known, return_position
 from osm_gym.envs.rewards import Reward
-from osm_gym.envs.slots import DRAW, IDLE, SHOW, STEP, Slot, Status, arrival_at, gather_known
+from osm_gym.envs.slots import DRAW, IDLE, SHOW, STEP, UNSOLVED, Slot, Status, arrival_at, gather_known
 from osm_gym.envs.view import NO_EDGE, NOBODY, ViewFunctions
-from osm_gym.offline.optimum import solve
-from osm_gym.support.arrays import Ints, Masks, Singles
+from osm_gym.offline.optimum import Solver, solve
+from osm_gym.support.arrays import Indices, Ints, Masks, Singles
 from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.pinned import unpin
 from osm_gym.support.spans import span
@@ -35,6 +35,13 @@ def _forced_edge(slot: Slot, type_index: int) -> int:
     return _UNDECIDED if count + slot.may_wait > 1 else last
 
 
+@inline
+def _optimum(solver: Solver | None, types: Indices) -> float:
+    if solver is None:
+        return UNSOLVED
+    return solve(solver, types)
+
+
 @functools.cache
 def stepping_kernel(slot_type: Any, view: ViewFunctions, reward: Reward) -> Callable[..., int]:
     """`slot_type` is the Numba type of the slots."""
@@ -50,7 +57,7 @@ def stepping_kernel(slot_type: Any, view: ViewFunctions, reward: Reward) -> Call
         status.episode += 1
         status.step = status.illegal = status.ended = 0
         status.total = status.unpaid = 0.0
-        clear(slot.state)
+        clear(slot.state, slot.trips)
         start(slot.plan, slot.memory, slot.rng)
         start_reward(slot.reward_memory, slot.known[: gather_known(slot)], arrival_at(slot.episode, 0).time)
 
@@ -79,13 +86,16 @@ def stepping_kernel(slot_type: Any, view: ViewFunctions, reward: Reward) -> Call
         status.unpaid += bonus(graph, slot.state, slot.reward_memory, arrival.type, edge, next_time)
         gained = 0.0
         if edge != SKIP:
-            offline, old_bar, gained = apply_action(graph, slot.state, edge)
+            back_at = return_position(slot.episode.returns, status.step)
+            offline, old_bar, gained = apply_action(graph, slot.state, edge, slot.trips, back_at)
             update(graph, slot.state, slot.plan, slot.memory, offline, old_bar)
         slot.edges[status.step] = edge
         slot.gains[status.step] = gained
         status.total += gained
         status.unpaid += gained
         status.step += 1
+        if status.step < slot.episode.start[1]:
+            advance(slot.state, slot.trips, status.step)
 
     @inline
     def move_on(slot: Slot, status: Status, edge: int) -> None:
@@ -104,7 +114,7 @@ def stepping_kernel(slot_type: Any, view: ViewFunctions, reward: Reward) -> Call
                 return
 
     @kernel
-    def advance(table: np.ndarray, statuses: np.ndarray, actions: Ints, floats: Singles, masks: Masks) -> int:
+    def step(table: np.ndarray, statuses: np.ndarray, actions: Ints, floats: Singles, masks: Masks) -> int:
         """Carry out each slot's command and write its observation. Returns the number of episodes that ended."""
         endings = 0
         skip_action = masks.shape[1] - 1
@@ -131,7 +141,7 @@ def stepping_kernel(slot_type: Any, view: ViewFunctions, reward: Reward) -> Call
                 if arrival.type == NOBODY:
                     status.command = IDLE
                     status.ended = 1
-                    status.optimum = solve(slot.solver, slot.known[: gather_known(slot)])
+                    status.optimum = _optimum(slot.solver, slot.known[: gather_known(slot)])
                     endings += 1
             floats[index, :] = 0
             masks[index, :] = 0
@@ -139,4 +149,4 @@ def stepping_kernel(slot_type: Any, view: ViewFunctions, reward: Reward) -> Call
             write(slot.graph, slot.state, slot.plan, slot.memory, arrival, floats[index], masks[index])
         return endings
 
-    return advance
+    return step

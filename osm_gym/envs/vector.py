@@ -131,11 +131,17 @@ class _MatchingVectorEnv(VectorEnv):
         info: dict[str, Any] = {"action_mask": self.batch.masks.copy(), "_action_mask": present.copy()}
         info |= {"illegal_actions": status["illegal"].copy(), "_illegal_actions": present.copy()}
         steady = self.batch.view.steady_info
-        if steady or terminated is not None:
-            info["total_reward"] = status["total"].copy() if steady else status["total"] * terminated
+        if not steady and terminated is None:
+            return info
+        shown = present if steady or terminated is None else present & terminated
+        info["total_reward"] = status["total"].copy() if steady else status["total"] * terminated
+        info["_total_reward"] = shown.copy()
+        if self.batch.optimum:
             info["optimum"] = np.zeros(self.num_envs) if terminated is None else status["optimum"] * terminated
-            shown = present if steady or terminated is None else present & terminated
-            info["_total_reward"], info["_optimum"] = shown.copy(), shown.copy()
+            info["_optimum"] = shown.copy()
+        if self.batch.solves_fleets:
+            info["optimum_is_bound"] = self.batch.inexact & shown
+            info["_optimum_is_bound"] = shown.copy()
         return info
 
     def action_masks(self) -> Flags:

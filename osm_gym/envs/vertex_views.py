@@ -9,22 +9,24 @@ from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
 from osm_gym.engine.state import Arrival, State, gain, is_free, is_known, open_places, places_before, room
+from osm_gym.engine.traits import FLEET_TRAITS
 from osm_gym.envs.view import BIPARTITE, NO_EDGE, NOBODY, STOCHASTIC, View, ViewFunctions
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
 from osm_gym.support.arrays import Floats, Masks, Singles, sums_by
 from osm_gym.support.compiled import copy_into, inline
+from osm_gym.support.limits import MAX_ARRIVALS
 from osm_gym.support.spans import span
 from osm_gym.support.streams import Stream
 
 
 @inline
-def _edge_for(graph: GraphArrays, memory: Any, type_index: int, action: int) -> int:
+def edge_to_vertex(graph: GraphArrays, memory: Any, type_index: int, action: int) -> int:
     edge = find_edge(graph.start, graph.offline, type_index, action)
     return edge if edge >= 0 else NO_EDGE
 
 
 @inline
-def _write_state(graph: GraphArrays, state: State, type_index: int, floats: Singles, mask: Masks) -> None:
+def write_state(graph: GraphArrays, state: State, type_index: int, floats: Singles, mask: Masks) -> None:
     """`held` and `gain` come first in the row. With capacities, `room` comes last."""
     n_offline = len(state.held)
     copy_into(floats, state.held)
@@ -37,15 +39,20 @@ def _write_state(graph: GraphArrays, state: State, type_index: int, floats: Sing
             floats[len(floats) - n_offline + offline] = room(state, offline)
 
 
-class _VertexView(View):
+class VertexView(View):
     def __init__(self, graph: TypeGraph, more: dict[str, Any], others: dict[str, spaces.Space]) -> None:
         """`more` are the float fields after `held` and `gain`, in the order in which they are written."""
-        most = int(graph.capacities.max())
+        unit = graph.unit_capacities and not graph.is_fleet
+        max_room = int(graph.capacities.sum() if graph.is_fleet else graph.capacities.max())
+        max_matches = MAX_ARRIVALS if graph.is_fleet else max_room
         # A long sum of weights can round to just above their product.
-        boxes = {"held": _weight_box(graph, most if graph.unit_capacities else most * (1 + 1e-6))}
-        boxes |= {"gain": _weight_box(graph), **more}
-        if not graph.unit_capacities:
-            boxes["room"] = spaces.Box(0, most, (graph.n_offline,))
+        boxes = {
+            "held": _weight_box(graph, 1 if unit else max_matches * (1 + 1e-6)),
+            "gain": _weight_box(graph),
+            **more,
+        }
+        if not unit:
+            boxes["room"] = spaces.Box(0, max_room, (graph.n_offline,))
         self._fields = {}
         self.width = 0
         for name, box in boxes.items():
@@ -73,14 +80,14 @@ def _weight_box(graph: TypeGraph, times: float = 1) -> spaces.Box:
 def _write_edges(
     graph: GraphArrays, state: State, plan: Any, memory: Any, arrival: Arrival, floats: Singles, mask: Masks
 ) -> None:
-    _write_state(graph, state, arrival.type, floats, mask)
+    write_state(graph, state, arrival.type, floats, mask)
     if is_known(graph, arrival.type):
         for edge in span(graph.start, arrival.type):
             floats[2 * len(state.held) + graph.offline[edge]] = graph.weight[edge]
 
 
-class EdgesView(_VertexView):
-    functions = ViewFunctions(Hooks(), _write_edges, _edge_for)
+class EdgesView(VertexView):
+    functions = ViewFunctions(Hooks(), _write_edges, edge_to_vertex)
     env_id = BIPARTITE
     reveals = "edges"
 
@@ -150,6 +157,25 @@ def _write_fractions(out: Singles, values: Floats) -> None:
 
 
 @inline
+def write_clock(remaining: RemainingRates, arrival: Arrival, floats: Singles) -> None:
+    """`time`, and then any `rate_ahead`."""
+    floats[0] = arrival.time
+    if remaining.varies and arrival.type != NOBODY:
+        for type_index in range(remaining.ahead.shape[1]):
+            floats[1 + type_index] = rate_ahead(remaining, type_index, arrival)
+
+
+def lp_boxes(problem: Problem) -> dict[str, Any]:
+    graph = problem.graph
+    remaining = remaining_rates_of(problem)
+    sizes = {"lp_share": graph.n_offline, "lp_mass": graph.n_offline, "type_mass": graph.n_types, "time": 1}
+    boxes = {name: spaces.Box(0, 1, (size,)) for name, size in sizes.items()}
+    if remaining.varies:
+        boxes["rate_ahead"] = spaces.Box(0, np.float32(remaining.ahead.max()), (graph.n_types,))
+    return boxes
+
+
+@inline
 def _write_with_lp(
     graph: GraphArrays,
     state: State,
@@ -160,32 +186,23 @@ def _write_with_lp(
     mask: Masks,
 ) -> None:
     n_offline = len(state.held)
-    _write_state(graph, state, arrival.type, floats, mask)
+    write_state(graph, state, arrival.type, floats, mask)
     if is_known(graph, arrival.type):
         for edge in span(graph.start, arrival.type):
             floats[2 * n_offline + graph.offline[edge]] = min(_live_share(graph, state, reference, edge), 1.0)
     _write_fractions(floats[3 * n_offline :], masses.offline)
     _write_fractions(floats[4 * n_offline :], masses.type)
-    at = 4 * n_offline + len(masses.type)
-    floats[at] = arrival.time
-    if reference.remaining.varies and arrival.type != NOBODY:
-        for type_index in range(len(masses.type)):
-            floats[at + 1 + type_index] = rate_ahead(reference.remaining, type_index, arrival)
+    write_clock(reference.remaining, arrival, floats[4 * n_offline + len(masses.type) :])
 
 
-class LPView(_VertexView):
-    functions = ViewFunctions(Hooks(_start_masses, _update_masses), _write_with_lp, _edge_for)
+class LPView(VertexView):
+    functions = ViewFunctions(Hooks(_start_masses, _update_masses), _write_with_lp, edge_to_vertex)
     env_id = STOCHASTIC
     reveals = "types"
+    supports = FLEET_TRAITS  # Through `FleetLPView`.
 
     def __init__(self, problem: Problem) -> None:
-        graph = problem.graph
-        remaining = remaining_rates_of(problem)
-        sizes = {"lp_share": graph.n_offline, "lp_mass": graph.n_offline, "type_mass": graph.n_types, "time": 1}
-        boxes = {name: spaces.Box(0, 1, (size,)) for name, size in sizes.items()}
-        if remaining.varies:
-            boxes["rate_ahead"] = spaces.Box(0, np.float32(remaining.ahead.max()), (graph.n_types,))
-        super().__init__(graph, boxes, {"arrival_type": spaces.Discrete(graph.n_types)})
+        super().__init__(problem.graph, lp_boxes(problem), {"arrival_type": spaces.Discrete(problem.graph.n_types)})
 
     def plan(self, problem: Problem) -> _Reference:
         graph = problem.graph

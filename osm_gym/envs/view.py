@@ -18,6 +18,7 @@ STOCHASTIC = "OnlineStochasticMatching-v0"
 BIPARTITE = "OnlineBipartiteMatching-v0"
 CANDIDATES_V0 = "OnlineStochasticMatchingCandidates-v0"
 CANDIDATES_V1 = "OnlineStochasticMatchingCandidates-v1"
+FLEET = "OnlineStochasticMatchingFleet-v0"
 NOBODY = -1  # The type of the arrival when there is none.
 NO_EDGE = -2  # What an action stands for when it names nothing that the arrival could take.
 
@@ -45,6 +46,7 @@ class View:
     width: int  # Of the floats that `write` fills.
     reveals: str
     options: tuple[str, ...] = ()  # The keywords that make it. A view without any is made from its one problem.
+    fleets_only = False
     pass_over = False
     steady_info = False  # Whether `info` has the same keys at every step, all of them NumPy values.
 

@@ -55,7 +55,7 @@ def _worst_order(graph: str, orders: int, runs: int, seed: int, jobs: int) -> Ca
         rollout = Rollout(make_policy(policy), problem, seed)
 
         def mean_reward(order: int) -> float:
-            replay = Replay(problem.graph, problem.arrivals.draw(episode_key(seed), order, 1))
+            replay = Replay(problem.arrivals.expected, problem.arrivals.draw(episode_key(seed), order, 1))
             return float(rollout.play(replay.draw(0, 0, runs), order * runs).rewards.mean())
 
         return min(thread_map(mean_reward, range(orders), jobs)) / optimum

@@ -23,3 +23,10 @@ def replace_least(heap: Floats, value: float) -> None:
             break
         heap[slot], slot, child = heap[child], child, 2 * child + 1
     heap[slot] = value
+
+
+@inline
+def pop(heap: Floats, size: int) -> None:
+    """Take the least value out of the heap in the first `size` positions."""
+    if size > 1:
+        replace_least(heap[: size - 1], heap[size - 1])

@@ -72,8 +72,9 @@ class MatchingVecEnv(VecEnv):
                 "TimeLimit.truncated": False,
                 "episode": {"r": float(self._returns[index]), "l": int(self._lengths[index])},
                 "total_reward": float(now["total"]),
-                "optimum": float(now["optimum"]),
             }
+            if batch.optimum:
+                infos[index]["optimum"] = float(now["optimum"])
         if endings:
             self._returns[ended], self._lengths[ended] = 0, 0
             batch.restart_alone(ended, floats)
