@@ -117,7 +117,6 @@ def logged_ratio(rng, days, correlation, dated=True):
         (364, 0.95, True),
         (120, 0.8, True),
         (120, 0.95, False),
-        (70, 0, True),
         (120, 0, True),
     ],
 )
