@@ -105,3 +105,17 @@ def weighted_preparation(_):
 
     specs = [f"erdos-renyi:n={n},degree={1_000_000 // n},weights=edge" for n in (100_000, 10_000)]
     print_table("Weighted optimum at a million edges, seconds", ["graph", "preparation", "an episode"], map(row, specs))
+
+
+def few_large_vertices(_):
+    """Each type comes once and has an edge to every vertex. Preparation is included."""
+
+    def row(n_types, capacities):
+        weights = np.random.default_rng(0).random((n_types, len(capacities)))
+        graph = osm_gym.TypeGraph.from_matrix(weights, capacities=capacities)
+        (seconds,) = medians(partial(osm_gym.hindsight_optimum, graph, np.arange(n_types)), repeats=3)
+        return f"{n_types:,}", len(capacities), f"{sum(capacities):,}", f"{seconds:.3f}"
+
+    cases = [(40_000, [8_000, 400]), (400_000, [80_000, 4_000]), (40_000, [700] * 12), (40_000, [170] * 50)]
+    header = ["arrivals", "vertices", "total capacity", "seconds"]
+    print_table("Optimum with as many types as arrivals", header, (row(*case) for case in cases))

@@ -20,6 +20,7 @@ from osm_gym.offline.matching.assignment import (
     solve_assignment,
     solve_counts,
 )
+from osm_gym.offline.matching.few_vertices import FewVertices, has_few_vertices
 from osm_gym.offline.matching.push_relabel import (
     GreedyOrder,
     MatchingWork,
@@ -105,17 +106,23 @@ class Hindsight:
         """Mean optimal prices of a few sample episodes. They change the solver's speed, never its result."""
         mean = np.zeros(self.graph.n_offline)
         if self.graph.weighted:
-            process = Poisson(self.graph)
-            assignment = self.assignment()
             count = min(max(_WARM_UP_EDGES // self.graph.n_edges, 1), _WARM_UP_EPISODES)
-            samples = solved_samples(process, assignment, mean, stream_key("warm-up"), range(count))
-            for index, _ in enumerate(samples):
+            if self._few_vertices:
+                samples = np.random.RandomState(0).poisson(self.graph.rates, (count, self.graph.n_types))
+                return np.mean([self._few_vertices.solve(counts).prices for counts in samples], axis=0)
+            assignment = self.assignment()
+            optima = solved_samples(Poisson(self.graph), assignment, mean, stream_key("warm-up"), range(count))
+            for index, _ in enumerate(optima):
                 mean += (np.nan_to_num(assignment.offline.dual, posinf=0) - mean) / (index + 1)
         return mean
 
     @cached_property
     def _order(self) -> GreedyOrder:
         return greedy_order(self.graph)
+
+    @cached_property
+    def _few_vertices(self) -> FewVertices | None:
+        return FewVertices(self.graph) if has_few_vertices(self.graph) else None
 
     def assignment(self) -> Assignment:
         arrays = self.graph.arrays
@@ -136,6 +143,9 @@ class Hindsight:
             episodes = episodes.only(episodes.types < self.graph.n_types)
         if self.plain:
             _sizes_into(self.graph.arrays, self._order, matching_work(self.graph), episodes, optima)
+        elif self._few_vertices:
+            for index in range(len(optima)):
+                optima[index] = (self._edge_counts(episodes.episode(index).types) * self.graph.arrays.weight).sum()
         else:
             _weights_into(self.assignment(), self.prices, episodes, optima)
         return optima
@@ -163,6 +173,8 @@ class Hindsight:
         return edges
 
     def _edge_counts(self, types: Indices) -> Ints:
+        if self._few_vertices:
+            return self._few_vertices.solve(np.bincount(types, minlength=self.graph.n_types)).amounts
         assignment = self.assignment()
         counts = np.zeros(self.graph.n_edges, np.int64)
         solve_assignment(assignment, self.prices, types)

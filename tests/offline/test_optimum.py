@@ -6,6 +6,7 @@ from osm_gym.arrivals.episodes import joined, one_episode
 from osm_gym.arrivals.process import arrival_process
 from osm_gym.offline import optimum
 from osm_gym.offline.matching.assignment import solve_assignment
+from osm_gym.offline.matching.few_vertices import FewVertices, has_few_vertices
 from osm_gym.offline.matching.hopcroft_karp import match_in_order, path_work
 from osm_gym.offline.optimum import Hindsight
 
@@ -105,3 +106,37 @@ def test_the_assignment_is_a_matching_of_the_optimums_weight(seed, most):
         assert (np.bincount(graph.arrays.offline[used], minlength=6) <= graph.capacities).all()
         expected = oracles.optimum(oracles.copies(graph.weights.toarray(), graph.capacities), types[types < 7])
         assert graph.arrays.weight[used].sum() == pytest.approx(expected)
+
+
+def many_types(seed, n_types, n_offline):
+    """Weights are all different, tied, equal, or a type's factor times a vertex's. One vertex may be closed."""
+    rng, shape = np.random.default_rng(seed), (n_types, n_offline)
+    kinds = rng.random(shape), rng.integers(1, 4, shape), 1, np.outer(rng.random(n_types), rng.random(n_offline))
+    edges = rng.random(shape) < [1, 0.6, 0.3][seed % 3]
+    capacities = [n_types // 2, *rng.integers(0, n_types // n_offline, n_offline - 1)]
+    return osm_gym.TypeGraph.from_matrix(kinds[seed % 4] * edges, capacities=capacities)
+
+
+@pytest.mark.parametrize("n_offline", [1, 2, 5, 40])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_solver_for_few_vertices_equals_scipy(seed, n_offline):
+    graph = many_types(seed, 150, n_offline)
+    counts, weights = np.random.default_rng(seed).poisson(1 + seed % 2, 150), graph.weights.toarray()
+    amounts, prices = FewVertices(graph).solve(counts)
+    expected = oracles.optimum(oracles.copies(weights, graph.capacities), np.repeat(np.arange(150), counts))
+    assert amounts.min() >= 0 and (np.bincount(graph.edge_types, amounts, 150) <= counts).all()
+    assert (np.bincount(graph.arrays.offline, amounts, n_offline) <= graph.capacities).all()
+    assert amounts @ graph.arrays.weight == pytest.approx(expected, rel=1e-12)
+    assert prices @ graph.capacities + counts @ (weights - prices).max(axis=1).clip(0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("seed", "n_offline"), [(0, 2), (1, 12), (2, 3)])
+def test_few_vertices_of_large_capacity_take_that_solver(seed, n_offline):
+    graph = many_types(seed, 2_500, n_offline)
+    episode, hindsight = one_episode(np.arange(2_501), np.zeros(2_501)), Hindsight(graph)
+    expected = oracles.optimum(oracles.copies(graph.weights.toarray(), graph.capacities), range(2_500))
+    edges = hindsight.assignment_of(episode)
+    assert has_few_vertices(graph) and not has_few_vertices(graph.replace(capacities=50))
+    assert hindsight.optima(episode) == pytest.approx([expected], rel=1e-12)
+    assert graph.arrays.weight[edges[edges >= 0]].sum() == pytest.approx(expected, rel=1e-12)
+    assert optimum.solve(hindsight.solver(), episode.types[:-1]) == pytest.approx(expected, rel=1e-12)

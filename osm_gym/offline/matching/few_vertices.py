@@ -1,0 +1,198 @@
+"""A maximum-weight matching of many types to a few offline vertices of large capacity.
+
+A search of `augmenting` visits all the types that a vertex holds. This one visits only the vertices. For each pair of
+them a tournament tree knows the held type that loses least by moving from the one to the other. Going unmatched is
+one more vertex, numbered last, with weights of 0 and no limit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, find_edge
+from osm_gym.support.arrays import Flags, Floats, Ints, signed
+from osm_gym.support.compiled import inline, kernel
+from osm_gym.support.spans import span
+
+_NONE = -1
+_MIN_HELD_TYPES, _MIN_HELD_AT_ONE = 1_000, 100
+
+
+def has_few_vertices(graph: TypeGraph) -> bool:
+    """Whether the types that the vertices can hold are many, also beside the pairs of vertices."""
+    held = np.minimum(graph.capacities, np.diff(graph.arrays.column_start))
+    return bool(held.max() >= _MIN_HELD_AT_ONE and held.sum() >= max(_MIN_HELD_TYPES, graph.n_offline**2 // 16))
+
+
+class _Trees(NamedTuple):
+    """Node n of vertex j is row first[j] + n, with the children 2n and 2n + 1. A column is a vertex to move to."""
+
+    first: Ints
+    leaves: Ints  # How many each vertex has. They are its last nodes.
+    leaf_size: int  # In slots, which are the edges as the graph's columns number them.
+    loss: Floats
+    mover: Ints  # The slot with that least loss.
+
+
+class _Work(NamedTuple):
+    trees: _Trees
+    slot: Ints  # Of each edge.
+    amount: Ints  # Of each slot.
+    spare: Ints  # This and the rest are of each vertex.
+    price: Floats
+    distance: Floats
+    settled: Flags
+    origin: Ints  # The vertex before it on the path,
+    mover: Ints  # and the slot there whose type moves on to it.
+
+
+@inline
+def _offer(graph: GraphArrays, trees: _Trees, slot: int, vertex: int, target: int, loss: float) -> None:
+    """The type of a slot that was empty can now move to `target`."""
+    first = trees.first[vertex]
+    node = trees.leaves[vertex] + (slot - signed(graph.column_start[vertex])) // trees.leaf_size
+    while node and loss < trees.loss[first + node, target]:
+        trees.loss[first + node, target] = loss
+        trees.mover[first + node, target] = slot
+        node >>= 1
+
+
+@inline
+def _withdraw(graph: GraphArrays, work: _Work, slot: int, vertex: int, target: int) -> None:
+    """Replay the rounds that a slot, which is now empty, had won."""
+    trees = work.trees
+    first = work.trees.first[vertex]
+    leaf = (slot - signed(graph.column_start[vertex])) // trees.leaf_size
+    node = trees.leaves[vertex] + leaf
+    if trees.mover[first + node, target] != slot:
+        return
+    least, mover = np.inf, _NONE
+    begin = signed(graph.column_start[vertex]) + leaf * trees.leaf_size
+    for other in range(begin, min(begin + trees.leaf_size, signed(graph.column_start[vertex + 1]))):
+        if work.amount[other]:
+            loss = graph.column_weight[other]
+            if target < len(trees.first):
+                edge = find_edge(graph.start, graph.offline, signed(graph.column_type[other]), target)
+                loss = loss - graph.weight[edge] if edge >= 0 else np.inf
+            if loss < least:
+                least, mover = loss, other
+    while node and trees.mover[first + node, target] == slot:
+        trees.loss[first + node, target] = least
+        trees.mover[first + node, target] = mover
+        if trees.loss[first + (node ^ 1), target] < least:
+            least, mover = trees.loss[first + (node ^ 1), target], trees.mover[first + (node ^ 1), target]
+        node >>= 1
+
+
+@kernel
+def _change(graph: GraphArrays, work: _Work, type_index: int, vertex: int, amount: int) -> None:
+    """Match so many more of the type to the vertex, or fewer."""
+    work.spare[vertex] -= amount
+    unmatched = len(work.spare) - 1
+    if vertex == unmatched:
+        return
+    slot = work.slot[find_edge(graph.start, graph.offline, type_index, vertex)]
+    work.amount[slot] += amount
+    if work.amount[slot] == amount:
+        weight = graph.column_weight[slot]
+        _offer(graph, work.trees, slot, vertex, unmatched, weight)
+        for edge in span(graph.start, type_index):
+            if graph.offline[edge] != vertex:
+                _offer(graph, work.trees, slot, vertex, signed(graph.offline[edge]), weight - graph.weight[edge])
+    elif work.amount[slot] == 0:
+        _withdraw(graph, work, slot, vertex, unmatched)
+        for edge in span(graph.start, type_index):
+            _withdraw(graph, work, slot, vertex, signed(graph.offline[edge]))
+
+
+@inline
+def _shortest_path(work: _Work, source: int) -> int:
+    """Dijkstra to a vertex with spare capacity, which is returned. Prices rise so that the path is tight."""
+    work.distance[:] = np.inf
+    work.settled[:] = False
+    vertex, depth = source, 0.0
+    work.distance[source] = depth
+    while work.spare[vertex] <= 0:
+        work.settled[vertex] = True
+        root = work.trees.first[vertex] + 1
+        nearest = len(work.spare) - 1
+        for other in range(len(work.spare) - 1, -1, -1):
+            if not work.settled[other]:
+                distance = depth + max(work.trees.loss[root, other] + work.price[other] - work.price[vertex], 0.0)
+                if distance < work.distance[other]:
+                    work.distance[other] = distance
+                    work.origin[other] = vertex
+                    work.mover[other] = work.trees.mover[root, other]
+                ties = work.distance[other] == work.distance[nearest] and work.spare[other] > 0
+                if work.distance[other] < work.distance[nearest] or ties:
+                    nearest = other
+        vertex, depth = nearest, work.distance[nearest]
+    for other in range(len(work.spare)):
+        work.price[other] += max(depth - work.distance[other], 0.0)
+    return vertex
+
+
+@inline
+def _relieve(graph: GraphArrays, work: _Work, source: int) -> None:
+    """Move types along one shortest path from a vertex that is over its capacity."""
+    vertex = end = _shortest_path(work, source)
+    amount = min(-work.spare[source], work.spare[end])
+    while vertex != source:
+        amount = min(amount, work.amount[work.mover[vertex]])
+        vertex = work.origin[vertex]
+    while end != source:
+        type_index = signed(graph.column_type[work.mover[end]])
+        _change(graph, work, type_index, work.origin[end], -amount)
+        _change(graph, work, type_index, end, amount)
+        end = work.origin[end]
+
+
+@kernel
+def _solve(graph: GraphArrays, work: _Work, counts: Ints, order: Ints) -> None:
+    for type_index in order:
+        best, source = 0.0, len(work.spare) - 1
+        for edge in span(graph.start, type_index):
+            vertex = signed(graph.offline[edge])
+            surplus = graph.weight[edge] - work.price[vertex]
+            if surplus > best or (surplus == best and work.spare[source] == 0):
+                best, source = surplus, vertex
+        _change(graph, work, type_index, source, counts[type_index])
+        while work.spare[source] < 0:
+            _relieve(graph, work, source)
+
+
+class Matched(NamedTuple):
+    amounts: Ints  # How often the optimum uses each edge.
+    prices: Floats  # Of the offline vertices.
+
+
+class FewVertices:
+    """What the episodes of such a graph share. Threads may use it at once."""
+
+    def __init__(self, graph: TypeGraph) -> None:
+        self._graph = graph
+        self._slot = np.argsort(graph.column_edges)
+        self._leaf_size = max(16, graph.n_offline // 2)  # This keeps the trees in proportion to the edges.
+        self._leaves = np.diff(graph.arrays.column_start).astype(np.int64) // self._leaf_size + 1
+        # Types that come in order of rising weight would each displace another.
+        self._order = np.random.RandomState(0).permutation(graph.n_types).astype(np.int64)
+
+    def solve(self, counts: Ints) -> Matched:
+        """For so many arrivals of each type."""
+        graph = self._graph
+        size = self._graph.n_offline + 1
+        ends = np.cumsum(2 * self._leaves)
+        loss, mover = np.full((ends[-1], size), np.inf), np.full((ends[-1], size), _NONE)
+        work = _Work(
+            trees=_Trees(ends - 2 * self._leaves, self._leaves, self._leaf_size, loss, mover),
+            slot=self._slot,
+            amount=np.zeros(graph.n_edges, np.int64),
+            spare=np.append(graph.capacities, counts.sum() + 1),
+            price=np.zeros(size),
+            distance=np.empty(size),
+            settled=np.empty(size, np.bool_),
+            origin=np.empty(size, np.int64),
+            mover=np.empty(size, np.int64),
+        )
+        _solve(graph.arrays, work, counts, self._order[counts[self._order] > 0])
+        return Matched(work.amount[self._slot], work.price[:-1])
