@@ -20,6 +20,7 @@ from osm_gym.support.errors import InputError
 ReferenceSource = str | LPSolution | sparse.sparray | sparse.spmatrix | ArrayLike
 REFERENCES = ("natural-lp", "monte-carlo")
 _SLACK = 1e-6
+_ROUGH_TOLERANCE = 1e-3
 
 
 def edge_values(graph: TypeGraph, matrix: sparse.sparray) -> Floats:
@@ -34,9 +35,12 @@ def edge_values(graph: TypeGraph, matrix: sparse.sparray) -> Floats:
     return sums_by(found, entries.data, graph.n_edges)
 
 
-def lp_solution(graph: TypeGraph, *, cache: bool, ordered: bool = False) -> LPSolution:
-    """With a stored x for every edge. All arrival models but the ordered one share the Poisson LP."""
-    tolerance = default_tolerance(graph)
+def lp_solution(graph: TypeGraph, *, cache: bool, ordered: bool = False, rough: bool = False) -> LPSolution:
+    """With a stored x for every edge. All arrival models but the ordered one share the Poisson LP.
+
+    A `rough` solution is for training problems. It takes far fewer sweeps, and no figure may rest on it.
+    """
+    tolerance = _ROUGH_TOLERANCE if rough else default_tolerance(graph)
 
     def compute() -> dict[str, Any]:
         solution = solve_lp(graph, tolerance, None, ordered)

@@ -5,6 +5,7 @@ import pytest
 
 import osm_gym
 from osm_gym import InputError, TypeGraph
+from osm_gym.offline.reference import lp_solution
 
 import oracles
 from helpers import needs_data, random_graph
@@ -149,3 +150,11 @@ def test_gmission():
     solution = osm_gym.natural_lp("gmission", 1e-4)
     assert solution.gap <= 1e-4 and 5285.2 < solution.value < 5290.3
     assert np.all(solution.x.sum(axis=1) <= 1 + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_rough_solution_is_feasible_near_the_best_and_kept_apart(seed, empty_cache):
+    graph = market(seed, 3)
+    rough, exact = lp_solution(graph, cache=True, rough=True), lp_solution(graph, cache=True)
+    assert_feasible(graph, rough)
+    assert highs(graph) * 0.999 <= rough.value < exact.value == osm_gym.natural_lp(graph).value
