@@ -18,6 +18,7 @@ from osm_gym.graphs.readers.amounts import (
     holds_labels,
     open_amounts,
     read_amounts,
+    read_destinations,
 )
 from osm_gym.graphs.readers.periods import in_period_order
 from osm_gym.graphs.validation import real_array
@@ -174,7 +175,7 @@ def aligned_durations(values: Any, labels: Labels, added: Labels) -> Any:
 def aligned_destinations(values: Any, labels: Labels) -> list[object]:
     """One entry for each type, from one for all, a sequence, a mapping or a Series."""
     if is_frame(values) and not isinstance(values, Mapping):
-        raise InputError('Give the destinations as one column by type, as in frame.set_index("type")["destination"].')
+        values = read_destinations(frame_table(values), labels)
     if isinstance(values, Mapping) or (
         _is_pandas(values) and not _goes_by_position("destinations", values.index, labels)
     ):

@@ -5,15 +5,20 @@ from typing import Any
 
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
 from osm_gym.graphs.options import Combine, ReadingOptions
-from osm_gym.graphs.readers.building import build_graph
+from osm_gym.graphs.readers.building import Listing, build_graph
 from osm_gym.graphs.readers.edges import list_edges
 from osm_gym.graphs.readers.networks import list_network, marked_types
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.roles import explain_roles
+from osm_gym.graphs.returns import DestinationsSource, DurationsSource
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import unknown_name
 from osm_gym.tables.opening import Frame
 from osm_gym.tables.typed import frame_table
+
+
+def _overrule(listing: Listing, **given: object) -> None:
+    vars(listing).update({name: values for name, values in given.items() if values is not None})
 
 
 def from_dataframe(
@@ -24,9 +29,13 @@ def from_dataframe(
     weight: str | None = "weight",
     rate: str | None = "rate",
     capacity: str | None = "capacity",
+    duration: str | None = None,
+    destination: str | None = None,
     combine: Combine | None = None,
     rates: RatesSource | None = None,
     capacities: CapacitiesSource | None = None,
+    durations: DurationsSource | None = None,
+    destinations: DestinationsSource | None = None,
     name: str = "graph",
 ) -> TypeGraph:
     """Make a graph from a table with one edge a row: pandas, Polars or a dict of columns.
@@ -34,8 +43,9 @@ def from_dataframe(
     Args:
         types, offline: the names of the columns that hold the two ends of each edge.
         weight, rate, capacity: the names of the columns that hold these, or None. The default ones may be absent.
+        duration, destination: for a fleet, the names of the columns that hold those of each type.
         combine: what to make of rows that repeat an edge: "max", "mean" or "sum" of their weights, or their "count".
-        rates, capacities: by label or in order, instead of a column.
+        rates, capacities, durations, destinations: by label or in order, instead of a column.
     """
     table, options = frame_table(frame), ReadingOptions(combine=combine)
     present = {column.casefold(): index for index, column in enumerate(table.header[1] if table.header else ())}
@@ -47,6 +57,8 @@ def from_dataframe(
         "weight": weight,
         "rate": rate,
         "capacity": capacity,
+        "duration": duration,
+        "destination": destination,
     }.items():
         index = present.get(str(column).strip().casefold())
         optional = column == role and role in overruled
@@ -57,8 +69,7 @@ def from_dataframe(
         roles[role] = index
     explain_roles(table, roles, could_weigh=False)
     listing = list_edges(table, roles, Preamble(), options)
-    listing.rates = listing.rates if rates is None else rates
-    listing.capacities = listing.capacities if capacities is None else capacities
+    _overrule(listing, rates=rates, capacities=capacities, durations=durations, destinations=destinations)
     return build_graph(listing, options, name)
 
 
@@ -69,9 +80,13 @@ def from_networkx(
     weight: str | None = "weight",
     rate: str | None = "rate",
     capacity: str | None = "capacity",
+    duration: str | None = None,
+    destination: str | None = None,
     combine: Combine | None = None,
     rates: RatesSource | None = None,
     capacities: CapacitiesSource | None = None,
+    durations: DurationsSource | None = None,
+    destinations: DestinationsSource | None = None,
 ) -> TypeGraph:
     """Make a graph from a NetworkX graph.
 
@@ -79,11 +94,17 @@ def from_networkx(
         types: the nodes that arrive. By default, those whose "bipartite" attribute is 0. With neither, every node
             stands on both sides, and undirected edges are mirrored.
         weight, rate, capacity: the attributes of the edges, the types and the offline vertices that hold these.
+        duration, destination: for a fleet, the attributes of the types that hold these.
         combine: what to make of parallel edges: "max", "mean" or "sum" of their weights, or their "count".
-        rates, capacities: by label or in order, instead of an attribute.
+        rates, capacities, durations, destinations: by label or in order, instead of an attribute.
     """
-    attributes = {"weight": weight, "rate": rate, "capacity": capacity}
+    attributes = {
+        "weight": weight,
+        "rate": rate,
+        "capacity": capacity,
+        "duration": duration,
+        "destination": destination,
+    }
     listing = list_network(graph, "The NetworkX graph", marked_types(graph) if types is None else types, attributes)
-    listing.rates = listing.rates if rates is None else rates
-    listing.capacities = listing.capacities if capacities is None else capacities
+    _overrule(listing, rates=rates, capacities=capacities, durations=durations, destinations=destinations)
     return build_graph(listing, ReadingOptions(combine=combine), graph.name or "graph")

@@ -12,8 +12,20 @@ from osm_gym.graphs.generated.specs import DEFAULT_SPEC, FAMILIES, generate
 from osm_gym.graphs.graph_file import is_graph_file, read_graph_file
 from osm_gym.graphs.labels import match_labels
 from osm_gym.graphs.options import ColumnRoles, Combine, ReadingOptions
-from osm_gym.graphs.readers.amounts import CAPACITIES, RATES, Amount, Labelled, open_amounts, read_amounts
+from osm_gym.graphs.readers.amounts import (
+    CAPACITIES,
+    DESTINATIONS,
+    DURATIONS,
+    RATES,
+    Amount,
+    Labelled,
+    open_amounts,
+    read_amounts,
+    read_destinations,
+)
 from osm_gym.graphs.readers.files import read_file, read_frame
+from osm_gym.graphs.readers.values import named_column
+from osm_gym.graphs.returns import DestinationsSource, DurationsSource
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
 from osm_gym.support.files import PathLike
@@ -76,18 +88,42 @@ def _with_amounts(graph: TypeGraph, amount: Amount, source: Any, encoding: str |
     """A file need not list the vertices that have no edges. They keep what they have."""
     if not isinstance(source, str | os.PathLike):
         return graph if source is None else graph.replace(**{amount.plural: source})
-    labels, own = (graph.type_labels, graph.rates) if amount is RATES else (graph.offline_labels, graph.capacities)
+    if amount is CAPACITIES:
+        labels, degrees = graph.offline_labels, np.diff(graph.arrays.column_start)
+    else:
+        labels, degrees = graph.type_labels, np.diff(graph.arrays.start)
     table = open_amounts(Path(source), amount, encoding)
     where, listed, values = read_amounts(table, amount, labels)
-    degrees = np.diff(graph.arrays.start if amount is RATES else graph.arrays.column_start)
-    idle = np.setdiff1d(np.flatnonzero(degrees == 0), match_labels(listed, labels))
-    kept = np.repeat(own[idle, None] / values.shape[1], values.shape[1], axis=1)
-    whole = Labelled(where, [*listed, *(labels[index] for index in idle)], np.vstack([values, kept]))
+    own = getattr(graph, amount.plural)
+    if own is None:
+        own = np.full(len(labels), values.mean())
+    unlisted = np.setdiff1d(np.flatnonzero(degrees == 0), match_labels(listed, labels))
+    kept = np.repeat(own[unlisted, None] / values.shape[1], values.shape[1], axis=1)
+    whole = Labelled(where, [*listed, *(labels[index] for index in unlisted)], np.vstack([values, kept]))
     changed = graph.replace(**{amount.plural: whole})
     facts = table.account()
     if added := changed.n_types - graph.n_types:
         facts.append(f"{added:,} of its types with no edges, such as {changed.type_labels[-1]}")
-    return changed.noting(f"{amount.plural} from {Path(source).name}" + f" ({'; '.join(facts)})" * bool(facts))
+    note = f"{amount.plural} from {Path(source).name}"
+    return changed.noting(f"{note} ({'; '.join(facts)})" if facts else note)
+
+
+def _with_destinations(graph: TypeGraph, options: ReadingOptions) -> TypeGraph:
+    """Text is a label if the graph has it, and otherwise a file. A file of durations may hold the destinations too."""
+    source = options.destinations
+    if source is None and isinstance(options.durations, str | os.PathLike):
+        table = open_amounts(Path(options.durations), DURATIONS, options.encoding)
+        if named_column(table, DESTINATIONS.value_names) is None:
+            return graph
+    elif isinstance(source, os.PathLike) or (isinstance(source, str) and source not in graph.offline_labels):
+        table = open_amounts(Path(source), DESTINATIONS, options.encoding)
+    else:
+        return graph if source is None else graph.replace(destinations=source)
+    listed = read_destinations(table, graph.type_labels)
+    unlisted = np.setdiff1d(np.flatnonzero(graph.degrees == 0), match_labels(listed, graph.type_labels))
+    # Where a type with no edges goes is of no account, unless it is home, which would cost the exact optimum.
+    listed |= {graph.type_labels[type_]: graph.offline_labels[0] for type_ in unlisted}
+    return graph.replace(destinations=listed)
 
 
 def load_graph(
@@ -101,6 +137,8 @@ def load_graph(
     ignore_weights: bool = False,
     rates: RatesSource | PathLike | None = None,
     capacities: CapacitiesSource | PathLike | None = None,
+    durations: DurationsSource | PathLike | None = None,
+    destinations: DestinationsSource | PathLike | None = None,
     encoding: str | None = None,
 ) -> TypeGraph:
     """Load a catalogue name, a generator spec, a file, a data frame, or (with no argument) the default graph.
@@ -110,6 +148,7 @@ def load_graph(
     Args:
         columns: from the roles "type", "offline", "weight", "rate" and "capacity" to a column's name, or to its
             position counted from 1. None means that no column has the role. Roles left out are found as usual.
+            A fleet also has "duration" and "destination", which are never guessed.
         combine: what to make of rows that repeat an edge: "max", "mean" or "sum" of their weights, or their "count".
         matrix: the table has a row for each type and a column for each offline vertex.
         sheet: the name of the sheet, in an Excel workbook.
@@ -117,6 +156,8 @@ def load_graph(
         ignore_weights: give every edge weight 1.
         rates: a file, a number, an array, or values by label. A type has one rate, or one for each period.
         capacities: a file, a number, an array, or values by label.
+        durations: likewise, as shares of the episode. They make a fleet. A file may also have a column `destination`.
+        destinations: a file, or as for `TypeGraph`.
         encoding: of text files, where it is neither UTF-8, UTF-16 nor Windows-1252.
     """
     if not isinstance(source, TypeGraph | str | os.PathLike | None) and not is_frame(source):
@@ -124,9 +165,23 @@ def load_graph(
             f"A graph is a TypeGraph, a name, a spec, a path or a data frame, not a {type(source).__name__}. "
             "Convert it with TypeGraph.from_matrix, osm_gym.from_networkx or osm_gym.from_dataframe."
         )
-    options = ReadingOptions(columns or {}, combine, matrix, sheet, mirror, ignore_weights, rates, capacities, encoding)
+    options = ReadingOptions(
+        columns or {},
+        combine,
+        matrix,
+        sheet,
+        mirror,
+        ignore_weights,
+        rates,
+        capacities,
+        encoding,
+        durations,
+        destinations,
+    )
     source = "default" if source is None else source
     graph = _edges(source, options)
     graph = _with_amounts(graph, RATES, options.rates, options.encoding)
     graph = _with_amounts(graph, CAPACITIES, options.capacities, options.encoding)
+    graph = _with_amounts(graph, DURATIONS, options.durations, options.encoding)
+    graph = _with_destinations(graph, options)
     return graph.noting(origin=options.origin(source)) if isinstance(source, str | os.PathLike) else graph

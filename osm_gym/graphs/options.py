@@ -9,12 +9,15 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
+from osm_gym.graphs.returns import DestinationsSource, DurationsSource
+from osm_gym.graphs.validation import real_array
 from osm_gym.support.errors import InputError, check_choice, check_flag
 from osm_gym.support.files import PathLike
+from osm_gym.tables.table import is_number
 
 Combine = Literal["max", "mean", "sum", "count"]
 ColumnRoles = Mapping[str, str | int | None]
-ROLES = ("type", "offline", "weight", "rate", "capacity")
+ROLES = ("type", "offline", "weight", "rate", "capacity", "duration", "destination")
 
 
 def _checked_columns(columns: ColumnRoles | str) -> dict[str, str | int | None]:
@@ -51,6 +54,8 @@ class ReadingOptions:
     rates: RatesSource | PathLike | None = None
     capacities: CapacitiesSource | PathLike | None = None
     encoding: str | None = None
+    durations: DurationsSource | PathLike | None = None
+    destinations: DestinationsSource | PathLike | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -59,6 +64,8 @@ class ReadingOptions:
             mirror=None if self.mirror is None else check_flag("mirror", self.mirror),
             ignore_weights=check_flag("ignore_weights", self.ignore_weights or False),
         )
+        if isinstance(self.durations, str) and is_number(self.durations) and "," not in self.durations:
+            vars(self).update(durations=float(real_array("The durations", self.durations)))
         if self.combine is not None:
             check_choice("way to combine", self.combine, get_args(Combine))
         for name in ("sheet", "encoding"):
@@ -82,7 +89,9 @@ class ReadingOptions:
                 value = os.fspath(value)
             elif name == "capacities" and isinstance(value, numbers.Real):
                 value = int(float(value))
-            elif name in ("rates", "capacities") and not isinstance(value, str):
+            elif name == "durations" and isinstance(value, numbers.Real):
+                value = float(value)
+            elif name in ("rates", "capacities", "durations", "destinations") and not isinstance(value, str):
                 return None
             origin[name] = value
         return origin

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from osm_gym.graphs import validation
 from osm_gym.graphs.point_tables import ROLES, Points, PointsSource, read_points
+from osm_gym.graphs.returns import DestinationsSource, DurationsSource
 from osm_gym.graphs.type_graph import CapacitiesSource, RatesSource, TypeGraph
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError, check_choice
@@ -67,6 +68,8 @@ def from_points(
     weight: float | Callable[[Any], Any] | None = None,
     rates: RatesSource | None = None,
     capacities: CapacitiesSource | None = None,
+    durations: DurationsSource | None = None,
+    destinations: DestinationsSource | None = None,
     columns: Columns | tuple[Columns, Columns] | None = None,
     name: str = "points",
 ) -> TypeGraph:
@@ -79,6 +82,7 @@ def from_points(
         radius: in metres along the Earth's surface, or in the unit of `x` and `y`.
         weight: a function of the distance, or one number. By default `1 - distance / radius`. 0 is no edge.
         rates: as for `TypeGraph`, in place of the table's. So is `capacities`.
+        durations, destinations: as for `TypeGraph`.
         columns: from any of label, latitude, longitude, x, y, rate and capacity to the column that holds it.
             Give a pair of these if the two tables differ.
     """
@@ -110,6 +114,8 @@ def from_points(
         shape=(len(starts.labels), len(ends.labels)),
         rates=starts.amounts if rates is None else rates,
         capacities=ends.amounts if capacities is None else capacities,
+        durations=durations,
+        destinations=destinations,
         type_labels=starts.labels,
         offline_labels=ends.labels,
         name=name,

@@ -1,12 +1,14 @@
 import pickle
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 import osm_gym
 from osm_gym import GuessWarning, InputError, TypeGraph
+from osm_gym.graphs.options import origin_flags
 from osm_gym.graphs.type_graph import HOME, NEVER
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -86,3 +88,40 @@ def test_a_saved_fleet_opens_whole(tmp_path):
     for path in tmp_path / "fleet.osmg", SAMPLES / "graph-format-3.osmg":
         graph = osm_gym.load_graph(path)
         assert (graph, graph.destinations) == (FLEET, FLEET.destinations)
+
+
+EDGES = (
+    "type,offline,weight,rate,capacity,duration,destination\n"
+    "a,north,2,1,3,0.1,south\na,south,1,1,0,,\nb,south,3,2,0,0.25,\nc,north,1,1,3,0,airport\n"
+)
+
+
+def test_columns_make_a_fleet_only_when_they_are_named(read, write):
+    assert read(EDGES) == PLAIN
+    assert read(EDGES, columns="duration=duration,destination=7") == FLEET
+    assert read(EDGES, columns="destination=7", durations=FLEET.durations) == FLEET
+    frame = pd.read_csv(write(EDGES))
+    assert osm_gym.from_dataframe(frame) == PLAIN
+    assert osm_gym.from_dataframe(frame, duration="duration", destination="destination") == FLEET
+    with pytest.raises(InputError, match="line 3: 'a' has a second destination"):
+        read(EDGES.replace("0,,", "0,,north"), columns="duration=6,destination=7")
+    with pytest.raises(InputError, match="'b' has no duration"):
+        read(EDGES.replace("0.25", ""), columns="duration=6")
+
+
+def test_returns_from_files_are_remembered(read, write):
+    returns = write("type,duration,destination\nc,0,airport\nb,0.25,\na,0.1,south\n", "returns.csv")
+    for options in {"durations": returns}, {"durations": write("a,0.1\nb,0.25\nc,0", "d.csv"), "destinations": returns}:
+        graph = read(EDGES, **options)
+        assert graph == FLEET == osm_gym.load_graph(**graph.origin)
+    graph = read(EDGES, durations="0.5")
+    assert graph == PLAIN.replace(durations=0.5) and origin_flags(graph.origin) == ("--durations", "0.5")
+    with pytest.raises(InputError, match="line 2: the duration -1 is negative"):
+        read(EDGES, durations=write("type,duration\na,-1\nb,1\nc,1\n", "d.csv"))
+
+
+def test_returns_from_the_attributes_of_nodes():
+    network = nx.Graph([("a", 7), ("b", 9)])
+    network.add_nodes_from([("a", {"stay": 0.1, "to": 9}), ("b", {"stay": 0.2})])
+    graph = osm_gym.from_networkx(network, types="ab", duration="stay", destination="to")
+    assert (graph.durations.tolist(), graph.destinations) == ([0.1, 0.2], ("9", None))

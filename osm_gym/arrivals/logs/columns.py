@@ -1,4 +1,4 @@
-"""Which columns of a table are a log's time, type and episode."""
+"""Which columns of a table are a log's time, type and episode, and a trip's destination and duration."""
 
 import re
 from collections import Counter
@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from osm_gym.arrivals.logs.layouts import layout_of, shape_of
+from osm_gym.arrivals.logs.options import Column, LogOptions
 from osm_gym.support.errors import InputError
 from osm_gym.tables.table import Table, column_key, is_number
 
-Column = str | int  # A name, or a position counted from 1.
 KNOWN_NAMES = (
     "time",
     "timestamp",
@@ -46,6 +46,14 @@ class LogColumns(NamedTuple):
     time: list[int]  # One column; or a date and a clock; or, beside an episode column, none.
     type: int
     episode: int | None
+    destination: int | None
+    duration: int | None
+    end: list[int]  # As `time`.
+
+    def by_role(self) -> dict[str, list[int]]:
+        """Those that there are."""
+        lists = {role: [found] if isinstance(found, int) else found for role, found in self._asdict().items()}
+        return {role: found for role, found in lists.items() if found}
 
 
 def _kind_of(cell: str) -> int:
@@ -91,12 +99,14 @@ def _only(table: Table, found: list[int], role: str) -> int:
     return found[0]
 
 
-def _named_times(table: Table, time: Column | Sequence[Column]) -> list[int]:
+def _named_times(table: Table, time: Column | Sequence[Column] | None) -> list[int]:
+    if time is None:
+        return []
     if isinstance(time, str) and column_key(time) not in map(column_key, table.names):
         time = re.split("[,+]", time)
     names = time if isinstance(time, Sequence) and not isinstance(time, str) else [time]
     if len(names) not in (1, 2):
-        raise InputError(f"time is one column, or two for a date and a time of day, not {time!r}.")
+        raise InputError(f"A time is one column, or two for a date and a time of day, not {time!r}.")
     return [table.find(name) for name in names]
 
 
@@ -133,22 +143,24 @@ def _check_the_rest(table: Table, unused: list[int]) -> None:
             table.guess(f"{title} left unused, since each row is one arrival with its time in one or two columns")
 
 
-def find_columns(
-    table: Table, time: Column | Sequence[Column] | None, type_: Column | None, episode: Column | None
-) -> LogColumns:
-    """Those that are not given are found by their names and their cells. Where that is unsure, it is an error."""
+def find_columns(table: Table, options: LogOptions) -> LogColumns:
+    """The time, type and episode, if not given, are found by their names and cells. Where unsure, it is an error."""
     _take_unknown_header(table)
     kinds = [_column_kind(table, index) for index in range(table.width)]
-    times = [] if time is None else _named_times(table, time)
-    types = [] if type_ is None else [table.find(type_)]
-    episodes = [] if episode is None else [table.find(episode)]
+    times = _named_times(table, options.time)
+    types = [] if options.type is None else [table.find(options.type)]
+    episodes = [] if options.episode is None else [table.find(options.episode)]
+    destination = None if options.destination is None else table.find(options.destination)
+    duration = None if options.duration is None else table.find(options.duration)
+    ends = _named_times(table, options.end)
 
     def free() -> list[int]:
         # A column with no name in a header is a data frame's index.
         unnamed = [
             index for index, name in enumerate(table.names) if table.header and not name and kinds[index] > _CLOCK
         ]
-        return [index for index in range(table.width) if index not in (*times, *types, *episodes, *unnamed)]
+        taken = (*times, *types, *episodes, destination, duration, *ends, *unnamed)
+        return [index for index in range(table.width) if index not in taken]
 
     episodes = episodes or _best_named(table, free(), ["episode"])[:1]
     types = types or _best_named(table, free(), _TYPE_NAMES[:1])
@@ -159,5 +171,6 @@ def find_columns(
     found = _only(table, types or _best_named(table, others, _TYPE_NAMES) or others, "type")
     if found in times + episodes:
         raise InputError(f"{table.where}: {table.title(found)} cannot be the type and also the time or the episode.")
-    _check_the_rest(table, table.unused([*times, found, *episodes]))
-    return LogColumns(times, found, episodes[0] if episodes else None)
+    columns = LogColumns(times, found, episodes[0] if episodes else None, destination, duration, ends)
+    _check_the_rest(table, table.unused([index for each in columns.by_role().values() for index in each]))
+    return columns

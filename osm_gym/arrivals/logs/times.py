@@ -29,6 +29,12 @@ class Times(NamedTuple):
     clocks: Ints | None  # Microseconds since midnight. Only a duration can reach a day.
     note: str = ""  # How it was understood, where that was a choice.
 
+    @property
+    def micros(self) -> Ints:
+        """Since 1970, or since midnight if there are no days."""
+        days = 0 if self.days is None else self.days
+        return np.add(days * DAY, 0 if self.clocks is None else self.clocks)
+
 
 def numbered(cells: Sequence[Any]) -> tuple[Ints, list[Any]]:
     """Each cell's position among the distinct ones, and those."""

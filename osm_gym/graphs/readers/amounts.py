@@ -10,12 +10,12 @@ from osm_gym.graphs.labels import match_labels, number_vertices
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.first_row import adopt_commented_header
 from osm_gym.graphs.readers.periods import in_period_order
-from osm_gym.graphs.readers.values import TOTAL, IdColumn, NumberColumn, named_column, one_for_each
+from osm_gym.graphs.readers.values import TOTAL, IdColumn, NumberColumn, label_for_each, named_column, one_for_each
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import check_size
 from osm_gym.tables.opening import read_table
-from osm_gym.tables.table import Table, column_key, is_number
+from osm_gym.tables.table import Table, column_key, is_number, texts
 
 
 class Amount(NamedTuple):
@@ -35,6 +35,7 @@ CAPACITIES = Amount(
     "capacity", "capacities", "offline vertex", names.OFFLINE_NAMES, names.CAPACITY_NAMES, "offline,capacity"
 )
 DURATIONS = Amount("duration", "durations", "type", names.TYPE_NAMES, ("duration", "durations"), "type,duration")
+DESTINATIONS = Amount("destination", "destinations", "type", names.TYPE_NAMES, ("destination",), "type,destination")
 
 
 class Labelled(NamedTuple):
@@ -130,3 +131,19 @@ def read_amounts(table: Table, amount: Amount, labels: Sequence[Any]) -> Labelle
     repeated = [name for name in found for _ in titles]
     rates = np.nan_to_num(one_for_each(table, "rate in this period", pairs, repeated, values[0], lines))
     return Labelled(table.where, found, in_period_order(titles, rates.reshape(len(found), -1), listed=True))
+
+
+def read_destinations(table: Table, labels: Sequence[Any]) -> dict[str, str | None]:
+    """By the label of the type. An empty cell means where the unit came from."""
+    if table.sample:
+        _settle_header(table, DESTINATIONS, labels)
+    if not table.sample:
+        raise InputError(f"{table.where} has no destinations. Give it the columns {DESTINATIONS.layouts}.")
+    label, _, columns = _columns(table, DESTINATIONS, labels)
+    cells, lines = table.read([label, *columns])
+    ids = IdColumn(table, label)
+    ids.add(cells[0], lines)
+    found = list(ids.spellings)
+    return dict(
+        zip(found, label_for_each(table, "destination", ids.finish(), found, texts(cells[1]), lines), strict=True)
+    )

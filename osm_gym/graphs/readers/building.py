@@ -27,6 +27,8 @@ class Listing:
     symmetric: bool = False  # The source says that each pair stands for both directions.
     rates: Any = None
     capacities: Any = None
+    durations: Any = None
+    destinations: Any = None
     notes: list[str] = field(default_factory=list)
     table: Table | None = None  # With `lines`, where each edge stands.
     lines: Ints | None = None
@@ -76,6 +78,9 @@ def build_graph(listing: Listing, options: ReadingOptions, name: str) -> TypeGra
         kept, weights = _combine(types * len(labels[1]) + offline, weights, options.combine)
         types, offline, rows = types[kept], offline[kept], rows[kept]
         notes.append(f"{len(listing.types):,} entries combined by {options.combine}")
+    durations = listing.durations
+    if durations is None and listing.destinations is not None and options.durations is not None:
+        durations = 0  # Until the caller puts those of the option in.
     # As in a matrix, weight 0 is no edge. It still conflicts with another weight for the same pair.
     present = weights != 0
     try:
@@ -91,6 +96,8 @@ def build_graph(listing: Listing, options: ReadingOptions, name: str) -> TypeGra
             shape=(len(labels[0]), len(labels[1])),
             rates=listing.rates,
             capacities=listing.capacities,
+            durations=durations,
+            destinations=listing.destinations,
             type_labels=labels[0],
             offline_labels=labels[1],
             name=name,

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from osm_gym.graphs.labels import number_vertices, plain_id
-from osm_gym.graphs.options import ReadingOptions
+from osm_gym.graphs.options import ROLES, ReadingOptions
 from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.readers.by_order import Roles
 from osm_gym.graphs.readers.preamble import Preamble
-from osm_gym.graphs.readers.values import IdColumn, NumberColumn, one_for_each
+from osm_gym.graphs.readers.values import IdColumn, NumberColumn, label_for_each, one_for_each
 from osm_gym.support.arrays import Flags, Floats, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import check_size
@@ -20,6 +20,7 @@ _FIXES = {
     "weight": " Or choose the columns with --columns, or read the graph with --ignore-weights.",
     "rate": " To leave the column unused, give --columns rate= (None in Python).",
     "capacity": " To leave the column unused, give --columns capacity= (None in Python).",
+    "duration": "",
 }
 
 
@@ -83,14 +84,18 @@ def list_edges(table: Table, roles: Roles, preamble: Preamble, options: ReadingO
         if role in roles
     }
     readers: dict[str, IdColumn | NumberColumn] = {"type": types, "offline": offline, **numbers}
+    wanted = [role for role in ROLES if role in roles]
     ragged = not table.header and (options.ignore_weights or preamble.unweighted or preamble.extra_columns)
     count = 0
-    for columns, lines in table.batches([roles[role] for role in readers], None if ragged else table.width):
+    destinations: list[str] = []
+    for columns, lines in table.batches([roles[role] for role in wanted], None if ragged else table.width):
         check_size(table.where, edges=(count := count + len(lines)))
-        cells = dict(zip(readers, columns, strict=True))
+        cells = dict(zip(wanted, columns, strict=True))
+        if "destination" in cells:
+            destinations += texts(cells["destination"])
         edges = _edge_rows(cells)
         for role, reader in readers.items():
-            own = slice(None) if role in ("type", "rate") else edges
+            own = slice(None) if role in ("type", "rate", "duration") else edges
             reader.add(cells[role][own], lines[own])
     values = {role: column.finish() for role, column in numbers.items()}
     preamble.check_count(table, count)
@@ -106,5 +111,9 @@ def list_edges(table: Table, roles: Roles, preamble: Preamble, options: ReadingO
     if "capacity" in values:
         places = values["capacity"]
         listing.capacities = _of_vertices(table, "capacity", places, offline, vertices, labels[1], mirror=mirror)
+    if "duration" in values:
+        listing.durations = _of_vertices(table, "duration", values["duration"], types, rows, labels[0], mirror=mirror)
+    if "destination" in roles:
+        listing.destinations = label_for_each(table, "destination", rows, labels[0], destinations, types.lines)
     listing.notes, listing.table, listing.lines = table.account(), table, offline.lines
     return listing

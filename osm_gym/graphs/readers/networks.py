@@ -22,7 +22,7 @@ from osm_gym.tables.unpacking import File
 def list_network(
     network: Any, where: str, types: Iterable[Any] | None, attributes: Mapping[str, str | None]
 ) -> Listing:
-    """`attributes` names those that hold the weight, the rate and the capacity. Without `types`, it has no sides."""
+    """`attributes` names the one that holds each role, or None. Without `types`, it has no sides."""
     nodes, weight = dict(network.nodes(data=True)), attributes["weight"]
     left = {node: index for index, node in enumerate(nodes if types is None else dict.fromkeys(types))}
     right = left if types is None else {node: i for i, node in enumerate(n for n in nodes if n not in left)}
@@ -46,8 +46,14 @@ def list_network(
         return {node: nodes[node][name] for node in side if name in nodes[node]} or None
 
     ends = np.array(rows, np.int64), np.array(columns, np.int64), real_array(f"{where}: the weights", weights)
-    amounts = of_nodes(left, attributes["rate"]), of_nodes(right, attributes["capacity"])
-    return Listing(where, *ends, list(left), list(right), types is None and not network.is_directed(), *amounts)
+    listing = Listing(where, *ends, list(left), list(right), types is None and not network.is_directed())
+    listing.rates = of_nodes(left, attributes["rate"])
+    listing.capacities = of_nodes(right, attributes["capacity"])
+    listing.durations = of_nodes(left, attributes["duration"])
+    if named := of_nodes(left, attributes["destination"]):
+        # A node is a label, also where it is a number.
+        listing.destinations = [None if named.get(node) is None else str(named[node]) for node in left]
+    return listing
 
 
 def marked_types(network: Any, attribute: str = "bipartite") -> list[Any] | None:
@@ -119,6 +125,8 @@ def list_network_file(file: File, options: ReadingOptions) -> Listing:
         if options.capacities is None
         else None,
     }
+    for role in ("duration", "destination"):
+        attributes[role] = _attribute(role, (), of_nodes, options)
     # igraph calls the side "type".
     binary = all(side in (0, 1) for _, side in network.nodes(data="type"))
     side = next((name for name in of_nodes if name.casefold() == "bipartite"), "type" if binary else None)

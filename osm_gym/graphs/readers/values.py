@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import count
 
@@ -161,4 +161,18 @@ def one_for_each(
         row, owner = wrong[0], owners[wrong[0]]
         cause = f"{list(labels)[owner]!r} has a second {kind}, {values[row]:g}, after {result[owner]:g}"
         raise table.error(lines[row], f"{cause} on {table.unit} {first[owner]}. Keep one.{fix}")
+    return result
+
+
+def label_for_each(
+    table: Table, kind: str, owners: Ints, labels: Sequence[object], cells: list[str], lines: Ints
+) -> list[str | None]:
+    """As `one_for_each`, for text. None for an owner whose cells are all empty."""
+    result: list[str | None] = [None] * len(labels)
+    for owner, cell, line in zip(owners.tolist(), cells, lines.tolist(), strict=True):
+        if cell and result[owner] not in (None, cell):
+            raise table.error(
+                line, f"{labels[owner]!r} has a second {kind}, {cell!r}, after {result[owner]!r}. Keep one."
+            )
+        result[owner] = cell or result[owner]
     return result
