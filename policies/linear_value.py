@@ -1,0 +1,89 @@
+"""For units that return home: charge a match what its unit would have earned while it is away.
+
+The plain charge ignores how many units are idle. A tuned factor raises it for the last few, where that clearly pays.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import (
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Problem,
+    Program,
+    State,
+    Stream,
+    gather_free,
+    inline,
+    room,
+)
+from osm_gym.engine.state import slice_at
+from osm_gym.engine.traits import DESTINATIONS, FLEET_TRAITS
+from osm_gym.prices.fleets.evolution import Trials, tuned, tuning_batches
+from osm_gym.prices.fleets.linear_value import linear_costs
+from osm_gym.support.arrays import Floats
+
+from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
+from .unit_prices import NO_FLEET
+
+_DEVIATION = 0.12  # Of a random change to either setting.
+_CLEAR_LEAD = 3  # In standard errors.
+
+
+class _Plan(NamedTuple):
+    costs: Floats
+    scale: float = 1.0
+    exponent: float = 0.0
+
+
+class _Memory(NamedTuple):
+    priced: PricedEdges
+
+
+@inline
+def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
+    row = slice_at(len(plan.costs) - 1, arrival.time)
+    share = arrival.time * (len(plan.costs) - 1) - row
+    count = gather_free(graph, state, arrival.type, memory.priced.urn)
+    for index in range(count):
+        edge = memory.priced.urn.edge[index]
+        offline = graph.offline[edge]
+        cost = (1 - share) * plan.costs[row, edge] + share * plan.costs[row + 1, edge]
+        scarcity = (state.capacity[offline] + 2) / (2 * room(state, offline) + 1)
+        memory.priced.price[index] = cost * plan.scale * scarcity**plan.exponent
+    return largest_surplus(graph, state, memory.priced, count, True)
+
+
+def _program(problem: Problem, plan: _Plan) -> Program:
+    return Program(_decide, plan, _Memory(new_priced_edges(problem.graph)))
+
+
+def _tuned_plan(problem: Problem) -> _Plan:
+    plain = _Plan(linear_costs(problem))
+
+    def plan_of(parameters: Floats) -> _Plan:
+        log_scale, exponent = (_DEVIATION * parameters).tolist()
+        return _Plan(plain.costs, math.exp(log_scale), exponent)
+
+    trials = Trials(problem, _program(problem, plain), plan_of)
+    batches = problem.derived(tuning_batches)
+    parameters = tuned(problem, trials, 2, batches)
+    leads = np.concatenate([trials.rewards(parameters, one) - trials.rewards(np.zeros(2), one) for one in batches])
+    return plan_of(parameters) if leads.mean() * math.sqrt(len(leads)) > _CLEAR_LEAD * leads.std() else plain
+
+
+class LinearValue(PricePolicy):
+    name = "linear-value"
+    guarantee = Guarantee(
+        None, "no ratio to hindsight; for units that return home", "after Rusmevichientong, Sumida and Topaloglu"
+    )
+    supports = FLEET_TRAITS - {DESTINATIONS}
+
+    def objection(self, problem: Problem) -> str | None:
+        return None if problem.graph.is_fleet else NO_FLEET
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return _program(problem, problem.derived(_tuned_plan))

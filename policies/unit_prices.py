@@ -1,0 +1,69 @@
+"""Policies for fleets that price a unit at both ends of its trip. They differ only in where the table comes from."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from osm_gym.authoring import Arrival, Guarantee, Policy, Problem, Program, State
+from osm_gym.engine.traits import FLEET_TRAITS
+from osm_gym.prices.fleets.settings import back_pressure_table, sampled_prices_table
+from osm_gym.prices.fleets.table import PriceTable, table_program
+from osm_gym.support.errors import InputError
+from osm_gym.support.streams import new_stream
+
+from .pricing import explain_by_costs
+
+NO_FLEET = "it is for fleets, and nothing comes back here. Give the graph durations, or use another policy."
+
+
+class TablePolicy(Policy):
+    supports = FLEET_TRAITS
+    uses_weights = True
+
+    def table(self, problem: Problem) -> PriceTable:
+        raise NotImplementedError
+
+    def objection(self, problem: Problem) -> str | None:
+        return None if problem.graph.is_fleet else NO_FLEET
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return table_program(problem, self.table(problem))
+
+    def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
+        program = self.program(problem, seed=0)
+        memory = copy.deepcopy(memory)
+        program.decide(problem.graph.arrays, state, program.plan, memory, arrival, new_stream())
+        first = int(problem.graph.arrays.start[arrival.type])
+
+        def costs(edge: int, offline: int) -> dict[str, float]:
+            return {"price": float(memory.price[edge - first]), "on_return": -float(memory.return_price[edge - first])}
+
+        return explain_by_costs(problem, state, arrival, costs)
+
+
+class BackPressure(TablePolicy):
+    """A unit costs more where few are idle, and is worth more where few are idle or coming."""
+
+    name = "back-pressure"
+    guarantee = Guarantee(None, "no worst-case guarantee; for fleets", "after Kanoria and Qian")
+
+    def table(self, problem: Problem) -> PriceTable:
+        return problem.derived(back_pressure_table)
+
+
+class SampledPrices(TablePolicy):
+    """Back-pressure, on top of the mean duals of hindsight over episodes drawn from the known rates."""
+
+    name = "sampled-prices"
+    guarantee = Guarantee(None, "no worst-case guarantee; for fleets", "this project")
+
+    def objection(self, problem: Problem) -> str | None:
+        try:
+            problem.hindsight.check_size(problem.arrivals.expected.mean_length)
+        except InputError as error:
+            return f"its prices come from hindsight. {error} back-pressure has no such limit."
+        return super().objection(problem)
+
+    def table(self, problem: Problem) -> PriceTable:
+        return problem.derived(sampled_prices_table)
