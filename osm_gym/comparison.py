@@ -49,7 +49,7 @@ class Result:
         return _line(self._with_episodes(graph), policy, reference).mean_rewards[0]
 
     def optima(self, graph: str | None = None) -> Floats:
-        """Each episode's hindsight optimum."""
+        """Each episode's offline optimum, or the bound on it where the rows say so."""
         return read_only(self._with_episodes(graph).graphs[0].optima)
 
     def difference(
@@ -130,7 +130,7 @@ def compare(
     graph: Graphs = None,
     policies: Policies | None = None,
     *,
-    episodes: int = 10_000,
+    episodes: int | None = None,
     seed: int = 0,
     greedy: bool = False,
     pooled: bool = False,
@@ -147,7 +147,8 @@ def compare(
         policies: names, "all", saved policies' paths, `Policy` objects, stable-baselines3 models, and functions from
             an observation to an action. A dict names them, and a list in it groups the training seeds of one method.
             By default, six baselines and those that suit the problem.
-        episodes: for each graph. Of a log, each episode is played once instead.
+        episodes: for each graph. By default 10,000, or fewer on a fleet whose optimum is costly. Of a log, each
+            episode is played once instead.
         greedy: make every policy match where it would skip a free neighbour.
         pooled: add a row for each policy over all the graphs, each of which then gets arrivals of its own.
         ceiling: also work out a ratio that no online policy can exceed.
@@ -161,6 +162,7 @@ def compare(
         free_disposal: whether a heavier edge may replace a match. True by default.
         true_rates: the rates that arrivals follow, while the policies know only the graph's.
         noise: the log-deviation of the random factors that multiply the rates in each episode.
+        duration_law: on a fleet, "fixed" (the default) or "exponential" durations around each type's mean.
     """
     for name in rules:
         check_choice("argument", name, [*RULE_NAMES, *(compare.__kwdefaults__ or ())])

@@ -17,7 +17,12 @@ def compare(
         typer.Argument(help=f"{options.GRAPH_HELP} In a spec, seed=0..49 gives fifty graphs.", metavar="[GRAPH]..."),
     ] = None,
     policy: running.Policies = None,
-    episodes: Annotated[int, typer.Option(help="For each policy and graph. A log's are each played once.")] = 10_000,
+    episodes: Annotated[
+        int | None,
+        typer.Option(
+            help="For each policy and graph. A log's are each played once.", show_default="10000, or fewer on a fleet"
+        ),
+    ] = None,
     seed: options.Seed = 0,
     greedy: Annotated[bool, typer.Option("--greedy", help="Match wherever a policy would skip.")] = False,
     pooled: Annotated[bool, typer.Option("--pooled", help="Give each policy one row over all the graphs.")] = False,

@@ -31,19 +31,23 @@ ADVICE = (
 
 def listing(as_json: options.AsJson = False) -> None:
     """Show the policies with their guarantees and which to use, the graphs and the environments."""
-    import gymnasium
-
+    from osm_gym.engine.traits import RETURNS
     from osm_gym.graphs.datasets.catalogue import CATALOGUE
     from osm_gym.graphs.generated.specs import COMMON_OPTIONS, FAMILIES
+    from osm_gym.players.models import environment_ids
     from osm_gym.registry import policy_class, registered
     from osm_gym.reports.terminal import plain, table
 
     guarantees = {name: policy_class(name).guarantee for name in registered()}
     generators = {name: [*COMMON_OPTIONS, *family.own_options] for name, family in FAMILIES.items()}
-    environments = [name for name, spec in gymnasium.registry.items() if str(spec.entry_point).startswith("osm_gym.")]
+    environments = environment_ids()
+    for_fleets = [name for name in registered() if RETURNS in policy_class(name).supports]
     graphs = ["default", *CATALOGUE]
     if as_json:
-        policies = [{"name": name, **guarantee._asdict()} for name, guarantee in guarantees.items()]
+        policies = [
+            {"name": name, **guarantee._asdict(), "fleets": name in for_fleets}
+            for name, guarantee in guarantees.items()
+        ]
         lists = {"graphs": graphs, "generators": generators, "environments": environments}
         options.print_json({"advice": [row._asdict() for row in ADVICE], "policies": policies, **lists})
         return
@@ -53,6 +57,7 @@ def listing(as_json: options.AsJson = False) -> None:
     ]
     options.show(table(["policy", "proven ratio", "model", "source"], rows, text_columns=4))
     options.show(plain("NAME+safe has Regularized Greedy's proven ratio. NAME+greedy never skips a free neighbour."))
+    options.show(plain(f"On fleets, where units come back and no ratio above is proven: {', '.join(for_fleets)}"))
     print()
     options.show(
         table(["generator", "options"], [(n, ", ".join(keys)) for n, keys in generators.items()], text_columns=2)

@@ -21,6 +21,8 @@ from osm_gym.support.threads import count_jobs
 
 
 def _toy_like(graph: TypeGraph) -> str:
+    if graph.is_fleet:
+        return "wards:n=3,types=4,capacity=1" if None in (graph.destinations or ()) else "city:n=4,capacity=1"
     weights = "none" if not graph.weighted else "vertex" if graph.vertex_weighted else "edge"
     return f"erdos-renyi:n=8,weights={weights},capacity={1 if graph.unit_capacities else 2}"
 

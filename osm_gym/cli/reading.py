@@ -33,7 +33,7 @@ def reading_flags(
         str | None,
         _flag(
             metavar="type=A,offline=B,weight=C",
-            help="The column of each role (also rate and capacity), by name or by position from 1.",
+            help="By name or by position from 1. The other roles are rate, capacity, duration and destination.",
         ),
     ] = None,
     combine: Annotated[
@@ -52,6 +52,13 @@ def reading_flags(
     ] = None,
     capacities: Annotated[
         str | None, _flag(metavar="FILE|N", help="Rows of offline,capacity; or one capacity for all.")
+    ] = None,
+    durations: Annotated[
+        str | None,
+        _flag(metavar="FILE|D", help="Makes a fleet. Rows of type,duration or one for all, in episodes."),
+    ] = None,
+    destinations: Annotated[
+        Path | None, _flag(metavar="FILE", help="Rows of type,destination.", show_default="where a unit came from")
     ] = None,
     encoding: Annotated[str | None, _flag(help="Of the text files, such as cp1251.", show_default="detected")] = None,
 ) -> Reader:

@@ -26,8 +26,17 @@ class RuleFlags:
 
     def fit_for(self, graph: "TypeGraph") -> "Fit | None":
         """Rates of 1 everywhere are the default of a graph that has none, so the log supplies them."""
-        fits = bool((graph.period_rates == 1).all()) if self.fits is None else self.fits
-        return self.fit if fits and self.log is not None else None
+        from osm_gym.evaluation.log_fit import needs_fleet
+
+        if self.log is None:
+            return None
+        builds_fleet = needs_fleet(graph, self.log)
+        if builds_fleet and self.fits is False:
+            raise InputError(
+                f"To play these trips, {graph.name} must be fitted to them as a fleet. Leave out --no-fit."
+            )
+        fits = builds_fleet or (graph.period_rates == 1).all() if self.fits is None else self.fits
+        return self.fit if fits else None
 
     def fitted(self, graph: "TypeGraph") -> "TypeGraph":
         from osm_gym.evaluation.log_fit import fitted
@@ -61,6 +70,9 @@ def rule_flags(
     noise: Annotated[
         float, typer.Option(metavar="S", help="Scale each episode's rates by random factors of this log-deviation.")
     ] = 0.0,
+    duration_law: Annotated[
+        str, typer.Option(metavar="L", help="On a fleet: fixed, or exponential around each type's mean.")
+    ] = "fixed",
     arrival_log: Annotated[
         str | None, typer.Option(metavar="FILE|NAME", help="Play real arrivals: a table of times and types.")
     ] = None,
@@ -71,6 +83,16 @@ def rule_flags(
     episode_column: Annotated[
         str | None, typer.Option(metavar="C", help="What cuts the log into episodes.", show_default="calendar days")
     ] = None,
+    destination_column: Annotated[
+        str | None, typer.Option(metavar="C", help="The offline vertex where each of the log's trips ends.")
+    ] = None,
+    duration_column: Annotated[
+        str | None,
+        typer.Option(metavar="C", help="How long each keeps its unit, in seconds. It makes the graph a fleet."),
+    ] = None,
+    end_column: Annotated[
+        str | None, typer.Option(metavar="C", help="Instead of durations, when each unit is idle again.")
+    ] = None,
     day_first: Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="How the log means 03/04/2014.")
     ] = None,
@@ -78,7 +100,9 @@ def rule_flags(
     log_encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The log's text encoding.")] = None,
     fit_until: Annotated[
         str | None,
-        typer.Option(metavar="DATE", help="Fit rates and train on the log before this day, and compare on the rest."),
+        typer.Option(
+            metavar="DATE", help="Fit rates, or a fleet, and train on the log before this day, and compare on the rest."
+        ),
     ] = None,
     periods: Annotated[
         int | None, typer.Option(metavar="N", help="Fit a rate for each of N equal parts of the day.")
@@ -91,6 +115,7 @@ def rule_flags(
     from osm_gym.results.record import Fit
 
     reading: dict[str, Any] = {"time": time_column, "type": type_column, "episode": episode_column}
+    reading |= {"destination": destination_column, "duration": duration_column, "end": end_column}
     reading |= {"day_first": day_first, "sheet": log_sheet, "encoding": log_encoding}
     asks_for_fit = fit_until is not None or periods is not None
     if arrival_log is None and (asks_for_fit or fit or any(value is not None for value in reading.values())):
@@ -104,4 +129,5 @@ def rule_flags(
         say(printable(log.describe()))
     keywords: dict[str, Any] = {"arrivals": log or arrivals or "poisson", "reference": reference or ["natural-lp"]}
     keywords |= {"ties": ties, "free_disposal": free_disposal, "true_rates": true_rates, "noise": noise}
+    keywords["duration_law"] = duration_law
     return RuleFlags(keywords, log, Fit(fit_until, periods), asks_for_fit or fit)

@@ -8,6 +8,7 @@ from typing import Any
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES
+from osm_gym.evaluation.effort import default_episodes
 from osm_gym.evaluation.log_fit import fitted, fitted_and_played
 from osm_gym.graphs.generated.specs import expand_seeds
 from osm_gym.graphs.loading import GraphSource, load_graph
@@ -16,7 +17,6 @@ from osm_gym.results.record import Fit
 from osm_gym.support.errors import InputError, check_whole
 
 Graphs = GraphSource | Problem | Sequence[GraphSource | Problem]
-DEFAULT_EPISODES = 10_000
 _MAX_EPISODES = 100_000_000
 
 
@@ -59,10 +59,14 @@ def _references(reference: Any) -> list[Any]:
 
 
 def make_case(
-    source: GraphSource | Problem, rules: Mapping[str, Any], episodes: int, jobs: int | None, fit: Fit | None = None
+    source: GraphSource | Problem,
+    rules: Mapping[str, Any],
+    episodes: int | None,
+    jobs: int | None,
+    fit: Fit | None = None,
 ) -> Case:
     """A `Problem` keeps its own rules, but for those in `rules`. A log sets the number of episodes."""
-    episodes = check_whole("episodes", episodes, 1, _MAX_EPISODES)
+    episodes = None if episodes is None else check_whole("episodes", episodes, 1, _MAX_EPISODES)
     graph, own = (source.graph, source.rules) if isinstance(source, Problem) else (load_graph(source), DEFAULT_RULES)
     origin = graph.origin
     changes = dict(rules)
@@ -78,6 +82,8 @@ def make_case(
         problems = [source]  # It keeps what has been worked out for it.
     else:
         problems = [Problem(graph, common, jobs=jobs, reference=reference) for reference in references]
+    problems[0].hindsight.check_size(problems[0].arrivals.mean_length)
+    episodes = episodes or default_episodes(problems[0])
     return Case(graph.name, problems, episodes, origin, log, None if log is None else fit)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.evaluation.occupancy import watched_vertices
+from osm_gym.graphs.trips import ARROW
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.results.record import HOURS, Fit, LogRecord
 
@@ -12,10 +13,20 @@ def fitted_and_played(log: ArrivalLog, fit: Fit | None) -> tuple[ArrivalLog, Arr
     return (log, log) if fit is None or fit.until is None else log.split(fit.until)
 
 
+def needs_fleet(graph: TypeGraph, log: ArrivalLog) -> bool:
+    """Whether the log says when or where units come back, and the graph has no way to use that."""
+    if not graph.is_fleet:
+        return bool(log.pairs) or log.durations is not None
+    return bool(log.pairs) and ARROW not in graph.type_labels[0]
+
+
 def fitted(graph: TypeGraph, log: ArrivalLog, fit: Fit) -> TypeGraph:
-    """The graph with the log's mean rates. Unless the fit says otherwise, it keeps its number of periods."""
+    """The graph with the log's mean rates or, from trips, their fleet. By default it keeps its number of periods."""
     periods = graph.periods if fit.periods is None else fit.periods
-    return graph.replace(rates=fitted_and_played(log, fit)[0].rates(graph, periods))
+    past = fitted_and_played(log, fit)[0]
+    if log.pairs or log.durations is not None:
+        return past.fleet(graph, periods)
+    return graph.replace(rates=past.rates(graph, periods))
 
 
 def log_record(source: ArrivalLog, graph: TypeGraph, fit: Fit | None) -> LogRecord:
@@ -33,6 +44,7 @@ def log_record(source: ArrivalLog, graph: TypeGraph, fit: Fit | None) -> LogReco
         expected=graph.period_rates.sum(axis=0),
         # The nudge keeps an arrival at 07:00 sharp out of the hour before.
         observed=np.histogram(np.minimum(played.times + 1e-9, 1), HOURS)[0] / len(played),
-        watched=[graph.offline_labels[vertex] for vertex in watched_vertices(graph)],
+        watched=[] if graph.is_fleet else [graph.offline_labels[vertex] for vertex in watched_vertices(graph)],
         lengths=np.diff(played.start).astype(float),
+        episode_seconds=played.episode_seconds,
     )

@@ -7,13 +7,15 @@ import numpy as np
 
 from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.engine.problem import Problem
-from osm_gym.evaluation.cases import DEFAULT_EPISODES, Case
+from osm_gym.evaluation.cases import Case
+from osm_gym.evaluation.effort import DEFAULT_EPISODES
 from osm_gym.players.making import Player, Policies, as_list, change_record, make_players
 from osm_gym.players.models import file_digest
 from osm_gym.registry import parse_source, policy_class
 from osm_gym.support.errors import check_flag
 
 DEFAULT_POLICIES = ("learned", "least-demand", "regularized-greedy", "stochastic-swor", "ranking", "greedy")
+FLEET_POLICIES = ("sampled-prices", "linear-value", "back-pressure", "stochastic-swor", "ranking", "greedy")
 _MAX_EDGES_TO_REFIT = 100_000  # A refit makes many passes over all the edges, dozens of times an episode.
 # Of edges × vertices × episodes, since an exact solve may pass over the edges once for each vertex.
 _MAX_RE_SOLVING = 1e10
@@ -50,6 +52,12 @@ def suited_to(problem: Problem) -> list[str]:
     return [name for name, suited in suits.items() if suited and not policy_class(name)().checked_objection(problem)]
 
 
+def _default_policies(problem: Problem) -> Sequence[str]:
+    if problem.graph.is_fleet:
+        return FLEET_POLICIES
+    return [*DEFAULT_POLICIES, *suited_to(problem)]
+
+
 def with_defaults(
     cases: list[Case], chosen: Policies | None, defaults: Sequence[Sequence[str]], greedy: bool
 ) -> Selection:
@@ -68,7 +76,7 @@ def with_defaults(
 
 
 def select_policies(cases: list[Case], policies: Policies | None, *, greedy: bool, pooled: bool) -> Selection:
-    defaults = [[*DEFAULT_POLICIES, *suited_to(case.problem)] if policies is None else [] for case in cases]
+    defaults = [_default_policies(case.problem) if policies is None else [] for case in cases]
     if pooled:  # A pooled row needs its policy on every graph.
         defaults = [list(dict.fromkeys(name for names in defaults for name in names))] * len(cases)
     return with_defaults(cases, policies, defaults, greedy)

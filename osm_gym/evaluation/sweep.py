@@ -17,12 +17,24 @@ from osm_gym.ceiling import NO_LOWER, ceiling_of
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.cases import Case
+from osm_gym.evaluation.effort import traced_episodes
 from osm_gym.evaluation.log_fit import log_record
+from osm_gym.evaluation.occupancy import busiest_vertices
 from osm_gym.evaluation.resume_cache import ResumeCache
 from osm_gym.evaluation.workers import Job, Measurer, Sums, Workers
 from osm_gym.players.making import Player
 from osm_gym.results import statistics
-from osm_gym.results.record import POOLED, CeilingRecord, Cell, GraphRecord, Omission, Record, Settings, SuiteRecord
+from osm_gym.results.record import (
+    POOLED,
+    CeilingRecord,
+    Cell,
+    FleetRecord,
+    GraphRecord,
+    Omission,
+    Record,
+    Settings,
+    SuiteRecord,
+)
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError
 from osm_gym.support.progress import progress_bars
@@ -31,14 +43,12 @@ from osm_gym.support.text import distinct, shorten
 from osm_gym.support.version import __version__
 
 _MAX_EDGES_FOR_A_BOUND = 200_000  # Above this, the LP is not solved only to report its bound.
-_MAX_TRACED = 200
-_MAX_TRACED_ARRIVALS = 2_000_000
 
 
 def _lp_bound(case: Case) -> float | None:
     """The LP bounds the expected optimum only if the arrivals follow the very model that it was solved for."""
     problem = next((one for one in case.problems if one.reference == "natural-lp"), case.problem)
-    is_bound = problem.arrivals.traits <= {ORDERED}
+    is_bound = problem.arrivals.traits <= {ORDERED} and not problem.graph.is_fleet
     worth_solving = problem.has_lp or problem.graph.n_edges <= _MAX_EDGES_FOR_A_BOUND
     return problem.lp.upper_bound if is_bound and worth_solving else None
 
@@ -71,14 +81,11 @@ class _GraphRun:
 
     @cached_property
     def _traced(self) -> int:
-        """Each traced episode costs ten more optima. A log's days are few and unlike, so all may be traced."""
-        arrivals = self.case.problem.arrivals
-        wanted = self.case.episodes // 20 if arrivals.log is None else self.case.episodes
-        affordable = int(_MAX_TRACED_ARRIVALS / max(arrivals.mean_length, 1))
-        return max(1, min(wanted, affordable, _MAX_TRACED)) if self.in_detail else 0
+        return traced_episodes(self.case.problem, self.case.episodes) if self.in_detail else 0
 
     def _measure(self, what: str, problem: Problem, player: Measurer, identity: str | None) -> Sums:
-        job = Job(problem.arrivals, player, self.seed, self.case.episodes, self._traced)
+        follows_units = problem.graph.is_fleet and self.in_detail
+        job = Job(problem.arrivals, player, self.seed, self.case.episodes, self._traced, follows_units)
         task = self.bars.tasks[0]
         done = task.completed
         self.bars.update(task.id, description=shorten(f"{self.name}: {what}", 50))
@@ -111,7 +118,7 @@ class _GraphRun:
             rewards=measured["totals"],
             mean_ratio=float(statistics.ratios(measured["totals"], self._optimum["totals"]).mean()),
             timeline=self._timeline(measured),
-            filled=measured.get("filled", np.zeros(0)) / self.case.episodes,
+            **{name: measured.get(name, np.zeros(0)) / self.case.episodes for name in ("filled", "idle", "lost")},
         )
 
     def _ceiling(self) -> tuple[CeilingRecord | None, str]:
@@ -125,6 +132,12 @@ class _GraphRun:
         if value >= 1 and ceiling.method != "exact":
             return None, NO_LOWER
         return CeilingRecord(max(value, 0.0), max(low, 0.0), max(high, 0.0)), ceiling.reason
+
+    def _fleet(self) -> FleetRecord:
+        graph = self.case.problem.graph
+        log = self.case.log
+        watched = [graph.offline_labels[vertex] for vertex in busiest_vertices(graph)] if self.in_detail else []
+        return FleetRecord(int(graph.capacities.sum()), watched, log is not None and log.durations is not None)
 
     def graph(self, *, with_ceiling: bool) -> GraphRecord:
         case = self.case
@@ -151,6 +164,8 @@ class _GraphRun:
             ceiling_note=note,
             log=None if case.log is None else log_record(case.log, graph, case.fit),
             heavy_weight=_heavy_weight(case),
+            exact=case.problem.hindsight.exact,
+            fleet=self._fleet() if graph.is_fleet else None,
         )
 
 

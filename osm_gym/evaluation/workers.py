@@ -13,7 +13,7 @@ import numpy as np
 from osm_gym.arrivals.episodes import Episodes, episode_key
 from osm_gym.arrivals.protocol import ArrivalProcess
 from osm_gym.engine.rollout import Rollout
-from osm_gym.evaluation.occupancy import full_counts
+from osm_gym.evaluation.occupancy import fleet_counts, full_counts
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.players.stepping import SteppedRollout
 from osm_gym.results.record import TIMELINE
@@ -38,6 +38,7 @@ class Job:
     seed: int
     episodes: int
     traced: int = 0  # How many of the first episodes go into the timeline.
+    follows_units: bool = False  # Whether to count where a fleet's units are idle and its requests lost.
 
     def chunks(self) -> Iterator[tuple[int, int]]:
         """The first episode of each, and their number. The traced episodes have chunks of their own."""
@@ -63,14 +64,18 @@ def play_chunk(job: Job, chunk: tuple[int, int]) -> Sums:
         return sums
     if not isinstance(player, Rollout | SteppedRollout):
         return {"totals": player(episodes)}
+    graph = job.arrivals.graph
+    follows_filling = job.arrivals.log is not None and not graph.is_fleet
     began = time.perf_counter()
-    outcome = player.play(episodes, first, traced or job.arrivals.log is not None)
+    outcome = player.play(episodes, first, traced or follows_filling or job.follows_units)
     sums = {"totals": outcome.rewards, "seconds": time.perf_counter() - began}
     sums |= {"skips": outcome.skips.sum(), "illegal": outcome.illegal.sum(), "overruled": outcome.overruled.sum()}
     if traced:
         sums["timeline"] = np.array([outcome.gains[episodes.times <= moment].sum() for moment in TIMELINE])
-    if job.arrivals.log is not None:
-        sums["filled"] = full_counts(job.arrivals.graph, episodes, outcome.edges)
+    if follows_filling:
+        sums["filled"] = full_counts(graph, episodes, outcome.edges)
+    if job.follows_units:
+        sums |= fleet_counts(graph, episodes, outcome.edges)
     return sums
 
 

@@ -9,7 +9,8 @@ from osm_gym.engine.agent import Agent
 from osm_gym.engine.policy import SAFE_SUFFIX, Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
+from osm_gym.envs.kinds import view_class
+from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
 from osm_gym.features.paper import CANDIDATES, MAX_CANDIDATES
 from osm_gym.features.scorer import Scorer
 from osm_gym.guard.policy import Guarded
@@ -20,7 +21,7 @@ from osm_gym.players.wrapped import Wrap
 from osm_gym.registry import make_policy, names_a_model, parse_source, policy_class, registered
 from osm_gym.results.record import PolicyRecord
 from osm_gym.support.compiled import code_digest
-from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
+from osm_gym.support.errors import InputError, check_flag, check_whole
 from osm_gym.support.files import PathLike
 from osm_gym.support.text import distinct
 
@@ -62,15 +63,14 @@ def on_env(
         )
     if wrap is not None and not callable(wrap):
         raise InputError("wrap must be a function, such as lambda env: FlattenObservation(env), or a wrapper's class.")
-    ids = (STOCHASTIC, BIPARTITE, CANDIDATES_V0, CANDIDATES_V1)
-    env_id = check_choice("environment", str(env_id).removeprefix("osm_gym:"), ids)
+    env_id = view_class(env_id).env_id
     options: dict[str, Any] = {}
     if candidates is not None:
         options["candidates"] = check_whole("candidates", candidates, 1, MAX_CANDIDATES)
     if pass_over is not None:
         options["pass_over"] = check_flag("pass_over", pass_over)
-    if options and env_id in (STOCHASTIC, BIPARTITE):
-        raise InputError(f"{env_id} has no option {next(iter(options))}. Leave it out, or use {CANDIDATES_V1}.")
+    if unknown := [name for name in options if name not in view_class(env_id).options]:
+        raise InputError(f"{env_id} has no option {unknown[0]}. Leave it out, or use {CANDIDATES_V1}.")
     return OnEnv(policy, env_id, wrap, check_flag("batched", batched), options)
 
 

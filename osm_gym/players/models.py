@@ -12,15 +12,14 @@ import numpy as np
 from gymnasium import spaces
 
 from osm_gym.engine.problem import Problem
-from osm_gym.envs.candidates_view import CandidatesView, MarketCandidatesView
-from osm_gym.envs.kinds import view_for
-from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC, View
+from osm_gym.envs.kinds import view_class, view_for
+from osm_gym.envs.view import CANDIDATES_V1, View
+from osm_gym.features.paper import MAX_CANDIDATES
 from osm_gym.players.stepping import Actor, Choose
 from osm_gym.support.arrays import Masks
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
 
-_SHORTLISTS = {CANDIDATES_V0: CandidatesView, CANDIDATES_V1: MarketCandidatesView}
 _STOCK_PACKAGES = ("torch", "stable_baselines3", "sb3_contrib")
 
 
@@ -29,6 +28,10 @@ class Model(Protocol):
     action_space: spaces.Space
 
     def predict(self, observation: Any, *, deterministic: bool) -> tuple[Any, Any]: ...
+
+
+def environment_ids() -> list[str]:
+    return [name for name, spec in gymnasium.registry.items() if str(spec.entry_point).startswith("osm_gym.")]
 
 
 def is_model(source: object) -> bool:
@@ -54,29 +57,27 @@ def mismatch_error(model: Model, name: str, problem: Problem) -> InputError:
     return InputError(
         f"The spaces of {name} do not fit {graph.name}. The model has {_sizes(model.action_space)} actions and "
         f"observes {_sizes(model.observation_space)}; the graph has {graph.n_types} types and {graph.n_offline} "
-        f"offline vertices. Train it on this graph and these rules, or on {CANDIDATES_V1}, which fits them all. "
+        f"offline vertices. Train it on this graph and these rules, or on a shortlist such as {CANDIDATES_V1}. "
         "If it was trained under wrappers, give osm_gym.on_env(model, env_id, wrap=...) those same wrappers."
     )
 
 
 def shortlist_options(model: Model, env_id: str) -> dict[str, Any]:
     """What the model's spaces say of the options of `gym.make`."""
-    if env_id not in _SHORTLISTS or not isinstance(model.action_space, spaces.Discrete):
+    if "candidates" not in view_class(env_id).options or not isinstance(model.action_space, spaces.Discrete):
         return {}
     pass_over = getattr(model.observation_space, "pass_over", False)
-    return {"candidates": int(model.action_space.n) - 1, "pass_over": pass_over}
+    options = {"candidates": int(model.action_space.n) - 1, "pass_over": pass_over}
+    return {name: value for name, value in options.items() if name in view_class(env_id).options}
 
 
 def recognise(model: Model, name: str, problem: Problem) -> str:
     """The id of the environment that the model was trained on."""
-    observed = _sizes(model.observation_space)
-    candidates = getattr(model.action_space, "n", 0) - 1
-    table = observed.get("features") if isinstance(observed, dict) else observed
-    for env_id, kind in _SHORTLISTS.items():
-        if table == (candidates * len(kind.features.names),) and fits(model, kind(int(candidates))):
-            return env_id
-    for env_id in (STOCHASTIC, BIPARTITE):
-        if fits(model, view_for(env_id, problem)):
+    for env_id in environment_ids():
+        options = shortlist_options(model, env_id)
+        if view_class(env_id).options and not 1 <= options.get("candidates", 0) <= MAX_CANDIDATES:
+            continue
+        if fits(model, view_for(env_id, problem, **options)):
             return env_id
     raise mismatch_error(model, name, problem)
 

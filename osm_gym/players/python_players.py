@@ -69,6 +69,8 @@ class _PythonPlayer:
 
     def objection(self, problem: Problem) -> str | None:
         env_id, _ = self._environment(problem)
+        if view_class(env_id).fleets_only and not problem.graph.is_fleet:
+            return f"{env_id} plays only fleets. Give the graph durations."
         objection = refusal(problem.traits, view_class(env_id).supports, "environment")
         return objection or (safe_objection(problem) if self.safe else None)
 

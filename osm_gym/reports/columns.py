@@ -28,9 +28,9 @@ _MEAN_RATIO = Column("mean of ratios", lambda line: f"{line.mean_ratio:.4f}")
 
 
 def main_columns(section: Section) -> list[Column]:
-    """After the policy's name. A pool has more to show, so it gives up the second baseline for the best policy."""
+    """After the policy's name. A pool or a fleet shows the leads over its best policy, and over one baseline."""
     rivals = list(section.baselines.items())
-    if section.pooled and len(section.lines) > 1:
+    if (section.pooled or section.is_fleet) and len(section.lines) > 1:
         best = section.ranked[0]
         rivals = [("the best", best), *(rival for rival in rivals[:1] if rival[1] is not best)]
     columns = [Column("ratio" if section.exact else "ratio to the bound", lambda line: wording.ratio_text(line.ratio))]
@@ -53,7 +53,8 @@ def all_columns(section: Section) -> list[Column]:
         columns.append(_MEAN_RATIO)
     if bound and not section.pooled:
         columns.append(Column("reward ÷ LP bound", lambda line: f"{line.rewards[0].mean() / bound:.4f}"))
-    columns.append(Column("proven ratio", lambda line: f"{line.proven_ratio:.3f}" if line.proven_ratio else "none"))
+    if any(line.proven_ratio for line in section.lines):
+        columns.append(Column("proven ratio", lambda line: f"{line.proven_ratio:.3f}" if line.proven_ratio else "none"))
     if len(section.graphs) == 1:
         columns.append(Column("skips an episode", lambda line: f"{line.mean_skips:.1f}"))
     return [*columns, Column("time a decision", lambda line: f"{line.seconds_a_decision * 1e6:,.2f} µs")]

@@ -11,7 +11,7 @@ from osm_gym.results.lines import Section
 from osm_gym.results.record import GraphRecord, LogRecord
 from osm_gym.results.summary import Summary
 
-_LOG_FLAGS = {name: f"{name}-column" for name in ("time", "type", "episode")}
+_LOG_FLAGS = {name: f"{name}-column" for name in ("time", "type", "episode", "destination", "duration", "end")}
 _LOG_FLAGS |= {"sheet": "log-sheet", "encoding": "log-encoding"}
 _SEED = re.compile(r"(?<=[:,]seed=)\d+")
 
@@ -56,6 +56,8 @@ def _rule_flags(graph: GraphRecord) -> list[str]:
     """A rule's flag is its name."""
     rules = graph.rules | {name: f"<{name.upper()}>" for name in graph.objects}
     changed = {name: value for name, value in rules.items() if value != getattr(DEFAULT_RULES, name)}
+    if graph.fleet:  # It has no choice of these.
+        changed |= {"reference": None, "free_disposal": None}
     if graph.log:
         return _log_flags(graph.log) + _flags(changed | {"arrivals": None})
     return _flags({"episodes": graph.episodes} | changed)

@@ -23,10 +23,13 @@ def rules_text(graphs: list[GraphRecord]) -> str:
         parts.append(f"true rates {source}")
     if rules["noise"]:
         parts.append(f"noise {rules['noise']:g}")
-    if references := rules["reference"]:
+    if fleets := [graph.fleet for graph in graphs if graph.fleet]:
+        law = "logged" if all(fleet.logged_durations for fleet in fleets) else rules["duration_law"]
+        parts.append(f"reusable resources with {law} durations" if law else "reusable resources")
+    if not fleets and (references := rules["reference"]):
         ties = f" ({rules['ties']} ties)" if "monte-carlo" in references else ""
         parts.append(f"reference {' and '.join(references)}{ties}")
-    if rules["free_disposal"] is not None:
+    if not fleets and rules["free_disposal"] is not None:
         parts.append("free disposal" if rules["free_disposal"] else "no disposal")
     if any(graph.rules != graphs[0].rules for graph in graphs):
         parts.append("rules that differ by graph")
@@ -57,6 +60,8 @@ def interval_text(summary: Summary) -> str:
 def denominator_text(summary: Summary) -> str:
     if all(section.exact for section in summary.shown):
         return "mean offline optimum"
+    if not any(graph.exact for graph in summary.record.graphs):
+        return "mean LP bound on the offline optimum"
     return "mean offline optimum, or an upper bound on it where marked"
 
 

@@ -11,7 +11,7 @@ from osm_gym.reports import method, remarks, wording
 from osm_gym.reports.colours import colours
 from osm_gym.reports.columns import all_columns
 from osm_gym.reports.command import reproducing_commands
-from osm_gym.reports.log_plots import log_figures
+from osm_gym.reports.day_plots import day_figures
 from osm_gym.reports.parts import part_leads, part_ratios
 from osm_gym.reports.plots import Plotter, ratio_figure
 from osm_gym.results.lines import BASELINES, Section
@@ -27,8 +27,7 @@ def _headline(summary: Summary) -> str:
 
 def _figures(section: Section, palette: dict[str, str]) -> list[tuple[str, str]]:
     plotter = Plotter(section, palette)
-    log = section.graphs[0].log
-    figures = [ratio_figure(plotter), *(log_figures(plotter, log) if log and len(section.graphs) == 1 else ())]
+    figures = [ratio_figure(plotter), *(day_figures(plotter) if len(section.graphs) == 1 else ())]
     return [(what, base64.b64encode(svg.encode()).decode()) for what, svg in figures]
 
 
@@ -57,7 +56,8 @@ def as_html(summary: Summary) -> str:
         "page.html",
         summary,
         headline=_headline(summary),
-        baselines=BASELINES,
+        baselines={name: title for name, title in BASELINES.items() if any(x.baseline(name) for x in summary.shown)},
+        has_rivals=any(len(section.lines) > 1 for section in summary.shown),
         columns=all_columns,
         figures={section.name: _figures(section, palette) for section in summary.shown},
         part_tables={x.name: [part_leads(summary, x), part_ratios(summary, x)] for x in summary.shown},

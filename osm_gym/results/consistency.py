@@ -71,9 +71,11 @@ def _check_graph(graph: GraphRecord) -> None:
 
 def _check_cell(cell: Cell, graph: GraphRecord) -> None:
     where = f"{cell.policy} on {cell.graph}"
-    filled = (1 + len(graph.log.watched)) * len(HOURS) if graph.log else 0
-    sizes = len(cell.rewards), len(cell.timeline), len(cell.filled)
-    _require(where, {"arrays of the wrong size": sizes == (len(graph.optima), len(graph.timeline), filled)})
+    filled = (1 + len(graph.log.watched)) * len(HOURS) if graph.log and not graph.fleet else 0
+    followed = (1 + len(graph.fleet.watched)) * len(HOURS) if graph.fleet and graph.fleet.watched else 0
+    sizes = [len(array) for array in (cell.rewards, cell.timeline, cell.filled, cell.idle, cell.lost)]
+    expected = [len(graph.optima), len(graph.timeline), filled, followed, followed]
+    _require(where, {"arrays of the wrong size": sizes == expected})
     counts = max(cell.skips, cell.illegal_actions, cell.overruled or 0)
     facts = {
         "a reward above its optimum": _at_most(cell.rewards, graph.optima) and _at_most(cell.timeline, graph.timeline),
@@ -81,6 +83,8 @@ def _check_cell(cell: Cell, graph: GraphRecord) -> None:
         "a mean ratio that its rewards do not give": not graph.has_episodes
         or abs(cell.mean_ratio - ratios(cell.rewards, graph.optima).mean()) < _TOLERANCE,
         "more decisions than arrivals": _at_most(counts, graph.mean_arrivals * graph.episodes),
+        "more idle units than units": graph.fleet is None or _at_most(cell.idle, graph.fleet.units),
+        "more lost requests than arrivals": _at_most(cell.lost, graph.mean_arrivals),
         "a reference that was not played": cell.reference in (None, *graph.rules["reference"]),
     }
     _require(where, facts)

@@ -131,6 +131,10 @@ class Section:
         """False if any ratio's denominator is only an upper bound on the optimum."""
         return all(graph.exact for graph in self.graphs)
 
+    @property
+    def is_fleet(self) -> bool:
+        return all(graph.fleet for graph in self.graphs)
+
     @cached_property
     def ranked(self) -> list[Line]:
         return sorted(self.lines, key=lambda line: -line.ratio.value)

@@ -52,6 +52,18 @@ class LogRecord:
     observed: Floats  # The mean arrivals between one time of HOURS and the next.
     watched: list[str]  # The offline vertices that `Cell.filled` follows one by one.
     lengths: Floats = field(default_factory=_nothing)  # The arrivals of each episode.
+    episode_seconds: float | None = None
+
+    @property
+    def whole_days(self) -> bool:
+        return bool(self.week_starts) and self.episode_seconds in (None, 86_400)
+
+
+@dataclass(frozen=True)
+class FleetRecord:
+    units: int
+    watched: list[str]  # The offline vertices that `Cell.idle` and `Cell.lost` follow one by one.
+    logged_durations: bool  # Whether the durations came from a log, and not from the rule `duration_law`.
 
 
 @dataclass(frozen=True)
@@ -86,6 +98,7 @@ class GraphRecord:
     log: LogRecord | None = None
     exact: bool = True  # False where `optima` are upper bounds on the optimum.
     heavy_weight: float = 0.0  # See `statistics.heavy_weight`. It is 0 in files of formats 1 and 2.
+    fleet: FleetRecord | None = None
 
     @property
     def has_episodes(self) -> bool:
@@ -120,8 +133,12 @@ class Cell:
     illegal_actions: int = 0
     overruled: int | None = None  # None for a policy that is not made safe.
     timeline: Floats = field(default_factory=_nothing)
-    # On a log, how often vertices are full by each time of HOURS: a row for them all, then one for each watched.
+    # On a log where nothing comes back, how often vertices are full by each time of HOURS: a row for them all,
+    # then one for each watched.
     filled: Floats = field(default_factory=_nothing)
+    # On a fleet, in the same rows: the mean idle units at each time, and the mean requests lost since the time before.
+    idle: Floats = field(default_factory=_nothing)
+    lost: Floats = field(default_factory=_nothing)
 
 
 @dataclass(frozen=True)

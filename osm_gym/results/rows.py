@@ -70,7 +70,7 @@ def rows(sections: Iterable[Section]) -> list[dict[str, Any]]:
 
 
 def _comparisons(sections: Iterable[Section]) -> list[dict[str, Any]]:
-    """Each line against each line of the two baselines. In a pool, each contender against every other line too."""
+    """Each line against each line of the two baselines. On a fleet, and for a pool's contenders, against all lines."""
     return [
         {
             "graph": POOLED if section.pooled else section.name,
@@ -87,7 +87,8 @@ def _comparisons(sections: Iterable[Section]) -> list[dict[str, Any]]:
         for section in sections
         for line in section.lines
         for other in section.lines
-        if other is not line and (other.rule in BASELINES or (section.pooled and line in section.contenders))
+        if other is not line
+        if other.rule in BASELINES or (line in section.contenders if section.pooled else section.is_fleet)
     ]
 
 

@@ -111,10 +111,11 @@ def drifts(series: Floats, week_starts: list[int]) -> bool:
     each = np.arange(len(series))
     if not week_starts:
         return any(_carries_over(series, each[::width], width, 0.02) for width in (1, len(series) // 20 + 1))
-    weekday_means = np.bincount(each % 7, series) / np.bincount(each % 7)
+    week = int(np.median(np.diff([*week_starts, len(series)])))  # Shorter than 7 if the log leaves days out.
+    weekday_means = np.bincount(each % week, series) / np.bincount(each % week)
     level = 0.02
-    if _carries_over(series - weekday_means[each % 7], each, 1, 1e-3):
+    if _carries_over(series - weekday_means[each % week], each, 1, 1e-3):
         # Neighbouring days are plainly alike, so ask less of the weeks, and least where they are few.
         level = min(0.5, 50 / len(week_starts) ** 2 + level)
     # Every pair has the same weekdays, so a weekly pattern is not taken for drift.
-    return any(_carries_over(series, np.array(week_starts), days, level) for days in (2, 7))
+    return any(_carries_over(series, np.array(week_starts), days, level) for days in (min(2, week), week))

@@ -9,6 +9,8 @@ from small_markets import depots, log_of
 from osm_gym import InputError, compare
 from osm_gym.evaluation import workers
 
+from small_fleets import random_fleet
+
 POLICIES = ["stochastic-swor", "ranking"]
 # Dask leaves some sockets to the garbage collector when a worker dies.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
@@ -33,6 +35,15 @@ def test_markets_give_the_same_figures_on_the_cluster(client):
     for rules in ({"arrivals": log}, {"noise": 0.3, "true_rates": [2, 1], "ceiling": True}, {"ceiling": True}):
         options = {"episodes": 20, "free_disposal": False, **rules}
         assert compare(graph, "ranking", executor=client, **options).rows == compare(graph, "ranking", **options).rows
+
+
+def test_a_fleet_gives_the_same_figures_on_the_cluster(client):
+    here, there = (
+        compare(random_fleet(1), "ranking", episodes=20, duration_law="exponential", executor=one)
+        for one in (None, client)
+    )
+    assert here.rows == there.rows
+    assert here._summary.record.cells[0].idle.tolist() == there._summary.record.cells[0].idle.tolist()
 
 
 def test_a_cluster_with_no_workers_says_so_and_gives_up(monkeypatch):

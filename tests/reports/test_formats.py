@@ -41,7 +41,7 @@ def test_compressed_json_comes_back_unless_it_is_cut_short(result, tmp_path):
         load_result(path)
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_a_damaged_result_gives_a_report_or_our_own_error(number, tmp_path):
     text, rng, refused = (SAMPLES / f"result-format-{number}.json").read_text(), np.random.default_rng(0), 0
     values = list(re.finditer(r'(?<=: )("[^"]*"|[\d.]+|null|true|false|\[[^\[\]{}]*\])', text))

@@ -1,0 +1,131 @@
+"""The figures of a log or a fleet: arrivals and ratios by day, full vertices, idle units and lost requests."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from osm_gym.reports.plots import Curve, Plotter, drawn
+from osm_gym.results.lines import Line
+from osm_gym.results.record import HOURS, GraphRecord, LogRecord
+from osm_gym.results.statistics import ratios
+from osm_gym.support.arrays import Floats
+from osm_gym.support.text import shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_POINTS = 1_000
+_NAMED_EPISODES = 6
+
+
+class _Words(NamedTuple):
+    overall: str
+    by_vertex: str
+    unit: str
+    colours: str
+
+
+_WORDS = {  # By the field of `Cell`.
+    "filled": _Words("When the vertices fill up", "The busiest vertices", "Mean share that are full", "Greys"),
+    "idle": _Words("Idle units", "Where units are idle", "Mean idle units", "Blues"),
+    "lost": _Words("Lost requests", "Where requests are lost", "Mean lost in a 24th of the episode", "Reds"),
+}
+
+
+def _clock(axes: Axes, log: LogRecord | None) -> None:
+    is_day = log is not None and log.whole_days
+    if is_day:
+        axes.set_xticks(HOURS[::4], [f"{hour:02}:00" for hour in range(0, 25, 4)])
+    axes.set(xlim=(0, 1), xlabel="Time of day" if is_day else "Time in the episode")
+
+
+def _arrivals(log: LogRecord, axes: Axes, _: Plotter) -> None:
+    periods = len(log.expected)
+    axes.stairs(log.observed, HOURS, fill=True, color="#c5ccd3", label="real, on the episodes played")
+    expected = log.expected * periods / len(log.observed)
+    edges = np.linspace(0, 1, periods + 1)
+    axes.stairs(expected, edges, color="black", baseline=None, label="fitted: the graph's rates")
+    axes.set_ylim(0, 1.25 * max(log.observed.max(), expected.max(), 1e-9))
+    axes.set(title="Fitted and real arrivals", ylabel="Mean arrivals " + ("an hour" if log.whole_days else "a 24th"))
+    axes.legend(fontsize=8, frameon=False, loc="upper left")
+    _clock(axes, log)
+
+
+def _rows(line: Line, measure: str) -> Floats:
+    return np.mean([getattr(cell, measure) for cell in line.cells], axis=0).reshape(-1, len(HOURS))
+
+
+def _overall(graph: GraphRecord, measure: str, axes: Axes, plotter: Plotter) -> None:
+    times = (HOURS[1:] + HOURS[:-1]) / 2 if measure == "lost" else HOURS
+    plotter.curves(axes, lambda line: (times, _rows(line, measure)[0, -len(times) :]), linewidth=1.8)
+    axes.set(
+        title=_WORDS[measure].overall, ylabel=_WORDS[measure].unit, ylim=(0, 1.02 if measure == "filled" else None)
+    )
+    _clock(axes, graph.log)
+
+
+def _day_by_day(log: LogRecord, axes: Axes, plotter: Plotter) -> None:
+    optima = plotter.section.graphs[0].optima
+    names = log.episode_names
+    size = -(-len(optima) // _MAX_POINTS)  # Episodes a point.
+    starts = np.arange(0, len(optima), size)
+
+    def points(line: Line) -> Curve:
+        return starts, ratios(np.add.reduceat(line.rewards[0].mean(axis=0), starts), np.add.reduceat(optima, starts))
+
+    plotter.curves(axes, points, linewidth=1.1, marker="." if len(starts) <= 60 else None)
+    named = np.unique(np.linspace(0, len(names) - 1, _NAMED_EPISODES).round().astype(int))
+    axes.set_xticks(named, [shorten(names[at], 16) for at in named])
+    unit = "day" if log.week_starts else "episode"
+    axes.set(title=f"Ratio {unit} by {unit}" + (f", in groups of {size}" if size > 1 else ""), ylabel="Ratio")
+    axes.grid(alpha=0.25)
+
+
+def _each_vertex(graph: GraphRecord, measure: str, line: Line, axes: Axes, plotter: Plotter) -> None:
+    """All the plots of a measure share one scale."""
+    from matplotlib.colors import PowerNorm
+
+    watched = _watched(graph)
+    rows = np.arange(len(watched) + 1)
+    most = 1 if measure == "filled" else max(_rows(one, measure)[1:].max() for one in _best_and_worst(plotter)) or 1
+    # Units pile up at a few vertices, and what matters is where there are none.
+    scale = PowerNorm(1 if measure == "filled" else 0.5, 0, most)
+    mesh = axes.pcolormesh(
+        HOURS, rows, _rows(line, measure)[1:, 1:], cmap=_WORDS[measure].colours, norm=scale, rasterized=True
+    )
+    axes.set_yticks(rows[:-1] + 0.5, [shorten(label, 24) for label in watched], fontsize=7)
+    axes.set(ylim=(rows[-1], 0), title=f"{_WORDS[measure].by_vertex} under {shorten(line.label, 28)}")
+    axes.figure.colorbar(mesh, ax=axes, label=_WORDS[measure].unit, aspect=30)
+    _clock(axes, graph.log)
+
+
+def _watched(graph: GraphRecord) -> list[str]:
+    record = graph.fleet or graph.log
+    return record.watched if record else []
+
+
+def _best_and_worst(plotter: Plotter) -> list[Line]:
+    ranked = plotter.section.ranked
+    return list(dict.fromkeys([ranked[0], ranked[-1]]))
+
+
+def day_figures(plotter: Plotter) -> list[tuple[str, str]]:
+    """What each shows, and the figure."""
+    graph = plotter.section.graphs[0]
+    measures = ["idle", "lost"] if graph.fleet else ["filled"]
+    figures = []
+    if graph.fleet and _watched(graph):
+        plots = [partial(_overall, graph, measure) for measure in measures]
+        figures.append(("Idle units and lost requests over the episode", drawn(plotter, plots, 3.2)))
+    if graph.log:
+        plots = [partial(_arrivals, graph.log), *([] if graph.fleet else [partial(_overall, graph, "filled")])]
+        figures.append(("Fitted against real arrivals", drawn(plotter, plots, 3.2)))
+        figures.append(("Each policy's ratio day by day", drawn(plotter, [partial(_day_by_day, graph.log)], 3.4)))
+    for measure in measures if _watched(graph) else ():
+        plots = [partial(_each_vertex, graph, measure, line) for line in _best_and_worst(plotter)]
+        what = f"{_WORDS[measure].by_vertex} under the best and the worst policy"
+        figures.append((what, drawn(plotter, plots, max(3.0, 1 + 0.12 * len(_watched(graph))))))
+    return figures
