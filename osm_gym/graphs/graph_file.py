@@ -25,6 +25,7 @@ def save_graph(graph: TypeGraph, path: PathLike) -> None:
     """Write a file that `load_graph` reads back whole, with its labels and its edges in listed order."""
     header = {"kind": "osm-gym graph", "format": _FORMAT, "name": graph.name, "notes": graph.notes}
     header |= {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels, "periods": graph.periods}
+    header["cautions"] = graph.cautions
     listed = graph.listed_edges
     arrays: dict[str, Any] = {
         "types": graph.edge_types[listed],
@@ -84,6 +85,7 @@ def read_graph_file(path: Path) -> TypeGraph:
             arrays["destinations"] = _destinations(arrays["destinations"], header)
         arrays["rates"] = arrays["rates"].reshape(-1, header["periods"] if header["format"] > 1 else 1)
         naming = {key: header[key] for key in ("type_labels", "offline_labels", "name", "notes")}
+        naming["cautions"] = list(map(str, header.get("cautions", ())))
         return TypeGraph(**arrays, shape=(len(header["type_labels"]), len(header["offline_labels"])), **naming)
     except InputError:
         raise

@@ -50,7 +50,7 @@ def _mirrored(graph: TypeGraph) -> TypeGraph:
         name=graph.name,
         notes=["mirrored"],
     )
-    return both_ways.with_returns_of(graph)
+    return both_ways.with_returns_of(graph).noting(cautions=graph.cautions)
 
 
 def _ready_made(source: TypeGraph | PathLike, options: ReadingOptions) -> TypeGraph | None:
@@ -105,7 +105,7 @@ def _with_amounts(graph: TypeGraph, amount: Amount, source: Any, encoding: str |
     if added := changed.n_types - graph.n_types:
         facts.append(f"{added:,} of its types with no edges, such as {changed.type_labels[-1]}")
     note = f"{amount.plural} from {Path(source).name}"
-    return changed.noting(f"{note} ({'; '.join(facts)})" if facts else note)
+    return changed.noting(f"{note} ({'; '.join(facts)})" if facts else note, cautions=table.cautions)
 
 
 def _with_destinations(graph: TypeGraph, options: ReadingOptions) -> TypeGraph:
@@ -132,6 +132,7 @@ def load_graph(
     columns: ColumnRoles | None = None,
     combine: Combine | None = None,
     matrix: bool = False,
+    matrix_labels: bool | None = None,
     sheet: str | None = None,
     mirror: bool | None = None,
     ignore_weights: bool = False,
@@ -140,6 +141,7 @@ def load_graph(
     durations: DurationsSource | PathLike | None = None,
     destinations: DestinationsSource | PathLike | None = None,
     encoding: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> TypeGraph:
     """Load a catalogue name, a generator spec, a file, a data frame, or (with no argument) the default graph.
 
@@ -151,6 +153,7 @@ def load_graph(
             A fleet also has "duration" and "destination", which are never guessed.
         combine: what to make of rows that repeat an edge: "max", "mean" or "sum" of their weights, or their "count".
         matrix: the table has a row for each type and a column for each offline vertex.
+        matrix_labels: whether its first row and column hold labels, where they are numbers like the rest.
         sheet: the name of the sheet, in an Excel workbook.
         mirror: whether each pair (a, b) also gives (b, a). By default, only if a file says it is symmetric.
         ignore_weights: give every edge weight 1.
@@ -159,6 +162,7 @@ def load_graph(
         durations: likewise, as shares of the episode. They make a fleet. A file may also have a column `destination`.
         destinations: a file, or as for `TypeGraph`.
         encoding: of text files, where it is neither UTF-8, UTF-16 nor Windows-1252.
+        skip_bad_rows: leave out, and count, the rows of a list of edges that have a missing or unusable cell.
     """
     if not isinstance(source, TypeGraph | str | os.PathLike | None) and not is_frame(source):
         raise InputError(
@@ -166,17 +170,19 @@ def load_graph(
             "Convert it with TypeGraph.from_matrix, osm_gym.from_networkx or osm_gym.from_dataframe."
         )
     options = ReadingOptions(
-        columns or {},
-        combine,
-        matrix,
-        sheet,
-        mirror,
-        ignore_weights,
-        rates,
-        capacities,
-        encoding,
-        durations,
-        destinations,
+        columns=columns or {},
+        combine=combine,
+        matrix=matrix,
+        matrix_labels=matrix_labels,
+        sheet=sheet,
+        mirror=mirror,
+        ignore_weights=ignore_weights,
+        rates=rates,
+        capacities=capacities,
+        durations=durations,
+        destinations=destinations,
+        encoding=encoding,
+        skip_bad_rows=skip_bad_rows,
     )
     source = "default" if source is None else source
     graph = _edges(source, options)

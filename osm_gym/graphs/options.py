@@ -56,11 +56,15 @@ class ReadingOptions:
     encoding: str | None = None
     durations: DurationsSource | PathLike | None = None
     destinations: DestinationsSource | PathLike | None = None
+    matrix_labels: bool | None = None
+    skip_bad_rows: bool = False
 
     def __post_init__(self) -> None:
         vars(self).update(
             columns=_checked_columns(self.columns or {}),
-            matrix=check_flag("matrix", self.matrix or False),
+            matrix=check_flag("matrix", self.matrix or False) or self.matrix_labels is not None,
+            matrix_labels=None if self.matrix_labels is None else check_flag("matrix_labels", self.matrix_labels),
+            skip_bad_rows=check_flag("skip_bad_rows", self.skip_bad_rows or False),
             mirror=None if self.mirror is None else check_flag("mirror", self.mirror),
             ignore_weights=check_flag("ignore_weights", self.ignore_weights or False),
         )
@@ -78,7 +82,7 @@ class ReadingOptions:
 
     def given(self) -> dict[str, Any]:
         """Those that differ from their defaults."""
-        switches = ("columns", "matrix", "ignore_weights")
+        switches = ("columns", "matrix", "ignore_weights", "skip_bad_rows")
         return {name: v for name, v in vars(self).items() if (v if name in switches else v is not None)}
 
     def origin(self, source: PathLike) -> dict[str, Any] | None:
@@ -107,7 +111,7 @@ def origin_flags(origin: Mapping[str, Any]) -> tuple[str, ...]:
         elif name == "capacities" and isinstance(value, str) and value.isdigit():
             value = f"./{value}"
         if isinstance(value, bool):
-            words.append(flag if value else f"--no-{name}")
+            words.append(flag if value else f"--no-{flag[2:]}")
         elif name != "source":
             words += [flag, str(value)]
     return tuple(words)

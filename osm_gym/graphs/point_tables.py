@@ -39,6 +39,8 @@ class Points(NamedTuple):
 
 def _as_table_source(source: Any) -> TableSource:
     """Records, and mappings from labels to records, become dicts of columns."""
+    if isinstance(source, Mapping) and isinstance(source.get("data"), Mapping) and "stations" in source["data"]:
+        source = source["data"]["stations"]  # GBFS, already parsed.
     if isinstance(source, Mapping) and source and all(isinstance(row, Mapping) for row in source.values()):
         source = [{**row, "label": label} for label, row in source.items()]
     if isinstance(source, list | tuple) and source and all(isinstance(row, Mapping) for row in source):
@@ -55,7 +57,11 @@ def _find_roles(table: Table, given: Mapping[str, str | int]) -> dict[str, int]:
             pattern = rf".*([\W_]|[a-z](?=L))(?i:{'|'.join(known)})"
             named = [index for index, name in enumerate(table.names) if re.fullmatch(pattern, name)]
             named = named if len(named) == 1 else []
-        if role == "label":  # A column called "type" may hold kinds of places.
+        if role == "label":
+            # Logs refer to station_id rather than to name. A column called "type" may hold kinds of places.
+            ids = [i for i, key in enumerate(keys) if key in _PLACES and table.names[i].casefold().endswith("id")]
+            if named and keys[named[0]] == "name":
+                named = ids + named
             named.sort(key=lambda index: -len(set(table.sampled(index))))
         if named := [index for index in named if index not in found.values()]:
             found.setdefault(role, named[0])

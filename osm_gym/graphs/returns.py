@@ -50,6 +50,19 @@ class Returns(NamedTuple):
         durations = np.append(self.durations, np.full(count, self.durations.mean()))
         return Returns(durations, Destinations(np.append(vertices, np.full(count, vertex)), outside))
 
+    def warn_of_slips(self, offline: Labels) -> list[str]:
+        """Of destinations that the graph lacks, where one is near a label or none is known. Gives the warnings."""
+        vertices, outside = self.destinations
+        labels = list(dict.fromkeys(outside.values()))
+        rule = "is not in the graph, so units that go there never come back"
+        nearest = [(label, near_label(label, offline)) for label in labels[:20]]
+        slips = [f"The destination {label!r} {rule}. Did you mean {near!r}?" for label, near in nearest if near][:1]
+        if not slips and len(labels) > 1 and (vertices < 0).all():
+            slips = [f"No destination is an offline vertex, such as {str(offline[0])!r}. {labels[0]!r} {rule}."]
+        for slip in slips:
+            warn_of_guess(slip)
+        return slips
+
     def describe(self, rates: Floats) -> str:
         vertices, outside = self.destinations
         if (vertices == HOME).all():
@@ -106,17 +119,6 @@ def _numbered_vertices(given: list[float], offline: Labels) -> Ints:
     return np.array(given, np.int64)
 
 
-def _warn_of_slip(outside: Mapping[int, str], offline: Labels, n_labelled: int) -> None:
-    rule = "is not in the graph, so units that go there never come back"
-    for label in list(dict.fromkeys(outside.values()))[:20]:
-        if near := near_label(label, offline):
-            return warn_of_guess(f"The destination {label!r} {rule}. Did you mean {near!r}?")
-    if len(set(outside.values())) > 1 and len(outside) == n_labelled:
-        example = next(iter(outside.values()))
-        warn_of_guess(f"No destination is an offline vertex, such as {str(offline[0])!r}. {example!r} {rule}.")
-    return None
-
-
 def _destinations(source: DestinationsSource | None, types: Labels, offline: Labels) -> Destinations:
     if isinstance(source, Destinations):
         return source
@@ -140,7 +142,6 @@ def _destinations(source: DestinationsSource | None, types: Labels, offline: Lab
     found = match_labels(labelled.values(), offline)
     vertices[list(labelled)] = np.where(found < 0, NEVER, found)
     outside = {type_: label for type_, label in labelled.items() if vertices[type_] == NEVER}
-    _warn_of_slip(outside, offline, len(labelled) + len(numbered))
     return Destinations(vertices, outside)
 
 

@@ -43,6 +43,7 @@ def pair_graph(zones: TypeGraph) -> TypeGraph:
         offline_labels=zones.offline_labels,
         name=zones.name,
         notes=zones.notes,
+        cautions=zones.cautions,
     )
 
 

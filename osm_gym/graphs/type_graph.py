@@ -16,7 +16,7 @@ from osm_gym.graphs import alignment, validation
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
 from osm_gym.graphs.returns import HOME as HOME
 from osm_gym.graphs.returns import NEVER as NEVER
-from osm_gym.graphs.returns import DestinationsSource, DurationsSource, Returns, checked_returns
+from osm_gym.graphs.returns import Destinations, DestinationsSource, DurationsSource, Returns, checked_returns
 from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
@@ -72,6 +72,7 @@ class TypeGraph:
     arrays: GraphArrays
     listed_edges: Indices  # Edge numbers by type, then in the order in which they were given.
     notes: tuple[str, ...]  # How a file was understood, for `describe`.
+    cautions: tuple[str, ...]  # The guesses among those, which were also warnings.
     origin: Mapping[str, Any] | None = None  # The arguments of `load_graph` that give this graph, if any do.
     _labels: tuple[Sequence[Any], Sequence[Any]]
     _period_rates: Floats
@@ -93,6 +94,7 @@ class TypeGraph:
         offline_labels: Sequence[Any] | None = None,
         name: str = "graph",
         notes: Sequence[str] = (),
+        cautions: Sequence[str] = (),
     ) -> None:
         if np.shape(shape) != (2,):
             raise InputError(f"shape must be (types, offline vertices), not {shape!r}.")
@@ -113,6 +115,7 @@ class TypeGraph:
         )
         rates, strangers = alignment.aligned_rates(rates, labels[0])
         returns = checked_returns(durations, destinations, *labels, strangers)
+        slips = returns.warn_of_slips(labels[1]) if returns and not isinstance(destinations, Destinations) else []
         if strangers:
             labels, n_types = ((*map(str, labels[0]), *strangers), labels[1]), n_types + len(strangers)
         period_rates = validation.period_rates(rates, labels[0])
@@ -129,6 +132,7 @@ class TypeGraph:
             n_offline=n_offline,
             n_edges=len(given),
             notes=tuple(notes),
+            cautions=tuple(dict.fromkeys([*cautions, *slips])),
             listed_edges=np.argsort(rows * (given.max() + 1) + given, kind="stable").astype(np.uint32),
             _labels=labels,
             _period_rates=period_rates,
@@ -190,16 +194,16 @@ class TypeGraph:
         weights = alignment.aligned_weights(weights, self.edge_types, self.arrays.offline.astype(int), self._labels)
         weights = validation.positive_values("weight", "edge", weights, self.n_edges)
         kept: dict[str, Any] = {"rates": self._period_rates, "capacities": self._capacities, "shape": self.shape}
-        kept |= {"name": self.name, "notes": self.notes}
+        kept |= {"name": self.name, "notes": self.notes, "cautions": self.cautions}
         kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
         if self._returns and changes.get("durations", self.durations) is not None:
             kept |= self._returns._asdict()
         return TypeGraph(self.edge_types[listed], self.arrays.offline[listed], weights[listed], **kept | changes)
 
-    def noting(self, *notes: str, origin: Mapping[str, Any] | None = None) -> TypeGraph:
+    def noting(self, *notes: str, cautions: Sequence[str] = (), origin: Mapping[str, Any] | None = None) -> TypeGraph:
         """The same graph, sharing its arrays, with more said of where it came from."""
         twin = copy.copy(self)
-        twin.__dict__.update(notes=(*self.notes, *notes), origin=origin)
+        twin.__dict__.update(notes=(*self.notes, *notes), cautions=(*self.cautions, *cautions), origin=origin)
         return twin
 
     def with_returns_of(self, other: TypeGraph) -> TypeGraph:

@@ -12,6 +12,7 @@ from osm_gym.tables.table import (
     PADDING,
     SAMPLE_ROWS,
     SPREADSHEET_ERROR,
+    BadRowsError,
     Cells,
     Row,
     Table,
@@ -25,6 +26,7 @@ Lines = Iterator[tuple[int, str]]
 
 COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#+|%+|//|```")  # The last is a fence, pasted from Markdown.
 _ANY_COMMENT = re.compile(f"\n[{PADDING.replace(chr(10), '')}]*(#|%|//|```)")
+_OPEN_QUOTE = re.compile(r'(^|[\s,;|])"(?:[^"]|"")*\Z')
 _BATCH = 2048
 
 
@@ -95,13 +97,15 @@ class TextTable(Table):
             return line.strip(PADDING).partition(" #")[0].split()
         return re.split("[;,]", line) if self.delimiter == ";," else line.split(self.delimiter)
 
-    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
+    def batches(
+        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
+    ) -> Iterator[Cells]:
         lines = self._file.lines()
         while batch := list(islice(lines, _BATCH)):
             cells = self._plain_batch(batch, wanted, width)
             if cells is None:
                 own = iter(batch)
-                cells = self.gather(self._rows(own, chain(own, lines)), wanted, width)
+                cells = self.gather(self._rows(own, chain(own, lines)), wanted, width, errors)
             yield cells
 
     def _plain_batch(self, batch: list[tuple[int, str]], wanted: Sequence[int], width: int | None) -> Cells | None:
@@ -137,10 +141,18 @@ class TextTable(Table):
         return Cells([np.array(cells, object) for cells in columns], np.arange(first, first + len(rows)))
 
     def _content(self) -> Lines:
-        for number, line in self._file.lines():
+        """The lines that are no comments. One with a quoted line break is joined with those that it runs on into."""
+        lines = self._file.lines()
+        for number, line in lines:
             text = line.strip(PADDING)
-            if text and not COMMENT.match(text) and not re.fullmatch("sep=.?", text):
-                yield number, line
+            if not text or COMMENT.match(text) or re.fullmatch("sep=.?", text):
+                continue
+            parts = [line]
+            is_open = line.count('"') % 2 == 1 and _OPEN_QUOTE.search(line) is not None
+            while is_open and (following := next(lines, None)):
+                parts.append(following[1])
+                is_open = following[1].count('"') % 2 == 0
+            yield number, line if is_open else "".join(parts)
 
     def _rows(self, lines: Lines, later: Lines) -> Iterator[Row]:
         for number, line in lines:
@@ -157,15 +169,23 @@ class TextTable(Table):
     def _split_quoted(self, number: int, line: str, later: Lines) -> list[str]:
         """Split a row that has quotes. A quoted cell may run on into the `later` lines."""
 
+        parts = [line.strip(PADDING).replace("\t", " ") if self.delimiter == " " else line]
+
         def source() -> Iterator[str]:
-            yield line.strip(PADDING).replace("\t", " ") if self.delimiter == " " else line
-            yield from (text for _, text in islice(later, 20))
+            yield parts[0]
+            for _, text in later:
+                parts.append(text)
+                yield text
             raise csv.Error("a quote is never closed")
 
         try:
-            return next(csv.reader(source(), delimiter=self.delimiter[0], skipinitialspace=True))
+            cells = next(csv.reader(source(), delimiter=self.delimiter[0], skipinitialspace=True))
         except csv.Error as error:
             raise self.error(number, f"{error}. Close the quote, or check that the file is whole.") from error
+        # A stray quote runs on to the next one, which then opens a cell and does not end one.
+        if len(parts) > 1 and re.match(r'(?:[^"]|"")*"[^\s,;|"]', parts[-1]):
+            raise self.error(number, "a quote is never closed. Close the quote, or check that the file is whole.")
+        return cells
 
     def _is_marked_row(self, number: int, text: str) -> bool:
         """Whether a line that starts with a comment's mark is a row. Only below a header can it be."""

@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import importlib
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -14,10 +15,11 @@ import numpy as np
 
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import MAX_MARKUP_INFLATION, check_inflation, check_size
-from osm_gym.tables.table import SAMPLE_ROWS, Cells, Row, Table, normalised, trimmed
+from osm_gym.tables.table import SAMPLE_ROWS, BadRowsError, Cells, Row, Table, normalised, trimmed
 from osm_gym.tables.unpacking import File
 
 _EXCEL_ROWS = 1 << 20
+_UNCOMPUTED = "the formula has no stored result. Open the workbook in a spreadsheet program and save it."
 
 
 class _Moment(str):
@@ -30,10 +32,16 @@ class SheetTable(Table):
     def __init__(self, where: str, rows: list[Row], notes: Sequence[str]) -> None:
         super().__init__(where, rows[:SAMPLE_ROWS], notes=notes)
         self._rows = rows
+        self.uncomputed: list[tuple[int, int]] = []  # The rows and columns of formulas that have no result.
 
-    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
+    def batches(
+        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
+    ) -> Iterator[Cells]:
+        for line, index in self.uncomputed:
+            if index in wanted and line > self.skipped_through:
+                raise self.error(line, _UNCOMPUTED)
         # No delimiter can have split a cell, so whatever stands beside a headed table is just a remark.
-        columns, lines = self.gather(self._rows, wanted, None if self.header else width)
+        columns, lines = self.gather(self._rows, wanted, None if self.header else width, errors)
         dated = [any(column) and all(isinstance(cell, _Moment) for cell in column if cell) for column in columns]
         typed = [np.array(c.tolist(), "datetime64[us]") if d else c for c, d in zip(columns, dated, strict=True)]
         yield Cells(typed, lines)
@@ -42,6 +50,8 @@ class SheetTable(Table):
 def _text(value: Any) -> str:
     if isinstance(value, datetime.date):
         return _Moment(value)
+    if hasattr(value, "ref"):  # An array formula.
+        return "="
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
     return "" if value is None else normalised(str(value))
@@ -60,7 +70,7 @@ def _rows(file: File, sheet: Any) -> Iterator[Row]:
             yield number, [old if isinstance(old, _Moment) else new for old, new in zip(spelled, row, strict=False)]
 
 
-def _choose_sheet(file: File, book: Any, name: str | None, usual: str | None) -> str:
+def _choose_sheet(file: File, book: Any, name: str | None, usual: str | None, flag: str) -> str:
     titles = [sheet.title for sheet in book.worksheets]
     folded = {title.strip().casefold(): title for title in titles}
     if name is not None:
@@ -72,7 +82,7 @@ def _choose_sheet(file: File, book: Any, name: str | None, usual: str | None) ->
     shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     filled = [s.title for s in shown if any(sum(map(bool, row)) > 1 for _, row in islice(_rows(file, s), 50))]
     if len(filled) > 1:
-        fix = f"Name one of them {usual!r}." if usual else "Choose one with --sheet (sheet= in Python)."
+        fix = f"Name one of them {usual!r}." if usual else f"Choose one with {flag} (sheet= in Python)."
         raise InputError(f"{file.path} has tables on the sheets {', '.join(filled)}. {fix}")
     return (filled or titles)[0]
 
@@ -84,7 +94,20 @@ def _check_unpacked_size(file: File) -> None:
     check_inflation(str(file.path), len(file.data), size, MAX_MARKUP_INFLATION)
 
 
-def sheet_table(file: File, name: str | None, usual: str | None) -> SheetTable:
+def _uncomputed(file: File, sheet: Any, formulas: set[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Libraries that write a formula store nothing or 0 for it, and ask that it be worked out on opening."""
+    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+        pending = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) is not None
+    return [
+        (line, index)
+        for line, cells in enumerate(sheet.iter_rows(), 1)
+        for index, cell in enumerate(cells)
+        if (line, index) in formulas
+        and ((cell.value is None and cell.data_type == "n") or (pending and cell.data_type == "n" and cell.value == 0))
+    ]
+
+
+def sheet_table(file: File, name: str | None, usual: str | None, flag: str) -> SheetTable:
     """The sheet `name`; or else the one called `usual`, or the only one that holds a table."""
     with file.parsing(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of styles and extensions that openpyxl leaves out.
@@ -97,14 +120,22 @@ def sheet_table(file: File, name: str | None, usual: str | None) -> SheetTable:
             return contextlib.closing(openpyxl.load_workbook(stream, True, data_only=computed, keep_links=False))
 
         with opened(computed=False) as book:
-            title, several = _choose_sheet(file, book, name, usual), len(book.worksheets) > 1
+            title = _choose_sheet(file, book, name, usual, flag)
             rows = list(_rows(file, book[title]))
-        where = f"{file.path}, sheet {title}" if several else str(file.path)
-        if formulas := [(line, i) for line, cells in rows for i, cell in enumerate(cells) if cell.startswith("=")]:
+        uncomputed = []
+        if formulas := {(line, i) for line, cells in rows for i, cell in enumerate(cells) if cell.startswith("=")}:
             with opened(computed=True) as book:
                 rows = list(_rows(file, book[title]))
-            results = dict(rows)
-            if not any(any(results.get(line, [])[i : i + 1]) for line, i in formulas):
-                cause = "the formulas have no stored results. Open the workbook in a spreadsheet program and save it."
-                raise InputError(f"{where}, row {formulas[0][0]}: {cause}")
-    return SheetTable(where, rows, [f"sheet {title}"] * several)
+                uncomputed = _uncomputed(file, book[title], formulas)
+    if len(book.worksheets) > 1:
+        table = SheetTable(f"{file.path}, sheet {title}", rows, [f"sheet {title}"])
+    else:
+        table = SheetTable(str(file.path), rows, [])
+    table.uncomputed = uncomputed
+    if book.epoch.year == 1904:
+        table.excel_day_0 = (book.epoch - datetime.datetime(1970, 1, 1)).days
+    # Empty cells would mislead the guesses, before any column is read.
+    results = dict(rows)
+    if uncomputed and not any(any(results.get(line, [])[i : i + 1]) for line, i in formulas):
+        raise table.error(uncomputed[0][0], _UNCOMPUTED)
+    return table

@@ -6,6 +6,7 @@ from osm_gym.support.errors import InputError
 
 TEXT, EXCEL, PARQUET, JSON_LINES = "text", "an Excel workbook", "a Parquet file", "a JSON lines file"
 GRAPHML, GML, NPY, NPZ = "a GraphML file", "a GML file", "a NumPy .npy file", "a NumPy .npz file"
+GBFS = "a GBFS list of stations"
 
 _AS_CSV, _UNPACK, _AS_GRAPHML = "Save the table as CSV.", "Unpack it first.", "Export it as GraphML or a CSV of edges."
 # A pattern for the start of a file, the format's name, and for those that we do not read, what to do.
@@ -32,6 +33,7 @@ _TEXTUAL = (
     (r"(?i:(<\?xml[^>]*>\s*)?<(!doctype html|html[\s>]|table[\s>]))", "an HTML page", "Download the data itself."),
     (r"<\?xml|<!DOCTYPE|<\w+ xmlns", "an XML file, but not GraphML", _AS_CSV),
     (r"((#|Creator|Version)[^\n]*\n\s*)*graph\s*\[", GML, None),
+    (r'\{[^\[]*"data"\s*:\s*\{\s*"stations"\s*:\s*\[', GBFS, None),
     (r'\{[ \t]*"[^\n]*":[^\n]*\}[ \t\r]*(\n|\Z)', JSON_LINES, None),
     (
         r'\{\s*"[^"\n]*"\s*:|\[\s*([\[{]|("[^"\n]*"|[\d.]+)\s*,)',

@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.support.arrays import Ints
+from osm_gym.support.arrays import Flags, Ints
 from osm_gym.support.errors import InputError, warn_of_guess
 
 Row = tuple[int, list[str]]  # A line number, and the cells of the row that starts there, less the empty last ones.
@@ -17,12 +18,27 @@ Row = tuple[int, list[str]]  # A line number, and the cells of the row that star
 SAMPLE_ROWS = 200
 _LISTED = 12  # Unused columns that are named.
 SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+PLACEHOLDER = re.compile(rf"nan|n/?a|null|none|-?inf|[-?]|\\N|{SPREADSHEET_ERROR}", re.IGNORECASE)
 # Besides white space: a stray byte-order mark, a zero-width space and DOS's end of file.
 PADDING = " \t\r\n\f\v\xa0\u202f\u3000\ufeff\u200b\x1a"
 # No-break spaces and full-width digits look like the plain ones, and mean them.
 _LOOKALIKES = str.maketrans("\xa0\u202f０１２３４５６７８９．", "  0123456789.")
 _UNNAMED = re.compile(r"^(Unnamed: \d+|__index_level_\d+__)$")  # What pandas calls its index.
+_SURELY_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:(?:\1\d{3})+|(?:\1\d{3})*(?!\1)[.,]\d+)")
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+class BadRowsError(InputError):
+    """The message is about the first of some rows that have one fault, and could be left out."""
+
+    def __init__(self, message: str, lines: Ints | Sequence[int] = (), reason: str = "") -> None:
+        super().__init__(message)
+        self.lines = lines
+        self.reason = reason
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def is_number(cell: str) -> bool:
@@ -64,6 +80,17 @@ class Cells(NamedTuple):
     columns: list[np.ndarray]
     lines: Ints  # Of each row, for `Table.error`.
 
+    def only(self, kept: Flags) -> "Cells":
+        return Cells([column[kept] for column in self.columns], self.lines[kept])
+
+
+def concatenated(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """The parts of a column. Where they hold different kinds of values, all become text."""
+    parts = [part for part in parts if len(part)] or parts
+    if len({part.dtype.kind for part in parts}) > 1:
+        parts = [np.array(texts(part), object) for part in parts]
+    return np.concatenate(parts)
+
 
 class Table(ABC):
     """The first rows are at hand, to guess from. Whole columns are read on request."""
@@ -72,22 +99,33 @@ class Table(ABC):
     delimiter = ""
     known_rows = 0  # Where the format says how many there are.
     may_be_undirected = False  # Its writer may have listed a pair in either order.
+    excel_day_0 = -25_569  # Of its day numbers, in days since 1970: 30 December 1899.
 
     def __init__(self, where: object, sample: list[Row], header: Row | None = None, notes: Iterable[str] = ()) -> None:
         self.where, self.sample, self.header = str(where), sample, header
         self.comments: list[tuple[int, str]] = []  # Those above the first row.
         self.notes = list(notes)  # What was understood, for the user.
         self.dropped: dict[str, set[int]] = {}  # Line numbers, by the reason.
+        self.cautions: list[str] = []  # The notes that are guesses.
+        self.left_out: Counter[str] = Counter()  # Bad rows, by the reason.
         self.skipped_through = -1
 
     @abstractmethod
-    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
-        """The `wanted` columns, some rows at a time. A row of more than `width` cells is an error."""
+    def batches(
+        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
+    ) -> Iterator[Cells]:
+        """The `wanted` columns, some rows at a time.
+
+        Rows of more than `width` cells are an error. It is raised, or else added to `errors` and they are passed over.
+        """
 
     def read(self, wanted: Sequence[int]) -> Cells:
         """Whole columns, by their positions from 0."""
-        parts = list(self.batches(wanted, self.width)) or [self.gather([], wanted)]
-        columns = [np.concatenate(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
+        return self.concatenated(self.batches(wanted, self.width), wanted)
+
+    def concatenated(self, batches: Iterable[Cells], wanted: Sequence[int]) -> Cells:
+        parts = list(batches) or [self.gather([], wanted)]
+        columns = [concatenated(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
         return Cells(columns, np.concatenate([part.lines for part in parts]))
 
     @cached_property
@@ -104,6 +142,16 @@ class Table(ABC):
         """The number of empty columns on the left."""
         rows = [self.header, *self.sample] if self.header else self.sample
         return min((next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows), default=0)
+
+    @cached_property
+    def thousands_mark(self) -> str:
+        """The mark that some number shows to separate thousands, as 1,234.5 and 1,234,567 do. Else ""."""
+        for columns, _ in self.batches(range(self.width)):
+            for column in columns:
+                for cell in column if column.dtype == object else ():
+                    if found := _SURELY_GROUPED.fullmatch(cell):
+                        return found[1]
+        return ""
 
     def sampled(self, index: int) -> list[str]:
         """The first cells of a column."""
@@ -154,36 +202,58 @@ class Table(ABC):
         self.header = row or self.sample[0]
         self.skip_through(self.header[0])
 
-    def gather(self, rows: Iterable[Row], wanted: Sequence[int], width: int | None = None) -> Cells:
+    def gather(
+        self,
+        rows: Iterable[Row],
+        wanted: Sequence[int],
+        width: int | None = None,
+        errors: list[BadRowsError] | None = None,
+    ) -> Cells:
         """Columns from rows. A header that is repeated, as in files joined end to end, is left out."""
         kept = []
+        too_wide = []
         for line, cells in rows:
             if line <= self.skipped_through:
                 continue
             if self.header and cells == self.header[1]:
                 self.drop(line, "the header again")
             elif width is not None and len(cells) > width:
-                cause = f"{len(cells)} cells where {width} are expected. Quote cells that hold a delimiter"
-                raise self.error(line, cause + ", and name every column in the header" * bool(self.header) + ".")
+                too_wide.append((line, len(cells)))
             else:
                 kept.append((line, cells))
+        if too_wide:
+            cause = f"{too_wide[0][1]} cells where {width} are expected. Quote cells that hold a delimiter"
+            cause += ", and name every column in the header." if self.header else "."
+            error = self.bad_rows([line for line, _ in too_wide], "too many cells", cause)
+            if errors is None:
+                raise error
+            errors.append(error)
         columns = [np.array([cells[i] if i < len(cells) else "" for _, cells in kept], object) for i in wanted]
         return Cells(columns, np.array([line for line, _ in kept], np.int64))
 
     def drop(self, line: int, reason: str, *, doubtful: bool = False) -> None:
         if doubtful and reason not in self.dropped:
-            warn_of_guess(f"{self.where}: {dropped_note(self.unit, [line], reason)}.")
+            self._caution(dropped_note(self.unit, [line], reason))
         self.dropped.setdefault(reason, set()).add(int(line))
 
     def guess(self, note: str) -> None:
         """Note a reading that could be wrong, and warn of it."""
         self.notes.append(note)
-        warn_of_guess(f"{self.where}: {note}.")
+        self._caution(note)
+
+    def _caution(self, note: str) -> None:
+        self.cautions.append(f"{self.where}: {note}.")
+        warn_of_guess(self.cautions[-1])
 
     def account(self) -> list[str]:
         """The notes, and the rows that were dropped so far."""
         drops = [dropped_note(self.unit, sorted(lines), reason) for reason, lines in self.dropped.items()]
-        return [*self.notes, *drops]
+        skips = [f"{counted(count, 'row')} left out ({reason})" for reason, count in self.left_out.items()]
+        return [*self.notes, *drops, *skips]
+
+    def bad_rows(self, lines: Ints | Sequence[int], reason: str, cause: str) -> BadRowsError:
+        """`reason` is a few words that hold for all of them, and `cause` is about the first."""
+        return BadRowsError(str(self.error(lines[0], cause)), lines, reason)
 
     def error(self, line: int, cause: str) -> InputError:
         place = f", {self.unit} {line}" if line else ""  # Names that a format stores apart stand in no row.

@@ -14,7 +14,7 @@ import numpy as np
 from osm_gym.support.arrays import Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import check_size
-from osm_gym.tables.table import PADDING, SAMPLE_ROWS, Cells, Table, texts, trimmed
+from osm_gym.tables.table import PADDING, SAMPLE_ROWS, BadRowsError, Cells, Table, concatenated, texts, trimmed
 from osm_gym.tables.unpacking import File
 
 _ATTRIBUTES = re.compile(r"([^{]+)[\s,;](\{(?:'.*)?\})")
@@ -33,8 +33,16 @@ class TypedTable(Table):
         super().__init__(where, sample, (0, header))
         self._column, self._lines, self.unit, self.known_rows = column, lines, unit, len(lines)
 
-    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
+    def batches(
+        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
+    ) -> Iterator[Cells]:
         yield Cells([self._column(index, len(self._lines)) for index in wanted], self._lines)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    return str(value) if isinstance(value, str) or str(value) not in _MISSING else ""
 
 
 def _as_column(values: Any) -> np.ndarray:
@@ -48,7 +56,7 @@ def _as_column(values: Any) -> np.ndarray:
     if kinds == {bool}:
         return np.array(values)
     if kinds != {str}:
-        values = [str(v) if isinstance(v, str) or str(v) not in _MISSING else "" for v in values]
+        values = list(map(_text, values))
     return np.array(values, object)
 
 
@@ -93,9 +101,11 @@ def _arrow_column(column: Any) -> np.ndarray:
         return column.to_numpy(zero_copy_only=False)
     if (arrow.types.is_integer(kind) or arrow.types.is_boolean(kind)) and not column.null_count:
         return column.to_numpy(zero_copy_only=False)
-    # Each distinct text is made once, however many rows share it.
-    coded = column if arrow.types.is_dictionary(kind) else column.dictionary_encode()
-    spellings = np.array([*("" if value is None else str(value) for value in coded.dictionary.to_pylist()), ""], object)
+    try:  # Each distinct text is made once, however many rows share it.
+        coded = column if arrow.types.is_dictionary(kind) else column.dictionary_encode()
+    except arrow.ArrowNotImplementedError:  # As for periods, UUIDs and JSON.
+        return _as_column(column.to_pylist())
+    spellings = np.array([*map(_text, coded.dictionary.to_pylist()), ""], object)
     return spellings[coded.indices.cast("int64").fill_null(-1).to_numpy()]
 
 
@@ -108,7 +118,7 @@ def parquet_table(file: File) -> TypedTable:
         groups = [facts.row_group(group) for group in range(facts.num_row_groups)]
         size = sum(group.column(i).total_uncompressed_size for group in groups for i in range(group.num_columns))
         check_size(str(file.path), rows=max(facts.num_rows, sum(group.num_rows for group in groups)), size=size)
-        flat = [field.name for field in schema if not types.is_nested(field.type)]
+        flat = [field.name for field in schema if not types.is_nested(getattr(field.type, "storage_type", field.type))]
         source = parquet.ParquetFile(io.BytesIO(file.data), read_dictionary=flat)
         # pandas stores its index last.
         stored = (schema.pandas_metadata or {}).get("index_columns", [])
@@ -120,11 +130,9 @@ def parquet_table(file: File) -> TypedTable:
         with file.parsing():
             parts = source.iter_batches(min(stop, 1 << 20), columns=[names[index]], use_threads=False)
             cells = [_arrow_column(part.column(0)) for part in (islice(parts, 1) if stop < facts.num_rows else parts)]
-            if len({part.dtype for part in cells}) > 1:
-                cells = [np.array(texts(part), object) for part in cells]
             if stop >= facts.num_rows != sum(map(len, cells)):
                 raise ValueError("it does not have the rows that it declares")
-            return np.concatenate(cells)
+            return concatenated(cells)
 
     return TypedTable(file.path, names, column, np.arange(1, facts.num_rows + 1), "row")
 
@@ -159,6 +167,16 @@ def json_lines_table(file: File) -> TypedTable:
         return {name: None if isinstance(value, dict | list) else value for name, value in fields.items()}
 
     return _record_table(file, record, ())
+
+
+def stations_table(file: File) -> TypedTable:
+    """GBFS's station_information."""
+    with file.parsing():
+        stations = json.loads(file.data.decode(file.encoding))["data"]["stations"]
+        names = dict.fromkeys(name for row in stations for name in row if not isinstance(row[name], dict | list))
+    columns = [_as_column([row.get(name) for row in stations]) for name in names]
+    rows = np.arange(1, len(stations) + 1)
+    return TypedTable(file.path, names, lambda index, stop: columns[index][:stop], rows, "station")
 
 
 def has_attributes(file: File) -> bool:

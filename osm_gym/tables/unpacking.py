@@ -24,7 +24,7 @@ ARCHIVE_ERRORS = (
     *(EOFError, OSError, RuntimeError, ValueError, OverflowError),
 )
 _BLOCK = 1 << 20
-_BREAKS = (b"\n", b"\r", b"><")  # XML needs no line ends.
+_BREAKS = (b"\n", b"\r", b"><", b"},")  # XML and JSON need no line ends.
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _COMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\0": lzma}
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from osm_gym.arrivals.logs.layouts import layout_of, shape_of
-from osm_gym.arrivals.logs.options import Column, LogOptions
+from osm_gym.arrivals.logs.options import ColumnName, LogOptions
 from osm_gym.support.errors import InputError
 from osm_gym.tables.table import Table, column_key, is_number
 
@@ -81,7 +81,8 @@ def _take_unknown_header(table: Table) -> None:
     """A row with no time, above a row with one, is a header whatever its words."""
     if table.header is None and len(table.sample) > 1:
         first, second = (set(map(_kind_of, cells)) for _, cells in table.sample[:2])
-        if first == {_OTHER} and second != {_OTHER}:
+        lone_name = table.width == 1 and column_key(table.sample[0][1][0]) in KNOWN_NAMES
+        if (first == {_OTHER} and second != {_OTHER}) or lone_name:
             table.take_header()
 
 
@@ -99,7 +100,7 @@ def _only(table: Table, found: list[int], role: str) -> int:
     return found[0]
 
 
-def _named_times(table: Table, time: Column | Sequence[Column] | None) -> list[int]:
+def _named_times(table: Table, time: ColumnName | Sequence[ColumnName] | None) -> list[int]:
     if time is None:
         return []
     if isinstance(time, str) and column_key(time) not in map(column_key, table.names):
@@ -164,13 +165,18 @@ def find_columns(table: Table, options: LogOptions) -> LogColumns:
 
     episodes = episodes or _best_named(table, free(), ["episode"])[:1]
     types = types or _best_named(table, free(), _TYPE_NAMES[:1])
-    times = times or _guessed_time(table, free(), kinds, optional=bool(episodes))
+    # With nothing that could be a time, the rows are one episode in their order.
+    has_digits = any(re.search(r"\d", cell) for index in free() for cell in table.sampled(index))
+    is_sequence = (bool(types) or table.width == 1) and not has_digits
+    times = times or _guessed_time(table, free(), kinds, optional=bool(episodes) or is_sequence)
     if len(times) == 1:
         times = _with_partner(table, times[0], free(), kinds)
     others = [index for index in free() if kinds[index] > _CLOCK]
     found = _only(table, types or _best_named(table, others, _TYPE_NAMES) or others, "type")
     if found in times + episodes:
         raise InputError(f"{table.where}: {table.title(found)} cannot be the type and also the time or the episode.")
+    if not times and (duration is not None or ends):
+        raise InputError(f"{table.where} has durations but no times. Name their column: time= or --time-column.")
     columns = LogColumns(times, found, episodes[0] if episodes else None, destination, duration, ends)
     _check_the_rest(table, table.unused([index for each in columns.by_role().values() for index in each]))
     return columns

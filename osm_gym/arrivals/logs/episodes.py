@@ -1,13 +1,14 @@
 """From a log's columns to its episodes: calendar days, or the values of an episode column."""
 
+import contextlib
 import math
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.logs.log import ArrivalLog, plain_label
-from osm_gym.arrivals.logs.times import DAY, Cells, Fault, Times, numbered, read_times
+from osm_gym.arrivals.logs.log import ArrivalLog, Sources, plain_label
+from osm_gym.arrivals.logs.times import DAY, Column, Times, numbered, read_times
 from osm_gym.graphs.trips import pair_label
 from osm_gym.support.arrays import Floats, Ints, read_only
 from osm_gym.support.errors import InputError
@@ -44,17 +45,17 @@ def _renamed(codes: Ints, names: list[str]) -> Labelled:
     return Labelled(np.array([position[name] for name in names], np.int64)[codes], labels)
 
 
-def labelled(cells: Cells, kind: str, fault: Fault) -> Labelled:
-    if isinstance(cells, np.ndarray):
-        values, codes = np.unique(cells, return_inverse=True)
+def labelled(column: Column) -> Labelled:
+    if column.cells.dtype.kind in "iufM":
+        values, codes = np.unique(column.cells, return_inverse=True)
         names = [plain_label(value) if value == value else "" for value in values]
     else:
-        codes, texts = numbered(cells)
-        names = [plain_label(text) for text in texts]
-    codes, labels = _renamed(codes, names)
-    if not labels[0]:
-        raise fault(int(codes.argmin()), f"the {kind} is missing. Fill it in, or remove the row.")
-    return Labelled(codes, labels)
+        codes, cells = numbered(column.cells.tolist())
+        names = [plain_label(cell) for cell in cells]
+    found = _renamed(codes, names)
+    if not found.labels[0]:
+        column.refuse(found.codes == 0, "")
+    return found
 
 
 def _iso(days: Ints) -> list[str]:
@@ -69,7 +70,11 @@ def _paired(origins: Labelled, destinations: Labelled) -> tuple[Labelled, list[t
 
 
 def assemble(
-    timeline: Timeline, types: Labelled, destinations: Labelled | None = None, durations: np.ndarray | None = None
+    timeline: Timeline,
+    sources: Sources,
+    types: Labelled,
+    destinations: Labelled | None = None,
+    durations: np.ndarray | None = None,
 ) -> ArrivalLog:
     """`durations` are in the unit of the timeline's length."""
     episodes = timeline.episodes
@@ -86,47 +91,47 @@ def assemble(
         dated=timeline.dated,
         durations=None if durations is None else read_only(durations[order] / timeline.length),
         pairs=tuple(pairs),
+        sources=sources.only(order),
         episode_seconds=timeline.length if timeline.in_seconds else None,
     )
 
 
-def by_day(days: Ints, clocks: Ints, fault: Fault) -> Timeline:
-    first, last = int(days.min()), int(days.max())
-    if last - first >= MAX_DAYS:
+def check_span(days: Ints, column: Column) -> None:
+    if np.ptp(days) >= MAX_DAYS:
         stray = int(np.abs(days - np.median(days)).argmax())
-        raise fault(
+        raise column.error(
             stray,
-            f"with {_iso(days[[stray]])[0]} the log spans {last - first + 1:,} days, over the limit of {MAX_DAYS:,}. "
-            "Fix that date, or read a part of the log.",
+            f"with {_iso(days[[stray]])[0]} the log spans {np.ptp(days) + 1:,} days, over the limit of {MAX_DAYS:,}. "
+            "Fix that date, or read a part of the log with --since and --until (since= and until= in Python).",
         )
-    return Timeline(Labelled(days - first, _iso(np.arange(first, last + 1))), clocks / DAY, DAY_SECONDS, dated=True)
 
 
-def _read_days(names: list[str], day_first: bool | None, fault: Fault) -> list[str] | None:
-    times = read_times(names, day_first, fault)
-    return _iso(times.days) if times.days is not None and not np.any(times.clocks) else None
+def by_day(micros: Ints) -> Timeline:
+    days, clocks = np.divmod(micros, DAY)
+    episodes = Labelled(days - days.min(), _iso(np.arange(days.min(), days.max() + 1)))
+    return Timeline(episodes, clocks / DAY, DAY_SECONDS, dated=True)
 
 
-def _as_days(episodes: Labelled, day_first: bool | None, fault: Fault) -> list[str] | None:
+def as_dates(episodes: Labelled, column: Column, day_first: bool | None) -> list[str] | None:
     """None if the episodes' names are not dates. Dates that only `day_first` could settle are an error."""
-    codes, names = episodes
+    first_rows = np.unique(episodes.codes, return_index=True)[1]
+    names = column._replace(cells=np.array(episodes.labels, object), lines=column.lines[first_rows])
 
-    def fault_of_name(name: int, cause: str) -> InputError:
-        return fault(int((codes == name).argmax()), cause)
+    def read(order: bool | None) -> list[str] | None:
+        times = read_times(names, order)
+        return _iso(times.micros // DAY) if times.are_dates else None
 
     try:
-        return _read_days(names, day_first, fault_of_name)
-    except InputError:
-        if any(_are_days(names, order, fault_of_name) for order in (True, False)):
-            raise
+        return read(day_first)
+    except InputError as error:
+        failure = error
+    for order in (True, False):
+        with contextlib.suppress(InputError):
+            if read(order):
+                break
+    else:
         return None
-
-
-def _are_days(names: list[str], day_first: bool, fault: Fault) -> bool:
-    try:
-        return _read_days(names, day_first, fault) is not None
-    except InputError:
-        return False
+    raise failure
 
 
 def _earliest(episodes: Labelled, values: np.ndarray) -> np.ndarray:
@@ -139,7 +144,7 @@ def since_first_row(episodes: Labelled, values: np.ndarray) -> np.ndarray:
     return values - _earliest(episodes, values)[episodes[0]]
 
 
-def places_in_episode(episodes: Labelled) -> Floats:
+def positions_in_episode(episodes: Labelled) -> Floats:
     """For a log with no times: how many rows of its episode come before each row."""
     codes = episodes[0]
     order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
@@ -156,9 +161,9 @@ def _round_horizon(latest: float) -> float:
     return math.ceil(latest / step) * step
 
 
-def by_column(episodes: Labelled, times: Times | Floats, day_first: bool | None, fault: Fault) -> Timeline:
-    """All episodes have one length, since an episode's own would tell when it ends."""
-    if days := _as_days(episodes, day_first, fault):
+def by_column(episodes: Labelled, times: Times | Floats, days: list[str] | None) -> Timeline:
+    """`days` are the episodes' names as dates. All have one length, since an episode's own would tell when it ends."""
+    if days:
         episodes = _renamed(episodes.codes, days)
     if not isinstance(times, Times):
         horizon = _round_horizon(float(times.max()))

@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import bisect
-import contextlib
 import datetime
 import hashlib
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.logs import cautions
+from osm_gym.arrivals.logs.options import iso_day
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.trips import ARROW, mean_durations, outside_label, pair_graph, pair_label
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Indices, Ints
+from osm_gym.support.arrays import Flags, Floats, Indices, Ints
 from osm_gym.support.errors import InputError, check_whole, unknown_name
 from osm_gym.support.limits import MAX_PERIOD_RATES, MAX_PERIODS
-from osm_gym.support.text import shorten
+from osm_gym.tables.joined import TABLE_STRIDE
 
 _WHOLE = re.compile(r"\+?(-?[0-9]+)(?:[.,]0+)?")
 
@@ -38,16 +39,24 @@ def _plain_pair(label: str) -> str:
     return ARROW.join(map(plain_label, label.split(ARROW)))
 
 
-def _iso_day(value: object) -> str:
-    with contextlib.suppress(ValueError):
-        moment = datetime.datetime.fromisoformat(str(value).strip().replace("/", "-"))
-        if moment.time() == datetime.time():
-            return moment.date().isoformat()
-    raise InputError(f"A log is split between two days. Give the first day of the rest as 2014-09-01, not {value!r}.")
+class Sources(NamedTuple):
+    """Where each arrival of a log came from."""
+
+    files: tuple[str, ...]
+    lines: Ints  # As a `JoinedTable` counts them.
+    times: np.ndarray | None  # As they were read: datetimes, spans since midnight or plain numbers.
+
+    def only(self, rows: slice | Ints) -> Sources:
+        return Sources(self.files, self.lines[rows], None if self.times is None else self.times[rows])
 
 
-def _examples(labels: list[str] | tuple[str, ...]) -> str:
-    return ", ".join(repr(shorten(label, 30)) for label in labels[:3]) + ", …" * (len(labels) > 3)
+class LogRow(NamedTuple):
+    episode: str
+    file: str
+    row: int  # As errors count them: the line of a text file, the row of a sheet, a data frame's position.
+    time: datetime.datetime | datetime.timedelta | float | None  # None if the log has no times.
+    label: str  # Of a trip, its origin.
+    destination: str | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +81,8 @@ class ArrivalLog:
     durations: Floats | None = None  # Of each row, as a share of the episode.
     pairs: tuple[tuple[str, str], ...] = ()  # In a log of trips, the origin and the destination of each label.
     episode_seconds: float | None = None  # None if the times are plain numbers.
+    sources: Sources | None = None
+    guesses: tuple[str, ...] = ()  # The warnings that reading gave.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "episode_names", self.episode_names or tuple(map(str, range(len(self)))))
@@ -91,7 +102,7 @@ class ArrivalLog:
         if isinstance(at, numbers.Integral):
             count = int(at)
         elif self.dated:
-            count = bisect.bisect_left(self.episode_names, _iso_day(at))
+            count = bisect.bisect_left(self.episode_names, iso_day(at, "the first day after the split"))
         elif plain_label(at) in self.episode_names:
             count = self.episode_names.index(plain_label(at))
         else:
@@ -107,17 +118,60 @@ class ArrivalLog:
         """Episodes `first` to `stop - 1`."""
         first = check_whole("The first episode", first, 0, len(self) - 1)
         stop = check_whole("The end of the episodes", stop, first + 1, len(self))
-        rows = slice(self.start[first], self.start[stop])
+        part = self._with_episodes(np.arange(first, stop))
+        return replace(part, whole=self.whole or self, first=self.first + first)
+
+    def only(self, kept: Flags) -> ArrivalLog:
+        """A whole log of some episodes. Those dropped between them must be empty."""
+        return self._with_episodes(np.flatnonzero(kept))
+
+    def _with_episodes(self, episodes: Ints) -> ArrivalLog:
+        rows = slice(self.start[episodes[0]], self.start[episodes[-1] + 1])
         return replace(
             self,
-            start=self.start[first : stop + 1] - self.start[first],
+            start=np.append(self.start[episodes], rows.stop) - rows.start,
             types=self.types[rows],
             times=self.times[rows],
             durations=None if self.durations is None else self.durations[rows],
-            episode_names=self.episode_names[first:stop],
-            whole=self.whole or self,
-            first=self.first + first,
+            sources=None if self.sources is None else self.sources.only(rows),
+            episode_names=tuple(self.episode_names[index] for index in episodes),
         )
+
+    def rows(self) -> Iterator[LogRow]:
+        """Each arrival as it stood in its file, in the order in which they are played."""
+        sources = self.sources or Sources((self.name,), np.arange(self.n_arrivals), self.times)
+        ends = self.pairs or [(label, None) for label in self.labels]
+        for name, first, stop in zip(self.episode_names, self.start, self.start[1:], strict=False):
+            files, lines, times = sources.only(slice(first, stop))
+            moments = [None] * len(lines) if times is None else times.tolist()
+            for line, moment, type_ in zip(lines.tolist(), moments, self.types[first:stop].tolist(), strict=True):
+                yield LogRow(name, files[line // TABLE_STRIDE], line % TABLE_STRIDE, moment, *ends[type_])
+
+    def cautions(self, graph: TypeGraph | None = None) -> list[str]:
+        """What may distort rates and ratios: guesses, stray dates, empty days and, with a graph, labels it lacks."""
+        return [*self.guesses, *self.day_cautions(), *(self._label_cautions(graph) if graph else [])]
+
+    def day_cautions(self) -> list[str]:
+        found = cautions.about_days(self.episode_names, np.diff(self.start)) if self.dated else []
+        return [f"{self.name}: {caution}" for caution in found]
+
+    def _label_cautions(self, graph: TypeGraph) -> list[str]:
+        counts = np.bincount(self.types, minlength=len(self.labels))
+        commonest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        lacking = commonest[self.positions_in(graph)[commonest] == graph.n_types]
+        unknown = [self.labels[label] for label in lacking]
+        known = list(graph.type_labels)
+        if self.pairs:
+            known = list(dict.fromkeys(label.partition(ARROW)[0] for label in known))
+            origins = [self.pairs[label][0] for label in lacking]
+            inside = set(known)
+            unknown = list(dict.fromkeys(pair if o in inside else o for o, pair in zip(origins, unknown, strict=True)))
+        found = cautions.about_types(unknown, counts[lacking].sum(), self.n_arrivals, known)
+        if self.pairs and self._has_pairs(graph):
+            inside = set(map(plain_label, graph.offline_labels))
+            ends = dict.fromkeys(self.pairs[label][1] for label in commonest)
+            found += cautions.about_destinations([end for end in ends if end not in inside], graph.offline_labels)
+        return [f"{self.name}: {caution}" for caution in found]
 
     def rates(self, graph: GraphSource, periods: int | None = None) -> Floats:
         """The mean arrivals an episode of each of the graph's types, for `graph.replace(rates=...)`.
@@ -127,7 +181,7 @@ class ArrivalLog:
         graph = load_graph(graph)
         most = min(MAX_PERIODS, MAX_PERIOD_RATES // graph.n_types)
         count = 1 if periods is None else check_whole("periods", periods, 1, most)
-        self._check_some_match(graph)
+        self._check_labels(graph)
         counts = np.bincount(self._cells(graph, count), minlength=(graph.n_types + 1) * count)
         means = counts.reshape(-1, count)[:-1] / len(self)
         return means[:, 0] if periods is None else means
@@ -198,7 +252,7 @@ class ArrivalLog:
         return int((self.positions_in(graph) == graph.n_types)[self.types].sum())
 
     def episodes_on(self, graph: TypeGraph) -> Episodes:
-        self._check_some_match(graph)
+        self._check_labels(graph)
         return Episodes(self.start, self.positions_in(graph)[self.types], self.times.astype(np.float32))
 
     @property
@@ -235,7 +289,7 @@ class ArrivalLog:
             facts.append(f"{empty:,} with no arrivals")
         if graph is not None and (strangers := self.strangers(graph)):
             lacking = [self.labels[label] for label in used[self.positions_in(graph)[used] == graph.n_types]]
-            facts.append(f"{strangers:,} arrivals of types that the graph lacks ({_examples(lacking)})")
+            facts.append(f"{strangers:,} arrivals of types that the graph lacks ({cautions.examples(lacking)})")
         return f"{self.name}: " + ", ".join([*facts, *self.notes])
 
     @property
@@ -251,10 +305,16 @@ class ArrivalLog:
 
     def _check_some_match(self, graph: TypeGraph) -> None:
         if 0 < self.n_arrivals == self.strangers(graph):
-            raise InputError(
-                f"No type in {self.name} ({_examples(self.labels)}) is a type of {graph.name} "
-                f"({_examples(graph.type_labels)}). Name the column of its labels: type= or --type-column."
+            message = (
+                f"No type in {self.name} ({cautions.examples(self.labels)}) is a type of {graph.name} "
+                f"({cautions.examples(graph.type_labels)}). Name the column of its labels: type= or --type-column."
             )
+            if note := next((note for note in graph.notes if note.startswith("labels from")), None):
+                message += f" Or choose the graph's, which has {note}, with columns={{'label': ...}}."
+            raise InputError(message)
+
+    def _check_labels(self, graph: TypeGraph) -> None:
+        self._check_some_match(graph)
 
     def _has_pairs(self, graph: TypeGraph) -> bool:
         """Whether the graph's types are trips already."""
@@ -264,9 +324,9 @@ class ArrivalLog:
         destinations = list(dict.fromkeys(destination for _, destination in self.pairs))
         if set(map(plain_label, graph.offline_labels)).isdisjoint(destinations):
             raise InputError(
-                f"No destination in {self.name} ({_examples(destinations)}) is an offline vertex of {graph.name} "
-                f"({_examples(graph.offline_labels)}). Name the column of its labels: destination= or "
-                "--destination-column."
+                f"No destination in {self.name} ({cautions.examples(destinations)}) is an offline vertex of "
+                f"{graph.name} ({cautions.examples(graph.offline_labels)}). Name the column of its labels: "
+                "destination= or --destination-column."
             )
 
     def __repr__(self) -> str:

@@ -1,37 +1,73 @@
 """The options of reading a log, as one value, and as a result stores them."""
 
+import contextlib
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from osm_gym.support.errors import InputError, check_flag
+import numpy as np
 
-Column = str | int  # A name, or a position counted from 1.
+from osm_gym.support.arrays import Flags, Ints
+from osm_gym.support.errors import InputError, check_flag
+from osm_gym.tables.table import counted
+
+ColumnName = str | int  # A name, or a position counted from 1.
+Day = str | datetime.date | np.datetime64
+
+
+def iso_day(value: object, what: str) -> str:
+    with contextlib.suppress(ValueError):
+        moment = datetime.datetime.fromisoformat(str(value).strip().replace("/", "-"))
+        if moment.time() == datetime.time():
+            return moment.date().isoformat()
+    raise InputError(f"Give {what} as a day, such as 2014-09-01, not {value!r}.")
 
 
 @dataclass
 class LogOptions:
     """The keywords of `read_log`, which explains them."""
 
-    time: Column | Sequence[Column] | None = None
-    type: Column | None = None
-    episode: Column | None = None
-    destination: Column | None = None
-    duration: Column | None = None
-    end: Column | Sequence[Column] | None = None
+    time: ColumnName | Sequence[ColumnName] | None = None
+    type: ColumnName | None = None
+    episode: ColumnName | None = None
+    destination: ColumnName | None = None
+    duration: ColumnName | None = None
+    end: ColumnName | Sequence[ColumnName] | None = None
     day_first: bool | None = None
     sheet: str | None = None
     encoding: str | None = None
+    since: Day | None = None
+    until: Day | None = None
+    skip_bad_rows: bool = False
+    skip_empty_days: bool = False
 
     def __post_init__(self) -> None:
         if self.day_first is not None:
             self.day_first = check_flag("day_first", self.day_first)
+        self.skip_bad_rows = check_flag("skip_bad_rows", self.skip_bad_rows or False)
+        self.skip_empty_days = check_flag("skip_empty_days", self.skip_empty_days or False)
+        self.since = None if self.since is None else iso_day(self.since, "since")
+        self.until = None if self.until is None else iso_day(self.until, "until")
         if self.duration is not None and self.end is not None:
             raise InputError("Name a column of durations or one of end times, not both.")
 
-    def named_columns(self) -> list[Column | None]:
-        given = (self.time, self.type, self.episode, self.destination, self.duration, self.end)
+    def named_columns(self) -> list[ColumnName | None]:
+        given: tuple[Any, ...] = (self.time, self.type, self.episode, self.destination, self.duration, self.end)
         return [name for each in given for name in (each if isinstance(each, list | tuple) else [each])]
+
+    def in_range(self, days: Ints) -> tuple[Flags, list[str]]:
+        """Which rows are from `since` and before `until`, by their days since 1970, and notes that count the rest."""
+        dates = days.astype("datetime64[D]")
+        early = dates < np.datetime64(str(self.since or "NaT"))
+        late = dates >= np.datetime64(str(self.until or "NaT"))
+        if (early | late).all():
+            raise InputError(
+                f"No row is in the range of since and until: the log runs from {dates.min()} to {dates.max()}. "
+                "Widen the range. It includes since, and ends before until."
+            )
+        reasons = {f"before {self.since}": int(early.sum()), f"from {self.until} on": int(late.sum())}
+        return ~(early | late), [f"{counted(n, 'row')} left out ({reason})" for reason, n in reasons.items() if n]
 
     def given(self) -> dict[str, Any]:
         """Those that differ from their defaults."""

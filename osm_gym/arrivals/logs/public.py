@@ -6,11 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from osm_gym.arrivals.logs.episodes import Labelled, Timeline, assemble, by_day
-from osm_gym.arrivals.logs.log import ArrivalLog
-from osm_gym.arrivals.logs.times import DAY
+from osm_gym.arrivals.logs.log import ArrivalLog, Sources
 from osm_gym.graphs.datasets import bikeshare, manhattan
 from osm_gym.support.arrays import Ints
-from osm_gym.support.errors import InputError
+from osm_gym.tables.joined import TABLE_STRIDE
 
 
 def _numbered(ids: Ints) -> Labelled:
@@ -20,11 +19,11 @@ def _numbered(ids: Ints) -> Labelled:
 
 def _bikeshare(*, returns: bool) -> ArrivalLog:
     trips = bikeshare.trips()
-    days, clocks = np.divmod(trips.starts.astype("datetime64[us]").astype(np.int64), DAY)
-    timeline = by_day(days, clocks, lambda _, cause: InputError(cause))
+    timeline = by_day(trips.starts.astype("datetime64[us]").astype(np.int64))
+    sources = Sources(("bikeshare",), np.arange(1, len(trips.starts) + 1), trips.starts)
     if not returns:
-        return assemble(timeline, _numbered(trips.origins))
-    return assemble(timeline, _numbered(trips.origins), _numbered(trips.destinations), trips.seconds)
+        return assemble(timeline, sources, _numbered(trips.origins))
+    return assemble(timeline, sources, _numbered(trips.origins), _numbered(trips.destinations), trips.seconds)
 
 
 def _manhattan(part: str) -> ArrivalLog:
@@ -32,7 +31,10 @@ def _manhattan(part: str) -> ArrivalLog:
     length = manhattan.EPISODE_SECONDS
     timeline = Timeline(Labelled(days, dates), seconds / length, length, dated=True)
     durations = manhattan.trip_seconds()[origins, destinations]
-    return assemble(timeline, _numbered(origins), _numbered(destinations), durations)
+    lines = np.arange(len(days)) - np.searchsorted(days, days) + 2  # Each day has its own file, with a header.
+    files = tuple(manhattan.day_entry(date).file for date in dates)
+    sources = Sources(files, days * TABLE_STRIDE + lines, seconds)
+    return assemble(timeline, sources, _numbered(origins), _numbered(destinations), durations)
 
 
 LOGS: dict[str, Callable[[], ArrivalLog]] = {

@@ -1,6 +1,8 @@
-"""`read_log`: from a file, a data frame or the catalogue to an `ArrivalLog`."""
+"""`read_log`: from files, data frames or the catalogue to an `ArrivalLog`."""
 
+import glob
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,192 +10,134 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.logs.columns import KNOWN_NAMES, LogColumns, find_columns
-from osm_gym.arrivals.logs.episodes import (
-    Labelled,
-    assemble,
-    by_column,
-    by_day,
-    labelled,
-    places_in_episode,
-    since_first_row,
-)
+from osm_gym.arrivals.logs.columns import KNOWN_NAMES, find_columns
 from osm_gym.arrivals.logs.log import ArrivalLog
-from osm_gym.arrivals.logs.options import Column, LogOptions
+from osm_gym.arrivals.logs.options import ColumnName, Day, LogOptions
+from osm_gym.arrivals.logs.parsing import parse_log
 from osm_gym.arrivals.logs.public import LOGS
-from osm_gym.arrivals.logs.times import DAY, Cells, Fault, Times, as_numbers, from_micros, from_numbers, read_times
-from osm_gym.graphs.readers.values import NumberColumn
-from osm_gym.support.arrays import Floats, Ints
-from osm_gym.support.errors import InputError, unknown_name
+from osm_gym.arrivals.logs.times import Column
+from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
+from osm_gym.tables.bad_rows import parse_good_rows
+from osm_gym.tables.joined import JoinedTable
 from osm_gym.tables.opening import TableSource, read_table
-from osm_gym.tables.table import SAMPLE_ROWS, Table, column_key, texts
+from osm_gym.tables.table import Cells, Table, counted
 
 MAX_ROWS = 20_000_000
-_LONGEST_EPISODE = 366  # In days. Numbers that would give longer ones as Excel dates are plain numbers.
-_NEEDS_DAYS = "Add the date's column to time= (--time-column), or name a column of episodes (--episode-column)."
+_LABEL_ROLES = ("type", "episode", "destination")
 
 
-def _read_columns(table: Table, wanted: list[int]) -> tuple[dict[int, Cells], Ints]:
-    batches, rows = [], 0
-    for batch in table.batches(wanted, table.width):
-        batches.append(batch)
-        if (rows := rows + len(batch.lines)) > MAX_ROWS:
-            raise InputError(f"{table.where} is over the limit of {MAX_ROWS:,} rows for a log. Read a part of it.")
-    lines = np.concatenate([batch.lines for batch in batches])
-    columns = (np.concatenate(parts) for parts in zip(*(batch.columns for batch in batches), strict=True))
-    cells = [column if column.dtype.kind in "iufM" else texts(column) for column in columns]
-    return dict(zip(wanted, cells, strict=True)), lines
+def _expanded(source: TableSource) -> list[TableSource]:
+    """The files that a pattern stands for. Anything else stands alone."""
+    if not isinstance(source, str | os.PathLike) or os.path.exists(source):  # noqa: PTH110 (Path.exists can raise.)
+        return [source]
+    if re.search(r"[*?\[]", text := os.fspath(source)):
+        files = sorted(filter(os.path.isfile, glob.glob(text, recursive=True)))  # noqa: PTH207 (It may be absolute.)
+        if not files:
+            raise InputError(f"No file matches {text}. Check the pattern.")
+        return list(files)
+    if source in LOGS:
+        raise InputError(f"The log {source} cannot be joined with others. Read it alone.")
+    if isinstance(source, str) and source.replace("-", "_").isidentifier():
+        raise unknown_name("log or file", source, LOGS)
+    return [source]
 
 
-def _one_column(cells: Cells, day_first: bool | None, fault: Fault) -> Times | Floats:
-    numbers = as_numbers(cells, fault)
-    if numbers is None:
-        return read_times(cells, day_first, fault)
-    return from_numbers(numbers, fault) or numbers
-
-
-def _shares_of_day(clock: Floats, title: str) -> Floats:
-    """From hours, from 1730 or 173000, or from Excel's shares. Numbers that could count minutes or seconds stay."""
-    if column_key(title) in ("hour", "hours", "hr") and clock.max() <= 24:
-        return clock / 24
-    digits = clock * 100 if 1_440 < clock.max() <= 2_400 else clock
-    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
-    if digits.max() > 86_400 and not (clock % 1).any() and max(minutes.max(), seconds.max()) < 60:
-        return (hours * 3_600 + minutes * 60 + seconds) / 86_400
-    return clock
-
-
-def _joined(parts: list[Times | Floats], titles: list[str], fault: Fault) -> Times:
-    """From a date and a time of day, in either order."""
-
-    def is_date(part: Times | Floats) -> bool:
-        return isinstance(part, Times) and part.days is not None and not np.any(part.clocks)
-
-    at = 0 if is_date(parts[0]) else 1
-    date, clock = parts[at], parts[1 - at]
-    if not isinstance(date, Times) or date.days is None or not is_date(date):
-        raise fault(0, f"neither {titles[0]} nor {titles[1]} is a date alone. Name one column, or a date and a time.")
-    if isinstance(clock, Times):
-        if clock.clocks is None:
-            raise fault(0, f"{titles[1 - at]} has no time of day. Name one column, or a date and a time.")
-        return from_micros(date.days * DAY + clock.clocks, date.note)
-    shares = _shares_of_day(clock, titles[1 - at])
-    if (wrong := (shares < 0) | (shares > 1)).any():
-        raise fault(int(wrong.argmax()), f"{clock[wrong][0]:g} is not a time of day. Write it like 08:30.")
-    return from_micros(date.days * DAY + np.rint(shares * (DAY / 1000)).astype(np.int64) * 1000, date.note)
-
-
-def _within_episodes(cells: Cells, episodes: Labelled, day_first: bool | None, fault: Fault) -> Times | Floats:
-    """Beside an episode column, numbers may also count from the episode's start, in any unit."""
-    numbers = as_numbers(cells, fault)
-    if numbers is None:
-        return read_times(cells, day_first, fault)
-    if numbers.min() < 0:
-        raise fault(int(numbers.argmin()), f"the time {numbers.min():g} is negative. Count from the episode's start.")
-    too_long = numbers.max() < 1e6 and since_first_row(episodes, numbers).max() > _LONGEST_EPISODE
-    return numbers if too_long or numbers.min() < 20_000 else from_numbers(numbers, fault) or numbers
-
-
-def _moments(cells: list[Cells], titles: list[str], day_first: bool | None, fault: Fault) -> Times | Floats:
-    parts = [_one_column(column, day_first, fault) for column in cells]
-    return parts[0] if len(parts) == 1 else _joined(parts, titles, fault)
-
-
-def _durations(table: Table, cells: Cells, lines: Ints, fault: Fault) -> Floats:
-    """From numbers, or from spans such as 0:12:30, which become seconds."""
-    if not any(":" in str(cell) for cell in cells[:SAMPLE_ROWS]):
-        numbers = NumberColumn(table, "duration")
-        numbers.add(cells if isinstance(cells, np.ndarray) else np.array(cells, object), lines)
-        return numbers.finish()
-    spans = read_times(cells, None, fault)
-    if spans.days is not None:
-        raise fault(0, "the duration is a date. If this is when the trip ended, name it with end= (--end-column).")
-    return spans.micros / 1e6
-
-
-def _until(
-    starts: Times | Floats, cells: list[Cells], titles: list[str], day_first: bool | None, fault: Fault
-) -> Floats:
-    """The durations, from a column of ends. An end with no date is on the day of its start."""
-    if not isinstance(starts, Times):
-        ends = as_numbers(cells[0], fault)
-        durations = None if ends is None else ends - starts
-    else:
-        settled = {"day first": True, "month first": False}.get(starts.note, day_first)
-        moments = _moments(cells, titles, settled, fault)
-        durations = None
-        if isinstance(moments, Times) and (moments.days is None or starts.days is not None):
-            days = starts.days if moments.days is None else moments.days
-            durations = (moments._replace(days=days).micros - starts.micros) / 1e6
-    if durations is None:
-        raise fault(0, f"{titles[0]} is not written as the start times are. Write both in one way.")
-    if (durations < 0).any():
-        raise fault(int((durations < 0).argmax()), "the end is before the start. Fix it, or add the end's date.")
-    return durations
-
-
-def _from_table(table: Table, columns: LogColumns, day_first: bool | None) -> ArrivalLog:
-    roles = columns.by_role()
-    wanted = list(dict.fromkeys(index for each in roles.values() for index in each))
-    by_index, lines = _read_columns(table, wanted)
-    cells = {role: [by_index[index] for index in roles[role]] for role in roles}
-    titles = {role: list(map(table.title, roles[role])) for role in roles}
-
-    def fault(row: int, cause: str) -> InputError:
-        return table.error(int(lines[row]), cause)
-
-    labels = {
-        role: labelled(cells[role][0], role, fault) for role in ("type", "episode", "destination") if role in roles
-    }
-    episodes = labels.get("episode")
-    times: Times | Floats
-    if "time" not in roles:
-        if "duration" in roles or "end" in roles:
-            raise InputError(f"{table.where} has durations but no times. Name their column: time= or --time-column.")
-        times = places_in_episode(labels["episode"])
-    elif episodes and len(roles["time"]) == 1:
-        times = _within_episodes(cells["time"][0], episodes, day_first, fault)
-    else:
-        times = _moments(cells["time"], titles["time"], day_first, fault)
-    if episodes:
-        timeline = by_column(episodes, times, day_first, fault)
-    elif isinstance(times, Times) and times.days is not None:
-        timeline = by_day(times.days, times.micros % DAY, fault)
-    else:
-        raise fault(0, f"the time {str(cells['time'][0][0])!r} does not say which day it is. {_NEEDS_DAYS}")
-    durations = None
-    if "duration" in roles:
-        durations = _durations(table, cells["duration"][0], lines, fault)
-    elif "end" in roles:
-        durations = _until(times, cells["end"], titles["end"], day_first, fault)
-
-    notes = [
-        f"{role}s from {' and '.join(each)}" for role, each in ({"time": ["the order of the rows"]} | titles).items()
+def _open(sources: list[TableSource], options: LogOptions) -> tuple[list[Table], list[str]]:
+    """The tables that have rows, and a note for each of the others."""
+    named = options.named_columns()
+    tables = [
+        read_table(
+            source,
+            known=KNOWN_NAMES,
+            named=named,
+            sheet=options.sheet,
+            sheet_flag="--log-sheet",
+            encoding=options.encoding,
+        )
+        for source in sources
     ]
-    if isinstance(times, Times):
-        notes += [times.note, "" if np.any(times.clocks) else "no times of day, so all arrive at midnight"]
-    notes.append(timeline.note)
-    if "duration" in roles:
-        notes.append("durations in seconds" if timeline.in_seconds else "durations in the unit of the times")
-    log = assemble(timeline, labels["type"], labels.get("destination"), durations)
-    return replace(log, notes=(*filter(None, [*notes, *table.account(), table.unused_note(wanted)]),))
+    if not any(table.sample for table in tables):
+        raise InputError(f"{tables[0].where} has no rows. Give a log with one arrival a row.")
+    return [table for table in tables if table.sample], [f"{t.where} has no rows" for t in tables if not t.sample]
+
+
+def _from_tables(tables: list[Table], options: LogOptions) -> ArrivalLog:
+    found = [find_columns(table, options).by_role() for table in tables]
+    roles = [[role for role, indices in each.items() for _ in indices] for each in found]
+    for table, own in zip(tables, roles, strict=True):
+        if own != roles[0]:
+            raise InputError(
+                f"{table.where} has columns for {', '.join(own)}, but {tables[0].where} for {', '.join(roles[0])}. "
+                "Give all files of a log the same columns."
+            )
+    used = [[index for indices in each.values() for index in indices] for each in found]
+    joined = JoinedTable(tables, used, MAX_ROWS)
+
+    def parse(cells: Cells) -> ArrivalLog:
+        columns: dict[str, list[Column]] = {}
+        for role, title, column in zip(roles[0], joined.names, cells.columns, strict=True):
+            columns.setdefault(role, []).append(Column(column, cells.lines, joined, title, role))
+        return parse_log(columns, options, tuple(table.where for table in tables))
+
+    labels = {position: role for position, role in enumerate(roles[0]) if role in _LABEL_ROLES}
+    log = parse_good_rows(joined, range(joined.width), joined.width, parse, labels, skip=options.skip_bad_rows)
+    notes = [] if "time" in roles[0] else ["times from the order of the rows"]
+    for table, own_columns in zip(tables, found, strict=True):
+        notes += [f"{role}s from {' and '.join(map(table.title, each))}" for role, each in own_columns.items()]
+    notes += [*log.notes, *joined.account()]
+    for table, indices in zip(tables, used, strict=True):
+        prefix = f"{Path(table.where).name}: " if len(tables) > 1 else ""
+        notes += [*(prefix + note for note in table.account()), table.unused_note(indices)]
+    guesses = tuple(caution for table in tables for caution in table.cautions)
+    return replace(log, notes=tuple(filter(None, dict.fromkeys(notes))), guesses=guesses)
+
+
+def _from_sources(given: Sequence[TableSource], options: LogOptions) -> ArrivalLog:
+    sources = [each for source in given for each in _expanded(source)]
+    files = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
+    if not sources or len(set(map(os.path.realpath, files))) < len(files):
+        raise InputError("A log needs at least one file, and none of them twice. Check the list.")
+    tables, notes = _open(sources, options)
+    log = _from_tables(tables, options)
+    log = replace(log, notes=(*log.notes, *notes))
+    if len(files) < len(sources):
+        return log
+    name = Path(files[0]).name + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
+    return replace(log, name=name, read_with={"source": files if len(files) > 1 else files[0], **options.given()})
+
+
+def _from_catalogue(name: str, options: LogOptions) -> ArrivalLog:
+    given = options.given()
+    if needless := [key for key in given if key not in ("since", "until", "skip_bad_rows", "skip_empty_days")]:
+        raise InputError(f"The log {name} is ready to use. Leave out the option {needless[0]}.")
+    log = replace(LOGS[name](), name=name, read_with={"source": name, **given})
+    if options.since or options.until:
+        days = np.array(log.episode_names, "datetime64[D]").astype(np.int64)
+        _, notes = options.in_range(np.repeat(days, np.diff(log.start)))
+        log = replace(log.only(options.in_range(days)[0]), notes=tuple(notes))
+    return log
 
 
 def read_log(
-    source: TableSource,
-    time: Column | Sequence[Column] | None = None,
-    type: Column | None = None,
-    episode: Column | None = None,
+    source: TableSource | Sequence[TableSource],
+    time: ColumnName | Sequence[ColumnName] | None = None,
+    type: ColumnName | None = None,
+    episode: ColumnName | None = None,
     *,
-    destination: Column | None = None,
-    duration: Column | None = None,
-    end: Column | Sequence[Column] | None = None,
+    destination: ColumnName | None = None,
+    duration: ColumnName | None = None,
+    end: ColumnName | Sequence[ColumnName] | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    since: Day | None = None,
+    until: Day | None = None,
+    skip_bad_rows: bool = False,
+    skip_empty_days: bool = False,
 ) -> ArrivalLog:
     """Read real arrivals, one a row, from a file, a data frame, a dict of columns or a name such as "bikeshare".
 
+    A list of files, or a pattern such as "trips-*.csv", is one log. `describe()` counts all that was left out.
     A column is given by its name, or by its position counted from 1. The first three are looked for if left out.
 
     Args:
@@ -207,21 +151,21 @@ def read_log(
         day_first: whether 03/04/2014 is in April. Needed only if no date in the log settles it.
         sheet: of an Excel workbook that has several.
         encoding: of a text file that is neither UTF-8, UTF-16 nor Windows-1252.
+        since, until: keep the days from `since` on, and before `until`.
+        skip_bad_rows: leave out the rows in which a cell that is needed is missing or unusable.
+        skip_empty_days: a day with no rows is no episode, rather than one with no demand.
     """
-    options = LogOptions(time, type, episode, destination, duration, end, day_first, sheet, encoding)
-    given = options.given()
-    if isinstance(source, str) and source in LOGS:
-        if given:
-            raise InputError(f"The log {source} is ready to use. Leave out the option {next(iter(given))}.")
-        return replace(LOGS[source](), name=source, read_with={"source": source})
-    if isinstance(source, str) and source.replace("-", "_").isidentifier() and not os.path.exists(source):  # noqa: PTH110
-        raise unknown_name("log or file", source, LOGS)
-    table = read_table(source, known=KNOWN_NAMES, named=options.named_columns(), sheet=sheet, encoding=encoding)
-    if not table.sample:
-        raise InputError(f"{table.where} has no rows. Give a log with one arrival a row.")
-    log = _from_table(table, find_columns(table, options), options.day_first)
-    if isinstance(source, str | os.PathLike):
-        return replace(log, name=Path(source).name, read_with={"source": os.fspath(source), **given})
+    columns = time, type, episode, destination, duration, end
+    options = LogOptions(*columns, day_first, sheet, encoding, since, until, skip_bad_rows, skip_empty_days)
+    sources = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
+    if len(sources) == 1 and isinstance(sources[0], str) and sources[0] in LOGS:
+        log = _from_catalogue(sources[0], options)
+    else:
+        log = _from_sources(sources, options)
+    if options.skip_empty_days and (empty := np.diff(log.start) == 0).any():
+        log = replace(log.only(~empty), notes=(*log.notes, f"{counted(int(empty.sum()), 'empty day')} left out"))
+    for caution in log.day_cautions():
+        warn_of_guess(caution)
     return log
 
 

@@ -1,5 +1,6 @@
 """A column of times, as people save them, read all at once. The clock is taken as written."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import count
@@ -10,16 +11,52 @@ import numpy as np
 from osm_gym.arrivals.logs.layouts import Layout, layout_of, shape_of
 from osm_gym.support.arrays import Flags, Floats, Ints
 from osm_gym.support.errors import InputError
+from osm_gym.tables.joined import TABLE_STRIDE, JoinedTable
+from osm_gym.tables.table import SAMPLE_ROWS, texts
 
 DAY = 86_400_000_000  # In microseconds.
-Cells = Sequence[str] | np.ndarray  # Text, or an array of numbers or datetimes.
-Fault = Callable[[int, str], InputError]  # The error for a row, from its cause.
 
 _CHUNK = 200_000
 _FIELDS = ("year", "month", "day", "hour", "minute", "second", "fraction", "lapse")
-_EXCEL_DAY_0 = -25_569  # 30 December 1899.
 _EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_HALF_CONVERTED = (
+    "seems to have day and month swapped: a spreadsheet program converted the dates that it could read in its own "
+    "order, and left the rest as text. Read the original export, or import it again with the dates as text."
+)
+_DATE_AND_OFFSET = re.compile(r"\d{4}-\d\d-\d\d(Z|\+\d\d:?\d\d|-(0\d|1[0-2]):?[03]0)")
 _ORDER_OPTION = "day_first=True or False (--day-first or --month-first)"
+
+
+class Column(NamedTuple):
+    cells: np.ndarray  # Text, numbers or datetimes.
+    lines: Ints
+    table: JoinedTable
+    title: str
+    role: str
+
+    def only(self, rows: Flags | Ints) -> "Column":
+        return self._replace(cells=self.cells[rows], lines=self.lines[rows])
+
+    def error(self, row: int, cause: str) -> InputError:
+        return self.table.error(int(self.lines[row]), cause)
+
+    def refuse(self, wrong: Flags, cause: str, reason: str = "") -> None:
+        """As bad rows, if there are any. The cause follows the first one's cell."""
+        if not wrong.any():
+            return
+        cells = [str(cell).strip() for cell in self.cells[wrong]]
+        blank = np.array([cell in ("", "nan", "NaT") for cell in cells])
+        if blank[0]:
+            cause = f"the {self.role} is missing. Fill it in, or remove the row."
+            raise self.table.bad_rows(self.lines[wrong][blank], f"{self.role} missing", cause)
+        reason = reason or f"{self.role} unreadable"
+        raise self.table.bad_rows(self.lines[wrong][~blank], reason, f"{cells[0][:50]!r} {cause}")
+
+    def doubt(self, wrong: Flags, cause: str) -> None:
+        """For faults that cast doubt on the other rows too, so that skipping these is no cure."""
+        if wrong.any():
+            row = int(wrong.argmax())
+            raise self.error(row, f"{str(self.cells[row]).strip()[:50]!r} {cause}")
 
 
 class Times(NamedTuple):
@@ -28,6 +65,10 @@ class Times(NamedTuple):
     days: Ints | None  # Since 1970.
     clocks: Ints | None  # Microseconds since midnight. Only a duration can reach a day.
     note: str = ""  # How it was understood, where that was a choice.
+
+    @property
+    def are_dates(self) -> bool:
+        return self.days is not None and not np.any(self.clocks)
 
     @property
     def micros(self) -> Ints:
@@ -42,13 +83,6 @@ def numbered(cells: Sequence[Any]) -> tuple[Ints, list[Any]]:
     return np.fromiter(map(positions.__getitem__, cells), np.int64, len(cells)), list(positions)
 
 
-def _refuse(wrong: Flags, cells: Cells, fault: Fault, cause: str) -> None:
-    if wrong.any():
-        text = str(cells[row := int(wrong.argmax())]).strip()
-        missing = text in ("", "nan", "NaT")
-        raise fault(row, "the time is missing. Fill it in, or remove the row." if missing else f"{text[:50]!r} {cause}")
-
-
 def _number(cell: str) -> float:
     try:
         return float(cell.replace(",", "."))
@@ -56,15 +90,20 @@ def _number(cell: str) -> float:
         return np.nan
 
 
-def as_numbers(cells: Cells, fault: Fault) -> Floats | None:
-    """The column, if it holds numbers."""
-    if not (cells.dtype.kind in "iuf" if isinstance(cells, np.ndarray) else np.isfinite(_number(cells[0]))):
+def as_numbers(column: Column) -> Floats | None:
+    """The column, if it mostly holds numbers."""
+    cells = column.cells
+    if cells.dtype == object:
+        numeric = [np.isfinite(_number(cell)) for cell in cells[:SAMPLE_ROWS] if cell]
+        if 2 * sum(numeric) < max(len(numeric), 1):
+            return None
+    elif cells.dtype.kind not in "iuf":
         return None
     try:
-        numbers = np.array(cells, float)
+        numbers = cells.astype(float)
     except ValueError:
         numbers = np.array([_number(cell) for cell in cells])
-    _refuse(~np.isfinite(numbers), cells, fault, "is not a number, as the first time is. Write all in one way.")
+    column.refuse(~np.isfinite(numbers), "is not a number, as the other times are. Write all in one way.")
     return numbers
 
 
@@ -73,18 +112,21 @@ def from_micros(micros: Ints, note: str = "") -> Times:
     return Times(days, clocks, note)
 
 
-def from_numbers(numbers: Floats, fault: Fault) -> Times | None:
+def from_numbers(numbers: Floats, column: Column) -> Times | None:
     """Dates such as 20140901, Excel's day numbers, or a count since 1970. None for other numbers."""
     middle = float(np.median(numbers))
     if 1900 <= int(f"{middle:.0f}"[:4]) <= 2100 and len(f"{middle:.0f}") in (8, 12, 14) and not (numbers % 1).any():
-        return _from_text([f"{number:.0f}" for number in numbers.tolist()], None, fault)
+        return _from_text(
+            column._replace(cells=np.array([f"{number:.0f}" for number in numbers.tolist()], object)), None
+        )
     if 20_000 <= middle < 80_000:
-        _refuse((numbers < 61) | (numbers > 1e6), numbers, fault, "is not an Excel date, as the others are. Fix it.")
-        return from_micros(np.rint((numbers + _EXCEL_DAY_0) * (DAY / 1000)).astype(np.int64) * 1000, "Excel dates")
+        column.refuse((numbers < 61) | (numbers > 1e6), "is not an Excel date, as the others are. Fix it.")
+        day_0 = np.array([table.excel_day_0 for table in column.table.tables])[column.lines // TABLE_STRIDE]
+        return from_micros(np.rint((numbers + day_0) * (DAY / 1000)).astype(np.int64) * 1000, "Excel dates")
     for unit, per_second in _EPOCH_UNITS.items():
         if 1e8 <= middle / per_second < 1e10:
             wrong = (numbers < 0) | (numbers / per_second > 1e11)
-            _refuse(wrong, numbers, fault, f"is not in {unit} since 1970, as the others are. Fix it.")
+            column.refuse(wrong, f"is not in {unit} since 1970, as the others are. Fix it.")
             return from_micros(np.rint(numbers * (1e6 / per_second)).astype(np.int64), f"{unit} since 1970, in UTC")
     return None
 
@@ -92,26 +134,29 @@ def from_numbers(numbers: Floats, fault: Fault) -> Times | None:
 class _Fields:
     """The numbers in each written time."""
 
-    def __init__(self, cells: Sequence[str], fault: Fault) -> None:
-        self.cells, self.fault = cells, fault
+    def __init__(self, column: Column) -> None:
+        self.column = column
+        cells = column.cells.tolist()
         self.values = {name: np.zeros(len(cells), np.int32) for name in _FIELDS}
         self.layouts: list[Layout] = []
         self._known: dict[str, int] = {}
         self.layout = np.zeros(len(cells), np.int32)
         for first in range(0, len(cells), _CHUNK):
             self._read(first, cells[first : first + _CHUNK])
+        column.refuse(
+            self.where(lambda layout: not layout.digits), "is not a date or a time. Write it like 2014-09-01 08:30."
+        )
 
     def where(self, test: Callable[[Layout], object]) -> Flags:
         return np.array([bool(test(layout)) for layout in self.layouts])[self.layout]
-
-    def refuse(self, wrong: Flags, cause: str) -> None:
-        _refuse(wrong, self.cells, self.fault, cause)
 
     def _read(self, first: int, cells: Sequence[str]) -> None:
         text = "\0".join(cells)
         shaped = shape_of(text).split("\0")
         if len(shaped) != len(cells):
-            self.refuse(np.array(["\0" in cell for cell in self.cells]), "is binary data, not a time. Fix it.")
+            self.column.refuse(
+                np.array(["\0" in cell for cell in self.column.cells]), "is binary data, not a time. Fix it."
+            )
         shape, shapes = numbered(shaped)
         digits = np.frombuffer(text.encode("ascii", "replace"), np.uint8) - ord("0")
         lengths = np.array([len(each) + 1 for each in shapes])[shape]
@@ -119,7 +164,8 @@ class _Fields:
         groups = np.split(np.argsort(shape, kind="stable"), np.bincount(shape).cumsum()[:-1])
         for each, rows in zip(shapes, groups, strict=True):
             if each not in self._known:
-                self._learn(each, first + rows[0])
+                self._known[each] = len(self.layouts)
+                self.layouts.append(layout_of(each) or Layout({}))
             self.layout[first + rows] = self._known[each]
             layout, at = self.layouts[self._known[each]], starts[rows]
             self.values["month"][first + rows] = layout.month
@@ -130,13 +176,6 @@ class _Fields:
                     digits[at + place].astype(np.int32) * 10 ** (top - place + start) for place in places
                 )
 
-    def _learn(self, shape: str, row: int) -> None:
-        if (layout := layout_of(shape)) is None:
-            self.refuse(np.arange(row + 1) == row, "is not a date or a time. Write it like 2014-09-01 08:30.")
-        else:
-            self._known[shape] = len(self.layouts)
-            self.layouts.append(layout)
-
 
 def _clocks(fields: _Fields) -> Ints:
     hour, minute, second, fraction, lapse = (fields.values[name].astype(np.int64) for name in _FIELDS[3:])
@@ -144,7 +183,7 @@ def _clocks(fields: _Fields) -> Ints:
     wrong = halved & (hour > 12) & ~late
     hour = np.where(halved & (hour <= 12), hour % 12 + 12 * late, hour)
     clocks = ((hour * 60 + minute) * 60 + np.minimum(second, 59)) * 1_000_000 + fraction  # 60 is a leap second.
-    fields.refuse(wrong | (minute > 59) | (second > 60) | (clocks > DAY), "has no such time of day. Fix it.")
+    fields.column.refuse(wrong | (minute > 59) | (second > 60) | (clocks > DAY), "has no such time of day. Fix it.")
     return clocks + lapse * DAY
 
 
@@ -167,11 +206,15 @@ def _is_day_first(fields: _Fields, either: Flags) -> bool:
     day_first, month_first = either & (one > 12) & (other <= 12), either & (other > 12) & (one <= 12)
     if day_first.any() and month_first.any():
         common, rare = sorted((day_first, month_first), key=lambda rows: (-rows.sum(), rows.argmax()))
-        example = fields.cells[int(common.argmax())]
-        fields.refuse(rare, f"and {example!r} have day and month in different orders. Write all dates in one way.")
+        example = fields.column.cells[int(common.argmax())]
+        fields.column.doubt(
+            rare, f"and {example!r} have day and month in different orders. Write all dates in one way."
+        )
     if not (day_first.any() or month_first.any()):
         unsettled = fields.where(lambda layout: layout.mark not in ("", ".")) & (one != other) & (one <= 12)
-        fields.refuse(unsettled, f"may have the day or the month first, and no date settles it. Give {_ORDER_OPTION}.")
+        fields.column.doubt(
+            unsettled, f"may have the day or the month first, and no date settles it. Give {_ORDER_OPTION}."
+        )
     return not month_first.any()
 
 
@@ -180,7 +223,7 @@ def _check_year_is_last(fields: _Fields, short: Flags, days: Ints) -> None:
     day, month, year = (fields.values[name] for name in _FIELDS[:3])
     other_days, wrong = _calendar(_full_year(year), month, day)
     if short.all() and not wrong.any() and np.ptp(other_days) < np.ptp(days):
-        fields.refuse(short, f"may begin with its year. Write years with four digits, or give {_ORDER_OPTION}.")
+        fields.column.doubt(short, f"may begin with its year. Write years with four digits, or give {_ORDER_OPTION}.")
 
 
 def _days(fields: _Fields, day_first: bool | None) -> tuple[Ints, str]:
@@ -190,29 +233,47 @@ def _days(fields: _Fields, day_first: bool | None) -> tuple[Ints, str]:
     chosen = _is_day_first(fields, either) if day_first is None else day_first
     if not chosen:
         month, day = np.where(either, day, month), np.where(either, month, day)
-    days, wrong = _calendar(np.where(short, _full_year(year), year), month, day)
+    year = np.where(short, _full_year(year), year)
+    days, wrong = _calendar(year, month, day)
     note = f"{'day' if chosen else 'month'} first" if either.any() else ""
-    fields.refuse(wrong, f"is not a day of the calendar{f' with the {note}' if note else ''}. Fix it.")
+    cause = f"is not a day of the calendar{f' with the {note}' if note else ''}. Fix it."
+    fields.column.doubt(either & (month > 12) & (day <= 12), cause)
+    fields.column.refuse(wrong, cause)
+    if either.any() and not either.all() and (day[~either] <= 12).all() and (day[either] > 12).all():
+        swapped, _ = _calendar(year, np.where(either, month, day), np.where(either, day, month))
+        if np.ptp(swapped) < np.ptp(days):
+            fields.column.doubt(~either & (day != month), _HALF_CONVERTED)
     if day_first is None:
         _check_year_is_last(fields, short & either, days)
     return days, note
 
 
-def _from_text(cells: Sequence[str], day_first: bool | None, fault: Fault) -> Times:
-    fields = _Fields(cells, fault)
+def _without_offsets(column: Column) -> Column:
+    """2014-09-01+02:00 is a date. So is 2014-09-01-07:00, unless the column has more such ends than a zone would."""
+    if not any(map(_DATE_AND_OFFSET.fullmatch, column.cells[:SAMPLE_ROWS])):
+        return column
+    offsets = {cell[10:] for cell in column.cells if cell[10:11] == "-"}
+    if len(offsets) > 2 or not all(_DATE_AND_OFFSET.fullmatch(f"2000-01-01{offset}") for offset in offsets):
+        return column
+    dates = [cell[:10] if _DATE_AND_OFFSET.fullmatch(cell) else cell for cell in column.cells]
+    return column._replace(cells=np.array(dates, object))
+
+
+def _from_text(column: Column, day_first: bool | None) -> Times:
+    fields = _Fields(_without_offsets(column))
     dated = fields.where(lambda layout: "year" in layout.digits)
     if not dated.any():
         return Times(None, _clocks(fields))
-    fields.refuse(~dated, "has no date, though other times have. Add it.")
+    column.refuse(~dated, "has no date, though other times have. Add it.")
     days, note = _days(fields, day_first)
     if not any("hour" in layout.digits for layout in fields.layouts):
         return Times(days, None, note)
     return from_micros(days * DAY + _clocks(fields), note)
 
 
-def read_times(cells: Cells, day_first: bool | None, fault: Fault) -> Times:
+def read_times(column: Column, day_first: bool | None) -> Times:
     """Of a column that does not hold numbers."""
-    if not isinstance(cells, np.ndarray):
-        return _from_text(cells, day_first, fault)
-    _refuse(np.isnat(cells), cells, fault, "")
-    return from_micros(cells.astype("datetime64[us]").astype(np.int64))
+    if column.cells.dtype.kind != "M":
+        return _from_text(column._replace(cells=np.array(texts(column.cells), object)), day_first)
+    column.refuse(np.isnat(column.cells), "")
+    return from_micros(column.cells.astype("datetime64[us]").astype(np.int64))

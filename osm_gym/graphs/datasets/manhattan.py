@@ -60,14 +60,14 @@ def _dates(part: str) -> list[str]:
     return locate("manhattan", _DATES[part]).read_text().split()[1:]
 
 
-def _day_entry(date: str) -> Entry:
+def day_entry(date: str) -> Entry:
     return _entry(f"trip_data/trips_{date}.csv")
 
 
 @functools.cache
 def _files(routes: Path) -> dict[Entry, bytes]:
     """Cached by where the data is, which `OSM_GYM_DATA` can change."""
-    days = [_day_entry(date) for part in _DATES for date in _dates(part)]
+    days = [day_entry(date) for part in _DATES for date in _dates(part)]
     return read_joined("manhattan", [ROUTES, _ZONES, *_DATES.values(), *days], _JOINED_SHA256)
 
 
@@ -75,7 +75,7 @@ def requests(part: str) -> Requests:
     """Those of "train", "validation" or "test"."""
     files = _files(locate("manhattan", ROUTES))
     dates = _dates(part)
-    tables = [_columns(files[_day_entry(date)], "pickup_time", "pickup_ID", "dropoff_ID") for date in dates]
+    tables = [_columns(files[day_entry(date)], "pickup_time", "pickup_ID", "dropoff_ID") for date in dates]
     days = np.repeat(np.arange(len(dates)), [table.shape[1] for table in tables])
     return Requests(dates, days, *np.hstack(tables).astype(np.int64))
 

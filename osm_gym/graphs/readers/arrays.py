@@ -71,9 +71,11 @@ def list_saved_matrix(file: File, options: ReadingOptions) -> Listing:
             matrix = np.where(np.isnan(matrix), 0, matrix)
         entries = matrix_entries(str(file.path), matrix != 0 if options.ignore_weights else matrix)
     note = "a matrix, with a row for each type"
+    cautions = []
     if not options.matrix and _could_list_edges(matrix):
         note += " (--matrix confirms it; save a list of edges as CSV)"
-        warn_of_guess(f"{file.path}: {note}.")
+        cautions.append(f"{file.path}: {note}.")
+        warn_of_guess(cautions[0])
     ends = entries.row.astype(np.int64), entries.col.astype(np.int64)
     labels = range(entries.shape[0]), range(entries.shape[1])
-    return Listing(str(file.path), *ends, entries.data, *labels, notes=[note])
+    return Listing(str(file.path), *ends, entries.data, *labels, notes=[note], cautions=cautions)

@@ -30,6 +30,7 @@ class Listing:
     durations: Any = None
     destinations: Any = None
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
     table: Table | None = None  # With `lines`, where each edge stands.
     lines: Ints | None = None
 
@@ -102,6 +103,7 @@ def build_graph(listing: Listing, options: ReadingOptions, name: str) -> TypeGra
             offline_labels=labels[1],
             name=name,
             notes=notes,
+            cautions=listing.cautions,
         )
     except ConflictingEdgeError as error:
         raise _conflict(listing, rows, error) from error

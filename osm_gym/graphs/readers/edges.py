@@ -1,7 +1,8 @@
 """The edges of a table that lists one a row."""
 
-from collections.abc import Sequence
-from typing import Any
+import contextlib
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from osm_gym.graphs.readers.values import IdColumn, NumberColumn, label_for_each
 from osm_gym.support.arrays import Flags, Floats, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import check_size
-from osm_gym.tables.table import Table, texts
+from osm_gym.tables.bad_rows import parse_good_rows
+from osm_gym.tables.table import BadRowsError, Cells, Table, texts
 
 _FIXES = {
     "weight": " Or choose the columns with --columns, or read the graph with --ignore-weights.",
@@ -39,7 +41,7 @@ def _positions(table: Table, side: IdColumn, codes: Ints, size: int) -> Ints:
 def _number_ends(
     table: Table, preamble: Preamble, types: IdColumn, offline: IdColumn
 ) -> tuple[Ints, Ints, Sequence[Any], Sequence[Any]]:
-    left, right = types.finish(), offline.finish()
+    left, right = types.codes, offline.codes
     if preamble.shape:
         n_types, n_offline = preamble.shape
         ends = _positions(table, types, left, n_types), _positions(table, offline, right, n_offline)
@@ -72,33 +74,62 @@ def _edge_rows(cells: dict[str, np.ndarray]) -> Flags | slice:
     return filled["offline"] | filled.get("weight", False) | ~filled["rate"]
 
 
-def list_edges(table: Table, roles: Roles, preamble: Preamble, options: ReadingOptions) -> Listing:
-    mirror = preamble.symmetric if options.mirror is None else options.mirror
-    preamble.one_vertex_set |= mirror
-    if mirror and preamble.bipartite:
-        raise InputError(f"{table.where} has two different sides, so it cannot be mirrored. Read it without mirroring.")
-    types, offline = IdColumn(table, roles["type"]), IdColumn(table, roles["offline"])
+class _Columns(NamedTuple):
+    types: IdColumn
+    offline: IdColumn
+    numbers: dict[str, Floats]
+    destinations: list[str]
+
+
+def _parse(table: Table, roles: Roles, batches: Iterable[Cells]) -> _Columns:
+    """The batches have the columns of `roles`, in that order."""
+    types = IdColumn(table, roles["type"], "type")
+    offline = IdColumn(table, roles["offline"], "offline vertex")
     numbers = {
         role: NumberColumn(table, role, fix, None if role == "weight" else np.nan)
         for role, fix in _FIXES.items()
         if role in roles
     }
     readers: dict[str, IdColumn | NumberColumn] = {"type": types, "offline": offline, **numbers}
-    wanted = [role for role in ROLES if role in roles]
-    ragged = not table.header and (options.ignore_weights or preamble.unweighted or preamble.extra_columns)
-    count = 0
     destinations: list[str] = []
-    for columns, lines in table.batches([roles[role] for role in wanted], None if ragged else table.width):
-        check_size(table.where, edges=(count := count + len(lines)))
-        cells = dict(zip(wanted, columns, strict=True))
+    count = 0
+    for columns, lines in batches:
+        count += len(lines)
+        check_size(table.where, edges=count)
+        cells = dict(zip(roles, columns, strict=True))
         if "destination" in cells:
             destinations += texts(cells["destination"])
         edges = _edge_rows(cells)
         for role, reader in readers.items():
             own = slice(None) if role in ("type", "rate", "duration") else edges
             reader.add(cells[role][own], lines[own])
-    values = {role: column.finish() for role, column in numbers.items()}
-    preamble.check_count(table, count)
+    types.check()
+    offline.check()
+    return _Columns(types, offline, {role: column.finish() for role, column in numbers.items()}, destinations)
+
+
+def _read_columns(table: Table, roles: Roles, width: int | None, *, skip_bad_rows: bool) -> _Columns:
+    """Batches need less memory, so the table is held whole only if it may have bad rows."""
+    roles = {role: roles[role] for role in ROLES if role in roles}
+    wanted = list(roles.values())
+    if not skip_bad_rows:
+        with contextlib.suppress(BadRowsError):
+            return _parse(table, roles, table.batches(wanted, width))
+    labels = {0: "type", 1: "offline vertex"}
+    return parse_good_rows(
+        table, wanted, width, lambda cells: _parse(table, roles, [cells]), labels, skip=skip_bad_rows
+    )
+
+
+def list_edges(table: Table, roles: Roles, preamble: Preamble, options: ReadingOptions) -> Listing:
+    mirror = preamble.symmetric if options.mirror is None else options.mirror
+    preamble.one_vertex_set |= mirror
+    if mirror and preamble.bipartite:
+        raise InputError(f"{table.where} has two different sides, so it cannot be mirrored. Read it without mirroring.")
+    ragged = not table.header and (options.ignore_weights or preamble.unweighted or preamble.extra_columns)
+    width = None if ragged else table.width
+    types, offline, values, destinations = _read_columns(table, roles, width, skip_bad_rows=options.skip_bad_rows)
+    preamble.check_count(table, len(types.lines) + table.left_out.total())
 
     rows, vertices, *labels = _number_ends(table, preamble, types, offline)
     if table.may_be_undirected and options.mirror is None and (both := types.spellings.keys() & offline.spellings):
@@ -116,4 +147,5 @@ def list_edges(table: Table, roles: Roles, preamble: Preamble, options: ReadingO
     if "destination" in roles:
         listing.destinations = label_for_each(table, "destination", rows, labels[0], destinations, types.lines)
     listing.notes, listing.table, listing.lines = table.account(), table, offline.lines
+    listing.cautions = table.cautions
     return listing

@@ -10,7 +10,7 @@ from osm_gym.graphs.options import ReadingOptions
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.readers.preamble import Preamble
-from osm_gym.graphs.readers.values import TOTAL, IdColumn, NumberColumn
+from osm_gym.graphs.readers.values import TOTAL, IdColumn, NumberColumn, as_float
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import check_size
 from osm_gym.tables.table import Table, column_key, is_number, texts
@@ -40,6 +40,22 @@ def _settle_header(table: Table, start: int) -> None:
         table.guess(f"{table.unit} {line} taken as the labels of the offline vertices")
     elif numbered and _is_word(corner):
         table.guess(f"{table.unit} {line} taken as a type (if it holds labels, leave its first cell empty)")
+
+
+def _warn_of_numbered_labels(table: Table) -> None:
+    """Where the first row and column are distinct whole numbers that count up, or are unlike the other cells."""
+    (_, (_, *heads)), *rows = table.sample
+    body = [value for _, cells in rows for cell in cells[1:] if (value := as_float(cell.replace(",", ".")))]
+    sides = heads, table.sampled(0)[1:]
+    if not body or not all(len(set(side)) == len(side) > 1 and all(map(WHOLE.fullmatch, side)) for side in sides):
+        return
+    ids = [[int(plain_id(cell)) for cell in side] for side in sides]
+    count_up = all(side == list(range(side[0], side[0] + len(side))) for side in ids)
+    if count_up or any(value % 1 for value in body) or all(max(side) > max(body) and 0 not in side for side in ids):
+        table.guess(
+            "the first row and column look like ids, but were taken as weights "
+            "(--matrix-labels or --no-matrix-labels settles it; matrix_labels= in Python)"
+        )
 
 
 def _tidy(table: Table, side: str, labels: list[str]) -> list[str]:
@@ -100,13 +116,17 @@ def list_matrix(table: Table, options: ReadingOptions) -> Listing:
     # Among bare numbers, an empty column is a vertex with no edges and not a margin.
     worded = table.header or any(_is_word(cell) for _, cells in table.sample for cell in cells)
     start = table.margin if worded else 0
-    if not table.header:
+    if not table.header and options.matrix_labels:
+        table.take_header()
+    elif not table.header and options.matrix_labels is None:
         _settle_header(table, start)
     if not table.sample:
         raise InputError(f"{table.where} has a header but no rows; it may be truncated. Give each type a row.")
     if table.header and all(len(cells) == table.width + 1 for _, cells in table.sample):
         table.take_header((table.header[0], ["", *table.names]))  # R leaves out the corner.
-    labelled = _has_row_labels(table, start)
+    labelled = _has_row_labels(table, start) if options.matrix_labels is None else options.matrix_labels
+    if not (table.header or labelled) and options.matrix_labels is None:
+        _warn_of_numbered_labels(table)
     if table.width - start <= labelled:
         raise InputError(f"{table.where} has labels but no numbers. Give the matrix a column for each offline vertex.")
     cells, labels = _read_cells(table, start, labelled=labelled, signed=options.ignore_weights)
@@ -124,6 +144,7 @@ def list_matrix(table: Table, options: ReadingOptions) -> Listing:
     listing.rates = cells[:n_types, n_offline:].toarray().ravel() if has_rates else None
     listing.capacities = cells[n_types:, :n_offline].toarray().ravel() if has_capacities else None
     listing.notes = [*table.account(), f"a matrix, with {' and '.join(facts) or 'no labels'}"]
+    listing.cautions = table.cautions
     return listing
 
 

@@ -18,6 +18,9 @@ from osm_gym.tables import formats
 from osm_gym.tables.table import column_key
 from osm_gym.tables.unpacking import File
 
+_BARE_EXPONENT = re.compile(r'("[^"]*")|(?<![\w.])(\d+)(?=[eE][+-]?\d)')  # Or a string, which is passed over.
+_NUMERIC_TYPES = ("int", "integer", "long", "float", "double")
+
 
 def list_network(
     network: Any, where: str, types: Iterable[Any] | None, attributes: Mapping[str, str | None]
@@ -75,12 +78,28 @@ def _with_labels(network: Any) -> Any:
     return network
 
 
-def _parse(file: File) -> Any:
-    import networkx
+def _shared_defaults(file: File) -> dict[str, Any]:
+    """GraphML's defaults for="all", which NetworkX leaves out. This parser also refuses entities, unlike NetworkX."""
     from defusedxml import ElementTree
 
+    defaults: dict[str, Any] = {}
+    text = None
+    for _, element in ElementTree.iterparse(io.BytesIO(file.data)):
+        tag = element.tag.rpartition("}")[2]
+        if tag == "key" and text is not None and element.get("for", "all") == "all":
+            defaults[element.get("attr.name")] = float(text) if element.get("attr.type") in _NUMERIC_TYPES else text
+        if tag in ("key", "default"):
+            text = element.text if tag == "default" else None
+        element.clear()
+    return defaults
+
+
+def _parse(file: File) -> Any:
+    import networkx
+
     if file.format == formats.GML:
-        text = file.data.decode(file.encoding)
+        # NetworkX reads an exponent only after a decimal point, and igraph writes 2e-05.
+        text = _BARE_EXPONENT.sub(lambda found: found[1] or f"{found[2]}.0", file.data.decode(file.encoding))
         try:
             network = networkx.parse_gml(text, label=None)
         except networkx.NetworkXError as error:
@@ -88,12 +107,11 @@ def _parse(file: File) -> Any:
                 raise
             network = networkx.parse_gml(text.replace("[", "[ multigraph 1 ", 1), label=None)
         return _with_labels(network)
-    for _, element in ElementTree.iterparse(io.BytesIO(file.data)):  # It refuses entities, which NetworkX would expand.
-        element.clear()
+    shared = _shared_defaults(file)
     network = networkx.read_graphml(io.BytesIO(file.data))
     for items, kind in ((network.nodes(data=True), "node_default"), (network.edges(data=True), "edge_default")):
         for *_, data in items:
-            data.update(network.graph.get(kind, {}) | data)
+            data.update(shared | network.graph.get(kind, {}) | data)
     # igraph and yEd make up the ids n0, n1, ...
     return _with_labels(network) if all(re.fullmatch(r"n\d+", node) for node in network) else network
 
@@ -135,7 +153,7 @@ def list_network_file(file: File, options: ReadingOptions) -> Listing:
     if side is None:
         listing.notes.append("every node on both sides (to part them, give the types the attribute bipartite = 0)")
         if options.mirror is None:
-            warn_of_guess(f"{file.path}: {listing.notes[-1]}.")
+            listing.cautions.append(f"{file.path}: {listing.notes[-1]}.")
     if roles := ", ".join(f"{role}={name}" for role, name in used.items() if name):
         listing.notes.append(f"attributes {roles}")
     if unused := [name for name in dict.fromkeys(of_edges + of_nodes) if name not in used.values()]:
@@ -146,6 +164,8 @@ def list_network_file(file: File, options: ReadingOptions) -> Listing:
         note = f"unused: {', '.join(unused[:12])}"
         if likely and not (unweighted or attributes["weight"] or "weight" in options.columns):
             note += f" (to use it as the weight: --columns weight={likely[0]})"
-            warn_of_guess(f"{file.path}: {note}.")
+            listing.cautions.append(f"{file.path}: {note}.")
         listing.notes.append(note)
+    for caution in listing.cautions:
+        warn_of_guess(caution)
     return listing

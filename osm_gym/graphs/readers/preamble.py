@@ -40,7 +40,10 @@ def _read_banner(table: Table, line: int, words: list[str], preamble: Preamble) 
     if words[:2] not in (["matrix", "coordinate"], ["matrix", "array"]) or len(words) < 3:
         raise table.error(line, "the banner must say 'matrix coordinate' or 'matrix array', and the field. Correct it.")
     field, symmetry = words[2], words[3] if len(words) > 3 else "general"
-    if field not in ("real", "double", "integer", "pattern") or symmetry not in ("general", "symmetric"):
+    if field not in ("real", "double", "integer", "unsigned-integer", "pattern") or symmetry not in (
+        "general",
+        "symmetric",
+    ):
         cause = (
             f"a {field} {symmetry} matrix has no positive weights. Save it as real or pattern, general or symmetric."
         )

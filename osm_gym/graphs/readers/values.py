@@ -8,16 +8,22 @@ from itertools import count
 
 import numpy as np
 
-from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.arrays import Flags, Floats, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import LARGEST_VALUE, SMALLEST_VALUE
-from osm_gym.tables.table import SPREADSHEET_ERROR, Table, column_key, is_number, texts
+from osm_gym.tables.table import PLACEHOLDER, Table, column_key, is_number, texts
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # A mark can only be separating thousands if it is a space or an apostrophe, or if the other mark follows.
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:([ '’.,])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+|(?<=[ '’]\d{3}))")
-_PLACEHOLDER = re.compile(rf"nan|n/?a|null|none|-?inf|[-?]|{SPREADSHEET_ERROR}", re.IGNORECASE)
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.IGNORECASE)
+
+
+def as_float(cell: str) -> float | None:
+    try:
+        return float(cell)
+    except ValueError:
+        return None
 
 
 def named_column(table: Table, names: Collection[str], taken: Collection[int] = ()) -> int | None:
@@ -34,8 +40,10 @@ def named_column(table: Table, names: Collection[str], taken: Collection[int] = 
 class IdColumn:
     """One end of every edge: the distinct spellings, and which of them each row has."""
 
-    def __init__(self, table: Table, index: int) -> None:
-        self._table, self._index = table, index
+    def __init__(self, table: Table, index: int, kind: str = "label") -> None:
+        self._table = table
+        self._index = index
+        self._kind = kind
         self.spellings: dict[str, int] = defaultdict(count().__next__)
         self._parts: list[Ints] = []
         self._lines: list[Ints] = []
@@ -45,23 +53,30 @@ class IdColumn:
         self._lines.append(lines)
         self._parts.append(np.fromiter(map(self.spellings.__getitem__, cells), np.int64, len(cells)))
         if "" in self.spellings:
-            fix = "Fill it in or remove the row" + "; the file may be truncated" * bool(self._table.delimiter)
-            raise self._table.error(lines[cells.index("")], f"{self._table.title(self._index)} is empty. {fix}.")
+            blank = lines[self._parts[-1] == self.spellings[""]]
+            cause = f"{self._table.title(self._index)} is empty. Fill it in or remove the row"
+            cause += "; the file may be truncated." if self._table.delimiter and blank[0] == lines[-1] else "."
+            raise self._table.bad_rows(blank, f"{self._kind} missing", cause)
 
     @cached_property
     def lines(self) -> Ints:
         return np.concatenate(self._lines)
 
+    @cached_property
+    def codes(self) -> Ints:
+        return np.concatenate(self._parts)
+
     def finish(self) -> Ints:
+        self.check()
+        return self.codes
+
+    def check(self) -> None:
         """Among numeric ids, "NaN" or "n/a" is a missing value and not a name."""
-        codes = np.concatenate(self._parts)
         words = [spelling for spelling in self.spellings if not is_number(spelling)]
-        if 0 < len(words) < len(self.spellings) and all(map(_PLACEHOLDER.fullmatch, words)):
-            line = self.lines[np.argmax(codes == self.spellings[words[0]])]
-            raise self._table.error(
-                line, f"{words[0]!r} stands where a vertex id should. Fill it in, or remove the row."
-            )
-        return codes
+        if 0 < len(words) < len(self.spellings) and all(map(PLACEHOLDER.fullmatch, words)):
+            lines = self.lines[np.isin(self.codes, [self.spellings[word] for word in words])]
+            cause = f"{words[0]!r} stands where a vertex id should. Fill it in, or remove the row."
+            raise self._table.bad_rows(lines, f"{self._kind} missing", cause)
 
 
 class NumberColumn:
@@ -94,39 +109,56 @@ class NumberColumn:
             blank = np.array(cells, object) == ""
             values = self._from_text([cell or "0" for cell in cells] if blank.any() else cells, lines)
         if self._empty is None and blank.any():
-            raise self._table.error(lines[blank][0], f"the {self._kind} is missing. Give every row one.{self._fix}")
+            cause = f"the {self._kind} is missing. Give every row one.{self._fix}"
+            raise self._table.bad_rows(lines[blank], f"{self._kind} missing", cause)
         sizes = np.abs(values) if self._signed else values
         least = 0 if self._signed else SMALLEST_VALUE
-        wrong = ~(blank | (values == 0) | ((sizes >= least) & (sizes <= LARGEST_VALUE)))
-        if wrong.any():
-            fault = "negative" if sizes[wrong][0] < 0 else "out of range"
-            allowed = "finite" if self._signed else "0, or positive and finite"
-            cause = f"the {self._kind} {column[wrong][0]} is {fault}. It must be {allowed}.{self._fix}"
-            raise self._table.error(lines[wrong][0], cause)
-        if self._kind == "capacity" and (wrong := values % 1 > 0).any():
-            raise self._table.error(
-                lines[wrong][0], f"the capacity {column[wrong][0]} is not a whole number.{self._fix}"
-            )
+        allowed = "It must be finite." if self._signed else "It must be 0, or positive and finite."
+        in_range = blank | (values == 0) | ((sizes >= least) & (sizes <= LARGEST_VALUE))
+        self._refuse(sizes < 0, column, lines, "negative", allowed)
+        self._refuse(~in_range, column, lines, "out of range", allowed)
+        if self._kind == "capacity":
+            if (values % 1 > 0).any():
+                self.check_marks()  # 1,200 may be a whole number after all.
+            self._refuse(values % 1 > 0, column, lines, "not a whole number", "Round it.")
         values[blank] = self._empty or 0
         return values
 
-    def _from_text(self, cells: list[str], lines: Ints) -> Floats:
+    def _refuse(self, wrong: Flags, column: np.ndarray, lines: Ints, fault: str, fix: str) -> None:
+        if wrong.any():
+            cause = f"the {self._kind} {column[wrong][0]} is {fault}. {fix}{self._fix}"
+            raise self._table.bad_rows(lines[wrong], f"{self._kind} {fault}", cause)
+
+    def _without_thousands(self, cells: list[str]) -> list[str]:
+        """Where the mark can be nothing else, by the cell itself or by other numbers of the table."""
         joined = "".join(cells)
         if ("," in joined and "." in joined) or any(mark in joined for mark in " '’"):
-            cells = [
-                re.sub(f"[{match[1]}]", "", cell) if (match := _THOUSANDS.fullmatch(cell)) else cell for cell in cells
-            ]
-            joined = "".join(cells)
-        spelled = (
-            [cell.replace(",", ".").replace("_", "?") for cell in cells] if "," in joined or "_" in joined else cells
-        )
-        remaining = iter(spelled)
+            cells = [cell.replace(match[1], "") if (match := _THOUSANDS.fullmatch(cell)) else cell for cell in cells]
+        mark = self._doubtful_mark
+        if mark in joined and mark not in self._certain:
+            grouped = re.compile(rf"[1-9]\d{{0,2}}([{mark}]\d{{3}})+")
+            marked = [cell for cell in cells if mark in cell]
+            if marked and all(map(grouped.fullmatch, marked)) and self._table.thousands_mark == mark:
+                cells = [cell.replace(mark, "") for cell in cells]
+        return cells
+
+    @property
+    def _doubtful_mark(self) -> str:
+        """Semicolons go with decimal commas and all other delimiters with points, so only the other is in doubt."""
+        return "." if self._table.delimiter == ";" else ","
+
+    def _from_text(self, cells: list[str], lines: Ints) -> Floats:
+        cells = self._without_thousands(cells)
+        joined = "".join(cells)
+        spelled = cells
+        if "," in joined or "_" in joined:
+            spelled = [cell.replace(",", ".").replace("_", "?") for cell in cells]
         try:
-            values = np.fromiter(map(float, remaining), np.float64, len(cells))
+            values = np.fromiter(map(float, spelled), np.float64, len(cells))
         except ValueError:
-            row = len(cells) - len(list(remaining)) - 1
-            cause = f"the {self._kind} {cells[row][:40]!r} is not a plain number. Write it like 1234.5.{self._fix}"
-            raise self._table.error(lines[row], cause) from None
+            wrong = np.flatnonzero([as_float(cell) is None for cell in spelled])
+            cause = f"the {self._kind} {cells[wrong[0]][:40]!r} is not a plain number. Write it like 1234.5.{self._fix}"
+            raise self._table.bad_rows(lines[wrong], f"{self._kind} not a number", cause) from None
         for mark in {".", ","} - self._certain:
             for line, cell in zip(lines, cells, strict=True) if mark in joined else ():
                 if mark in cell:
@@ -141,8 +173,7 @@ class NumberColumn:
             (_, earlier), (line, cell) = sorted(self._first.values())
             cause = f"{cell} and the earlier {earlier} use different decimal marks. Use one, and no thousands mark."
             raise self._table.error(line, cause)
-        # Semicolons go with decimal commas and all other delimiters with points, so only the other mark is in doubt.
-        doubtful = "." if self._table.delimiter == ";" else ","
+        doubtful = self._doubtful_mark
         if doubtful in self._first and doubtful not in self._certain:
             line, cell = self._first[doubtful]
             cause = f"{cell} could be a decimal or thousands. Write {cell}0 or {cell.replace(doubtful, '')}."

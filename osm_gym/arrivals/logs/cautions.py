@@ -1,0 +1,90 @@
+"""What in a log would distort a forecast or a ratio without being an error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from osm_gym.graphs.labels import near_label
+from osm_gym.support.arrays import Ints
+from osm_gym.support.text import shorten
+from osm_gym.tables.table import counted
+
+_MIN_DISTORTION = 0.05  # Of the mean arrivals a day.
+_STRAY_DENSITY = 0.1  # Stray days have less than this share of the usual arrivals.
+_MAX_STRAY_SHARE = 0.25
+_MIN_UNKNOWN_SHARE = 0.1
+_MAX_CHECKED_LABELS = 20
+
+
+def examples(labels: Sequence[str]) -> str:
+    shown = ", ".join(repr(shorten(label, 30)) for label in labels[:3])
+    return f"{shown}, …" if len(labels) > 3 else shown
+
+
+def _main_stretch(counts: Ints) -> slice:
+    """The days that are left when nearly empty stretches are cut from both ends, if those held few arrivals."""
+    ordered = np.sort(counts)
+    usual = ordered[np.searchsorted(ordered.cumsum(), counts.sum() / 2)]  # The day of the median arrival.
+    excess = np.append(0, np.cumsum(counts - _STRAY_DENSITY * usual))
+    stop = int((excess - np.minimum.accumulate(excess)).argmax())
+    main = slice(int(excess[:stop].argmin()), stop)
+    few = counts[main].sum() >= (1 - _MAX_STRAY_SHARE) * counts.sum()
+    distorting = counts.mean() <= (1 - _MIN_DISTORTION) * counts[main].mean()
+    return main if few and distorting else slice(0, len(counts))
+
+
+def _seem_closed(days: Sequence[str], counts: Ints) -> bool:
+    """Whether more days are empty than chance would leave, or just those of some days of the week."""
+    chance = np.exp(-counts.mean())
+    expected = len(counts) * chance
+    weekdays = np.array(days, "datetime64[D]").astype(np.int64) % 7
+    weekly = len(counts) > 7 and not np.isin(weekdays[counts == 0], weekdays[counts > 0]).any()
+    return weekly or (counts == 0).sum() > expected + 2 * np.sqrt(expected * (1 - chance))
+
+
+def about_days(days: Sequence[str], counts: Ints) -> list[str]:
+    if not counts.any():
+        return []
+    cautions = []
+    main = _main_stretch(counts)
+    kept = counts[main]
+    if len(kept) < len(counts):
+        flags = [f"--since {days[main.start]}"] if main.start else []
+        if main.stop < len(days):
+            flags.append(f"--until {np.datetime64(days[main.stop - 1]) + 1}")
+        cautions.append(
+            f"stray dates add {counted(len(counts) - len(kept), 'day')} with only "
+            f"{counted(counts.sum() - kept.sum(), 'arrival')}, which cuts the mean from {kept.mean():,.4g} to "
+            f"{counts.mean():,.4g} a day. To leave them out, give {' '.join(flags)} (since= and until= in Python)."
+        )
+    empty = np.flatnonzero(kept == 0)
+    if len(empty) >= _MIN_DISTORTION * len(kept) and _seem_closed(days[main], kept):
+        cautions.append(
+            f"{len(empty):,} of {len(kept):,} days are empty, such as {days[main][empty[0]]}. They count as days "
+            f"without demand, which cuts the mean from {kept[kept > 0].mean():,.4g} to {kept.mean():,.4g} a day. "
+            "If they were closed or not recorded, give --skip-empty-days (skip_empty_days=True in Python)."
+        )
+    return cautions
+
+
+def _slip(unknown: Sequence[str], known: Sequence[str]) -> str:
+    for label in unknown[:_MAX_CHECKED_LABELS]:
+        if near := near_label(label, known):
+            return f" Is {shorten(label, 30)!r} meant to be {shorten(near, 30)!r}?"
+    return ""
+
+
+def about_types(unknown: Sequence[str], count: int, total: int, known: Sequence[str]) -> list[str]:
+    """`unknown` are the labels that the graph lacks, the commonest first, and `count` is their arrivals."""
+    slip = _slip(unknown, known)
+    if not unknown or not (slip or count >= _MIN_UNKNOWN_SHARE * total):
+        return []
+    return [
+        f"{count:,} of {total:,} arrivals are of types that the graph lacks ({examples(unknown)}). "
+        f"They have no neighbours, so rates and ratios leave them out.{slip}"
+    ]
+
+
+def about_destinations(outside: Sequence[str], known: Sequence[str]) -> list[str]:
+    slip = _slip(outside, known)
+    return [f"units never come back from destinations that the graph lacks.{slip}"] if slip else []

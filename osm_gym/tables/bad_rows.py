@@ -1,0 +1,79 @@
+"""Rows with a cell that cannot be used: all are found and counted, and left out if the user asked for that."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from osm_gym.support.errors import InputError
+from osm_gym.tables.table import PLACEHOLDER, BadRowsError, Cells, Table, counted
+
+Parsed = TypeVar("Parsed")
+
+
+def _without_placeholders(table: Table, cells: Cells, labels: Mapping[int, str], errors: list[BadRowsError]) -> Cells:
+    """NA may be a label. It stands for a missing one where bad rows are expected."""
+    for position, role in labels.items():
+        column = cells.columns[position]
+        found = set(filter(PLACEHOLDER.fullmatch, set(column))) if column.dtype == object else None
+        if found:
+            wrong = np.fromiter(map(found.__contains__, column), bool, len(column))
+            errors.append(table.bad_rows(cells.lines[wrong], f"{role} missing", f"the {role} is missing. Fill it in."))
+            cells = cells.only(~wrong)
+    return cells
+
+
+def _counts(errors: list[BadRowsError]) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for error in errors:
+        counts[error.reason] += len(error.lines)
+    return counts
+
+
+def _refusal(errors: list[BadRowsError]) -> InputError:
+    counts = _counts(errors)
+    causes = "; ".join(f"{reason}: {count:,}" for reason, count in counts.items())
+    return InputError(
+        f"{errors[0]} {counted(counts.total(), 'row')} cannot be used ({causes}). "
+        "To leave such rows out, give --skip-bad-rows (skip_bad_rows=True in Python)."
+    )
+
+
+def parse_good_rows(
+    table: Table,
+    wanted: Sequence[int],
+    width: int | None,
+    parse: Callable[[Cells], Parsed],
+    labels: Mapping[int, str],
+    *,
+    skip: bool,
+) -> Parsed:
+    """`parse` the `wanted` columns, and again without the rows that it refuses, until it refuses none.
+
+    With `skip` the table counts those rows. Without it they make one error.
+    `labels` gives the role of each column that holds labels, by its position in `wanted`.
+    """
+    errors: list[BadRowsError] = []
+    cells = table.concatenated(table.batches(wanted, width, errors), wanted)
+    if skip:
+        cells = _without_placeholders(table, cells, labels, errors)
+    while len(cells.lines):
+        try:
+            parsed = parse(cells)
+        except BadRowsError as error:
+            errors.append(error)
+            cells = cells.only(~np.isin(cells.lines, error.lines))
+            continue
+        except InputError:
+            if skip or not errors:
+                raise
+            break
+        if skip or not errors:
+            table.left_out = _counts(errors)
+            return parsed
+        break
+    if not len(cells.lines):
+        raise InputError(str(errors[0]) if errors else f"{table.where} has no rows. Give it some.")
+    _without_placeholders(table, cells, labels, errors)
+    raise _refusal(errors)
