@@ -1,4 +1,4 @@
-"""A small graph network learns from the best online policy on small graphs, and then plays larger ones."""
+"""A small graph network learns from the best online policy on a suite's training problems, and plays its tests."""
 
 import gymnasium as gym
 import numpy as np
@@ -8,7 +8,8 @@ from torch import nn
 import osm_gym
 from osm_gym.wrappers import GraphObservation
 
-ENV_ID, WIDTH, STEPS = "OnlineStochasticMatching-v0", 24, 300
+ENV_ID, WIDTH, STEPS = "OnlineStochasticMatchingCandidates-v1", 24, 300
+SUITE, CANDIDATES = "ordered-v1", 8
 NODE, EDGE = GraphObservation.NODE_FEATURES, GraphObservation.EDGE_FEATURES
 torch.manual_seed(0)
 
@@ -40,27 +41,25 @@ class Network(nn.Module):
         scores = 20 * (nodes[:, NODE.index("gain")] - self.price(hidden)[:, 0])
         scores = scores.masked_fill(nodes[:, NODE.index("legal")] == 0, -1e9)
         # Node j is action j. The last action skips, and scores 0.
-        n_offline = int(graphs[0].nodes[:, NODE.index("offline")].sum())
-        return nn.functional.pad(scores[starts[:, None] + torch.arange(n_offline)], (0, 1))
+        return nn.functional.pad(scores[starts[:, None] + torch.arange(CANDIDATES)], (0, 1))
 
 
-lessons = []
-for seed in range(40):
-    plain = gym.make(ENV_ID, graph=f"erdos-renyi:n=8,degree=3,load=2,weights=edge,seed={seed}", free_disposal=False)
-    expert, env = osm_gym.make_policy("optimal-online").agent(plain), GraphObservation(plain)
-    for episode in range(8):
-        observation, _ = plain.reset(seed=8 * seed + episode)
-        terminated = False
-        while not terminated:
-            action = expert(observation)
-            if observation["gain"].any():
-                lessons.append((env.observation(observation), action))
-            observation, _, terminated, _, _ = plain.step(action)
+env = GraphObservation(gym.make(ENV_ID, suite=SUITE, candidates=CANDIDATES))
+expert = osm_gym.make_policy("optimal-online").agent(env)
+demonstrations = []
+for episode in range(200):
+    graph, info = env.reset(seed=None if episode else 0)
+    terminated = False
+    while not terminated:
+        action = expert(graph)
+        if info["action_mask"][0]:
+            demonstrations.append((graph, action))
+        graph, _, terminated, _, info = env.step(action)
 
 network = Network()
 optimiser = torch.optim.Adam(network.parameters(), 3e-3)
 for _ in range(STEPS):
-    graphs, actions = zip(*(lessons[index] for index in torch.randint(len(lessons), (48,))), strict=True)
+    graphs, actions = zip(*(demonstrations[index] for index in torch.randint(len(demonstrations), (48,))), strict=True)
     optimiser.zero_grad()
     nn.functional.cross_entropy(network(graphs), torch.tensor(actions)).backward()
     optimiser.step()
@@ -71,7 +70,7 @@ def graph_network(graphs):
     return network(graphs).argmax(1).numpy()
 
 
-player = osm_gym.on_env(graph_network, ENV_ID, wrap=GraphObservation, batched=True)
-unseen = ["erdos-renyi:n=20,degree=3,load=2,weights=edge,seed=100", "geometric:n=20,degree=3,load=2,weights=edge"]
-result = osm_gym.compare(unseen, [player, "regularized-greedy", "greedy"], free_disposal=False, episodes=100)
+player = osm_gym.on_env(graph_network, ENV_ID, wrap=GraphObservation, batched=True, candidates=CANDIDATES)
+unseen = osm_gym.load_suite(SUITE).test[::30]
+result = osm_gym.compare(unseen, [player, "regularized-greedy", "greedy"], episodes=100)
 print(result)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from osm_gym.support.errors import InputError
+from osm_gym.support.finders import GRAPH_FINDERS
 from osm_gym.support.version import __version__
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from osm_gym.arrivals.logs.reading import read_log
     from osm_gym.benchmarking import benchmark
     from osm_gym.comparison import Result, compare, load_result
+    from osm_gym.dispatch.dispatcher import Dispatcher, load_dispatcher
     from osm_gym.features.market import MARKET_FEATURES
     from osm_gym.features.paper import FEATURES
     from osm_gym.graphs.convert import from_dataframe, from_networkx
@@ -31,11 +33,13 @@ if TYPE_CHECKING:
     from osm_gym.players.making import on_candidates, on_env
     from osm_gym.players.safety import safe
     from osm_gym.registry import make_policy
+    from osm_gym.suites.named import load_suite
     from osm_gym.support.errors import GuessWarning
 
 _HOMES = {
     "ArrivalLog": "arrivals.logs.log",
     "Arrivals": "arrivals.episodes",
+    "Dispatcher": "dispatch.dispatcher",
     "FEATURES": "features.paper",
     "GuessWarning": "support.errors",
     "MARKET_FEATURES": "features.market",
@@ -47,8 +51,10 @@ _HOMES = {
     "from_networkx": "graphs.convert",
     "from_points": "graphs.points",
     "hindsight_optimum": "offline.optimum",
+    "load_dispatcher": "dispatch.dispatcher",
     "load_graph": "graphs.loading",
     "load_result": "comparison",
+    "load_suite": "suites.named",
     "make_policy": "registry",
     "natural_lp": "offline.lp.natural_lp",
     "on_candidates": "players.making",
@@ -62,6 +68,7 @@ __all__ = [
     "MARKET_FEATURES",
     "ArrivalLog",
     "Arrivals",
+    "Dispatcher",
     "GuessWarning",
     "InputError",
     "Result",
@@ -73,8 +80,10 @@ __all__ = [
     "from_networkx",
     "from_points",
     "hindsight_optimum",
+    "load_dispatcher",
     "load_graph",
     "load_result",
+    "load_suite",
     "make_policy",
     "natural_lp",
     "on_candidates",
@@ -98,6 +107,12 @@ def __getattr__(name: str) -> Any:
 def __dir__() -> list[str]:
     return __all__
 
+
+def _instance_graph(name: str) -> Any:
+    return importlib.import_module("osm_gym.suites.named").instance_graph(name)
+
+
+GRAPH_FINDERS.append(_instance_graph)
 
 # Gymnasium calls an environment out of date once it has a higher version, but this one is here to stay.
 warnings.filterwarnings("ignore", ".*OnlineStochasticMatchingCandidates-v0 is out of date", DeprecationWarning)

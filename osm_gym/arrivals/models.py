@@ -38,11 +38,16 @@ class RandomArrivals(ArrivalProcess):
         self.duration_law = duration_law
         self.rates = graph.period_rates if true_rates is None else true_rates
         self.traits = self.model_traits if true_rates is None else self.model_traits | {TRUE_RATES}
-        self.expected = self if true_rates is None else type(self)(graph, None, duration_law)
+        self._told = None if true_rates is None else type(self)(graph, None, duration_law)
         self.has_unknown_types = len(self.rates) > graph.n_types
         self.sampler = new_sampler(self.code, self.rates, graph)
         self.mean_length = self.sampler.length if sampling.has_fixed_length(self.code) else self.sampler.total_rate
         self.check(self.misjudged)
+
+    @property
+    def expected(self) -> "RandomArrivals":  # type: ignore[override]
+        """Not stored: a cycle would keep the arrays of a problem that is done with until the next collection."""
+        return self._told or self
 
     def check(self, misjudged: bool) -> None:
         """Refuse rates that the model cannot follow."""

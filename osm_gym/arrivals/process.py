@@ -1,6 +1,10 @@
 """From the rules of play to the process that draws the episodes."""
 
+from collections.abc import Sequence
+
+from osm_gym.arrivals.custom import ArrivalFunction, DrawnByFunction, Listed, is_list_of_episodes
 from osm_gym.arrivals.durations import FIXED_DURATIONS
+from osm_gym.arrivals.episodes import Arrivals
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.arrivals.models import MODELS, Noisy, Poisson, check_follows_rates
 from osm_gym.arrivals.protocol import ArrivalProcess
@@ -10,7 +14,7 @@ from osm_gym.graphs.type_graph import RatesSource, TypeGraph
 from osm_gym.support.errors import check_choice
 from osm_gym.support.files import PathLike
 
-ArrivalSource = str | ArrivalLog | GivenArrivals
+ArrivalSource = str | ArrivalLog | GivenArrivals | ArrivalFunction | Sequence[Arrivals]
 
 
 def arrival_process(
@@ -25,6 +29,14 @@ def arrival_process(
         model = MODELS[check_choice("arrival model", source, MODELS)](graph, rates, duration_law)
         return Noisy(model, noise) if noise else model
     expected = Poisson(graph, None, duration_law)
-    recorded = Logged(expected, source) if isinstance(source, ArrivalLog) else Replay(expected, source)
+    recorded: ArrivalProcess
+    if isinstance(source, ArrivalLog):
+        recorded = Logged(expected, source)
+    elif callable(source):
+        recorded = DrawnByFunction(expected, source)
+    elif is_list_of_episodes(source):
+        recorded = Listed(expected, source)
+    else:
+        recorded = Replay(expected, source)
     check_follows_rates(recorded.name, true_rates is not None or noise > 0)
     return recorded

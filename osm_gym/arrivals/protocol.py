@@ -15,6 +15,7 @@ FIXED_COUNT = "a fixed number of arrivals"
 PERMUTATION = "arrivals in a random order"
 ORDERED = "ordered arrivals"
 RECORDED = "recorded arrivals"
+CUSTOM = "arrivals of your own"
 TRUE_RATES = "misjudged rates"
 NOISE = "noisy rates"
 
@@ -28,6 +29,8 @@ class ArrivalProcess(ABC):
     has_unknown_types: bool = False  # Whether types may come that the graph lacks.
     sampler: Sampler | None = None  # Set if all the episodes follow it.
     log: ArrivalLog | None = None
+    count: int | None = None  # Of the episodes, if there are only so many.
+    resumable = True  # Whether equal fingerprints mean equal episodes.
 
     @abstractmethod
     def draw(self, key: int, first: int, count: int) -> Episodes:

@@ -1,6 +1,7 @@
 """Recorded arrivals: one episode that a user gives, or the episodes of a log."""
 
 import copy
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -103,35 +104,44 @@ class Replay(ArrivalProcess):
         return joined([checked_arrivals(self.expected, self._given, key, first + index) for index in range(count)])
 
 
-class Logged(ArrivalProcess):
-    """A comparison plays a log's episodes in order, and an environment takes them at random."""
+class Recorded(ArrivalProcess):
+    """A comparison plays the episodes in order, and an environment takes them at random."""
 
+    count: int
+
+    @abstractmethod
+    def _days(self, first: int, count: int, key: int, index: int) -> Episodes:
+        """Durations that are missing are those of the episodes of `key` from `index` on."""
+
+    def draw(self, key: int, first: int, count: int) -> Episodes:
+        if first + count > self.count:
+            raise InputError(
+                f"The {self.name} has {self.count} episodes. "
+                f"Ask for one from 0 to {self.count - 1}, not {max(first, self.count)}."
+            )
+        return self._days(first, count, key, first)
+
+    def sample(self, key: int, index: int) -> Episodes:
+        return self._days(int(np.random.default_rng([key, index]).integers(self.count)), 1, key, index)
+
+
+class Logged(Recorded):
     name = "log"
     traits = frozenset({RECORDED})
     log: ArrivalLog
 
     def __init__(self, expected: RandomArrivals, log: ArrivalLog) -> None:
-        self.graph = graph = expected.graph
+        self.graph = expected.graph
         self.log = log
         self.expected = expected
-        self._episodes = log.episodes_on(graph)
+        self.count = len(log)
+        self._episodes = log.episodes_on(self.graph)
         self.mean_length = log.n_arrivals / len(log)
-        self.has_unknown_types = log.strangers(graph) > 0
+        self.has_unknown_types = log.strangers(self.graph) > 0
 
     @property
     def fingerprint(self) -> str:
         return self.log.fingerprint
-
-    def draw(self, key: int, first: int, count: int) -> Episodes:
-        length = len(self.log)
-        if first + count > length:
-            raise InputError(
-                f"The log has {length} episodes. Ask for one from 0 to {length - 1}, not {max(first, length)}."
-            )
-        return self._days(first, count, key, first)
-
-    def sample(self, key: int, index: int) -> Episodes:
-        return self._days(int(np.random.default_rng([key, index]).integers(len(self.log))), 1, key, index)
 
     def _days(self, first: int, count: int, key: int, index: int) -> Episodes:
         log = self.log

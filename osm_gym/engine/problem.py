@@ -43,6 +43,7 @@ class Problem:
         self.free_disposal = rules.free_disposal
         self.jobs = jobs
         self.cache = cache
+        self._rough = False
         self._derived: dict[Any, Any] = {}
         self._given_x: Floats | None = None
         self.reference = rules.reference if isinstance(rules.reference, str) else "matrix"
@@ -54,17 +55,27 @@ class Problem:
         """All that sets this problem apart from the paper's."""
         return self.derived(_graph_traits) + tuple(sorted(self.arrivals.traits))
 
-    @cached_property
+    @property
     def known(self) -> "Problem":
         """What a policy is told: the same graph, without the true rates, the noise or any recorded arrivals."""
+        return self if self.arrivals.expected is self.arrivals else self._known
+
+    @cached_property
+    def _known(self) -> "Problem":
         expected = self.arrivals.expected
-        if expected is self.arrivals:
-            return self
         known = object.__new__(Problem)
         rules = self.rules.replace(arrivals=expected.name, true_rates=None, noise=0.0)
         # The two share `_derived`, so nothing is worked out twice.
         vars(known).update(vars(self), rules=rules, arrivals=expected)
         return known
+
+    def for_training(self) -> "Problem":
+        """If it was drawn to be played a few times, a twin whose LP is solved only roughly, many times quicker."""
+        if self.cache or self.has_lp:
+            return self
+        twin = Problem(self.graph, self.rules, jobs=self.jobs, cache=False)
+        twin._rough = True
+        return twin
 
     def derived(self, build: Callable[["Problem"], Derived]) -> Derived:
         """`build(problem)`, worked out once for all the policies and environments that ask."""
@@ -139,7 +150,9 @@ def _solve_fleet_lp(problem: Problem) -> TimeExpandedSolution:
 def _solve_lp(problem: Problem) -> LPSolution:
     if problem.graph.is_fleet:
         raise InputError("The Natural LP assumes that nothing comes back. On a fleet, read problem.fleet_lp.")
-    return lp_solution(problem.graph, cache=problem.cache, ordered=ORDERED in problem.arrivals.traits)
+    return lp_solution(
+        problem.graph, cache=problem.cache, ordered=ORDERED in problem.arrivals.traits, rough=problem._rough
+    )
 
 
 def _sample_frequencies(problem: Problem) -> Floats:

@@ -4,7 +4,7 @@ Environments, agents and rollouts all go through these two. A fleet's parts are 
 drops a branch on `is None` only where it tests an argument, so the functions that need them take them on their own.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -203,11 +203,22 @@ def return_position(returns: Indices, step: int) -> int:
 
 
 @inline
-def return_unit(state: State, fleet: Any, destination: int) -> None:
-    """A unit that was on its way to this vertex is idle there."""
-    fleet.en_route[destination] -= 1
-    state.taken[destination] -= 1
-    state.bar[destination] = 0.0
+def return_unit(state: State, fleet: Fleet | None, offline: int, bound_for: int) -> None:
+    """A unit is idle at this vertex. It was on its way to `bound_for`, unless that is -1."""
+    if fleet is None:
+        return
+    if bound_for >= 0:
+        fleet.en_route[bound_for] -= 1
+    state.taken[offline] -= 1
+    state.bar[offline] = 0.0
+
+
+@inline
+def remove_unit(state: State, offline: int) -> None:
+    """One of a fleet's idle units is gone, to nobody knows where."""
+    state.taken[offline] += 1
+    if state.taken[offline] == state.capacity[offline]:
+        state.bar[offline] = np.inf
 
 
 @inline
@@ -216,7 +227,8 @@ def advance(state: State, trips: Trips | None, position: int) -> None:
     if trips is not None:
         n_offline = len(state.bar)
         while trips.size[0] and trips.due[0] < (position + 1) * n_offline:
-            return_unit(state, state.fleet, int(trips.due[0]) % n_offline)
+            destination = int(trips.due[0]) % n_offline
+            return_unit(state, state.fleet, destination, destination)
             pop(trips.due, trips.size[0])
             trips.size[0] -= 1
 

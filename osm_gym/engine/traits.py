@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from osm_gym.arrivals.protocol import FIXED_COUNT, NOISE, ORDERED, PERMUTATION, RECORDED, TRUE_RATES
+from osm_gym.arrivals.protocol import CUSTOM, FIXED_COUNT, NOISE, ORDERED, PERMUTATION, RECORDED, TRUE_RATES
 from osm_gym.graphs.type_graph import TypeGraph
 
 RETURNS = "returns"
@@ -31,13 +31,14 @@ _ABSENCES = {
     FRACTIONAL_RATES: "whole rates",
     PERIODS: "constant rates",
     PROFILES: "all types to share one profile over the periods",
-    **dict.fromkeys((FIXED_COUNT, PERMUTATION, ORDERED, RECORDED), "Poisson arrivals"),
+    **dict.fromkeys((FIXED_COUNT, PERMUTATION, ORDERED, RECORDED, CUSTOM), "Poisson arrivals"),
     **dict.fromkeys((TRUE_RATES, NOISE), "the true rates"),
 }
 # What a user's policy supports unless it says otherwise. A new trait must not be added here.
 MARKET_TRAITS = frozenset(
     {WEIGHTS, DISPOSAL, NO_DISPOSAL, CAPACITIES, FRACTIONAL_RATES, PERIODS, PROFILES}
     | {FIXED_COUNT, PERMUTATION, ORDERED, RECORDED, TRUE_RATES, NOISE}
+    | {CUSTOM}  # No policy can tell these from a replay.
 )
 FLEET_TRAITS = MARKET_TRAITS | {RETURNS, DESTINATIONS}
 

@@ -14,10 +14,11 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.traits import refusal
 from osm_gym.envs.advice import CALLS_A_CHECK, warn_of_illegal_actions
 from osm_gym.envs.forking import forked
+from osm_gym.envs.pool import POOL_SIZE, Pool
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.rendering import MODES, render
 from osm_gym.envs.rewards import REWARDS
-from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, UNSOLVED, load_episode, new_slot
+from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, UNSOLVED, Slot, load_episode, new_slot
 from osm_gym.envs.stepping import stepping_kernel
 from osm_gym.envs.view import View
 from osm_gym.support.arrays import Singles
@@ -25,6 +26,8 @@ from osm_gym.support.errors import InputError, check_choice, check_flag, check_w
 from osm_gym.support.pinned import Pinned
 from osm_gym.support.streams import stream_key
 from osm_gym.support.threads import Lock, exclusive
+
+_MAX_SPARE_SLOTS = 4  # For each problem.
 
 
 class Batch:
@@ -38,6 +41,7 @@ class Batch:
         render_mode: str | None = None,
         advises: bool = False,
         optimum: bool = False,
+        pool: int = POOL_SIZE,
     ) -> None:
         self.source = problems
         self.view = view
@@ -57,7 +61,9 @@ class Batch:
         self.floats: Any = None  # Of the last `advance`.
         self._reward = check_choice("reward", reward, REWARDS)
         self._unloaded = set(range(size))  # These have no slot of their own yet.
+        self._pool = Pool(problems, pool)
         self._plans: dict[Problem, Plan] = {}
+        self._spare_slots: dict[Problem, list[Slot]] = {}  # Of the pool's problems.
         self._kernel: Any = None
         self._calls_to_check = CALLS_A_CHECK if advises else -1
         for problem in problems.listed:
@@ -78,13 +84,14 @@ class Batch:
     @exclusive
     def __getstate__(self) -> dict[str, Any]:
         """What changes is copied at once, since another thread may step while a pickle is written."""
-        changing = {name: vars(self)[name] for name in ("status", "masks", "problems", "slots", "_plans", "_unloaded")}
-        return vars(self) | copy.deepcopy(changing) | {"_kernel": None, "columns": None}
+        changing = {name: value for name, value in vars(self).items() if name not in ("view", "_kernel", "columns")}
+        return {"view": self.view, "_kernel": None, **copy.deepcopy(changing)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, columns=_columns(state["status"]))
 
     def seed(self, index: int, seed: int) -> None:
+        self._pool.clear()  # What follows a seed must not depend on what came before it.
         self.columns["key"][index] = stream_key("environment", seed)
         self.columns["episode"][index] = 0
 
@@ -98,7 +105,7 @@ class Batch:
             check_choice("reset option", name, ("arrivals", "episode", "seed"))
         for index in indices:
             stream = int(self.columns["key"][index]), int(self.columns["episode"][index])
-            problem = self.source.for_episode(*stream)
+            problem = self._pool.for_episode(*stream)
             episode = _episode_asked(problem, options or {}, stream)
             if episode is None and not problem.arrivals.drawn_in_kernel:
                 episode = problem.arrivals.sample(*stream)
@@ -108,11 +115,7 @@ class Batch:
         """As `begin`, with this episode or else one that the kernel draws."""
         length = len(episode.types) if episode else 0
         if problem is not self.problems[index] or length > len(self.slots[index].edges):
-            self._check(problem)
-            plan = self._plans.get(problem) or self.view.plan(problem)
-            if self.source.recur:
-                self._plans[problem] = plan
-            slot = new_slot(problem, self.view, plan, REWARDS[self._reward], length)
+            slot = self._slot_for(index, problem, length)
             self.slots = self.slots or Pinned([slot] * self.size)
             self.slots[index] = slot
             self.problems[index] = problem
@@ -121,6 +124,27 @@ class Batch:
         if episode:
             load_episode(self.slots[index], episode)
         self.columns["command"][index] = REPLAY if episode else DRAW
+
+    def _slot_for(self, index: int, problem: Problem, length: int) -> Slot:
+        """In place of the one at `index`, which is kept for the next time that its problem comes."""
+        spares = self._spare_slots.get(problem)
+        slot = spares.pop() if spares else None
+        if slot is None or length > len(slot.edges):
+            slot = new_slot(problem, self.view, self._plan_for(problem), REWARDS[self._reward], length)
+        spares = self._spare_slots.get(self.problems[index])
+        if spares is not None and len(spares) < _MAX_SPARE_SLOTS:
+            spares.append(self.slots[index])
+        return slot
+
+    def _plan_for(self, problem: Problem) -> Plan:
+        if problem not in self._plans:
+            self._check(problem)
+            plan = self.view.plan(problem)
+            if not self.source.listed:
+                self._plans = {one: self._plans[one] for one in self._pool.problems if one in self._plans}
+                self._spare_slots = {one: self._spare_slots.get(one, []) for one in self._pool.problems}
+            self._plans[problem] = plan
+        return self._plans[problem]
 
     @property
     def solves_fleets(self) -> bool:
@@ -196,10 +220,11 @@ class Batch:
         known = self.problems[0].known
         status = self.status.copy()
         key = stream_key("fork", seed)
+        source = Problems(known)
         twin = object.__new__(Batch)
         vars(twin).update(
             vars(self),
-            source=Problems(known),
+            source=source,
             lock=Lock(),
             status=status,
             columns=_columns(status),
@@ -209,6 +234,8 @@ class Batch:
             problems=[known],
             slots=forked(self.slots, int(status["step"][0]), known, self.view, REWARDS[self._reward], key),
             _plans={known: self.slots[0].plan},
+            _pool=Pool(source, 0),
+            _spare_slots={},
             _calls_to_check=-1,
         )
         twin.seed(0, seed)

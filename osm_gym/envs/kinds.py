@@ -19,6 +19,7 @@ class EnvKeywords(RuleKeywords, total=False):
     strict: bool
     render_mode: str | None
     suite: str | None
+    pool: int
 
 
 class CandidatesKeywords(EnvKeywords, total=False):
@@ -28,7 +29,7 @@ class CandidatesKeywords(EnvKeywords, total=False):
 
 
 _VIEWS: dict[str, Any] = {view.env_id: view for view in (LPView, EdgesView, CandidatesView, MarketCandidatesView)}
-_BATCH_OPTIONS = ("reward", "strict", "render_mode")
+_BATCH_OPTIONS = ("reward", "strict", "render_mode", "pool")
 
 
 class _UnexpectedKeywordError(InputError, TypeError):
@@ -52,9 +53,9 @@ def _source(options: Mapping[str, Any]) -> ProblemsSource:
         return options.get("graph")
     if given := [name for name in ("graph", *RULE_NAMES) if options.get(name) is not None]:
         raise InputError(f"A suite brings its own graphs and rules. Leave out {given[0]}, or leave out suite.")
-    from osm_gym.suites.named import suite_named
+    from osm_gym.suites.named import load_suite
 
-    return suite_named(options["suite"]).training_problem
+    return load_suite(options["suite"]).training_problem
 
 
 def _view_of(kind: Any, problem: Problem) -> View:

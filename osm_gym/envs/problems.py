@@ -29,7 +29,6 @@ class Problems:
         if not (self._sampler or self.listed):
             raise InputError("The list of graphs is empty. Give at least one.")
         self.only = self.listed[0] if len(self.listed) == 1 else None
-        self.recur = self._sampler is None
 
     def _problem(self, source: Any, *, cache: bool) -> Problem:
         if isinstance(source, Problem):

@@ -145,7 +145,8 @@ class StochasticMatchingEnv(_MatchingEnv):
 
     Observation: a dict of `time`, `arrival_type`, `gain` (this arrival's, at each vertex), `held` (each vertex's
     weight) and `action_mask`, and of what is left of the LP's plan: `lp_share` for this arrival, `lp_mass` by vertex
-    and `type_mass` by type. Capacities add `room`. Periods or ordered arrivals add `rate_ahead`.
+    and `type_mass` by type. Capacities add `room`. Periods or ordered arrivals add `rate_ahead`. On a fleet,
+    `room` is the idle units, and there are also `en_route` and the arrival's `destination`.
 
     Reward: the gain, which is the edge's weight while the vertex has room. A full vertex is gone or, with free
     disposal, gives up its lightest edge for a heavier one and gains the difference.
@@ -154,12 +155,14 @@ class StochasticMatchingEnv(_MatchingEnv):
 
     Args:
         graph: whatever `load_graph` takes.
-        arrivals: "poisson" (the default), "fixed", "permutation", "ordered", a log, or arrivals to replay.
+        arrivals: "poisson" (the default), "fixed", "permutation", "ordered", a log, arrivals to replay, a list of
+            `Arrivals`, or a function from a NumPy generator to `Arrivals`.
         reference: the plan that is shown: "natural-lp" (the default), "monte-carlo" or a matrix.
         ties: "random" (the default) or "listed", for the Monte Carlo reference.
         free_disposal: whether a heavier edge may replace a match. True by default.
         true_rates: the rates that arrivals follow, while observations know only the graph's.
         noise: the log-deviation of the random factors that multiply the rates in each episode.
+        duration_law: on a fleet, "fixed" (the default) or "exponential".
         reward: "gain" (the default) or, for training, "regret" or "potential".
         strict: raise an error on an illegal action.
         render_mode: "ansi" or "rgb_array".
@@ -194,7 +197,8 @@ class MarketCandidatesEnv(_MatchingEnv):
     Args:
         graph: one graph, a list, or a function from a NumPy generator to a graph. One is drawn at each reset. Any
             of them may be a pair of a graph and a dict of its own rules.
-        suite: draw this benchmark suite's training problems, in place of `graph` and the rules.
+        suite: draw the training problems of this benchmark suite or part, in place of `graph` and the rules.
+        pool: how many drawn problems are kept to be played again. With 0, each episode has a new one.
         candidates: the length of the shortlist, by default 8.
         pass_over: settle the arrivals that have no choice without a step.
     """

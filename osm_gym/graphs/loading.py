@@ -29,6 +29,7 @@ from osm_gym.graphs.returns import DestinationsSource, DurationsSource
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
 from osm_gym.support.files import PathLike
+from osm_gym.support.finders import GRAPH_FINDERS
 from osm_gym.tables.opening import Frame
 from osm_gym.tables.typed import is_frame
 
@@ -65,6 +66,9 @@ def _ready_made(source: TypeGraph | PathLike, options: ReadingOptions) -> TypeGr
         return generate(source)
     if os.path.exists(source):  # noqa: PTH110 (Path.exists raises on an overlong name.)
         return read_graph_file(Path(source)) if is_graph_file(Path(source)) else None
+    for find in GRAPH_FINDERS:
+        if isinstance(source, str) and (graph := find(source)):
+            return graph
     name = str(source).partition(":")[0]
     if Path(name).suffix or len(Path(source).parts) > 1:
         raise InputError(f"The graph file {source} does not exist. Check the path.")

@@ -36,6 +36,10 @@ class Kind(NamedTuple):
     episodes: int  # On each.
     misjudged: bool = False
 
+    @property
+    def part(self) -> str:
+        return self.name.partition("/")[0]
+
     def instance(self, seed: int) -> Instance:
         graph = load_graph(f"{self.spec},seed={seed},rng=frozen")
         rules = self.rules.replace(true_rates=_wrong_forecast(graph, seed)) if self.misjudged else self.rules
@@ -47,13 +51,19 @@ def instances_of(kinds: Sequence[Kind]) -> list[Instance]:
     return [kind.instance(_SEEDS_A_KIND * at + index) for at, kind in enumerate(kinds) for index in range(kind.tests)]
 
 
-def training_problem_of(kinds: Sequence[Kind], rng: np.random.Generator) -> Problem:
+def parts_of(kinds: Sequence[Kind]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(kind.part for kind in kinds))
+
+
+def training_problem_of(kinds: Sequence[Kind], rng: np.random.Generator, part: str | None = None) -> Problem:
+    """A part with no family of its own, such as a public graph, trains on them all."""
+    kinds = [kind for kind in kinds if kind.part == part] or kinds
     kind = kinds[int(rng.integers(len(kinds)))]
     return kind.instance(int(rng.integers(*_TRAINING_SEEDS))).problem(cache=False)
 
 
 def _for_training(spec: str, rules: Rules = DEFAULT_RULES) -> Kind:
-    return Kind(spec, spec, rules, 0, 0)
+    return Kind(spec.partition(":")[0], spec, rules, 0, 0)
 
 
 WEIGHTED = (

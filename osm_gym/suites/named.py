@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 
 from osm_gym.engine.problem import Problem
+from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.suites import generated, public
-from osm_gym.suites.generated import instances_of, training_problem_of
+from osm_gym.suites.generated import instances_of, parts_of, training_problem_of
 from osm_gym.suites.suite import Instance, Suite
 from osm_gym.support.errors import check_choice
 
@@ -18,11 +19,13 @@ def _weighted_instances() -> list[Instance]:
     return instances_of(generated.WEIGHTED) + public.gmission_instances()
 
 
-def _weighted_training_problem(rng: np.random.Generator) -> Problem:
-    return public.gmission_training_problem(rng) if rng.random() < 0.2 else training_problem_of(generated.WEIGHTED, rng)
+def _weighted_training_problem(rng: np.random.Generator, part: str | None = None) -> Problem:
+    if part in public.GMISSION_PARTS or (part is None and rng.random() < 0.2):
+        return public.gmission_training_problem(rng)
+    return training_problem_of(generated.WEIGHTED, rng, part)
 
 
-def _bikeshare_training_problem(_: np.random.Generator) -> Problem:
+def _bikeshare_training_problem(rng: np.random.Generator, part: str | None = None) -> Problem:
     return public.bikeshare_training_problem()
 
 
@@ -34,6 +37,7 @@ _ALL = (
         public.paper_instances,
         partial(training_problem_of, generated.PAPER_TRAINING),
         tuple(public.PAPER_EPISODES),
+        parts=tuple(public.PAPER_EPISODES),
     ),
     Suite(
         "weighted-v1",
@@ -42,6 +46,7 @@ _ALL = (
         _weighted_instances,
         _weighted_training_problem,
         ("gmission",),
+        parts=(*parts_of(generated.WEIGHTED), *public.GMISSION_PARTS),
     ),
     Suite(
         "ordered-v1",
@@ -49,6 +54,7 @@ _ALL = (
         (*_EVERYWHERE, "optimal-online"),
         partial(instances_of, generated.ORDERED),
         partial(training_problem_of, generated.ORDERED),
+        parts=parts_of(generated.ORDERED),
     ),
     Suite(
         "markets-v1",
@@ -56,6 +62,7 @@ _ALL = (
         _FOR_MARKETS,
         partial(instances_of, generated.MARKETS),
         partial(training_problem_of, generated.MARKETS),
+        parts=parts_of(generated.MARKETS),
     ),
     Suite(
         "bikeshare-v1",
@@ -64,6 +71,7 @@ _ALL = (
         public.bikeshare_instances,
         _bikeshare_training_problem,
         ("bikeshare",),
+        parts=("bikeshare",),
     ),
     Suite(
         "hard-v1",
@@ -71,6 +79,7 @@ _ALL = (
         (*_EVERYWHERE, "balanced-flow", "multistage-suggested", "least-demand", "ranking"),
         partial(instances_of, generated.HARD),
         partial(training_problem_of, generated.HARD_TRAINING),
+        parts=parts_of(generated.HARD),
     ),
 )
 SUITES = {suite.name: suite for suite in _ALL}
@@ -78,3 +87,24 @@ SUITES = {suite.name: suite for suite in _ALL}
 
 def suite_named(name: str) -> Suite:
     return SUITES[check_choice("suite", name, SUITES)]
+
+
+def load_suite(name: str) -> Suite:
+    """A suite of the benchmark, such as "markets-v1", or a part of one, such as "markets-v1/noisy".
+
+    `suite.test` and `suite.train(count, seed=0)` are lists of (graph, rules), which `compare` and `gym.make` take.
+    """
+    suite, has_part, part = str(name).partition("/")
+    return suite_named(suite).part(part) if has_part else suite_named(suite)
+
+
+def instance_graph(name: str) -> TypeGraph | None:
+    """The graph of a test problem, by the name in its row, with or without its suite's name before it."""
+    first, _, rest = name.partition("/")
+    suites, name = ([SUITES[first]], rest) if first in SUITES else (list(SUITES.values()), name)
+    for suite in suites:
+        if name.partition("/")[0] in suite.parts:
+            for instance in suite.instances():
+                if instance.name == name:
+                    return instance.named_graph(suite.name)
+    return None

@@ -59,6 +59,9 @@ def gmission_instances() -> list[Instance]:
     return instances
 
 
+GMISSION_PARTS = (*(f"corl-{count}" for count in _ARRIVALS), "gmission")
+
+
 def gmission_training_problem(rng: np.random.Generator) -> Problem:
     workers = rng.choice(_gmission()[2], _CREW, replace=False)
     return _gmission_sample("gmission sample", workers, int(rng.choice(_ARRIVALS)), 0).problem(cache=False)

@@ -2,19 +2,23 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.arrivals.true_rates import true_period_rates
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.rules import Rules
+from osm_gym.engine.rules import DEFAULT_RULES, Rules
 from osm_gym.graphs.generated.specs import portable
 from osm_gym.graphs.loading import load_graph
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.errors import InputError
+from osm_gym.support.errors import InputError, check_choice, check_whole
+from osm_gym.support.streams import stream_key
+
+ProblemPair = tuple[TypeGraph, dict[str, Any]]
 
 
 class Instance(NamedTuple):
@@ -27,6 +31,9 @@ class Instance(NamedTuple):
     def part(self) -> str:
         """The family within its suite. Each has pooled figures of its own."""
         return self.name.partition("/")[0]
+
+    def named_graph(self, suite: str) -> TypeGraph:
+        return self.graph.replace(name=self.name).noting(origin={"source": f"{suite}/{self.name}"})
 
     def problem(self, *, jobs: int | None = None, cache: bool = True) -> Problem:
         return Problem(self.graph, self.rules, jobs=jobs, cache=cache)
@@ -44,14 +51,54 @@ class Instance(NamedTuple):
         return digest.hexdigest()[:32]
 
 
+def _pair(graph: TypeGraph, rules: Rules) -> ProblemPair:
+    usual = vars(DEFAULT_RULES)
+    plain = str | bool | float | None
+    return graph, {
+        name: rule for name, rule in vars(rules).items() if not isinstance(rule, plain) or rule != usual[name]
+    }
+
+
+def _instances_of_part(instances: Callable[[], list[Instance]], part: str) -> list[Instance]:
+    return [instance for instance in instances() if instance.part == part]
+
+
 @dataclass(frozen=True)
 class Suite:
+    """A suite of the benchmark, or one part of it. Its problems are pairs of a graph and a dict of its rules."""
+
     name: str
     description: str
     policies: tuple[str, ...]  # Those that a newcomer is ranked against.
     instances: Callable[[], list[Instance]]  # For testing.
-    training_problem: Callable[[np.random.Generator], Problem]  # Never one of the instances.
+    training_problem: Callable[..., Problem]  # From a generator and perhaps a `part`. Never one of the instances.
     public_data: tuple[str, ...] = ()  # Names in the catalogue.
+    parts: tuple[str, ...] = ()  # Listed, so that a name can be looked up without any data.
+
+    @property
+    def test(self) -> list[ProblemPair]:
+        """The problems that the benchmark scores, named as in its rows."""
+        suite = self.name.partition("/")[0]
+        return [_pair(one.named_graph(suite), one.rules) for one in self.instances()]
+
+    def train(self, count: int, *, seed: int = 0) -> list[ProblemPair]:
+        """Freshly drawn training problems. None of them is a test problem."""
+        rng = np.random.default_rng(stream_key("suite training", check_whole("seed", seed, 0)))
+        problems = [self.training_problem(rng) for _ in range(check_whole("count", count, 0, 1_000_000))]
+        return [_pair(problem.graph, problem.rules) for problem in problems]
+
+    def part(self, part: str) -> "Suite":
+        check_choice(f"part of {self.name}", part, self.parts)
+        return replace(
+            self,
+            name=f"{self.name}/{part}",
+            instances=partial(_instances_of_part, self.instances, part),
+            training_problem=partial(self.training_problem, part=part),
+            parts=(part,),
+        )
+
+    def __repr__(self) -> str:
+        return f"<Suite {self.name}: {self.description}>"
 
     def absent(self) -> str | None:
         """Why the suite cannot be played here, if it cannot."""

@@ -44,6 +44,7 @@ class MatchingVecEnv(VecEnv):
         for index in range(self.num_envs):
             if self._seeds[index] is not None:
                 self.batch.seed(index, self._seeds[index])
+        for index in range(self.num_envs):
             self.batch.begin([index], self._options[index])
         self._reset_seeds()
         self._reset_options()

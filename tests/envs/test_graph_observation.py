@@ -7,7 +7,7 @@ import osm_gym
 from osm_gym import Arrivals, InputError, TypeGraph
 from osm_gym.wrappers import GraphObservation
 
-from helpers import BIPARTITE, CANDIDATES, STOCHASTIC, play, random_graph, random_player, same
+from helpers import BIPARTITE, CANDIDATES, CANDIDATES_V1, STOCHASTIC, play, random_graph, random_player, same
 
 MARKET = TypeGraph.from_matrix([[1, 2], [0, 3], [4, 0]], [[1, 0], [2, 2], [0, 3]], capacities=[1, 2])
 
@@ -84,7 +84,32 @@ def test_it_shows_neither_the_future_nor_the_true_rates():
     assert same(start([]), start([2, 2, 1], true_rates=MARKET.period_rates[::-1], noise=0.5))
 
 
-@pytest.mark.parametrize("env_id", [BIPARTITE, CANDIDATES, "CartPole-v1"])
+@pytest.mark.parametrize("env_id", [BIPARTITE, "CartPole-v1"])
 def test_other_environments_are_refused(env_id):
     with pytest.raises(InputError, match=STOCHASTIC):
         GraphObservation(gym.make(env_id))
+
+
+@pytest.mark.parametrize("rules", [{}, {"free_disposal": False, "arrivals": "fixed"}])
+@pytest.mark.parametrize("graph", [MARKET, random_graph(1, weighted=True)])
+def test_a_shortlist_shows_the_same_graph_with_its_vertices_first(graph, rules):
+    listed, plain = GraphObservation(gym.make(CANDIDATES, graph=graph, **rules)), make(graph, **rules)
+    shown, expected, ended = listed.reset(seed=3)[0], plain.reset(seed=3)[0], False
+    while not ended:
+        actions = [listed.unwrapped.action_for(vertex) for vertex in range(graph.n_offline)]
+        first = [actions.index(action) for action in range(listed.action_masks()[:-1].sum())]
+        order = np.array([*first, *(node for node in range(len(shown.nodes)) if node not in first)])
+        assert shown.nodes == pytest.approx(expected.nodes[order], abs=1e-6)
+        assert np.array_equal(order[shown.edge_links], expected.edge_links) and same(shown.edges, expected.edges)
+        shown, _, ended, _, _ = listed.step(len(first) - 1 if first else 8)
+        expected = plain.step(first[-1] if first else graph.n_offline)[0]
+
+
+def test_it_follows_the_problems_of_a_suite():
+    env, sizes = GraphObservation(gym.make(CANDIDATES_V1, suite="markets-v1/noisy")), set()
+    for seed in range(5):
+        shown, info = env.reset(seed=seed)
+        assert shown in env.observation_space and len(shown.nodes) == sum(env.unwrapped.graph.shape)
+        assert columns(shown)[0]["legal"][:8] == info["action_mask"][:8].tolist()
+        sizes.add(len(shown.nodes))
+    assert len(sizes) > 1

@@ -25,6 +25,7 @@ LAYERS = [
     "wrappers",
     "results",
     "players",
+    "dispatch",
     "ceiling",
     "evaluation",
     "reports",

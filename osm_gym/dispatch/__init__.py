@@ -1,0 +1,1 @@
+"""Live decisions, one arrival at a time, with a state that outlives the process."""

@@ -1,0 +1,270 @@
+"""`Dispatcher`: a policy that decides live, with no environment."""
+
+import dataclasses
+import threading
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import numpy as np
+
+from osm_gym.arrivals.logs.log import ArrivalLog, plain_label
+from osm_gym.dispatch.clock import Time
+from osm_gym.dispatch.state_file import Day, Setup, read_state, write_state
+from osm_gym.engine.live import ARRIVE, BEGIN, CHOICE, LEAVE, MATCH, RETURN, Event, FullVertexError, LivePolicy
+from osm_gym.engine.policy import Policy
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.rules import RuleKeywords
+from osm_gym.engine.state import SKIP, Arrival
+from osm_gym.graphs.labels import match_labels
+from osm_gym.graphs.loading import GraphSource
+from osm_gym.graphs.trips import ARROW, pair_label
+from osm_gym.graphs.type_graph import find_edge
+from osm_gym.registry import make_policy
+from osm_gym.support.errors import InputError, check_whole, unknown_name
+from osm_gym.support.files import PathLike
+from osm_gym.support.streams import stream_key
+
+_MAX_SPELLINGS = 100_000  # Of labels that are not the graph's own, and whose types are remembered.
+
+
+class Dispatcher:
+    """Decides one arrival at a time. On its k-th day it chooses as `compare` does in episode k, with the same seed.
+
+    Threads may share one. A call that raises an error changes nothing.
+
+    Args:
+        graph: whatever `load_graph` takes.
+        policy: a name from `osm-gym list`, the path of a saved policy, or a `Policy`.
+        room: to start in mid-day, the room that is left at some vertices, by label. On a fleet, their idle units.
+        rules: as in `compare`, such as `free_disposal=False`.
+    """
+
+    def __init__(
+        self,
+        graph: GraphSource,
+        policy: PathLike | Policy,
+        *,
+        seed: int = 0,
+        room: Mapping[Any, int] | None = None,
+        **rules: Unpack[RuleKeywords],
+    ) -> None:
+        problem = Problem(graph, **rules).known
+        self._setup = Setup(problem, make_policy(policy), policy, check_whole("seed", seed, 0))
+        self._graph = problem.graph
+        self._types = {label: index for index, label in enumerate(self._graph.type_labels)}
+        self._edge_labels = [self._graph.offline_labels[offline] for offline in self._graph.arrays.offline.tolist()]
+        self._lock = threading.Lock()
+        opening = self._checked_room(room)
+        self._live = LivePolicy(self._setup.policy, problem, seed, scheduled=False)
+        self._begin(Day(0, opening))
+
+    @property
+    def room(self) -> dict[str, int]:
+        """How many more arrivals each vertex can take. On a fleet, its idle units."""
+        with self._lock:
+            return dict(zip(self._graph.offline_labels, self._room().tolist(), strict=True))
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Today's `arrivals`, and of those the `served`, the `overridden`, and those of an `unknown` label."""
+        with self._lock:
+            day = self._day
+            served = sum(day.events[index + 1][1] != SKIP for index in day.decisions if index >= 0)
+            unknown = day.decisions.count(-1)
+            return {"arrivals": len(day.decisions), "served": served, "overridden": day.overridden, "unknown": unknown}
+
+    def decide(self, label: object, time: Time) -> str | None:
+        """The vertex that serves an arrival of this type, or None. A label that the graph lacks is refused.
+
+        Args:
+            label: on a fleet of trips, also a pair of an origin and a destination.
+            time: a share of the episode, or a datetime. One on a later date starts a new day.
+        """
+        with self._lock:
+            type_index = self._type_of(label)
+            self._move_to(time)
+            day = self._day
+            if type_index == self._graph.n_types:
+                day.decisions.append(-1)
+                return None
+            arrival = (ARRIVE, type_index, float(np.float32(day.clock.share)))
+            edge = self._live.tell((arrival, (MATCH, CHOICE, 0)))
+            day.decisions.append(len(day.events))
+            day.events += (arrival, (MATCH, edge, 0))
+            return None if edge == SKIP else self._edge_labels[edge]
+
+    def explain(self, label: object, time: Time) -> list[dict[str, Any]]:
+        """The terms that `decide` would weigh for each free neighbour, best first. It changes nothing."""
+        with self._lock:
+            type_index = self._type_of(label)
+            today = self._day
+            clock, days = today.clock.at(time)
+            if type_index == self._graph.n_types:
+                return []
+            moves = days or (today.room and not today.decisions)
+            try:
+                if moves:
+                    self._day = dataclasses.replace(today, events=list(today.events))
+                    self._move_to(time)
+                rows = self._live.explain(Arrival(type_index, float(np.float32(clock.share))))
+            finally:
+                if moves:
+                    self._begin(today)
+            return [{name: value for name, value in row.items() if name != "action"} for row in rows]
+
+    def override(self, vertex: object | None, arrival: int = -1) -> None:
+        """Say that a person sent an arrival to another vertex, or with None refused it. Later decisions stand.
+
+        Args:
+            arrival: its number among today's, counted from 0. By default, the last.
+        """
+        with self._lock:
+            day = self._day
+            if not day.decisions:
+                raise InputError("Nothing has been decided today, so there is nothing to override.")
+            index = day.decisions[check_whole("arrival", arrival, -len(day.decisions), len(day.decisions) - 1)]
+            if index < 0:
+                raise InputError("The graph lacks that arrival's type, so it has no neighbour to be sent to.")
+            before = day.events[index + 1]
+            day.events[index + 1] = (MATCH, self._edge_of(int(day.events[index][1]), vertex), 0)
+            try:
+                self._begin(day)
+            except FullVertexError:
+                day.events[index + 1] = before
+                self._begin(day)
+                raise InputError(
+                    f"{vertex} has no room for that arrival, given the other decisions. Check them."
+                ) from None
+            day.overridden += 1
+
+    def returned(self, vertex: object, bound_for: object | None = None) -> None:
+        """Say that one of a fleet's units is idle again, at this vertex.
+
+        Args:
+            bound_for: its arrival's destination, if that was another vertex. Without it, one is guessed.
+        """
+        with self._lock:
+            fleet = self._live.state.fleet
+            if fleet is None:
+                raise InputError(f"Nothing comes back on {self._graph.name}. Give the graph durations.")
+            offline = self._vertex_of(vertex)
+            away = self._graph.capacities.sum() - self._room().sum()
+            if away <= 0:
+                raise InputError("Every unit is idle already, so none can come back.")
+            destination = offline if bound_for is None else self._vertex_of(bound_for)
+            if not fleet.en_route[destination]:
+                if bound_for is not None:
+                    raise InputError(f"No unit is on its way to {bound_for}. Check bound_for, or leave it out.")
+                destination = -1 if away > fleet.en_route.sum() else int(fleet.en_route.argmax())
+            self._day.events.append((RETURN, offline, destination))
+            self._live.tell(self._day.events[-1:])
+
+    def new_day(self, room: Mapping[Any, int] | None = None) -> None:
+        """Start the next episode, with every vertex as the graph has it, but for those in `room`."""
+        with self._lock:
+            self._begin(Day(self._day.number + 1, self._checked_room(room)))
+
+    def save(self, path: PathLike) -> None:
+        """Write the graph, the rules, the policy's name and today's events as JSON, for `load_dispatcher`."""
+        with self._lock:
+            write_state(path, self._setup, self._day)
+
+    def _room(self) -> np.ndarray:
+        state = self._live.state
+        return (state.held == 0).astype(int) if state.unit else state.capacity - state.taken
+
+    def _type_of(self, label: object) -> int:
+        text = pair_label(*label) if isinstance(label, tuple | list) and len(label) == 2 else str(label)
+        if text in self._types:
+            return self._types[text]
+        # A log of this one label says what it means, so that the two cannot read a label differently.
+        ends = tuple(map(plain_label, text.split(ARROW)))
+        rows: Any = np.zeros(0)
+        log = ArrivalLog((text,), np.zeros(2, np.int64), rows, rows, pairs=(ends,) if len(ends) == 2 else ())  # type: ignore[arg-type]
+        type_index = int(log.positions_in(self._graph)[0])
+        if len(self._types) < self._graph.n_types + _MAX_SPELLINGS:
+            self._types[text] = type_index
+        return type_index
+
+    def _vertex_of(self, label: object) -> int:
+        offline = int(match_labels([label], self._graph.offline_labels)[0])
+        if offline < 0:
+            raise unknown_name("offline vertex", label, self._graph.offline_labels[:20])
+        return offline
+
+    def _edge_of(self, type_index: int, vertex: object | None) -> int:
+        if vertex is None:
+            return SKIP
+        edge = find_edge(self._graph.arrays.start, self._graph.arrays.offline, type_index, self._vertex_of(vertex))
+        if edge < 0:
+            raise InputError(f"{vertex} is no neighbour of {self._graph.type_labels[type_index]}. Name one that is.")
+        return int(edge)
+
+    def _checked_room(self, room: Mapping[Any, int] | None) -> list[int]:
+        if room is None:
+            return []
+        if not hasattr(room, "items"):
+            raise InputError(f"room maps the labels of vertices to numbers, as in {{'north': 1}}, not {room!r}.")
+        graph = self._graph
+        units = int(graph.capacities.sum())
+        counts = graph.capacities.tolist()
+        for label, count in room.items():
+            offline = self._vertex_of(label)
+            counts[offline] = check_whole(
+                f"The room at {label}", count, 0, units if graph.is_fleet else counts[offline]
+            )
+        if sum(counts) > units:
+            raise InputError(f"room makes {sum(counts):,} idle units, and the fleet has {units:,}. List every vertex.")
+        return counts
+
+    def _move_to(self, time: Time) -> None:
+        day = self._day
+        clock, days = day.clock.at(time)
+        if days:
+            self._begin(Day(day.number + days, []))
+        elif day.room and not day.decisions:
+            self._make_up_for_a_late_start(clock.share)
+        self._day.clock = clock
+
+    def _make_up_for_a_late_start(self, until: float) -> None:
+        """Some policies correct the rates by what has come. They must not take the time before the start for a lull."""
+        usual = self._setup.problem.arrivals.draw(stream_key("before the start", self._setup.seed), 0, 1)
+        early = usual.only(usual.times < np.float32(until))
+        events = [(ARRIVE, kind, time) for kind, time in zip(early.types.tolist(), early.times.tolist(), strict=True)]
+        self._live.tell(events)
+        self._day.events += events
+
+    def _opening_events(self, room: list[int]) -> list[Event]:
+        """What brings the graph's own capacities to this room. What was taken before the start is never given up."""
+        taken = self._graph.capacities - room
+        if self._graph.is_fleet:
+            vertices = np.repeat(np.arange(len(room)), np.abs(taken))
+            return [(LEAVE if taken[offline] > 0 else RETURN, offline, -1) for offline in vertices]
+        arrays = self._graph.arrays
+        heaviest = np.lexsort((arrays.weight, arrays.offline))[arrays.column_start[1:].astype(int) - 1]
+        has_edges = np.diff(arrays.column_start) > 0
+        return [(MATCH, edge, 0) for edge in np.repeat(heaviest, taken * has_edges)]
+
+    def _begin(self, day: Day) -> None:
+        """Play this day from its start."""
+        self._live.tell([(BEGIN, day.number, 0), *(self._opening_events(day.room) if day.room else ())])
+        self._live.tell(day.events)
+        self._day = day
+
+
+def load_dispatcher(
+    path: PathLike, *, graph: GraphSource = None, policy: PathLike | Policy | None = None
+) -> Dispatcher:
+    """Carry on from a state that `Dispatcher.save` wrote, in this release or an earlier one.
+
+    Args:
+        graph: the graph that you expect. It is an error if the state was saved for another.
+        policy: needed if the dispatcher had a `Policy` of your own, or if its policy's file has moved or changed.
+    """
+    arguments, day = read_state(path, graph, policy)
+    dispatcher = Dispatcher(**arguments)
+    try:
+        dispatcher._begin(day)
+    except FullVertexError:
+        raise InputError(f"{path} is a damaged state: a vertex takes more than it has room for.") from None
+    return dispatcher

@@ -1,0 +1,146 @@
+"""A dispatcher's state as JSON. It holds the day's events and not the policy's memory, which they rebuild."""
+
+import base64
+import datetime
+import hashlib
+import json
+import tempfile
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from osm_gym.dispatch.clock import Clock
+from osm_gym.engine.live import ARRIVE, MATCH, RETURN, Event
+from osm_gym.engine.policy import Policy
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.state import SKIP
+from osm_gym.graphs.graph_file import read_graph_file, save_graph
+from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.players.making import CompiledPlayer
+from osm_gym.registry import parse_source
+from osm_gym.support.errors import InputError
+from osm_gym.support.files import PathLike, read_document, write_text
+from osm_gym.support.version import __version__
+
+FORMAT = 1
+_KINDS = {"arrive": ARRIVE, "match": MATCH, "return": RETURN}
+
+
+@dataclass
+class Day:
+    number: int
+    room: list[int]  # At its start. Empty if that was the graph's own.
+    clock: Clock = field(default_factory=Clock)
+    events: list[Event] = field(default_factory=list)
+    decisions: list[int] = field(default_factory=list)  # Where each arrival is among the events, or -1 if unknown.
+    overridden: int = 0
+
+
+def _file_digest(source: str) -> str | None:
+    kind, stem, _, _ = parse_source(source)
+    return hashlib.sha256(Path(stem).read_bytes()).hexdigest() if kind == "file" and Path(stem).is_file() else None
+
+
+class Setup:
+    """All that stays the same from day to day."""
+
+    def __init__(self, problem: Problem, policy: Policy, source: object, seed: int) -> None:
+        self.problem = problem
+        self.policy = policy
+        self.seed = seed
+        self._source = CompiledPlayer(source, greedy=False, safe=False).record.source
+        self._digest = self._source and _file_digest(self._source)
+        if self._source and self._digest:
+            self._source = str(Path(self._source).absolute())
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        problem = self.problem
+        with tempfile.TemporaryDirectory() as folder:
+            save_graph(problem.graph, Path(folder, "graph"))
+            graph = base64.b64encode(Path(folder, "graph").read_bytes()).decode()
+        rules = vars(problem.rules) | ({"reference": problem.x.tolist()} if problem.reference == "matrix" else {})
+        header = {"kind": "osm-gym dispatcher", "format": FORMAT, "release": __version__}
+        policy = {"source": self._source, "label": self.policy.label, "file_digest": self._digest}
+        identity = {"name": problem.graph.name, "fingerprint": problem.graph.fingerprint}
+        return header | {"seed": self.seed, "rules": rules, "policy": policy, "graph": identity | {"file": graph}}
+
+
+def write_state(path: PathLike, setup: Setup, day: Day) -> None:
+    names = {kind: name for name, kind in _KINDS.items()}
+    events = [(names[kind], subject, detail) for kind, subject, detail in day.events]
+    clock = [day.clock.share, day.clock.moment and day.clock.moment.isoformat()]
+    write_text(path, json.dumps(setup.document | {"day": vars(day) | {"events": events, "clock": clock}}) + "\n")
+
+
+def _graph_of(stored: dict[str, str]) -> TypeGraph:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "graph").write_bytes(base64.b64decode(stored["file"], validate=True))
+        graph = read_graph_file(Path(folder, "graph"))
+    if graph.fingerprint != stored["fingerprint"]:
+        raise ValueError("its graph is not the one that it was saved for")
+    return graph
+
+
+def _require(holds: object, what: str) -> None:
+    if not holds:
+        raise ValueError(f"its {what} cannot be")
+
+
+def _wholes(values: Any, least: int, stop: Any) -> bool:
+    values = np.asarray(values, float)
+    return bool(((values >= least) & (values < stop) & (values % 1 == 0)).all())
+
+
+def _day_of(stored: dict[str, Any], graph: TypeGraph) -> Day:
+    """Checked, since the events go straight to a kernel."""
+    share, moment = stored["clock"]
+    clock = Clock(float(share), moment and datetime.datetime.fromisoformat(moment))
+    events = [(_KINDS[name], subject, detail) for name, subject, detail in stored["events"]]
+    day = Day(**stored | {"clock": clock, "events": events})
+    kinds, subjects, details = np.array(events, float).reshape(-1, 3).T
+    times = np.concatenate([[0], details[kinds == ARRIVE], [np.float32(clock.share), 1]])
+    _require((np.diff(times) >= 0).all(), "times")
+    _require(_wholes(subjects[kinds == ARRIVE], 0, graph.n_types), "types")
+    decided = np.array([index for index in day.decisions if index != -1], int)
+    _require(_wholes(day.decisions, -1, len(events) - 1 if events else 0), "decisions")
+    _require(
+        np.array_equal(decided + 1, np.flatnonzero(kinds == MATCH)) and (kinds[decided] == ARRIVE).all(), "matches"
+    )
+    edges = subjects[decided + 1]
+    _require(_wholes(edges, SKIP, graph.n_edges), "edges")
+    _require((graph.edge_types[edges.astype(int)] == subjects[decided])[edges != SKIP].all(), "edges")
+    back = kinds == RETURN
+    _require(_wholes(subjects[back], 0, graph.n_offline * graph.is_fleet), "returns")
+    _require(_wholes(details[back], -1, graph.n_offline), "returns")
+    _require(len(day.room) in (0, graph.n_offline) and _wholes([day.number, day.overridden], 0, 2**53), "counts")
+    return day
+
+
+def read_state(path: PathLike, expected: GraphSource, policy: object) -> tuple[dict[str, Any], Day]:
+    """The arguments of `Dispatcher`, and the day."""
+    document = read_document(path, "dispatcher", FORMAT)
+    try:
+        graph = _graph_of(document["graph"])
+        day = _day_of(document["day"], graph)
+        rules = dict(document["rules"])
+        if isinstance(rules["reference"], list):
+            rules["reference"] = graph.edge_matrix(np.array(rules["reference"], float))
+        source, label, digest = (document["policy"][name] for name in ("source", "label", "file_digest"))
+        changed = source is not None and _file_digest(source) != digest
+        room = dict(zip(graph.offline_labels, day.room, strict=False)) if day.room else None
+        arguments = {"graph": graph, "policy": policy or source, "seed": document["seed"], "room": room, **rules}
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is a damaged state ({error}). Restore it from a copy.") from error
+    if expected is not None:
+        other = load_graph(expected)
+        if (other, other.type_labels, other.offline_labels) != (graph, graph.type_labels, graph.offline_labels):
+            raise InputError(f"{path} was saved for another graph than {other.name}. Start a new Dispatcher on that.")
+    if policy is None and (source is None or changed):
+        cause = "was a Policy object" if source is None else "has moved or changed since"
+        raise InputError(f"The policy of {path}, {label}, {cause}. Pass it as policy=...")
+    return arguments, day

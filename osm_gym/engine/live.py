@@ -1,0 +1,135 @@
+"""A compiled policy that is told of an episode event by event. The agent and the dispatcher are both built on it."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from osm_gym.engine.hooks import Memory, Plan
+from osm_gym.engine.problem import Problem
+from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, Program, bind, is_legal
+from osm_gym.engine.state import (
+    SKIP,
+    Arrival,
+    State,
+    Trips,
+    advance,
+    apply_action,
+    clear,
+    is_free,
+    new_state,
+    new_trips,
+    remove_unit,
+    return_unit,
+)
+from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.support.arrays import Floats
+from osm_gym.support.pinned import Pinned, unpin
+from osm_gym.support.streams import Stream, new_stream, start_stream
+
+# An event is its kind and two numbers, which the caller has checked.
+Event = tuple[int, float, float]
+BEGIN = 0  # An episode, given its number.
+ADVANCE = 1  # To the arrival at a position.
+ARRIVE = 2  # Given a type and a time. The policy chooses, and nothing is matched yet.
+MATCH = 3  # Given an edge or CHOICE, and the position at which its unit is back.
+RETURN = 4  # Given the vertex at which a unit is idle, and the one that it was bound for, or -1.
+LEAVE = 5  # Given a vertex that has one idle unit fewer.
+CHOICE = -2  # In place of an edge: the policy's last choice.
+
+KIND: Any = None
+
+
+class Playable(Protocol):
+    """What is needed of a `Policy`."""
+
+    name: str
+    greedy: bool
+    uses_type_graph: ClassVar[bool]
+
+    def program(self, problem: Problem, seed: int) -> Program: ...
+    def stream(self, seed: int) -> int: ...
+    def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]: ...
+
+
+class _Parts(NamedTuple):
+    graph: GraphArrays
+    state: State
+    trips: Trips | None
+    plan: Plan
+    memory: Memory
+    rng: Stream
+    key: int
+
+
+def _tell(row: np.ndarray, events: Floats) -> int:
+    graph, state, trips, plan, memory, rng, key = unpin(row, KIND)
+    choice = SKIP
+    for index in range(len(events)):
+        kind = int(events[index, 0])
+        subject = int(events[index, 1])
+        detail = events[index, 2]
+        if kind == BEGIN:
+            start_stream(rng, key, subject)
+            clear(state, trips)
+            START(plan, memory, rng)
+        elif kind == ADVANCE:
+            advance(state, trips, subject)
+        elif kind == ARRIVE:
+            choice = DECIDE(graph, state, plan, memory, Arrival(subject, detail), rng)
+            if choice == SKIP:
+                choice = FALL_BACK(graph, state, subject, rng)
+            if not is_legal(graph, state, subject, choice):
+                choice = SKIP
+        elif kind == RETURN:
+            return_unit(state, state.fleet, subject, int(detail))
+        elif kind == LEAVE:
+            remove_unit(state, subject)
+        else:
+            edge = choice if subject == CHOICE else subject
+            if edge == SKIP:
+                continue
+            if not is_free(graph, state, edge):
+                return -2 - index
+            match = apply_action(graph, state, edge, trips, int(detail))
+            UPDATE(graph, state, plan, memory, match.offline, match.old_bar)
+    return choice
+
+
+class FullVertexError(RuntimeError):
+    """An event matched along an edge that was not free. The events before it took effect."""
+
+    def __init__(self, index: int) -> None:
+        super().__init__("A match is not possible after those before it. Did another thread reset the environment?")
+        self.index = index
+
+
+class LivePolicy:
+    """Without `scheduled` returns, a fleet's units come back only by RETURN events."""
+
+    def __init__(self, policy: Playable, problem: Problem, seed: int, *, scheduled: bool) -> None:
+        self.problem = problem
+        self.state = new_state(problem)
+        self._policy = policy
+        self._program = policy.program(problem, seed)
+        self._memory = self._program.fresh_memory()
+        trips = new_trips(problem.graph) if scheduled else None
+        plan = self._program.plan
+        parts = _Parts(problem.graph.arrays, self.state, trips, plan, self._memory, new_stream(), policy.stream(seed))
+        self._parts = Pinned([parts])  # Passing these anew would take longer than most decisions.
+        self._kernel: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kernel": None}
+
+    def tell(self, events: Sequence[Event]) -> int:
+        """Returns the edge that the policy chose for the last arrival among them, or SKIP."""
+        if self._kernel is None:
+            self._kernel = bind(_tell, self._program, self._policy.greedy, KIND=self._parts.kind)
+        choice = self._kernel(self._parts.table[0], np.array(events or np.zeros((0, 3)), np.float64))
+        if choice < SKIP:
+            raise FullVertexError(-2 - choice)
+        return int(choice)
+
+    def explain(self, arrival: Arrival) -> list[dict[str, Any]]:
+        return self._policy.explain(self.problem.known, self.state, self._memory, arrival)
