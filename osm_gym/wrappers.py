@@ -82,13 +82,13 @@ class GraphObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConst
     def __init__(self, env: gymnasium.Env) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        core = env.unwrapped
+        core: Any = env.unwrapped
         shown = isinstance(core, StochasticMatchingEnv | CandidatesEnv | MarketCandidatesEnv)
         if not shown or env.observation_space != core.observation_space:
             raise InputError(
                 f"GraphObservation needs one {STOCHASTIC} or candidates environment, with its own observations."
             )
-        self._core: Any = core
+        self._core = core
         self.observation_space = spaces.Graph(
             spaces.Box(0, np.inf, (len(self.NODE_FEATURES),)), spaces.Box(0, np.inf, (len(self.EDGE_FEATURES),))
         )

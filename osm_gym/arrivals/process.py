@@ -1,6 +1,7 @@
 """From the rules of play to the process that draws the episodes."""
 
 from collections.abc import Sequence
+from typing import cast
 
 from osm_gym.arrivals.custom import ArrivalFunction, DrawnByFunction, Listed, is_list_of_episodes
 from osm_gym.arrivals.durations import FIXED_DURATIONS
@@ -37,6 +38,6 @@ def arrival_process(
     elif is_list_of_episodes(source):
         recorded = Listed(expected, source)
     else:
-        recorded = Replay(expected, source)
+        recorded = Replay(expected, cast(GivenArrivals, source))
     check_follows_rates(recorded.name, true_rates is not None or noise > 0)
     return recorded

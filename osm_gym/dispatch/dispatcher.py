@@ -56,7 +56,8 @@ class Dispatcher:
         self._lock = threading.Lock()
         opening = self._checked_room(room)
         self._live = LivePolicy(self._setup.policy, problem, seed, scheduled=False)
-        self._begin(Day(0, opening))
+        self._day = Day(0, opening)
+        self._begin(self._day)
 
     @property
     def room(self) -> dict[str, int]:
@@ -180,7 +181,7 @@ class Dispatcher:
         # A log of this one label says what it means, so that the two cannot read a label differently.
         ends = tuple(map(plain_label, text.split(ARROW)))
         rows: Any = np.zeros(0)
-        log = ArrivalLog((text,), np.zeros(2, np.int64), rows, rows, pairs=(ends,) if len(ends) == 2 else ())  # type: ignore[arg-type]
+        log = ArrivalLog((text,), np.zeros(2, np.int64), rows, rows, pairs=(ends,) if len(ends) == 2 else ())
         type_index = int(log.positions_in(self._graph)[0])
         if len(self._types) < self._graph.n_types + _MAX_SPELLINGS:
             self._types[text] = type_index
@@ -238,7 +239,7 @@ class Dispatcher:
         """What brings the graph's own capacities to this room. What was taken before the start is never given up."""
         taken = self._graph.capacities - room
         if self._graph.is_fleet:
-            vertices = np.repeat(np.arange(len(room)), np.abs(taken))
+            vertices = np.repeat(np.arange(len(room)), np.abs(taken)).tolist()
             return [(LEAVE if taken[offline] > 0 else RETURN, offline, -1) for offline in vertices]
         arrays = self._graph.arrays
         heaviest = np.lexsort((arrays.weight, arrays.offline))[arrays.column_start[1:].astype(int) - 1]

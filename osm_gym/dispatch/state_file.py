@@ -5,7 +5,7 @@ import datetime
 import hashlib
 import json
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,7 @@ def _file_digest(source: str) -> str | None:
 class Setup:
     """All that stays the same from day to day."""
 
-    def __init__(self, problem: Problem, policy: Policy, source: object, seed: int) -> None:
+    def __init__(self, problem: Problem, policy: Policy, source: PathLike | Policy, seed: int) -> None:
         self.problem = problem
         self.policy = policy
         self.seed = seed
@@ -101,7 +101,7 @@ def _day_of(stored: dict[str, Any], graph: TypeGraph) -> Day:
     share, moment = stored["clock"]
     clock = Clock(float(share), moment and datetime.datetime.fromisoformat(moment))
     events = [(_KINDS[name], subject, detail) for name, subject, detail in stored["events"]]
-    day = Day(**stored | {"clock": clock, "events": events})
+    day = replace(Day(**stored), clock=clock, events=events)
     kinds, subjects, details = np.array(events, float).reshape(-1, 3).T
     times = np.concatenate([[0], details[kinds == ARRIVE], [np.float32(clock.share), 1]])
     _require((np.diff(times) >= 0).all(), "times")
