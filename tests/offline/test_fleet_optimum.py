@@ -1,5 +1,4 @@
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,9 +6,11 @@ from scipy.optimize import LinearConstraint, milp
 
 import osm_gym
 from osm_gym import InputError, TypeGraph
+from osm_gym.arrivals.episodes import Episodes
+from osm_gym.arrivals.process import arrival_process
 from osm_gym.offline.optimum import Hindsight
 
-from helpers import random_graph
+from helpers import needs_data, random_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore::osm_gym.support.errors.GuessWarning")
 
@@ -30,7 +31,7 @@ def episodes_of(graph, seed, *lengths, longest=8):
     returns = np.concatenate([np.minimum(np.arange(n) + rng.integers(1, longest, n), n) for n in lengths])
     times = np.concatenate([np.arange(n) / max(n, 1) for n in lengths]).astype(np.float32)
     types = rng.integers(graph.n_types + 1, size=start[-1]).astype(np.uint32)
-    return SimpleNamespace(start=start, types=types, times=times, returns=returns.astype(np.uint32))
+    return Episodes(start, types, times, np.zeros(len(types)), returns.astype(np.uint32))
 
 
 def edges_at(graph, type_index):
@@ -127,12 +128,7 @@ def test_a_unit_is_worth_between_one_more_and_one_fewer(seed, home):
 def test_several_episodes_are_solved_apart():
     graph = fleet(1)
     both, hindsight = episodes_of(graph, 1, 40, 25), Hindsight(graph)
-    parts = [
-        SimpleNamespace(
-            start=np.array([0, b - a]), types=both.types[a:b], times=both.times[a:b], returns=both.returns[a:b]
-        )
-        for a, b in ((0, 40), (40, 65))
-    ]
+    parts = both.episode(0), both.episode(1)
     assert hindsight.optima(both).tolist() == [hindsight.optima(part)[0] for part in parts]
     assert hindsight.assignment_of(both).tolist() == [edge for part in parts for edge in hindsight.assignment_of(part)]
     assert hindsight.unit_values(both, [0.3]) * 2 == pytest.approx(sum(hindsight.unit_values(p, [0.3]) for p in parts))
@@ -150,3 +146,20 @@ def test_refusals():
         Hindsight(home).assignment_of(episodes_of(home, 0, 3))
     with pytest.raises(InputError, match="nothing comes back"):
         osm_gym.natural_lp(flow)
+
+
+def test_a_unit_that_returns_at_the_very_time_of_an_arrival_is_there_for_it():
+    graph = TypeGraph.from_matrix([[1, 0], [0, 5]], capacities=[1, 0], durations=0.25, destinations=[1, 0])
+    assert osm_gym.hindsight_optimum(graph, osm_gym.Arrivals([0, 1], [0.25, 0.5])) == 6
+    assert osm_gym.hindsight_optimum(graph, osm_gym.Arrivals([0, 1], [0.25, 0.5], [0.250001, 0.1])) == 1
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "log", "days", "mean"),
+    [("bikeshare-fleet", "bikeshare-fleet", 122, 714.3068), ("manhattan", "manhattan-test", 20, 393.8648)],
+)
+def test_the_public_fleets_held_out_days(name, log, days, mean):
+    graph, log = osm_gym.load_graph(name), osm_gym.read_log(log)
+    episodes = arrival_process(graph, log).draw(0, len(log) - days, days)
+    assert Hindsight(graph).optima(episodes).mean() == pytest.approx(mean, abs=1e-4)

@@ -13,10 +13,9 @@ from osm_gym.offline.fleets.trips import Trips, least_unit_values, trips_of
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
 
-# An option is an edge of an arrival. The times of both solvers grow faster than these do.
-_MAX_ARRIVALS = 50_000
-_MAX_FLOW_OPTIONS = 500_000
-_MAX_LP_OPTIONS = 200_000
+# Arrivals, and options, which are their edges. At these limits an episode takes seconds, or half a minute by the LP.
+_FLOW_LIMITS = 50_000, 500_000
+_LP_LIMITS = 20_000, 100_000
 
 
 class Solved(NamedTuple):
@@ -31,11 +30,11 @@ def is_flow(graph: TypeGraph) -> bool:
 
 
 def check_size(graph: TypeGraph, arrivals: float, options: float) -> None:
-    max_options = _MAX_FLOW_OPTIONS if is_flow(graph) else _MAX_LP_OPTIONS
-    if arrivals > _MAX_ARRIVALS or options > max_options:
+    max_arrivals, max_options = _FLOW_LIMITS if is_flow(graph) else _LP_LIMITS
+    if arrivals > max_arrivals or options > max_options:
         raise InputError(
             f"An episode of {graph.name} has about {arrivals:,.0f} arrivals, with {options:,.0f} edges among them. "
-            f"The hindsight optimum of this kind of fleet has a limit of {_MAX_ARRIVALS:,} arrivals and "
+            f"The hindsight optimum of this kind of fleet has a limit of {max_arrivals:,} arrivals and "
             f"{max_options:,} edges. Use shorter episodes, a part of the area, or fewer neighbours."
         )
 

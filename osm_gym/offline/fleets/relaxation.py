@@ -6,8 +6,6 @@ from scipy import optimize, sparse
 from osm_gym.offline.fleets.trips import Trips
 from osm_gym.support.arrays import Floats, Ints
 
-_OPTIONS = {"presolve": False, "simplex_dual_edge_weight_strategy": "devex"}  # Up to twice as quick as the defaults.
-
 
 def _balances(trips: Trips, takers: Ints, units: Ints) -> tuple[sparse.csr_array, Floats]:
     """An equation for each segment of a vertex's timeline. The columns are the options, then the units passed on."""
@@ -38,7 +36,8 @@ def solve_relaxation(trips: Trips, units: Ints) -> tuple[float, Floats]:
     once = sparse.csr_array((np.ones(options), (takers, np.arange(options))), (length, balances.shape[1]))
     scale = trips.weight.max()  # HiGHS's tolerances are absolute.
     costs = np.pad(-trips.weight / scale, (0, len(supplies)))
-    solved = optimize.linprog(costs, once, np.ones(length), balances, supplies, method="highs-ds", options=_OPTIONS)
+    # Where units are scarce, the simplex method takes up to seven times as long.
+    solved = optimize.linprog(costs, once, np.ones(length), balances, supplies, method="highs-ipm")
     if not solved.success:
         raise RuntimeError(f"HiGHS did not solve an episode's LP: {solved.message}")
     return -solved.fun * scale, -solved.ineqlin.marginals * scale
