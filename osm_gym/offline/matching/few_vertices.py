@@ -15,6 +15,7 @@ from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
 
 _NONE = -1
+_RUN = 64
 _MIN_HELD_TYPES, _MIN_HELD_AT_ONE = 1_000, 100
 
 
@@ -171,11 +172,14 @@ class FewVertices:
 
     def __init__(self, graph: TypeGraph) -> None:
         self._graph = graph
-        self._slot = np.argsort(graph.column_edges)
+        self._slot = np.empty(graph.n_edges, np.int64)
+        self._slot[graph.column_edges] = np.arange(graph.n_edges)
         self._leaf_size = max(16, graph.n_offline // 2)  # This keeps the trees in proportion to the edges.
         self._leaves = np.diff(graph.arrays.column_start).astype(np.int64) // self._leaf_size + 1
-        # Types that come in order of rising weight would each displace another.
-        self._order = np.random.RandomState(0).permutation(graph.n_types).astype(np.int64)
+        # Types that come in order of rising weight would each displace another. Short runs stay whole, for the cache.
+        runs = np.random.RandomState(0).permutation(graph.n_types // _RUN + 1)
+        order = (runs[:, None] * _RUN + np.arange(_RUN)).ravel()
+        self._order = order[order < graph.n_types]
 
     def solve(self, counts: Ints) -> Matched:
         """For so many arrivals of each type."""
