@@ -55,6 +55,7 @@ nav:
       - catalogue.md
       - graphs.md
       - logs.md
+      - live.md
   - Policies:
       - policies.md
       - prices.md

@@ -5,20 +5,24 @@ import json
 from pathlib import Path
 
 import capacities
+import dispatching
 import kernels
 import logs
 import prices
 import python_policies
 import reading
 import stepping
+import waiting
 import whole_runs
 
 SECTIONS = [
     *(kernels.policies, kernels.weighted_greedy, kernels.safe, kernels.optima, kernels.lp),
     *(capacities.large_market, capacities.min_cost_flow, capacities.weighted_preparation),
     *(prices.prices, prices.re_solve, prices.price_quality, prices.ceilings),
-    *(stepping.environments, python_policies.python_policies, reading.reading, logs.logs),
+    *(stepping.environments, stepping.suites, dispatching.dispatcher),
+    *(python_policies.python_policies, reading.reading, logs.logs),
     *(whole_runs.sweep, whole_runs.cores, whole_runs.preparation, whole_runs.scale, whole_runs.start_up),
+    waiting.waiting,
 ]
 
 if __name__ == "__main__":
@@ -26,8 +30,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"Any of: {', '.join(by_name)}. By default, all.")
     parser.add_argument("--cpp", type=Path, help="JSON of another library's times: {graph: {policy: µs an episode}}.")
+    parser.add_argument("--beside", type=Path, help="A checkout of another release, for the section waiting.")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(by_name):
         parser.error(f"unknown section {unknown.pop()}. Choose from: {', '.join(by_name)}.")
     for name in arguments.sections or by_name:
-        by_name[name](json.loads(arguments.cpp.read_text()) if arguments.cpp else {})
+        cpp = json.loads(arguments.cpp.read_text()) if arguments.cpp else {}
+        by_name[name](arguments.beside if name == "waiting" else cpp)

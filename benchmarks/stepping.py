@@ -4,6 +4,9 @@ import gymnasium as gym
 import numpy as np
 from timing import medians, print_table
 
+from osm_gym.envs.view import CANDIDATES_V1, FLEET
+from osm_gym.suites.named import SUITES
+
 _STEPS, _BATCH, _BATCH_STEPS = 10_000, 256, 200
 
 
@@ -56,3 +59,21 @@ def environments(_):
     pushes = np.random.default_rng(0).integers(2, size=(_BATCH_STEPS, _BATCH))
     times = medians(_batched(ids[0], pushes), *(_batched(one, 0 * pushes) for one in candidates), repeats=21)
     print_table(f"gym.make_vec, {_BATCH} in a batch", header, rows([ids[0], *candidates], times, _BATCH * _BATCH_STEPS))
+
+
+def suites(_):
+    def rate(env_id, **options):
+        """Steps a second, with the first reset and its new problems included."""
+        envs = gym.make_vec(env_id, 64, **options)
+
+        def run():
+            envs.reset(seed=0)
+            for _ in range(2_000):
+                envs.step(np.zeros(64, int))
+
+        return 64 * 2_000 / medians(run, repeats=1)[0]
+
+    usual = rate(CANDIDATES_V1)
+    rates = [(name, rate(FLEET if name == "fleets-v1" else CANDIDATES_V1, suite=name)) for name in SUITES]
+    rows = [(name, f"{steps:,.0f}", f"{steps / usual:.2f}") for name, steps in [("the default graph", usual), *rates]]
+    print_table("Training on a suite, 64 in a batch", ["suite", "steps a second", "÷ the default graph's"], rows)

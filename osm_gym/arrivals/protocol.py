@@ -50,6 +50,11 @@ class ArrivalProcess(ABC):
         return self.expected.continued(past, key)
 
     @property
+    def model(self) -> str:
+        """The name of the model that a policy is told to expect."""
+        return self.expected.name
+
+    @property
     def drawn_in_kernel(self) -> bool:
         """Whether an environment can draw its next episode without returning to Python."""
         return self.sampler is not None and not self.graph.is_fleet

@@ -51,6 +51,11 @@ class Problem:
             self._given_x = given_shares(self.graph, rules.reference, ordered=ORDERED in self.arrivals.traits)
 
     @property
+    def given_graph(self) -> TypeGraph:
+        """The same as `graph`."""
+        return self.graph
+
+    @property
     def traits(self) -> tuple[str, ...]:
         """All that sets this problem apart from the paper's."""
         return self.derived(_graph_traits) + tuple(sorted(self.arrivals.traits))
@@ -64,7 +69,7 @@ class Problem:
     def _known(self) -> "Problem":
         expected = self.arrivals.expected
         known = object.__new__(Problem)
-        rules = self.rules.replace(arrivals=expected.name, true_rates=None, noise=0.0)
+        rules = self.rules.replace(arrivals=self.arrivals.model, true_rates=None, noise=0.0)
         # The two share `_derived`, so nothing is worked out twice.
         vars(known).update(vars(self), rules=rules, arrivals=expected)
         return known

@@ -60,6 +60,12 @@ def test_custom_policy(run):
     assert run("custom_policy")["result"].difference("least_mass", "greedy").low > 0
 
 
+def test_http_dispatcher(run):
+    served, refused = run("http_dispatcher")["answers"]
+    assert served == {"vertex": "north"} and "before the last one" in refused["error"]
+    assert run("http_dispatcher")["live"].counts["arrivals"] == 2  # It carried on from its file.
+
+
 def test_lookahead(run):
     assert run("lookahead")["result"].difference("lookahead", "greedy").low > 0
 
