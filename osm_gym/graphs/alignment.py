@@ -1,7 +1,7 @@
 """Values that carry labels, put in a graph's order: mappings, pandas' Series and data frames, and tables."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike
 
 from osm_gym.graphs.labels import WHOLE, Labels, match_labels, plain_id
 from osm_gym.graphs.readers.amounts import (
-    CAPACITIES,
-    DURATIONS,
     RATES,
     Amount,
     Labelled,
@@ -50,13 +48,14 @@ def _index_labels(index: Any) -> list[Any]:
     return list(index)
 
 
-def _goes_by_position(what: str, index: Any, labels: Sequence[Any]) -> bool:
+def _goes_by_position(what: str, index: Any, labels: Labels) -> bool:
     """Whether an index is no more than row numbers, or the graph has no labels to align it with."""
     if len(index) != len(labels):
         return False
-    places = match_labels(_index_labels(index), labels)
-    found, row_numbers = places >= 0, index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
-    if found.all() and row_numbers and index.name is None and not np.array_equal(places, index):
+    positions = match_labels(_index_labels(index), labels)
+    found = positions >= 0
+    row_numbers = index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+    if found.all() and row_numbers and index.name is None and not np.array_equal(positions, index):
         warn_of_guess(f"The index 0, 1, ... of the {what} was taken as labels. To go by position, pass .to_numpy().")
     if found.all() or row_numbers:
         return not found.all()
@@ -71,12 +70,12 @@ def _goes_by_position(what: str, index: Any, labels: Sequence[Any]) -> bool:
     return False
 
 
-def _covers(given: Any, labels: Sequence[Any]) -> bool:
+def _covers(given: Any, labels: Labels) -> bool:
     """Whether every one of the graph's labels is among those given."""
     return len(set(match_labels(given, labels).tolist()) - {-1}) == len(labels)
 
 
-def _only_index_has_labels(frame: Any, labels: Sequence[Any]) -> bool:
+def _only_index_has_labels(frame: Any, labels: Labels) -> bool:
     """An index of numbers with no name is usually row numbers, and the labels are then in a column."""
     if frame.index.dtype.kind not in "iu" or frame.index.name is not None or frame.index.has_duplicates:
         return False
@@ -84,7 +83,7 @@ def _only_index_has_labels(frame: Any, labels: Sequence[Any]) -> bool:
     return not row_numbers and _covers(frame.index, labels) and not any(_covers(c, labels) for _, c in frame.items())
 
 
-def _from_pandas(amount: Amount, values: Any, labels: Sequence[Any]) -> Labelled | Floats:
+def _from_pandas(amount: Amount, values: Any, labels: Labels) -> Labelled | Floats:
     if values.ndim == 1 and values.index.nlevels == 2 and (match_labels(values.index, labels) < 0).all():
         if values.index.has_duplicates:
             raise InputError(f"The {amount.plural} have {values.index[values.index.duplicated()][0]} twice. Keep one.")
@@ -101,7 +100,7 @@ def _from_pandas(amount: Amount, values: Any, labels: Sequence[Any]) -> Labelled
     return Labelled(f"The {amount.plural}", list(map(str, index)), numbers)
 
 
-def _with_labels(amount: Amount, values: Any, labels: Sequence[Any]) -> Any:
+def _with_labels(amount: Amount, values: Any, labels: Labels) -> Any:
     """`Labelled` for whatever carries labels. Numbers and arrays stay as they are."""
     if isinstance(values, os.PathLike) or (isinstance(values, str) and not is_number(values)):
         return read_amounts(open_amounts(Path(values), amount, None), amount, labels)
@@ -124,52 +123,44 @@ def _with_labels(amount: Amount, values: Any, labels: Sequence[Any]) -> Any:
     return values
 
 
-def _align(amount: Amount, given: Labelled, labels: Sequence[Any]) -> tuple[Floats, list[str]]:
+def _align(amount: Amount, given: Labelled, labels: Labels) -> tuple[Floats, list[str]]:
     """The values in the order of `labels`, and then those of the labels that the graph lacks."""
-    places = match_labels(given.labels, labels)
-    lacking = np.flatnonzero(places < 0)
+    positions = match_labels(given.labels, labels)
+    lacking = np.flatnonzero(positions < 0)
     numeric = all(WHOLE.fullmatch(given.labels[row]) for row in lacking)
     spellings = [plain_id(given.labels[row]) if numeric else given.labels[row] for row in lacking]
-    strangers = {label: place for place, label in enumerate(dict.fromkeys(spellings), len(labels))}
-    places[lacking] = [strangers[label] for label in spellings]
-    if len(missing := np.setdiff1d(np.arange(len(labels)), places)):
-        unknown = f", and {spellings[0]!r} is not in the graph" if spellings else ""
+    unknown = {label: position for position, label in enumerate(dict.fromkeys(spellings), len(labels))}
+    positions[lacking] = [unknown[label] for label in spellings]
+    if len(missing := np.setdiff1d(np.arange(len(labels)), positions)):
+        example = f", and {spellings[0]!r} is not in the graph" if spellings else ""
         raise InputError(
             f"{given.where}: there is no {amount.name} for {amount.owner} {str(labels[missing[0]])!r} "
-            f"({len(missing):,} missing in all){unknown}. Give every {amount.owner} one; 0 will do."
+            f"({len(missing):,} missing in all){example}. Give every {amount.owner} one; 0 will do."
         )
-    ordered = given.values[np.unique(places, return_index=True)[1]]
-    differs = ~np.isclose(ordered[places], given.values, 0, 0, equal_nan=True)
+    ordered = given.values[np.unique(positions, return_index=True)[1]]
+    differs = ~np.isclose(ordered[positions], given.values, 0, 0, equal_nan=True)
     if differs.any():
         label = given.labels[np.argwhere(differs)[0, 0]]
         raise InputError(f"{given.where}: {amount.owner} {label!r} has a second {amount.name}. Keep one.")
-    return ordered, list(strangers)
+    return ordered, list(unknown)
 
 
-def aligned_rates(values: Any, labels: Sequence[Any]) -> tuple[Any, list[str]]:
+def aligned_rates(values: Any, labels: Labels) -> tuple[Any, list[str]]:
     """The rates in order, and the labels of the types that only they know, whose rates come last."""
     values = _with_labels(RATES, values, labels)
     return _align(RATES, values, labels) if isinstance(values, Labelled) else (values, [])
 
 
-def _one_each(amount: Amount, values: Any, labels: Labels, expected: Labels = ()) -> Any:
+def aligned_amounts(amount: Amount, values: Any, labels: Labels, expected: Labels = ()) -> Any:
     """One number for each label. Those of other labels are left out, with a warning unless they were expected."""
     values = given = _with_labels(amount, values, labels)
     if isinstance(given, Labelled):
-        values, strangers = _align(amount, given, labels)
+        values, unknown = _align(amount, given, labels)
         values = values[: len(labels)]
-        if strangers := [label for label in strangers if label not in expected]:
-            count = f"{len(strangers):,} in all"
-            warn_of_guess(f"{given.where}: {strangers[0]!r} is not in the graph ({count}), so it was left out.")
+        if unknown := [label for label in unknown if label not in expected]:
+            count = f"{len(unknown):,} in all"
+            warn_of_guess(f"{given.where}: {unknown[0]!r} is not in the graph ({count}), so it was left out.")
     return values[:, 0] if isinstance(values, np.ndarray) and values.shape[1:] == (1,) else values
-
-
-def aligned_capacities(values: Any, labels: Labels) -> Any:
-    return _one_each(CAPACITIES, values, labels)
-
-
-def aligned_durations(values: Any, labels: Labels, added: Labels) -> Any:
-    return _one_each(DURATIONS, values, labels, added)
 
 
 def aligned_destinations(values: Any, labels: Labels) -> list[object]:
@@ -179,7 +170,8 @@ def aligned_destinations(values: Any, labels: Labels) -> list[object]:
     if isinstance(values, Mapping) or (
         _is_pandas(values) and not _goes_by_position("destinations", values.index, labels)
     ):
-        keys, entries = list(values.keys()), [entry for _, entry in values.items()]
+        keys = list(values.keys())
+        entries = [entry for _, entry in values.items()]
         positions = match_labels(keys, labels).tolist()
         by_type = dict(zip(positions, entries, strict=True))
         if missing := [str(label) for position, label in enumerate(labels) if position not in by_type]:
@@ -198,12 +190,14 @@ def aligned_destinations(values: Any, labels: Labels) -> list[object]:
     return entries
 
 
-def aligned_weights(values: Any, rows: Ints, columns: Ints, labels: tuple[Sequence[Any], Sequence[Any]]) -> Any:
+def aligned_weights(values: Any, rows: Ints, columns: Ints, labels: tuple[Labels, Labels]) -> Any:
     """One weight for each edge, from a pivot table, or a Series or mapping whose labels are (type, offline) pairs."""
     if is_frame(values) and _is_pandas(values):
         cells = _numbers("The weights", values)
-        ends = [_places(index, own) for index, own in zip((values.index, values.columns), labels, strict=True)]
-        types, offline, given = np.repeat(ends[0], cells.shape[1]), np.tile(ends[1], len(cells)), cells.ravel()
+        ends = [_positions(index, own) for index, own in zip((values.index, values.columns), labels, strict=True)]
+        types = np.repeat(ends[0], cells.shape[1])
+        offline = np.tile(ends[1], len(cells))
+        given = cells.ravel()
     elif isinstance(values, Mapping) or (_is_pandas(values) and values.index.dtype.kind not in "iu"):
         pairs = list(values.keys())
         if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
@@ -224,18 +218,18 @@ def aligned_weights(values: Any, rows: Ints, columns: Ints, labels: tuple[Sequen
     return weights
 
 
-def _places(index: Any, labels: Sequence[Any]) -> Ints:
+def _positions(index: Any, labels: Labels) -> Ints:
     if _goes_by_position("weights", index, labels):
         return np.arange(len(labels))
     return match_labels(_index_labels(index), labels)
 
 
-def labelled_matrix(matrix: Any, *given: Sequence[Any] | None) -> tuple[Any, list[Sequence[Any] | None]]:
+def labelled_matrix(matrix: Any, *given: Labels | None) -> tuple[Any, list[Labels | None]]:
     """A pandas data frame's cells, with 0 for NaN, and its labels. The same labels given in another order sort it."""
     if not (is_frame(matrix) and _is_pandas(matrix)):
         return matrix, list(given)
     cells = np.where(matrix.isna(), 0, _numbers("The weight matrix (labels belong in the index)", matrix))
-    found: list[Sequence[Any] | None] = []
+    found: list[Labels | None] = []
     for axis, (index, labels) in enumerate(zip((matrix.index, matrix.columns), given, strict=True)):
         own = list(map(str, _index_labels(index)))
         row_numbers = index.dtype.kind == "i" and (index.has_duplicates or np.array_equal(index, range(len(own))))

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
-from osm_gym.graphs.options import Combine, ReadingOptions
-from osm_gym.graphs.readers.building import Listing, build_graph
+from osm_gym.graphs.options import KEYWORDS, ROLES, Combine, ReadingOptions
+from osm_gym.graphs.readers.building import build_graph
 from osm_gym.graphs.readers.edges import list_edges
 from osm_gym.graphs.readers.networks import list_network, marked_types
 from osm_gym.graphs.readers.preamble import Preamble
@@ -14,11 +14,8 @@ from osm_gym.graphs.returns import DestinationsSource, DurationsSource
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.errors import unknown_name
 from osm_gym.tables.opening import Frame
+from osm_gym.tables.table import Reading
 from osm_gym.tables.typed import frame_table
-
-
-def _overrule(listing: Listing, **given: object) -> None:
-    vars(listing).update({name: values for name, values in given.items() if values is not None})
 
 
 def from_dataframe(
@@ -47,19 +44,12 @@ def from_dataframe(
         combine: what to make of rows that repeat an edge: "max", "mean" or "sum" of their weights, or their "count".
         rates, capacities, durations, destinations: by label or in order, instead of a column.
     """
-    table, options = frame_table(frame), ReadingOptions(combine=combine)
+    table = frame_table(frame)
+    options = ReadingOptions(combine=combine)
     present = {column.casefold(): index for index, column in enumerate(table.header[1] if table.header else ())}
     overruled = {"weight": combine == "count", "rate": rates is not None, "capacity": capacities is not None}
     roles: dict[str, int] = {}
-    for role, column in {
-        "type": types,
-        "offline": offline,
-        "weight": weight,
-        "rate": rate,
-        "capacity": capacity,
-        "duration": duration,
-        "destination": destination,
-    }.items():
+    for role, column in zip(ROLES, (types, offline, weight, rate, capacity, duration, destination), strict=True):
         index = present.get(str(column).strip().casefold())
         optional = column == role and role in overruled
         if column is None or overruled.get(role) or (optional and (index is None or index in roles.values())):
@@ -69,8 +59,8 @@ def from_dataframe(
         roles[role] = index
     explain_roles(table, roles, could_weigh=False)
     listing = list_edges(table, roles, Preamble(), options)
-    _overrule(listing, rates=rates, capacities=capacities, durations=durations, destinations=destinations)
-    return build_graph(listing, options, name)
+    by_vertex = dict(zip(KEYWORDS.values(), (rates, capacities, durations, destinations), strict=True))
+    return build_graph(listing, options, name, **by_vertex)
 
 
 def from_networkx(
@@ -98,13 +88,8 @@ def from_networkx(
         combine: what to make of parallel edges: "max", "mean" or "sum" of their weights, or their "count".
         rates, capacities, durations, destinations: by label or in order, instead of an attribute.
     """
-    attributes = {
-        "weight": weight,
-        "rate": rate,
-        "capacity": capacity,
-        "duration": duration,
-        "destination": destination,
-    }
-    listing = list_network(graph, "The NetworkX graph", marked_types(graph) if types is None else types, attributes)
-    _overrule(listing, rates=rates, capacities=capacities, durations=durations, destinations=destinations)
-    return build_graph(listing, ReadingOptions(combine=combine), graph.name or "graph")
+    attributes = dict(zip(("weight", *KEYWORDS), (weight, rate, capacity, duration, destination), strict=True))
+    types = marked_types(graph) if types is None else types
+    listing = list_network(graph, Reading("The NetworkX graph"), types, attributes)
+    by_vertex = dict(zip(KEYWORDS.values(), (rates, capacities, durations, destinations), strict=True))
+    return build_graph(listing, ReadingOptions(combine=combine), graph.name or "graph", **by_vertex)

@@ -4,14 +4,13 @@ import difflib
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from osm_gym.support.arrays import Ints
 from osm_gym.tables.table import PADDING, normalised
 
-Labels = Sequence[str] | range  # A graph that was given none has a range.
+Labels = Sequence[object]  # They count by their text. A graph that was given none has a range.
 WHOLE = re.compile(r"\+?(-?[0-9]{1,18})(?:[.,]0)?")
 
 
@@ -33,26 +32,28 @@ def number_vertices(spellings: Iterable[str]) -> tuple[Ints, list[str]]:
     return np.array([position[label] for label in labels], np.int64), distinct
 
 
-def _loosely(label: str) -> str:
+def _loose_key(label: str) -> str:
     label = normalised(label).strip(PADDING)
     return str(int(plain_id(label))) if WHOLE.fullmatch(label) else label
 
 
-def match_labels(given: Iterable[Any], labels: Sequence[Any]) -> Ints:
+def match_labels(given: Iterable[object], labels: Labels) -> Ints:
     """The position in `labels` of each given label, or -1. Failing an exact match, 8, 8.0 and " 08" are alike."""
     texts = list(map(str, given))
     exact = {str(label): index for index, label in enumerate(labels)}
-    if strangers := set(texts) - exact.keys():
-        keys = list(map(_loosely, exact))
+    if unknown := set(texts) - exact.keys():
+        keys = list(map(_loose_key, exact))
         counts = Counter(keys)
         loose = {key: index for index, key in enumerate(keys) if counts[key] == 1}
-        exact |= {text: exact.get(plain_id(text), loose.get(_loosely(text), -1)) for text in strangers}
+        exact |= {text: exact.get(plain_id(text), loose.get(_loose_key(text), -1)) for text in unknown}
     return np.array([exact[text] for text in texts], np.int64)
 
 
 def near_label(label: str, labels: Labels) -> str | None:
     """One of `labels` that `label` may be a slip for. Labels whose numbers differ are never near."""
     digits = re.findall("[0-9]+", label)
-    rivals = {str(each).casefold(): str(each) for each in labels[:10_000] if re.findall("[0-9]+", str(each)) == digits}
-    nearest = difflib.get_close_matches(label.casefold(), rivals, n=1, cutoff=0.8)
-    return rivals[nearest[0]] if nearest else None
+    candidates = {
+        str(each).casefold(): str(each) for each in labels[:10_000] if re.findall("[0-9]+", str(each)) == digits
+    }
+    nearest = difflib.get_close_matches(label.casefold(), candidates, n=1, cutoff=0.8)
+    return candidates[nearest[0]] if nearest else None

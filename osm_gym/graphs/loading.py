@@ -23,10 +23,12 @@ from osm_gym.graphs.readers.amounts import (
     read_amounts,
     read_destinations,
 )
+from osm_gym.graphs.readers.building import cannot_mirror
 from osm_gym.graphs.readers.files import read_file, read_frame
 from osm_gym.graphs.readers.values import named_column
 from osm_gym.graphs.returns import DestinationsSource, DurationsSource
 from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.graphs.validation import matrix_entries
 from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
 from osm_gym.support.files import PathLike
 from osm_gym.support.finders import GRAPH_FINDERS
@@ -38,23 +40,15 @@ GraphSource = TypeGraph | PathLike | Frame | None
 
 def _mirrored(graph: TypeGraph) -> TypeGraph:
     if graph.type_labels != graph.offline_labels:
-        raise InputError(f"{graph.name} has two different sides, so it cannot be mirrored. Leave mirroring off.")
+        raise cannot_mirror(graph.name)
     weights = graph.weights
     if (weights.multiply(weights.T > 0) != weights.T.multiply(weights > 0)).nnz:
         raise InputError(f"{graph.name} has a pair with two weights, so it cannot be mirrored. Leave mirroring off.")
-    both_ways = TypeGraph.from_matrix(
-        weights.maximum(weights.T),
-        graph.period_rates,
-        capacities=graph.capacities,
-        type_labels=graph.type_labels,
-        offline_labels=graph.offline_labels,
-        name=graph.name,
-        notes=["mirrored"],
-    )
-    return both_ways.with_returns_of(graph).noting(cautions=graph.cautions)
+    both_ways = matrix_entries(graph.name, weights.maximum(weights.T))
+    return graph.with_edges(both_ways.row, both_ways.col, both_ways.data, notes=["mirrored"])
 
 
-def _ready_made(source: TypeGraph | PathLike, options: ReadingOptions) -> TypeGraph | None:
+def _built_in_or_saved(source: TypeGraph | PathLike, options: ReadingOptions) -> TypeGraph | None:
     """The graph, if `source` is anything but another program's file."""
     if isinstance(source, TypeGraph):
         return source
@@ -78,11 +72,11 @@ def _ready_made(source: TypeGraph | PathLike, options: ReadingOptions) -> TypeGr
 def _edges(source: Any, options: ReadingOptions) -> TypeGraph:
     if is_frame(source):
         return read_frame(source, options)
-    graph = _ready_made(source, options)
+    graph = _built_in_or_saved(source, options)
     if graph is None:
         return read_file(Path(source), options)
-    if idle := [name for name in ("columns", "combine", "matrix", "sheet") if getattr(options, name)]:
-        warn_of_guess(f"{graph.name} is not read from a table, so --{idle[0]} does nothing to it.")
+    if needless := [name for name in ("columns", "combine", "matrix", "sheet") if getattr(options, name)]:
+        warn_of_guess(f"{graph.name} is not read from a table, so --{needless[0]} does nothing to it.")
     if options.ignore_weights and graph.weighted:
         graph = graph.replace(weights=1)
     return _mirrored(graph) if options.mirror and source not in CATALOGUE else graph
@@ -105,7 +99,7 @@ def _with_amounts(graph: TypeGraph, amount: Amount, source: Any, encoding: str |
     kept = np.repeat(own[unlisted, None] / values.shape[1], values.shape[1], axis=1)
     whole = Labelled(where, [*listed, *(labels[index] for index in unlisted)], np.vstack([values, kept]))
     changed = graph.replace(**{amount.plural: whole})
-    facts = table.account()
+    facts = table.all_notes()
     if added := changed.n_types - graph.n_types:
         facts.append(f"{added:,} of its types with no edges, such as {changed.type_labels[-1]}")
     note = f"{amount.plural} from {Path(source).name}"

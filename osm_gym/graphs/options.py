@@ -17,7 +17,9 @@ from osm_gym.tables.table import is_number
 
 Combine = Literal["max", "mean", "sum", "count"]
 ColumnRoles = Mapping[str, str | int | None]
-ROLES = ("type", "offline", "weight", "rate", "capacity", "duration", "destination")
+# For each role that belongs to a vertex, the keyword that takes its values.
+KEYWORDS = {"rate": "rates", "capacity": "capacities", "duration": "durations", "destination": "destinations"}
+ROLES = ("type", "offline", "weight", *KEYWORDS)
 
 
 def _checked_columns(columns: ColumnRoles | str) -> dict[str, str | int | None]:
@@ -95,7 +97,7 @@ class ReadingOptions:
                 value = int(float(value))
             elif name == "durations" and isinstance(value, numbers.Real):
                 value = float(value)
-            elif name in ("rates", "capacities", "durations", "destinations") and not isinstance(value, str):
+            elif name in KEYWORDS.values() and not isinstance(value, str):
                 return None
             origin[name] = value
         return origin

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osm_gym.graphs.readers import names
-from osm_gym.graphs.readers.values import NumberColumn
+from osm_gym.graphs.readers.values import NumberColumn, as_float
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.tables.opening import TableSource, read_table
@@ -24,7 +24,7 @@ _NAMES = {  # For each role, the keys that its column may have, the surest first
     "rate": names.RATE_NAMES,
     "capacity": names.CAPACITY_NAMES,
 }
-_PLACES = ("zone", "station", "stop", "depot", "store", "site", "location", "zip", "postcode", "code")
+_LOCATION_NAMES = ("zone", "station", "stop", "depot", "store", "site", "location", "zip", "postcode", "code")
 ROLES = tuple(_NAMES)
 _BOUNDS = {"latitude": (-90, 90), "longitude": (-180, 360)}
 
@@ -59,7 +59,9 @@ def _find_roles(table: Table, given: Mapping[str, str | int]) -> dict[str, int]:
             named = named if len(named) == 1 else []
         if role == "label":
             # Logs refer to station_id rather than to name. A column called "type" may hold kinds of places.
-            ids = [i for i, key in enumerate(keys) if key in _PLACES and table.names[i].casefold().endswith("id")]
+            ids = [
+                i for i, key in enumerate(keys) if key in _LOCATION_NAMES and table.names[i].casefold().endswith("id")
+            ]
             if named and keys[named[0]] == "name":
                 named = ids + named
             named.sort(key=lambda index: -len(set(table.sampled(index))))
@@ -69,21 +71,26 @@ def _find_roles(table: Table, given: Mapping[str, str | int]) -> dict[str, int]:
 
 
 def _guess_label(table: Table, taken: Sequence[int]) -> int | None:
-    """A spare column that is named as an id is, or holds words, or comes first. One without repeats is preferred."""
+    """An unassigned column that is named as an id is, or holds words, or comes first. Few repeats are preferred."""
 
-    def merits(index: int) -> tuple[bool, ...]:
+    def evidence(index: int) -> tuple[bool, ...]:
         name = table.names[index]
         named_as_id = re.search(r"(?i)[\W_]id$", name) is not None
-        return named_as_id, not any(map(is_number, table.sampled(index))), column_key(name) in _PLACES, index == 0
+        return (
+            named_as_id,
+            not any(map(is_number, table.sampled(index))),
+            column_key(name) in _LOCATION_NAMES,
+            index == 0,
+        )
 
-    likely = [index for index in range(table.width) if index not in taken and any(merits(index))]
-    return max(likely, key=lambda index: (len(set(table.sampled(index))), merits(index)), default=None)
+    likely = [index for index in range(table.width) if index not in taken and any(evidence(index))]
+    return max(likely, key=lambda index: (len(set(table.sampled(index))), evidence(index)), default=None)
 
 
 def _degrees(table: Table, role: str, column: np.ndarray, lines: Ints) -> Floats:
     """They never reach a thousand, so either mark is a decimal one."""
     cells = [cell.strip().replace(",", ".") for cell in texts(column)]
-    values = np.array([float(cell) if is_number(cell) and cell.count(".") < 2 else np.nan for cell in cells])
+    values = np.array(list(map(as_float, cells)))
     low, high = _BOUNDS[role]
     if len(wrong := np.flatnonzero(~((values >= low) & (values <= high)))):
         cell = cells[wrong[0]]
@@ -97,9 +104,7 @@ def _degrees(table: Table, role: str, column: np.ndarray, lines: Ints) -> Floats
 def _numbers(table: Table, role: str, column: np.ndarray, lines: Ints) -> Floats:
     if role in _BOUNDS:
         return _degrees(table, role, column, lines)
-    numbers = NumberColumn(table, role, signed=role in ("x", "y"))
-    numbers.add(column, lines)
-    return numbers.finish()
+    return NumberColumn(table, role, signed=role in ("x", "y")).read(column, lines)
 
 
 def _labels(table: Table, column: np.ndarray, lines: Ints) -> list[str]:
@@ -144,4 +149,4 @@ def read_points(source: PointsSource, amount: str, columns: Mapping[str, str | i
     notes = [f"labels from {table.title(roles['label'])}"] if "label" in roles else []
     notes += filter(None, [table.unused_note([roles[role] for role in used])])
     coordinates = np.column_stack([numbers[axis] for axis in axes])
-    return Points(labels, coordinates, on_earth, numbers.get(amount), notes + table.account())
+    return Points(labels, coordinates, on_earth, numbers.get(amount), notes + table.all_notes())

@@ -88,7 +88,7 @@ def from_points(
     """
     if isinstance(radius, bool) or not isinstance(radius, Real) or not 0 < radius < math.inf:
         raise InputError(f"radius must be a positive and finite number, not {radius!r}.")
-    pair = columns if isinstance(columns, tuple | list) else (columns or {},) * 2
+    pair = columns if isinstance(columns, tuple | list) else (columns or {}, columns or {})
     if len(pair) != 2 or not all(isinstance(each, Mapping) for each in pair):
         raise InputError(f"columns is a mapping such as {{'label': 'depot'}}, or a pair of them, not {columns!r}.")
 
@@ -96,12 +96,13 @@ def from_points(
         own = {check_choice("kind of column", role, ROLES): given[role] for role in given if role != foreign}
         return read_points(source, amount, own)
 
-    starts, ends = read(types, pair[0], "rate", "capacity"), read(offline, pair[1], "capacity", "rate")
+    starts = read(types, pair[0], "rate", "capacity")
+    ends = read(offline, pair[1], "capacity", "rate")
     if starts.on_earth != ends.on_earth:
         raise InputError("One table has latitude and longitude, and the other x and y. Give both the same kind.")
     rows, targets, distances = _near_pairs(starts, ends, radius)
     weights = _weights((lambda distance: 1 - distance / radius) if weight is None else weight, distances)
-    within = f"within {radius:g}" + " m" * starts.on_earth
+    within = f"within {radius:g} m" if starts.on_earth else f"within {radius:g}"
     if not (kept := weights >= SMALLEST_VALUE).any():
         raise InputError(f"No pair of points {within} has a positive weight. Give a larger radius.")
     notes = [f"pairs {within}", *dict.fromkeys(starts.notes + ends.notes)]

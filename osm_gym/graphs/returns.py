@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from osm_gym.graphs import alignment
 from osm_gym.graphs.labels import Labels, match_labels, near_label
-from osm_gym.graphs.validation import real_array
+from osm_gym.graphs.readers.amounts import DURATIONS
+from osm_gym.graphs.validation import one_each
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError, warn_of_guess
 from osm_gym.support.limits import LARGEST_VALUE
@@ -82,11 +83,7 @@ def _durations(source: DurationsSource, types: Labels, added: Labels) -> Floats:
     dtype = getattr(source, "dtype", None)
     if getattr(dtype, "kind", None) == "m":
         raise InputError("A duration is a share of the episode. Divide the time spans by the length of an episode.")
-    durations = real_array("The durations", alignment.aligned_durations(source, types, added))
-    if durations.ndim == 0:
-        durations = np.full(len(types), durations)
-    if durations.shape != (len(types),):
-        raise InputError(f"The durations have shape {durations.shape}. Give one for each of the {len(types)} types.")
+    durations = one_each("durations", "types", alignment.aligned_amounts(DURATIONS, source, types, added), len(types))
     wrong = np.flatnonzero(~((durations >= 0) & (durations <= LARGEST_VALUE)))
     if len(wrong):
         raise InputError(

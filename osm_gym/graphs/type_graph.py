@@ -14,6 +14,8 @@ from scipy import sparse
 
 from osm_gym.graphs import alignment, validation
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
+from osm_gym.graphs.labels import Labels
+from osm_gym.graphs.readers.amounts import CAPACITIES
 from osm_gym.graphs.returns import HOME as HOME
 from osm_gym.graphs.returns import NEVER as NEVER
 from osm_gym.graphs.returns import Destinations, DestinationsSource, DurationsSource, Returns, checked_returns
@@ -35,7 +37,7 @@ class GraphArrays(NamedTuple):
     column_type: Indices
     column_weight: Floats
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> GraphArrays:
+    def __deepcopy__(self, memo: dict[int, object]) -> GraphArrays:
         return self
 
 
@@ -74,7 +76,7 @@ class TypeGraph:
     notes: tuple[str, ...]  # How a file was understood, for `describe`.
     cautions: tuple[str, ...]  # The guesses among those, which were also warnings.
     origin: Mapping[str, Any] | None = None  # The arguments of `load_graph` that give this graph, if any do.
-    _labels: tuple[Sequence[Any], Sequence[Any]]
+    _labels: tuple[Labels, Labels]
     _period_rates: Floats
     _capacities: Ints
     _returns: Returns | None = None
@@ -90,8 +92,8 @@ class TypeGraph:
         capacities: CapacitiesSource | None = None,
         durations: DurationsSource | None = None,
         destinations: DestinationsSource | None = None,
-        type_labels: Sequence[Any] | None = None,
-        offline_labels: Sequence[Any] | None = None,
+        type_labels: Labels | None = None,
+        offline_labels: Labels | None = None,
         name: str = "graph",
         notes: Sequence[str] = (),
         cautions: Sequence[str] = (),
@@ -113,15 +115,16 @@ class TypeGraph:
             validation.labels("type", type_labels, n_types),
             validation.labels("offline", offline_labels, n_offline),
         )
-        rates, strangers = alignment.aligned_rates(rates, labels[0])
-        returns = checked_returns(durations, destinations, *labels, strangers)
+        rates, added = alignment.aligned_rates(rates, labels[0])
+        returns = checked_returns(durations, destinations, *labels, added)
         slips = returns.warn_of_slips(labels[1]) if returns and not isinstance(destinations, Destinations) else []
-        if strangers:
-            labels, n_types = ((*map(str, labels[0]), *strangers), labels[1]), n_types + len(strangers)
+        if added:
+            labels = ((*map(str, labels[0]), *added), labels[1])
+            n_types = n_types + len(added)
         period_rates = validation.period_rates(rates, labels[0])
-        places = validation.capacities(alignment.aligned_capacities(capacities, labels[1]), labels[1])
+        capacities = validation.capacities(alignment.aligned_amounts(CAPACITIES, capacities, labels[1]), labels[1])
         check_size(name, arrivals=float(period_rates.sum()))
-        weights = validation.positive_values("weight", "edge", weights, len(rows))
+        weights = validation.weights(weights, len(rows))
 
         given = validation.distinct_edges(rows, columns, weights, labels)
         rows, columns, weights = rows[given], columns[given], weights[given]
@@ -136,7 +139,7 @@ class TypeGraph:
             listed_edges=np.argsort(rows * (given.max() + 1) + given, kind="stable").astype(np.uint32),
             _labels=labels,
             _period_rates=period_rates,
-            _capacities=places,
+            _capacities=capacities,
             _returns=returns,
             arrays=GraphArrays(
                 start=row_starts(rows, n_types),
@@ -158,8 +161,8 @@ class TypeGraph:
         capacities: CapacitiesSource | None = None,
         durations: DurationsSource | None = None,
         destinations: DestinationsSource | None = None,
-        type_labels: Sequence[Any] | None = None,
-        offline_labels: Sequence[Any] | None = None,
+        type_labels: Labels | None = None,
+        offline_labels: Labels | None = None,
         name: str = "graph",
         notes: Sequence[str] = (),
     ) -> TypeGraph:
@@ -190,25 +193,26 @@ class TypeGraph:
         `weights` is a number, an array in the order of `.weights.data`, a pivot table, or a Series or mapping whose
         labels are pairs (type, offline vertex). The edges stay the same. With `durations=None` nothing comes back.
         """
-        listed, weights = self.listed_edges, changes.pop("weights", self.arrays.weight)
+        listed = self.listed_edges
+        weights = changes.pop("weights", self.arrays.weight)
         weights = alignment.aligned_weights(weights, self.edge_types, self.arrays.offline.astype(int), self._labels)
-        weights = validation.positive_values("weight", "edge", weights, self.n_edges)
+        weights = validation.weights(weights, self.n_edges)
+        return self.with_edges(self.edge_types[listed], self.arrays.offline[listed], weights[listed], **changes)
+
+    def with_edges(self, types: ArrayLike, offline: ArrayLike, weights: ArrayLike, **changes: Any) -> TypeGraph:
+        """A copy with other edges between the same vertices."""
         kept: dict[str, Any] = {"rates": self._period_rates, "capacities": self._capacities, "shape": self.shape}
         kept |= {"name": self.name, "notes": self.notes, "cautions": self.cautions}
         kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
         if self._returns and changes.get("durations", self.durations) is not None:
             kept |= self._returns._asdict()
-        return TypeGraph(self.edge_types[listed], self.arrays.offline[listed], weights[listed], **kept | changes)
+        return TypeGraph(types, offline, weights, **kept | changes)
 
     def noting(self, *notes: str, cautions: Sequence[str] = (), origin: Mapping[str, Any] | None = None) -> TypeGraph:
         """The same graph, sharing its arrays, with more said of where it came from."""
-        twin = copy.copy(self)
-        twin.__dict__.update(notes=(*self.notes, *notes), cautions=(*self.cautions, *cautions), origin=origin)
-        return twin
-
-    def with_returns_of(self, other: TypeGraph) -> TypeGraph:
-        """This graph with the durations and destinations, if any, of another that has the same vertices."""
-        return self.replace(**other._returns._asdict()) if other._returns else self
+        copied = copy.copy(self)
+        copied.__dict__.update(notes=(*self.notes, *notes), cautions=(*self.cautions, *cautions), origin=origin)
+        return copied
 
     def with_types(self, labels: Sequence[str]) -> TypeGraph:
         """A copy with these types added last. They have no edges and a rate of 0."""
@@ -290,8 +294,8 @@ class TypeGraph:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of edges, weights, rates, capacities and returns. Names, labels and listed order do not count."""
-        digest = hashlib.sha256(repr(self.shape + (self.periods,) * (self.periods > 1)).encode())
         # Stored results hold these digests, so one period and capacities of 1 add nothing to them.
+        digest = hashlib.sha256(repr((*self.shape, self.periods) if self.periods > 1 else self.shape).encode())
         arrays: list[np.ndarray] = [self.arrays.start, self.arrays.offline, self.arrays.weight, self._period_rates]
         if self._returns:
             arrays += [self._capacities, self._returns.durations, self.destination_vertices]
@@ -323,9 +327,11 @@ class TypeGraph:
     def describe(self) -> str:
         """One line on the graph's size and, if it came from a file, on how that was understood."""
         facts = [f"{self.n_types:,} types", f"{self.n_offline:,} offline vertices", f"{self.n_edges:,} edges"]
-        facts += ["weighted" if self.weighted else "unweighted"]
-        facts += [f"total capacity {self._capacities.sum():,}"] * (not self.unit_capacities)
-        facts += [f"rates for {self.periods:,} periods"] * (self.periods > 1)
+        facts.append("weighted" if self.weighted else "unweighted")
+        if not self.unit_capacities:
+            facts.append(f"total capacity {self._capacities.sum():,}")
+        if self.periods > 1:
+            facts.append(f"rates for {self.periods:,} periods")
         clauses = [", ".join([*facts, *self.notes[:1]]), *self.notes[1:]]
         if self._returns:
             clauses.insert(1, self._returns.describe(self.rates))
@@ -343,5 +349,5 @@ class TypeGraph:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A TypeGraph is immutable. Use graph.replace({name}=...) for a changed copy.")
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> TypeGraph:
+    def __deepcopy__(self, memo: dict[int, object]) -> TypeGraph:
         return self

@@ -1,12 +1,12 @@
 """Checks of the arrays that make a graph. Kernels test no bounds, so everything passes here first."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from osm_gym.graphs.labels import Labels
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import LARGEST_VALUE, SMALLEST_VALUE, check_size
@@ -29,7 +29,7 @@ def real_array(what: str, values: Any) -> Floats:
         raise InputError(f"{what} must be real numbers in a regular array ({error}).") from error
 
 
-def indices(kind: str, values: Any, count: int) -> Ints:
+def indices(kind: str, values: object, count: int) -> Ints:
     array = real_array(f"The {kind} indices", values)
     if array.ndim != 1:
         raise InputError(f"The {kind} indices must be a flat sequence, not of shape {array.shape}.")
@@ -39,25 +39,29 @@ def indices(kind: str, values: Any, count: int) -> Ints:
     return array.astype(np.int64)
 
 
-def positive_values(kind: str, owner: str, values: Any, count: int) -> Floats:
-    array = real_array(f"The {kind}s", 1.0 if values is None else values)
-    if array.ndim == 0:
-        array = np.full(count, array)
-    if array.shape != (count,):
-        raise InputError(f"The {kind}s have shape {array.shape}. Give one {kind} for each of the {count} {owner}s.")
+def one_each(what: str, owners: str, values: object, count: int) -> Floats:
+    """From one number for all, by default 1, or one for each."""
+    array = real_array(f"The {what}", 1.0 if values is None else values)
+    if array.shape not in ((), (count,)):
+        raise InputError(f"The {what} have shape {array.shape}. Give one for each of the {count} {owners}.")
+    return array if array.ndim else np.full(count, array)
+
+
+def weights(values: object, count: int) -> Floats:
+    array = one_each("weights", "edges", values, count)
     wrong = np.flatnonzero(~((array >= SMALLEST_VALUE) & (array <= LARGEST_VALUE)))
     if len(wrong):
         raise InputError(
-            f"The {kind} of {owner} {wrong[0]} is {array[wrong[0]]}. Every {kind} must be positive and finite "
+            f"The weight of edge {wrong[0]} is {array[wrong[0]]}. Every weight must be positive and finite "
             f"(from {SMALLEST_VALUE:g} to {LARGEST_VALUE:g})."
         )
     return array
 
 
-def labels(side: str, values: Sequence[Any] | None, count: int) -> Sequence[Any]:
+def labels(side: str, values: Labels | None, count: int) -> Labels:
     if values is None:
         return range(count)
-    texts: Sequence[Any] = values if isinstance(values, range) else tuple(map(str, values))
+    texts: Labels = values if isinstance(values, range) else tuple(map(str, values))
     if len(texts) != count:
         raise InputError(f"There are {len(texts)} {side} labels for {count} vertices. Give one label to each.")
     if not isinstance(texts, range) and len(set(texts)) != count:
@@ -65,7 +69,7 @@ def labels(side: str, values: Sequence[Any] | None, count: int) -> Sequence[Any]
     return texts
 
 
-def period_rates(values: Any, labels: Sequence[Any]) -> Floats:
+def period_rates(values: object, labels: Labels) -> Floats:
     """Types × periods."""
     array = real_array("The rates", 1.0 if values is None else values)
     if array.ndim == 0:
@@ -88,14 +92,8 @@ def period_rates(values: Any, labels: Sequence[Any]) -> Floats:
     return array
 
 
-def capacities(values: Any, labels: Sequence[Any]) -> Ints:
-    array = real_array("The capacities", 1 if values is None else values)
-    if array.ndim == 0:
-        array = np.full(len(labels), array)
-    if array.shape != (len(labels),):
-        raise InputError(
-            f"The capacities have shape {array.shape}. Give one for each of {len(labels)} offline vertices."
-        )
+def capacities(values: object, labels: Labels) -> Ints:
+    array = one_each("capacities", "offline vertices", values, len(labels))
     wrong = np.flatnonzero(~(np.isfinite(array) & (array >= 0) & (array == np.floor(array))))
     if len(wrong):
         raise InputError(
@@ -108,7 +106,7 @@ def capacities(values: Any, labels: Sequence[Any]) -> Ints:
     return array.astype(np.int64)
 
 
-def distinct_edges(rows: Ints, columns: Ints, weights: Floats, names: tuple[Sequence[Any], Sequence[Any]]) -> Ints:
+def distinct_edges(rows: Ints, columns: Ints, weights: Floats, names: tuple[Labels, Labels]) -> Ints:
     """The position of each edge's first listing, ordered by type and then offline vertex."""
     keys = rows * len(names[1]) + columns
     order = np.argsort(keys, kind="stable")

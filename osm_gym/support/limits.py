@@ -16,41 +16,34 @@ MAX_MATRIX_CELLS = 100_000_000
 MAX_INFLATION = 1_100  # More than gzip and zip can reach, but not bzip2 and xz.
 MAX_MARKUP_INFLATION = 200  # Real XML packs about tenfold.
 # Observations are 32-bit floats, and the solvers divide by weights and rates.
-SMALLEST_VALUE, LARGEST_VALUE = 1e-30, 1e30
+SMALLEST_VALUE = 1e-30
+LARGEST_VALUE = 1e30
 
 
-def check_inflation(where: str, packed: int, size: int, most: int) -> None:
-    """Refuse a small file that unpacks to over `most` times its size. Up to 100 kB, files count as that large."""
-    if size > most * max(packed, 100_000):
-        raise InputError(f"{where} unpacks to over the limit of {most:,} times its size. Unpack it, or save it as CSV.")
+def check_inflation(where: str, packed: int, size: int, ratio: int) -> None:
+    """Refuse a small file that unpacks to over `ratio` times its size. Up to 100 kB, files count as that large."""
+    if size > ratio * max(packed, 100_000):
+        raise InputError(
+            f"{where} unpacks to over the limit of {ratio:,} times its size. Unpack it, or save it as CSV."
+        )
 
 
-def check_size(
-    where: str,
-    *,
-    edges: float = 0,
-    vertices: float = 0,
-    arrivals: float = 0,
-    size: float = 0,
-    capacity: float = 0,
-    periods: float = 0,
-    rows: float = 0,
-    markup: float = 0,
-    sheet_cells: float = 0,
-    matrix_cells: float = 0,
-) -> None:
-    for amount, limit, unit in (
-        (edges, MAX_EDGES, "edges"),
-        (vertices, MAX_VERTICES, "vertices on one side"),
-        (arrivals, MAX_ARRIVALS, "expected arrivals an episode"),
-        (capacity, MAX_CAPACITY, "places in all"),
-        (periods, MAX_PERIODS, "periods"),
-        (size, MAX_FILE_BYTES, "bytes"),
-        (rows, MAX_EDGES, "rows"),
-        (markup, MAX_MARKUP_BYTES, "bytes of XML or GML"),
-        (sheet_cells, MAX_SHEET_CELLS, "cells in a sheet"),
-        (matrix_cells, MAX_MATRIX_CELLS, "cells in a dense matrix"),
-    ):
+def check_size(where: str, **sizes: float) -> None:
+    """The keywords are the keys of the table below."""
+    limits = {
+        "edges": (MAX_EDGES, "edges"),
+        "vertices": (MAX_VERTICES, "vertices on one side"),
+        "arrivals": (MAX_ARRIVALS, "expected arrivals an episode"),
+        "capacity": (MAX_CAPACITY, "places in all"),
+        "periods": (MAX_PERIODS, "periods"),
+        "size": (MAX_FILE_BYTES, "bytes"),
+        "rows": (MAX_EDGES, "rows"),
+        "markup": (MAX_MARKUP_BYTES, "bytes of XML or GML"),
+        "sheet_cells": (MAX_SHEET_CELLS, "cells in a sheet"),
+        "matrix_cells": (MAX_MATRIX_CELLS, "cells in a dense matrix"),
+    }
+    for kind, amount in sizes.items():
+        limit, unit = limits[kind]
         if amount > limit:
             shown = f"{round(amount):,}" if amount < 1e18 else "over 10^18"
             raise InputError(f"{where}: {shown} {unit} is over the limit of {limit:,}. Use a smaller graph.")

@@ -43,11 +43,11 @@ def _refusal(errors: list[BadRowsError]) -> InputError:
 def parse_good_rows(
     table: Table,
     wanted: Sequence[int],
-    width: int | None,
     parse: Callable[[Cells], Parsed],
     labels: Mapping[int, str],
     *,
     skip: bool,
+    ragged: bool = False,
 ) -> Parsed:
     """`parse` the `wanted` columns, and again without the rows that it refuses, until it refuses none.
 
@@ -55,7 +55,8 @@ def parse_good_rows(
     `labels` gives the role of each column that holds labels, by its position in `wanted`.
     """
     errors: list[BadRowsError] = []
-    cells = table.concatenated(table.batches(wanted, width, errors), wanted)
+    table.row_errors = errors
+    cells = table.read(wanted, ragged=ragged)
     if skip:
         cells = _without_placeholders(table, cells, labels, errors)
     while len(cells.lines):

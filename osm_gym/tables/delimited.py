@@ -12,7 +12,6 @@ from osm_gym.tables.table import (
     PADDING,
     SAMPLE_ROWS,
     SPREADSHEET_ERROR,
-    BadRowsError,
     Cells,
     Row,
     Table,
@@ -43,13 +42,17 @@ def _find_delimiter(lines: list[str]) -> str:
     if all(re.fullmatch(r"\d+\.0;\d+\.0,[\d.eE+-]+", line) for line in unquoted or "x"):
         return ";,"
     # Labels may hold other marks, but only the delimiter stands equally often in the header and in every row.
-    steady = [
+    consistent = [
         mark
         for mark in counts
         if counts[mark] and all(line.count(mark) == unquoted[0].count(mark) for line in unquoted)
     ]
-    if len(steady) == 1 and unquoted[0].count(steady[0]) > 1 and sum(mark in unquoted[0] for mark in counts) == 1:
-        return steady[0]
+    if (
+        len(consistent) == 1
+        and unquoted[0].count(consistent[0]) > 1
+        and sum(mark in unquoted[0] for mark in counts) == 1
+    ):
+        return consistent[0]
     marks = [mark for mark in counts if 2 * counts[mark] >= max(len(unquoted), 1)]
     return next((mark for mark in marks if counts[mark] >= 0.8 * max(counts[m] for m in marks)), " ")
 
@@ -57,16 +60,17 @@ def _find_delimiter(lines: list[str]) -> str:
 class TextTable(Table):
     def __init__(self, file: File) -> None:
         super().__init__(file.path, [], notes=file.notes)
-        self._file, self._marked_rows = file, False
+        self._file = file
+        self._marked_rows = False
         content = list(islice(self._content(), SAMPLE_ROWS))
         self.delimiter = _find_delimiter([line for _, line in content])
         above = islice(file.lines(), content[0][0] - 1 if content else SAMPLE_ROWS)
         self.comments = [(number, line.strip(PADDING)) for number, line in above if COMMENT.match(line.strip(PADDING))]
         self.sample = list(islice(self._rows(lines := file.lines(), lines), SAMPLE_ROWS))
 
-    def settle_comments(self) -> None:
+    def classify_comments(self) -> None:
         """Once the header is known: a line that starts as a comment does may be a row, such as "#travel,ad,2"."""
-        if not self.header and self._heads_marked_rows():
+        if not self.header and self._is_header_of_marked_rows():
             super().take_header()
         cells = [list(filter(None, self.sampled(index))) for index in range(self.width)]
         self._numeric = [index for index, column in enumerate(cells) if column and all(map(is_number, column))]
@@ -78,7 +82,7 @@ class TextTable(Table):
             rows = self._rows(lines := self._file.lines(), lines)
             self.sample = list(islice(filter(self._is_data, rows), SAMPLE_ROWS))
 
-    def _heads_marked_rows(self) -> bool:
+    def _is_header_of_marked_rows(self) -> bool:
         """Whether the only plain row can be no edge, and all below it start as comments do."""
         if len(self.sample) != 1:
             return False
@@ -89,7 +93,7 @@ class TextTable(Table):
     def take_header(self, row: Row | None = None) -> None:
         super().take_header(row)
         if self._marked_rows:
-            self.settle_comments()
+            self.classify_comments()
 
     def split(self, line: str) -> list[str]:
         """The cells of a line without quotes."""
@@ -97,20 +101,19 @@ class TextTable(Table):
             return line.strip(PADDING).partition(" #")[0].split()
         return re.split("[;,]", line) if self.delimiter == ";," else line.split(self.delimiter)
 
-    def batches(
-        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
-    ) -> Iterator[Cells]:
+    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
         lines = self._file.lines()
         while batch := list(islice(lines, _BATCH)):
             cells = self._plain_batch(batch, wanted, width)
             if cells is None:
                 own = iter(batch)
-                cells = self.gather(self._rows(own, chain(own, lines)), wanted, width, errors)
+                cells = self.gather(self._rows(own, chain(own, lines)), wanted, width)
             yield cells
 
     def _plain_batch(self, batch: list[tuple[int, str]], wanted: Sequence[int], width: int | None) -> Cells | None:
         """The fast path, with no Python for each line. It takes rows that are all alike, and leaves the rest."""
-        first, lines = batch[0][0], list(map(itemgetter(1), batch))
+        first = batch[0][0]
+        lines = list(map(itemgetter(1), batch))
         text = "".join(lines)
         if first <= max(self.skipped_through, 1) or self.delimiter == ";," or _ANY_COMMENT.search("\n" + text):
             return None
@@ -196,14 +199,14 @@ class TextTable(Table):
         prose = rest[:1] == " " and not self._spaced and f"{self.delimiter} " in text
         shaped = max(self._filled, 2) <= len(cells) <= self.width and bool(rest) and not prose
         shaped = shaped and all(is_number(cells[i] if i else rest.strip()) for i in self._numeric if i < len(cells))
-        crossed_out = shaped and (rest[0] == " " or rest in self._labels or 0 in self._numeric)
+        commented_out = shaped and (rest[0] == " " or rest in self._labels or 0 in self._numeric)
         if shaped and self.header and cells[1:] != self.header[1][1:]:
-            if not crossed_out:
+            if not commented_out:
                 return True
             if self.header[0] not in dict(self.comments):  # Below a header that is a comment, others are usual.
                 fix = "Delete the line, or put its first cell in quotes to keep it."
                 raise self.error(number, f"is {text[:60]!r} a comment or a row? {fix}")
-        if shaped and not self.header and not crossed_out:
+        if shaped and not self.header and not commented_out:
             self.drop(number, "a comment, but shaped like a row: add a header to keep it", doubtful=True)
         elif not self.comments or number > self.comments[-1][0]:
             self.drop(number, "a comment")

@@ -28,8 +28,8 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
 def _refuse_mixed_encodings(path: Path, data: bytes) -> None:
     """A code page would misspell the UTF-8 part of such a file, and so could split one vertex in two."""
     text = data.decode("utf-8", "replace")
-    strays = text.count("\ufffd")
-    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays:
+    n_invalid = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * n_invalid:
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(
             f"{path}, line {line}: this is not UTF-8, though other lines are. Fix it, or name the encoding."
@@ -55,5 +55,5 @@ def find_encoding(path: Path, data: bytes, given: str | None) -> tuple[str, tupl
                 f"{path}, line {line}: binary data where text should be. Give a text file, or gzip or zip of one."
             )
         guessed = f"not UTF-8, so read as {choice} (set the encoding to change that)"
-        return choice, (guessed,) * (choice != choices[0])
+        return choice, () if choice == choices[0] else (guessed,)
     raise InputError(f"{path} is not valid {choices[-1]} ({failure}). Save it as UTF-8, or name its encoding.")

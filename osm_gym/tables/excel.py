@@ -15,14 +15,14 @@ import numpy as np
 
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import MAX_MARKUP_INFLATION, check_inflation, check_size
-from osm_gym.tables.table import SAMPLE_ROWS, BadRowsError, Cells, Row, Table, normalised, trimmed
+from osm_gym.tables.table import SAMPLE_ROWS, Cells, Row, Table, normalised, trimmed
 from osm_gym.tables.unpacking import File
 
 _EXCEL_ROWS = 1 << 20
 _UNCOMPUTED = "the formula has no stored result. Open the workbook in a spreadsheet program and save it."
 
 
-class _Moment(str):
+class _DateCell(str):
     """The ISO text of a cell that Excel holds as a date."""
 
 
@@ -34,22 +34,20 @@ class SheetTable(Table):
         self._rows = rows
         self.uncomputed: list[tuple[int, int]] = []  # The rows and columns of formulas that have no result.
 
-    def batches(
-        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
-    ) -> Iterator[Cells]:
+    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
         for line, index in self.uncomputed:
             if index in wanted and line > self.skipped_through:
                 raise self.error(line, _UNCOMPUTED)
         # No delimiter can have split a cell, so whatever stands beside a headed table is just a remark.
-        columns, lines = self.gather(self._rows, wanted, None if self.header else width, errors)
-        dated = [any(column) and all(isinstance(cell, _Moment) for cell in column if cell) for column in columns]
+        columns, lines = self.gather(self._rows, wanted, None if self.header else width)
+        dated = [any(column) and all(isinstance(cell, _DateCell) for cell in column if cell) for column in columns]
         typed = [np.array(c.tolist(), "datetime64[us]") if d else c for c, d in zip(columns, dated, strict=True)]
         yield Cells(typed, lines)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, datetime.date):
-        return _Moment(value)
+        return _DateCell(value)
     if hasattr(value, "ref"):  # An array formula.
         return "="
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
@@ -67,7 +65,7 @@ def _rows(file: File, sheet: Any) -> Iterator[Row]:
             raise InputError(f"{file.path} claims rows over Excel's limit of {_EXCEL_ROWS:,}. Save it again.")
         spelled = list(map(_text, values))
         if row := trimmed(spelled):
-            yield number, [old if isinstance(old, _Moment) else new for old, new in zip(spelled, row, strict=False)]
+            yield number, [old if isinstance(old, _DateCell) else new for old, new in zip(spelled, row, strict=False)]
 
 
 def _choose_sheet(file: File, book: Any, name: str | None, usual: str | None, flag: str) -> str:

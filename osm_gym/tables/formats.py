@@ -4,11 +4,19 @@ import re
 
 from osm_gym.support.errors import InputError
 
-TEXT, EXCEL, PARQUET, JSON_LINES = "text", "an Excel workbook", "a Parquet file", "a JSON lines file"
-GRAPHML, GML, NPY, NPZ = "a GraphML file", "a GML file", "a NumPy .npy file", "a NumPy .npz file"
+TEXT = "text"
+EXCEL = "an Excel workbook"
+PARQUET = "a Parquet file"
+JSON_LINES = "a JSON lines file"
+GRAPHML = "a GraphML file"
+GML = "a GML file"
+NPY = "a NumPy .npy file"
+NPZ = "a NumPy .npz file"
 GBFS = "a GBFS list of stations"
 
-_AS_CSV, _UNPACK, _AS_GRAPHML = "Save the table as CSV.", "Unpack it first.", "Export it as GraphML or a CSV of edges."
+_AS_CSV = "Save the table as CSV."
+_UNPACK = "Unpack it first."
+_AS_GRAPHML = "Export it as GraphML or a CSV of edges."
 # A pattern for the start of a file, the format's name, and for those that we do not read, what to do.
 _BINARY = (
     (rb"PAR1\x15", PARQUET, None),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from osm_gym.support.errors import InputError
-from osm_gym.tables.table import BadRowsError, Cells, Table
+from osm_gym.tables.table import Cells, Table
 
 TABLE_STRIDE = 1 << 40  # Line n of table k is line k · TABLE_STRIDE + n of the whole.
 
@@ -18,13 +18,12 @@ class JoinedTable(Table):
         self._columns = columns
         self._max_rows = max_rows
 
-    def batches(
-        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
-    ) -> Iterator[Cells]:
+    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
         n_rows = 0
         for number, (table, own) in enumerate(zip(self.tables, self._columns, strict=True)):
+            table.row_errors = self.row_errors
             own_width = None if width is None else table.width
-            for columns, lines in table.batches([own[index] for index in wanted], own_width, errors):
+            for columns, lines in table.batches([own[index] for index in wanted], own_width):
                 n_rows += len(lines)
                 if n_rows > self._max_rows:
                     raise InputError(f"{table.where} is over the limit of {self._max_rows:,} rows. Read a part of it.")

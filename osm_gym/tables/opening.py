@@ -62,5 +62,5 @@ def read_table(
     table = TextTable(file) if file.format == formats.TEXT else sheet_table(file, sheet, usual_sheet, sheet_flag)
     find_header(table, known, [name for name in named if isinstance(name, str) and name and not name.isdigit()])
     if isinstance(table, TextTable):
-        table.settle_comments()
+        table.classify_comments()
     return table

@@ -16,7 +16,7 @@ from osm_gym.support.errors import InputError, warn_of_guess
 Row = tuple[int, list[str]]  # A line number, and the cells of the row that starts there, less the empty last ones.
 
 SAMPLE_ROWS = 200
-_LISTED = 12  # Unused columns that are named.
+_MAX_LISTED = 12  # Unused columns that are named.
 SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 PLACEHOLDER = re.compile(rf"nan|n/?a|null|none|-?inf|[-?]|\\N|{SPREADSHEET_ERROR}", re.IGNORECASE)
 # Besides white space: a stray byte-order mark, a zero-width space and DOS's end of file.
@@ -92,7 +92,28 @@ def concatenated(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate(parts)
 
 
-class Table(ABC):
+class Reading:
+    """How a source was understood, for the user."""
+
+    def __init__(self, where: object, notes: Iterable[str] = ()) -> None:
+        self.where = str(where)
+        self.notes = list(notes)
+        self.cautions: list[str] = []
+
+    def guess(self, note: str) -> None:
+        """Note a reading that could be wrong, and warn of it."""
+        self.notes.append(note)
+        self._caution(note)
+
+    def _caution(self, note: str) -> None:
+        self.cautions.append(f"{self.where}: {note}.")
+        warn_of_guess(self.cautions[-1])
+
+    def all_notes(self) -> list[str]:
+        return self.notes
+
+
+class Table(Reading, ABC):
     """The first rows are at hand, to guess from. Whole columns are read on request."""
 
     unit = "line"  # What errors call the number of a row.
@@ -102,29 +123,22 @@ class Table(ABC):
     excel_day_0 = -25_569  # Of its day numbers, in days since 1970: 30 December 1899.
 
     def __init__(self, where: object, sample: list[Row], header: Row | None = None, notes: Iterable[str] = ()) -> None:
-        self.where, self.sample, self.header = str(where), sample, header
+        super().__init__(where, notes)
+        self.sample = sample
+        self.header = header
         self.comments: list[tuple[int, str]] = []  # Those above the first row.
-        self.notes = list(notes)  # What was understood, for the user.
         self.dropped: dict[str, set[int]] = {}  # Line numbers, by the reason.
-        self.cautions: list[str] = []  # The notes that are guesses.
+        self.row_errors: list[BadRowsError] | None = None  # If a list, it takes those of rows that are too wide.
         self.left_out: Counter[str] = Counter()  # Bad rows, by the reason.
         self.skipped_through = -1
 
     @abstractmethod
-    def batches(
-        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
-    ) -> Iterator[Cells]:
-        """The `wanted` columns, some rows at a time.
+    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
+        """The `wanted` columns, some rows at a time. A row of more than `width` cells is an error."""
 
-        Rows of more than `width` cells are an error. It is raised, or else added to `errors` and they are passed over.
-        """
-
-    def read(self, wanted: Sequence[int]) -> Cells:
-        """Whole columns, by their positions from 0."""
-        return self.concatenated(self.batches(wanted, self.width), wanted)
-
-    def concatenated(self, batches: Iterable[Cells], wanted: Sequence[int]) -> Cells:
-        parts = list(batches) or [self.gather([], wanted)]
+    def read(self, wanted: Sequence[int], *, ragged: bool = False) -> Cells:
+        """Whole columns, by their positions from 0. With `ragged`, rows may have any number of cells."""
+        parts = list(self.batches(wanted, None if ragged else self.width)) or [self.gather([], wanted)]
         columns = [concatenated(pieces) for pieces in zip(*(part.columns for part in parts), strict=True)]
         return Cells(columns, np.concatenate([part.lines for part in parts]))
 
@@ -167,8 +181,8 @@ class Table(ABC):
 
     def unused_note(self, used: Collection[int]) -> str:
         titles = list(map(self.title, self.unused(used)))
-        more = f" and {len(titles) - _LISTED} more" * (len(titles) > _LISTED)
-        return f"unused: {', '.join(titles[:_LISTED])}{more}" if titles else ""
+        more = f" and {len(titles) - _MAX_LISTED} more" if len(titles) > _MAX_LISTED else ""
+        return f"unused: {', '.join(titles[:_MAX_LISTED])}{more}" if titles else ""
 
     def find(self, column: str | int) -> int:
         """The index of a column, from its name or its position counted from 1."""
@@ -202,13 +216,7 @@ class Table(ABC):
         self.header = row or self.sample[0]
         self.skip_through(self.header[0])
 
-    def gather(
-        self,
-        rows: Iterable[Row],
-        wanted: Sequence[int],
-        width: int | None = None,
-        errors: list[BadRowsError] | None = None,
-    ) -> Cells:
+    def gather(self, rows: Iterable[Row], wanted: Sequence[int], width: int | None = None) -> Cells:
         """Columns from rows. A header that is repeated, as in files joined end to end, is left out."""
         kept = []
         too_wide = []
@@ -225,9 +233,9 @@ class Table(ABC):
             cause = f"{too_wide[0][1]} cells where {width} are expected. Quote cells that hold a delimiter"
             cause += ", and name every column in the header." if self.header else "."
             error = self.bad_rows([line for line, _ in too_wide], "too many cells", cause)
-            if errors is None:
+            if self.row_errors is None:
                 raise error
-            errors.append(error)
+            self.row_errors.append(error)
         columns = [np.array([cells[i] if i < len(cells) else "" for _, cells in kept], object) for i in wanted]
         return Cells(columns, np.array([line for line, _ in kept], np.int64))
 
@@ -236,16 +244,7 @@ class Table(ABC):
             self._caution(dropped_note(self.unit, [line], reason))
         self.dropped.setdefault(reason, set()).add(int(line))
 
-    def guess(self, note: str) -> None:
-        """Note a reading that could be wrong, and warn of it."""
-        self.notes.append(note)
-        self._caution(note)
-
-    def _caution(self, note: str) -> None:
-        self.cautions.append(f"{self.where}: {note}.")
-        warn_of_guess(self.cautions[-1])
-
-    def account(self) -> list[str]:
+    def all_notes(self) -> list[str]:
         """The notes, and the rows that were dropped so far."""
         drops = [dropped_note(self.unit, sorted(lines), reason) for reason, lines in self.dropped.items()]
         skips = [f"{counted(count, 'row')} left out ({reason})" for reason, count in self.left_out.items()]
@@ -256,8 +255,8 @@ class Table(ABC):
         return BadRowsError(str(self.error(lines[0], cause)), lines, reason)
 
     def error(self, line: int, cause: str) -> InputError:
-        place = f", {self.unit} {line}" if line else ""  # Names that a format stores apart stand in no row.
-        return InputError(f"{self.where}{place}: {cause}")
+        at = f", {self.unit} {line}" if line else ""  # Names that a format stores apart stand in no row.
+        return InputError(f"{self.where}{at}: {cause}")
 
 
 def dropped_note(unit: str, lines: Sequence[int] | Ints, reason: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from osm_gym.support.arrays import Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import check_size
-from osm_gym.tables.table import PADDING, SAMPLE_ROWS, BadRowsError, Cells, Table, concatenated, texts, trimmed
+from osm_gym.tables.table import PADDING, SAMPLE_ROWS, Cells, Table, concatenated, texts, trimmed
 from osm_gym.tables.unpacking import File
 
 _ATTRIBUTES = re.compile(r"([^{]+)[\s,;](\{(?:'.*)?\})")
@@ -31,11 +31,12 @@ class TypedTable(Table):
         tops = [texts(column(index, SAMPLE_ROWS)) for index in range(len(header))]
         sample = [(int(line), trimmed(row)) for line, row in zip(lines, zip(*tops, strict=True), strict=False)]
         super().__init__(where, sample, (0, header))
-        self._column, self._lines, self.unit, self.known_rows = column, lines, unit, len(lines)
+        self._column = column
+        self._lines = lines
+        self.unit = unit
+        self.known_rows = len(lines)
 
-    def batches(
-        self, wanted: Sequence[int], width: int | None = None, errors: list[BadRowsError] | None = None
-    ) -> Iterator[Cells]:
+    def batches(self, wanted: Sequence[int], width: int | None = None) -> Iterator[Cells]:
         yield Cells([self._column(index, len(self._lines)) for index in wanted], self._lines)
 
 
@@ -81,7 +82,8 @@ def frame_table(frame: Any) -> TypedTable:
         lengths = {len(cells) for _, cells in named}
     if len(lengths) != 1:
         raise InputError("The table's columns differ in length, or there are none. Give each one cell a row.")
-    names, rows = [name for name, _ in named], np.arange(lengths.pop())
+    names = [name for name, _ in named]
+    rows = np.arange(lengths.pop())
     return FrameTable("The data frame", names, lambda index, stop: _as_column(named[index][1][:stop]), rows, "row")
 
 
@@ -114,7 +116,8 @@ def parquet_table(file: File) -> TypedTable:
         from pyarrow import parquet, types
 
         plain = parquet.ParquetFile(io.BytesIO(file.data))
-        facts, schema = plain.metadata, plain.schema_arrow
+        facts = plain.metadata
+        schema = plain.schema_arrow
         groups = [facts.row_group(group) for group in range(facts.num_row_groups)]
         size = sum(group.column(i).total_uncompressed_size for group in groups for i in range(group.num_columns))
         check_size(str(file.path), rows=max(facts.num_rows, sum(group.num_rows for group in groups)), size=size)

@@ -87,7 +87,9 @@ def _binary_format(path: Path, stream: Any) -> str | None:
 
 def _read_bounded(path: Path, stream: Any, *, in_lines: bool) -> bytes:
     """Measure first, a block at a time, so that an archive that lies about its size costs no memory."""
-    size, unbroken, packed = 0, 0, path.stat().st_size
+    size = 0
+    unbroken = 0
+    packed = path.stat().st_size
     stream.seek(0)
     while block := stream.read(_BLOCK):
         size += len(block)
@@ -106,7 +108,8 @@ def _unpack(path: Path) -> tuple[str, bytes, str | None]:
         try:
             check_size(str(path), size=path.stat().st_size)
             stream: Any = stack.enter_context(path.open("rb"))
-            magic, name = stream.peek(10)[:10], path.name
+            magic = stream.peek(10)[:10]
+            name = path.name
         except OSError as error:
             raise unreadable(path, error) from error
         try:
@@ -117,16 +120,15 @@ def _unpack(path: Path) -> tuple[str, bytes, str | None]:
                 member = _only_member(path, archive)
                 stream, name = stack.enter_context(archive.open(member)), member.filename
             stream.seek(0)
-            data = _read_bounded(path, stream, in_lines=not _is_binary(path, stream.read(512)))
+            head = stream.read(512)
+            data = _read_bounded(
+                path, stream, in_lines=not (head.startswith(_ZIP) or formats.binary_format(path, head))
+            )
             return name, data, _binary_format(path, io.BytesIO(data))
         except InputError:
             raise
         except ARCHIVE_ERRORS as error:
             raise InputError(f"{path} is a damaged or truncated archive ({error}). Fetch or pack it again.") from error
-
-
-def _is_binary(path: Path, head: bytes) -> bool:
-    return head.startswith(_ZIP) or formats.binary_format(path, head) is not None
 
 
 def without_compression(name: str) -> str:

@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
-from osm_gym.arrivals.logs.layouts import layout_of, shape_of
-from osm_gym.arrivals.logs.options import ColumnName, LogOptions
+from osm_gym.arrivals.logs.options import ROLES, LogOptions
+from osm_gym.arrivals.logs.times import layout_of, shape_of
 from osm_gym.support.errors import InputError
 from osm_gym.tables.table import Table, column_key, is_number
 
@@ -34,26 +34,12 @@ _TIME_NAMES = (
     "time|timestamp|datetime|date|when|ts|t|epoch|unixtime",
     rf".*{_START}.*(time|timestamp|date|at|ed)|{_START}(al)?",
 )
-_PLACE = "(station|zone|location|terminal|stop|region|area|site|place)"
+_LOCATION = "(station|zone|location|terminal|stop|region|area|site|place)"
 _TYPE_NAMES = (
     "type|arrivaltype|online",
-    f"(start|pickup|origin|from)?{_PLACE}|origin|source|from|pickup|label|category",
+    f"(start|pickup|origin|from)?{_LOCATION}|origin|source|from|pickup|label|category",
 )
 _MOMENT, _DATE, _CLOCK, _NUMBER, _OTHER = range(5)
-
-
-class LogColumns(NamedTuple):
-    time: list[int]  # One column; or a date and a clock; or, beside an episode column, none.
-    type: int
-    episode: int | None
-    destination: int | None
-    duration: int | None
-    end: list[int]  # As `time`.
-
-    def by_role(self) -> dict[str, list[int]]:
-        """Those that there are."""
-        lists = {role: [found] if isinstance(found, int) else found for role, found in self._asdict().items()}
-        return {role: found for role, found in lists.items() if found}
 
 
 def _kind_of(cell: str) -> int:
@@ -100,14 +86,14 @@ def _only(table: Table, found: list[int], role: str) -> int:
     return found[0]
 
 
-def _named_times(table: Table, time: ColumnName | Sequence[ColumnName] | None) -> list[int]:
-    if time is None:
-        return []
-    if isinstance(time, str) and column_key(time) not in map(column_key, table.names):
-        time = re.split("[,+]", time)
-    names = time if isinstance(time, Sequence) and not isinstance(time, str) else [time]
+def _named(table: Table, role: str, given: Any) -> list[int]:
+    if role not in ("time", "end") or given is None:
+        return [] if given is None else [table.find(given)]
+    if isinstance(given, str) and column_key(given) not in map(column_key, table.names):
+        given = re.split("[,+]", given)
+    names = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
     if len(names) not in (1, 2):
-        raise InputError(f"A time is one column, or two for a date and a time of day, not {time!r}.")
+        raise InputError(f"{role} is one column, or two for a date and a time of day, not {given!r}.")
     return [table.find(name) for name in names]
 
 
@@ -123,7 +109,7 @@ def _guessed_time(table: Table, free: list[int], kinds: list[int], *, optional: 
     return [_only(table, found, "time")]
 
 
-def _with_partner(table: Table, time: int, free: list[int], kinds: list[int]) -> list[int]:
+def _with_date_or_clock(table: Table, time: int, free: list[int], kinds: list[int]) -> list[int]:
     """A date alone goes with the table's time of day, and a time of day with its date."""
     wanted = {_DATE: _CLOCK, _CLOCK: _DATE}.get(kinds[time])
     partners = [index for index in free if kinds[index] == wanted]
@@ -134,7 +120,7 @@ def _with_partner(table: Table, time: int, free: list[int], kinds: list[int]) ->
     return [time, *partners]
 
 
-def _check_the_rest(table: Table, unused: list[int]) -> None:
+def _check_unused(table: Table, unused: list[int]) -> None:
     """Some columns would change the log if they were read."""
     for index in unused:
         title = table.title(index)
@@ -144,39 +130,34 @@ def _check_the_rest(table: Table, unused: list[int]) -> None:
             table.guess(f"{title} left unused, since each row is one arrival with its time in one or two columns")
 
 
-def find_columns(table: Table, options: LogOptions) -> LogColumns:
-    """The time, type and episode, if not given, are found by their names and cells. Where unsure, it is an error."""
+def find_columns(table: Table, options: LogOptions) -> dict[str, list[int]]:
+    """The columns of each role that has any: one, or for a time or an end perhaps a date and a clock.
+
+    The time, type and episode, if not given, are found by their names and cells. Where that is unsure, it is an error.
+    """
     _take_unknown_header(table)
     kinds = [_column_kind(table, index) for index in range(table.width)]
-    times = _named_times(table, options.time)
-    types = [] if options.type is None else [table.find(options.type)]
-    episodes = [] if options.episode is None else [table.find(options.episode)]
-    destination = None if options.destination is None else table.find(options.destination)
-    duration = None if options.duration is None else table.find(options.duration)
-    ends = _named_times(table, options.end)
+    roles = {role: _named(table, role, getattr(options, role)) for role in ROLES}
+    # A column with no name in a header is a data frame's index.
+    unnamed = [index for index, name in enumerate(table.names) if table.header and not name and kinds[index] > _CLOCK]
 
     def free() -> list[int]:
-        # A column with no name in a header is a data frame's index.
-        unnamed = [
-            index for index, name in enumerate(table.names) if table.header and not name and kinds[index] > _CLOCK
-        ]
-        taken = (*times, *types, *episodes, destination, duration, *ends, *unnamed)
-        return [index for index in range(table.width) if index not in taken]
+        return sorted(set(range(table.width)).difference(unnamed, *roles.values()))
 
-    episodes = episodes or _best_named(table, free(), ["episode"])[:1]
-    types = types or _best_named(table, free(), _TYPE_NAMES[:1])
+    roles["episode"] = roles["episode"] or _best_named(table, free(), ["episode"])[:1]
+    roles["type"] = roles["type"] or _best_named(table, free(), _TYPE_NAMES[:1])
     # With nothing that could be a time, the rows are one episode in their order.
     has_digits = any(re.search(r"\d", cell) for index in free() for cell in table.sampled(index))
-    is_sequence = (bool(types) or table.width == 1) and not has_digits
-    times = times or _guessed_time(table, free(), kinds, optional=bool(episodes) or is_sequence)
-    if len(times) == 1:
-        times = _with_partner(table, times[0], free(), kinds)
+    is_sequence = (bool(roles["type"]) or table.width == 1) and not has_digits
+    roles["time"] = roles["time"] or _guessed_time(table, free(), kinds, optional=bool(roles["episode"]) or is_sequence)
+    if len(roles["time"]) == 1:
+        roles["time"] = _with_date_or_clock(table, roles["time"][0], free(), kinds)
     others = [index for index in free() if kinds[index] > _CLOCK]
-    found = _only(table, types or _best_named(table, others, _TYPE_NAMES) or others, "type")
-    if found in times + episodes:
+    found = _only(table, roles["type"] or _best_named(table, others, _TYPE_NAMES) or others, "type")
+    if found in roles["time"] + roles["episode"]:
         raise InputError(f"{table.where}: {table.title(found)} cannot be the type and also the time or the episode.")
-    if not times and (duration is not None or ends):
+    roles["type"] = [found]
+    if not roles["time"] and (roles["duration"] or roles["end"]):
         raise InputError(f"{table.where} has durations but no times. Name their column: time= or --time-column.")
-    columns = LogColumns(times, found, episodes[0] if episodes else None, destination, duration, ends)
-    _check_the_rest(table, table.unused([index for each in columns.by_role().values() for index in each]))
-    return columns
+    _check_unused(table, table.unused([index for each in roles.values() for index in each]))
+    return {role: each for role, each in roles.items() if each}

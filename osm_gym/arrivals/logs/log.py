@@ -20,7 +20,7 @@ from osm_gym.arrivals.logs.options import iso_day
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.trips import ARROW, mean_durations, outside_label, pair_graph, pair_label
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Flags, Floats, Indices, Ints
+from osm_gym.support.arrays import Floats, Indices, Ints
 from osm_gym.support.errors import InputError, check_whole, unknown_name
 from osm_gym.support.limits import MAX_PERIOD_RATES, MAX_PERIODS
 from osm_gym.tables.joined import TABLE_STRIDE
@@ -118,14 +118,10 @@ class ArrivalLog:
         """Episodes `first` to `stop - 1`."""
         first = check_whole("The first episode", first, 0, len(self) - 1)
         stop = check_whole("The end of the episodes", stop, first + 1, len(self))
-        part = self._with_episodes(np.arange(first, stop))
-        return replace(part, whole=self.whole or self, first=self.first + first)
+        return replace(self.only(np.arange(first, stop)), whole=self.whole or self, first=self.first + first)
 
-    def only(self, kept: Flags) -> ArrivalLog:
-        """A whole log of some episodes. Those dropped between them must be empty."""
-        return self._with_episodes(np.flatnonzero(kept))
-
-    def _with_episodes(self, episodes: Ints) -> ArrivalLog:
+    def only(self, episodes: Ints) -> ArrivalLog:
+        """A whole log of these episodes. Any that are dropped between them must be empty."""
         rows = slice(self.start[episodes[0]], self.start[episodes[-1] + 1])
         return replace(
             self,
@@ -179,9 +175,9 @@ class ArrivalLog:
         With `periods`, each type has a row: its mean in each of that many equal periods of the episode.
         """
         graph = load_graph(graph)
-        most = min(MAX_PERIODS, MAX_PERIOD_RATES // graph.n_types)
-        count = 1 if periods is None else check_whole("periods", periods, 1, most)
-        self._check_labels(graph)
+        max_periods = min(MAX_PERIODS, MAX_PERIOD_RATES // graph.n_types)
+        count = 1 if periods is None else check_whole("periods", periods, 1, max_periods)
+        self._check_some_match(graph)
         counts = np.bincount(self._cells(graph, count), minlength=(graph.n_types + 1) * count)
         means = counts.reshape(-1, count)[:-1] / len(self)
         return means[:, 0] if periods is None else means
@@ -218,7 +214,9 @@ class ArrivalLog:
         It is told from the numbers, which survive saving and copying: the rates are the means of a stretch of
         episodes that `split` could have given.
         """
-        whole, first, stop = self.whole or self, self.first, self.first + len(self)
+        whole = self.whole or self
+        first = self.first
+        stop = self.first + len(self)
         # One random mark for each type and period, so that a running sum stands for all the counts at once.
         marks = np.append(np.random.default_rng(0).random(graph.period_rates.size), np.zeros(graph.periods))
         episode = np.repeat(np.arange(len(whole)), np.diff(whole.start))
@@ -252,7 +250,7 @@ class ArrivalLog:
         return int((self.positions_in(graph) == graph.n_types)[self.types].sum())
 
     def episodes_on(self, graph: TypeGraph) -> Episodes:
-        self._check_labels(graph)
+        self._check_some_match(graph)
         return Episodes(self.start, self.positions_in(graph)[self.types], self.times.astype(np.float32))
 
     @property
@@ -279,7 +277,8 @@ class ArrivalLog:
         """JSON from which `log_from_origin` reads this very log again. None if it came from a data frame."""
         if self.read_with is None:
             return None
-        return {**self.read_with, **({"part": [self.first, self.first + len(self)]} if self.whole else {})}
+        part = {"part": [self.first, self.first + len(self)]} if self.whole else {}
+        return {**self.read_with, **part}
 
     def describe(self, graph: TypeGraph | None = None) -> str:
         """One line on what was read. With a graph, it also counts the arrivals of types that the graph lacks."""
@@ -287,18 +286,20 @@ class ArrivalLog:
         facts = [f"{self.n_arrivals:,} arrivals of {len(used):,} types", self._extent]
         if empty := int((np.diff(self.start) == 0).sum()):
             facts.append(f"{empty:,} with no arrivals")
-        if graph is not None and (strangers := self.strangers(graph)):
+        if graph is not None and (n_unknown := self.strangers(graph)):
             lacking = [self.labels[label] for label in used[self.positions_in(graph)[used] == graph.n_types]]
-            facts.append(f"{strangers:,} arrivals of types that the graph lacks ({cautions.examples(lacking)})")
+            facts.append(f"{n_unknown:,} arrivals of types that the graph lacks ({cautions.examples(lacking)})")
         return f"{self.name}: " + ", ".join([*facts, *self.notes])
 
     @property
     def _extent(self) -> str:
-        unit, first, last = "day" if self.dated else "episode", self.episode_names[0], self.episode_names[-1]
+        unit = "day" if self.dated else "episode"
+        first = self.episode_names[0]
+        last = self.episode_names[-1]
         return f"1 {unit} ({first})" if len(self) == 1 else f"{len(self):,} {unit}s ({first} to {last})"
 
     def _cells(self, graph: TypeGraph, periods: int) -> Ints:
-        """Each arrival's place in a table of types × periods, whose last row is for types that the graph lacks."""
+        """Each arrival's cell in a table of types × periods, whose last row is for types that the graph lacks."""
         # The nudge keeps an arrival at 07:00 sharp out of the hour before.
         period = np.minimum((self.times * periods + 1e-9).astype(np.int64), periods - 1)
         return self.positions_in(graph).astype(np.int64)[self.types] * periods + period
@@ -312,9 +313,6 @@ class ArrivalLog:
             if note := next((note for note in graph.notes if note.startswith("labels from")), None):
                 message += f" Or choose the graph's, which has {note}, with columns={{'label': ...}}."
             raise InputError(message)
-
-    def _check_labels(self, graph: TypeGraph) -> None:
-        self._check_some_match(graph)
 
     def _has_pairs(self, graph: TypeGraph) -> bool:
         """Whether the graph's types are trips already."""

@@ -14,6 +14,7 @@ from osm_gym.tables.table import counted
 
 ColumnName = str | int  # A name, or a position counted from 1.
 Day = str | datetime.date | np.datetime64
+ROLES = ("time", "type", "episode", "destination", "duration", "end")
 
 
 def iso_day(value: object, what: str) -> str:
@@ -53,7 +54,7 @@ class LogOptions:
             raise InputError("Name a column of durations or one of end times, not both.")
 
     def named_columns(self) -> list[ColumnName | None]:
-        given: tuple[Any, ...] = (self.time, self.type, self.episode, self.destination, self.duration, self.end)
+        given = [getattr(self, role) for role in ROLES]
         return [name for each in given for name in (each if isinstance(each, list | tuple) else [each])]
 
     def in_range(self, days: Ints) -> tuple[Flags, list[str]]:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.logs import episodes as cutting
+from osm_gym.arrivals.logs import timeline
 from osm_gym.arrivals.logs.log import ArrivalLog, Sources
 from osm_gym.arrivals.logs.options import LogOptions
 from osm_gym.arrivals.logs.times import DAY, Column, Times, as_numbers, from_micros, from_numbers, read_times
 from osm_gym.graphs.readers.values import NumberColumn
-from osm_gym.support.arrays import Flags, Floats, Ints
+from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.tables.table import SAMPLE_ROWS, column_key
 
@@ -21,7 +21,7 @@ _NEEDS_DAYS = "Add the date's column to time= (--time-column), or name a column 
 
 class _Starts(NamedTuple):
     times: Times | Floats
-    episodes: cutting.Labelled | None
+    episodes: timeline.Labelled | None
 
 
 def _one_column(column: Column, day_first: bool | None) -> Times | Floats:
@@ -62,21 +62,21 @@ def _moments(columns: list[Column], day_first: bool | None) -> Times | Floats:
     raise columns[0].error(0, f"neither {columns[0].title} nor {columns[1].title} is a date alone. {fix}")
 
 
-def _within_episodes(column: Column, episodes: cutting.Labelled, day_first: bool | None) -> Times | Floats:
+def _within_episodes(column: Column, episodes: timeline.Labelled, day_first: bool | None) -> Times | Floats:
     """Beside an episode column, numbers may also count from the episode's start, in any unit."""
     numbers = as_numbers(column)
     if numbers is None:
         return read_times(column, day_first)
     column.refuse(numbers < 0, "is negative. Count from the episode's start.")
-    too_long = numbers.max() < 1e6 and cutting.since_first_row(episodes, numbers).max() > _MAX_EPISODE_DAYS
+    too_long = numbers.max() < 1e6 and timeline.since_first_row(episodes, numbers).max() > _MAX_EPISODE_DAYS
     return numbers if too_long or numbers.min() < 20_000 else from_numbers(numbers, column) or numbers
 
 
 def _starts(columns: Mapping[str, list[Column]], day_first: bool | None) -> _Starts:
-    episodes = cutting.labelled(columns["episode"][0]) if "episode" in columns else None
+    episodes = timeline.labelled(columns["episode"][0]) if "episode" in columns else None
     if "time" not in columns:
-        episodes = episodes or cutting.Labelled(np.zeros_like(columns["type"][0].lines), ["0"])
-        return _Starts(cutting.positions_in_episode(episodes), episodes)
+        episodes = episodes or timeline.Labelled(np.zeros_like(columns["type"][0].lines), ["0"])
+        return _Starts(timeline.positions_in_episode(episodes), episodes)
     first = columns["time"][0]
     if episodes and len(columns["time"]) == 1:
         return _Starts(_within_episodes(first, episodes, day_first), episodes)
@@ -90,9 +90,7 @@ def _durations(column: Column) -> Floats:
     """From numbers, or from spans such as 0:12:30, which become seconds."""
     sample = [str(cell) for cell in column.cells[:SAMPLE_ROWS]]
     if 2 * sum(":" in cell for cell in sample) <= sum(map(bool, sample)):
-        numbers = NumberColumn(column.table, "duration")
-        numbers.add(column.cells, column.lines)
-        return numbers.finish()
+        return NumberColumn(column.table, "duration").read(column.cells, column.lines)
     spans = read_times(column, None)
     if spans.days is not None:
         raise column.error(0, "the duration is a date. If the trip ended then, name it with end= (--end-column).")
@@ -117,15 +115,11 @@ def _episode_days(starts: _Starts, columns: Mapping[str, list[Column]], day_firs
     """For each row, the day on which its episode begins."""
     times, episodes = starts
     days = times.days if isinstance(times, Times) else None
-    if episodes and "episode" in columns and (dates := cutting.as_dates(episodes, columns["episode"][0], day_first)):
+    if episodes and "episode" in columns and (dates := timeline.as_dates(episodes, columns["episode"][0], day_first)):
         return np.array(dates, "datetime64[D]").astype(np.int64)[episodes.codes]
     if days is None:
         raise InputError(f"{columns['type'][0].table.where} has no dates. Leave out since and until.")
-    return days - cutting.since_first_row(episodes, days) if episodes else days
-
-
-def _only(columns: Mapping[str, list[Column]], kept: Flags) -> dict[str, list[Column]]:
-    return {role: [column.only(kept) for column in each] for role, each in columns.items()}
+    return days - timeline.since_first_row(episodes, days) if episodes else days
 
 
 def parse_log(columns: Mapping[str, list[Column]], options: LogOptions, files: tuple[str, ...]) -> ArrivalLog:
@@ -138,11 +132,11 @@ def parse_log(columns: Mapping[str, list[Column]], options: LogOptions, files: t
     if options.since or options.until:
         kept, notes = options.in_range(_episode_days(starts, columns, options.day_first))
         if not kept.all():
-            columns = _only(columns, kept)
+            columns = {role: [column.only(kept) for column in each] for role, each in columns.items()}
             starts = _starts(columns, day_first)
     times, episodes = starts
-    types = cutting.labelled(columns["type"][0])
-    destinations = cutting.labelled(columns["destination"][0]) if "destination" in columns else None
+    types = timeline.labelled(columns["type"][0])
+    destinations = timeline.labelled(columns["destination"][0]) if "destination" in columns else None
     durations = None
     if "duration" in columns:
         durations = _durations(columns["duration"][0])
@@ -150,15 +144,15 @@ def parse_log(columns: Mapping[str, list[Column]], options: LogOptions, files: t
         durations = _durations_until(columns["end"], times, day_first)
 
     if episodes:
-        dates = cutting.as_dates(episodes, columns["episode"][0], options.day_first) if "episode" in columns else None
-        timeline = cutting.by_column(episodes, times, dates)
+        dates = timeline.as_dates(episodes, columns["episode"][0], options.day_first) if "episode" in columns else None
+        when = timeline.by_column(episodes, times, dates)
     else:
         assert isinstance(times, Times)
-        cutting.check_span(times.micros // DAY, columns["time"][0])
-        timeline = cutting.by_day(times.micros)
-    notes.append(timeline.note)
+        timeline.check_span(times.micros // DAY, columns["time"][0])
+        when = timeline.by_day(times.micros)
+    notes.append(when.note)
     if "duration" in columns:
-        notes.append("durations in seconds" if timeline.in_seconds else "durations in the unit of the times")
+        notes.append("durations in seconds" if when.in_seconds else "durations in the unit of the times")
     written: np.ndarray | None
     if isinstance(times, Times):
         notes = [times.note, "" if np.any(times.clocks) else "no times of day, so all arrive at midnight", *notes]
@@ -166,4 +160,4 @@ def parse_log(columns: Mapping[str, list[Column]], options: LogOptions, files: t
     else:
         written = times if "time" in columns else None
     sources = Sources(files, columns["type"][0].lines, written)
-    return replace(cutting.assemble(timeline, sources, types, destinations, durations), notes=tuple(notes))
+    return replace(timeline.assemble(when, sources, types, destinations, durations), notes=tuple(notes))

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from osm_gym.arrivals.logs.episodes import Labelled, Timeline, assemble, by_day
 from osm_gym.arrivals.logs.log import ArrivalLog, Sources
+from osm_gym.arrivals.logs.timeline import Labelled, Timeline, assemble, by_day
 from osm_gym.graphs.datasets import bikeshare, manhattan
 from osm_gym.support.arrays import Ints
 from osm_gym.tables.joined import TABLE_STRIDE

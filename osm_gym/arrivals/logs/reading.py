@@ -62,7 +62,7 @@ def _open(sources: list[TableSource], options: LogOptions) -> tuple[list[Table],
 
 
 def _from_tables(tables: list[Table], options: LogOptions) -> ArrivalLog:
-    found = [find_columns(table, options).by_role() for table in tables]
+    found = [find_columns(table, options) for table in tables]
     roles = [[role for role, indices in each.items() for _ in indices] for each in found]
     for table, own in zip(tables, roles, strict=True):
         if own != roles[0]:
@@ -80,14 +80,14 @@ def _from_tables(tables: list[Table], options: LogOptions) -> ArrivalLog:
         return parse_log(columns, options, tuple(table.where for table in tables))
 
     labels = {position: role for position, role in enumerate(roles[0]) if role in _LABEL_ROLES}
-    log = parse_good_rows(joined, range(joined.width), joined.width, parse, labels, skip=options.skip_bad_rows)
+    log = parse_good_rows(joined, range(joined.width), parse, labels, skip=options.skip_bad_rows)
     notes = [] if "time" in roles[0] else ["times from the order of the rows"]
     for table, own_columns in zip(tables, found, strict=True):
         notes += [f"{role}s from {' and '.join(map(table.title, each))}" for role, each in own_columns.items()]
-    notes += [*log.notes, *joined.account()]
+    notes += [*log.notes, *joined.all_notes()]
     for table, indices in zip(tables, used, strict=True):
         prefix = f"{Path(table.where).name}: " if len(tables) > 1 else ""
-        notes += [*(prefix + note for note in table.account()), table.unused_note(indices)]
+        notes += [*(prefix + note for note in table.all_notes()), table.unused_note(indices)]
     guesses = tuple(caution for table in tables for caution in table.cautions)
     return replace(log, notes=tuple(filter(None, dict.fromkeys(notes))), guesses=guesses)
 
@@ -114,7 +114,7 @@ def _from_catalogue(name: str, options: LogOptions) -> ArrivalLog:
     if options.since or options.until:
         days = np.array(log.episode_names, "datetime64[D]").astype(np.int64)
         _, notes = options.in_range(np.repeat(days, np.diff(log.start)))
-        log = replace(log.only(options.in_range(days)[0]), notes=tuple(notes))
+        log = replace(log.only(np.flatnonzero(options.in_range(days)[0])), notes=tuple(notes))
     return log
 
 
@@ -163,7 +163,9 @@ def read_log(
     else:
         log = _from_sources(sources, options)
     if options.skip_empty_days and (empty := np.diff(log.start) == 0).any():
-        log = replace(log.only(~empty), notes=(*log.notes, f"{counted(int(empty.sum()), 'empty day')} left out"))
+        log = replace(
+            log.only(np.flatnonzero(~empty)), notes=(*log.notes, f"{counted(int(empty.sum()), 'empty day')} left out")
+        )
     for caution in log.day_cautions():
         warn_of_guess(caution)
     return log

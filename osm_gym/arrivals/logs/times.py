@@ -1,4 +1,8 @@
-"""A column of times, as people save them, read all at once. The clock is taken as written."""
+"""A column of times, as people save them, read all at once. The clock is taken as written.
+
+A time's shape is its text with every digit turned into 0, and its layout says where the year, month, day and clock
+stand. A log has millions of times and few shapes, so layouts are found in slow Python and the digits are read by NumPy.
+"""
 
 import re
 from collections import defaultdict
@@ -8,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.logs.layouts import Layout, layout_of, shape_of
+from osm_gym.graphs.readers.values import as_float
 from osm_gym.support.arrays import Flags, Floats, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.tables.joined import TABLE_STRIDE, JoinedTable
@@ -17,7 +21,7 @@ from osm_gym.tables.table import SAMPLE_ROWS, texts
 DAY = 86_400_000_000  # In microseconds.
 
 _CHUNK = 200_000
-_FIELDS = ("year", "month", "day", "hour", "minute", "second", "fraction", "lapse")
+_FIELDS = ("year", "month", "day", "hour", "minute", "second", "fraction", "elapsed_days")
 _EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _HALF_CONVERTED = (
     "seems to have day and month swapped: a spreadsheet program converted the dates that it could read in its own "
@@ -25,6 +29,41 @@ _HALF_CONVERTED = (
 )
 _DATE_AND_OFFSET = re.compile(r"\d{4}-\d\d-\d\d(Z|\+\d\d:?\d\d|-(0\d|1[0-2]):?[03]0)")
 _ORDER_OPTION = "day_first=True or False (--day-first or --month-first)"
+_ZEROS = str.maketrans("123456789", "0" * 9)
+# English, German, French, Spanish, Italian, Dutch and Portuguese.
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio januari janeiro",
+    "february februar février febrero febbraio februari fevereiro",
+    "march märz mrz mars marzo maart mrt março",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+_FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|t|at|of|de|um|uhr|à")
+_ZONE = (
+    r"(?:\s*(?!sat|oct|okt|sept)(?:z|utc|[a-z]{1,3}t)\b)?"  # CEST
+    r"(?:\s*[+−-]00?(?::?00)?(?!0)(?: (?!sat|oct|okt|sept)(?:utc|[a-z]{1,3}t)\b)?)?"  # +02:00, or -0700 PDT
+    r"(?:\s*(?:[(\[][^()\[\]]*[)\]]|[a-z]+/[a-z_/]+))?"  # [Europe/Paris]
+)
+_HALF = r"\s*(?P<half>[ap])\.?\s?m\b\.?"
+_FRACTION = r"(?:[.,](?P<fraction>0+))?"
+_ELAPSED_DAYS = r"(?:^(?P<elapsed_days>0{1,4}) days?,? )?"  # As Python and pandas write a duration.
+_CLOCKS = [
+    re.compile(pattern + _ZONE)
+    for pattern in (
+        rf"{_ELAPSED_DAYS}(?<!0)(?P<hour>00?)[:h](?P<minute>00)(?::(?P<second>00){_FRACTION})?(?!0)(?:{_HALF})?",
+        rf"(?:(?<=0[ t])|(?<=0, ))(?P<hour>00?)\.(?P<minute>00)(?:\.(?P<second>00){_FRACTION})?(?![.0])(?:{_HALF})?",
+        r"(?<=^0000-00-00[ t_])(?P<hour>00)(?:-(?P<minute>00)-(?P<second>00)|$)",
+        rf"(?<![0.])(?P<hour>00?)(?:\.(?P<minute>00))?{_HALF}",
+        rf"(?:(?<=0t)|(?<=^0{{8}} )|(?<=^0{{8}}))(?P<hour>00)(?:(?P<minute>00)(?:(?P<second>00){_FRACTION})?)?(?!0)",
+    )
+]
 
 
 class Column(NamedTuple):
@@ -52,7 +91,7 @@ class Column(NamedTuple):
         reason = reason or f"{self.role} unreadable"
         raise self.table.bad_rows(self.lines[wrong][~blank], reason, f"{cells[0][:50]!r} {cause}")
 
-    def doubt(self, wrong: Flags, cause: str) -> None:
+    def fail(self, wrong: Flags, cause: str) -> None:
         """For faults that cast doubt on the other rows too, so that skipping these is no cure."""
         if wrong.any():
             row = int(wrong.argmax())
@@ -83,18 +122,11 @@ def numbered(cells: Sequence[Any]) -> tuple[Ints, list[Any]]:
     return np.fromiter(map(positions.__getitem__, cells), np.int64, len(cells)), list(positions)
 
 
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
 def as_numbers(column: Column) -> Floats | None:
     """The column, if it mostly holds numbers."""
     cells = column.cells
     if cells.dtype == object:
-        numeric = [np.isfinite(_number(cell)) for cell in cells[:SAMPLE_ROWS] if cell]
+        numeric = [np.isfinite(as_float(cell)) for cell in cells[:SAMPLE_ROWS] if cell]
         if 2 * sum(numeric) < max(len(numeric), 1):
             return None
     elif cells.dtype.kind not in "iuf":
@@ -102,7 +134,7 @@ def as_numbers(column: Column) -> Floats | None:
     try:
         numbers = cells.astype(float)
     except ValueError:
-        numbers = np.array([_number(cell) for cell in cells])
+        numbers = np.array(list(map(as_float, cells)))
     column.refuse(~np.isfinite(numbers), "is not a number, as the other times are. Write all in one way.")
     return numbers
 
@@ -129,6 +161,61 @@ def from_numbers(numbers: Floats, column: Column) -> Times | None:
             column.refuse(wrong, f"is not in {unit} since 1970, as the others are. Fix it.")
             return from_micros(np.rint(numbers * (1e6 / per_second)).astype(np.int64), f"{unit} since 1970, in UTC")
     return None
+
+
+class Layout(NamedTuple):
+    """`digits` has the spans of year, month, day, hour and so on, for those that are there."""
+
+    digits: dict[str, tuple[int, int]]
+    month: int = 0  # If it is written as a word.
+    half: str = ""  # "a" or "p" on a 12-hour clock.
+    mark: str = ""  # Between day and month, where they may be in either order. `digits` then takes the day as first.
+
+
+def shape_of(text: str) -> str:
+    return text.translate(_ZEROS)
+
+
+def _month_named(word: str) -> int:
+    months = [
+        month for month, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(word) >= 3 and len(months) == 1 else 0
+
+
+def _date_layout(shape: str) -> Layout | None:
+    months = [_month_named(word) for word in re.findall(r"[^\W\d_]+", shape) if not _FILLER.fullmatch(word)]
+    spans = [number.span() for number in re.finditer("0+", shape)]
+    widths = "".join(str(min(stop - start, 9)) for start, stop in spans)
+    if len(months) > 1 or not all(months):
+        return None
+    if months and re.fullmatch("4[12]|[12][24]", widths):
+        order = ("year", "day") if widths[0] == "4" else ("day", "year")
+        return Layout(dict(zip(order, spans, strict=True)), months[0])
+    if months:
+        return None
+    if widths == "8":
+        at = spans[0][0]
+        return Layout({"year": (at, at + 4), "month": (at + 4, at + 6), "day": (at + 6, at + 8)})
+    if re.fullmatch("4[12][12]", widths):
+        return Layout(dict(zip(("year", "month", "day"), spans, strict=True)))
+    if re.fullmatch("[12][12][24]", widths):
+        return Layout(dict(zip(("day", "month", "year"), spans, strict=True)), mark=shape[spans[0][1]])
+    return None if widths else Layout({})
+
+
+def layout_of(shape: str) -> Layout | None:
+    """None if the shape is neither a date nor a clock, nor both. An offset or a zone is passed over."""
+    if len(shape) > 100 or len(lower := shape.lower()) != len(shape):
+        return None
+    shape = re.sub("[年月日]", "-", lower)
+    clock = next(filter(None, (pattern.search(shape) for pattern in _CLOCKS)), None)
+    date = _date_layout(shape[: clock.start()] + " " * len(clock[0]) + shape[clock.end() :] if clock else shape)
+    if date is None or clock is None:
+        return date if date and date.digits else None
+    parts = {name: text for name, text in clock.groupdict().items() if text}
+    half = parts.pop("half", "")
+    return date._replace(digits=date.digits | {name: clock.span(name) for name in parts}, half=half)
 
 
 class _Fields:
@@ -167,24 +254,26 @@ class _Fields:
                 self._known[each] = len(self.layouts)
                 self.layouts.append(layout_of(each) or Layout({}))
             self.layout[first + rows] = self._known[each]
-            layout, at = self.layouts[self._known[each]], starts[rows]
+            layout = self.layouts[self._known[each]]
+            at = starts[rows]
             self.values["month"][first + rows] = layout.month
             for name, (start, stop) in layout.digits.items():
                 top = 5 if name == "fraction" else stop - start - 1
-                places = range(start, min(stop, start + 6))
+                offsets = range(start, min(stop, start + 6))
                 self.values[name][first + rows] = sum(
-                    digits[at + place].astype(np.int32) * 10 ** (top - place + start) for place in places
+                    digits[at + offset].astype(np.int32) * 10 ** (top - offset + start) for offset in offsets
                 )
 
 
 def _clocks(fields: _Fields) -> Ints:
-    hour, minute, second, fraction, lapse = (fields.values[name].astype(np.int64) for name in _FIELDS[3:])
-    halved, late = fields.where(lambda layout: layout.half), fields.where(lambda layout: layout.half == "p")
-    wrong = halved & (hour > 12) & ~late
-    hour = np.where(halved & (hour <= 12), hour % 12 + 12 * late, hour)
+    hour, minute, second, fraction, elapsed_days = (fields.values[name].astype(np.int64) for name in _FIELDS[3:])
+    twelve_hour = fields.where(lambda layout: layout.half)
+    afternoon = fields.where(lambda layout: layout.half == "p")
+    wrong = twelve_hour & (hour > 12) & ~afternoon
+    hour = np.where(twelve_hour & (hour <= 12), hour % 12 + 12 * afternoon, hour)
     clocks = ((hour * 60 + minute) * 60 + np.minimum(second, 59)) * 1_000_000 + fraction  # 60 is a leap second.
     fields.column.refuse(wrong | (minute > 59) | (second > 60) | (clocks > DAY), "has no such time of day. Fix it.")
-    return clocks + lapse * DAY
+    return clocks + elapsed_days * DAY
 
 
 def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[Ints, Flags]:
@@ -203,16 +292,15 @@ def _full_year(year: np.ndarray) -> np.ndarray:
 def _is_day_first(fields: _Fields, either: Flags) -> bool:
     """Settled by a number above 12, or else by dots, which only those who put the day first write."""
     one, other = fields.values["day"], fields.values["month"]
-    day_first, month_first = either & (one > 12) & (other <= 12), either & (other > 12) & (one <= 12)
+    day_first = either & (one > 12) & (other <= 12)
+    month_first = either & (other > 12) & (one <= 12)
     if day_first.any() and month_first.any():
         common, rare = sorted((day_first, month_first), key=lambda rows: (-rows.sum(), rows.argmax()))
         example = fields.column.cells[int(common.argmax())]
-        fields.column.doubt(
-            rare, f"and {example!r} have day and month in different orders. Write all dates in one way."
-        )
+        fields.column.fail(rare, f"and {example!r} have day and month in different orders. Write all dates in one way.")
     if not (day_first.any() or month_first.any()):
         unsettled = fields.where(lambda layout: layout.mark not in ("", ".")) & (one != other) & (one <= 12)
-        fields.column.doubt(
+        fields.column.fail(
             unsettled, f"may have the day or the month first, and no date settles it. Give {_ORDER_OPTION}."
         )
     return not month_first.any()
@@ -223,7 +311,7 @@ def _check_year_is_last(fields: _Fields, short: Flags, days: Ints) -> None:
     day, month, year = (fields.values[name] for name in _FIELDS[:3])
     other_days, wrong = _calendar(_full_year(year), month, day)
     if short.all() and not wrong.any() and np.ptp(other_days) < np.ptp(days):
-        fields.column.doubt(short, f"may begin with its year. Write years with four digits, or give {_ORDER_OPTION}.")
+        fields.column.fail(short, f"may begin with its year. Write years with four digits, or give {_ORDER_OPTION}.")
 
 
 def _days(fields: _Fields, day_first: bool | None) -> tuple[Ints, str]:
@@ -237,12 +325,12 @@ def _days(fields: _Fields, day_first: bool | None) -> tuple[Ints, str]:
     days, wrong = _calendar(year, month, day)
     note = f"{'day' if chosen else 'month'} first" if either.any() else ""
     cause = f"is not a day of the calendar{f' with the {note}' if note else ''}. Fix it."
-    fields.column.doubt(either & (month > 12) & (day <= 12), cause)
+    fields.column.fail(either & (month > 12) & (day <= 12), cause)
     fields.column.refuse(wrong, cause)
     if either.any() and not either.all() and (day[~either] <= 12).all() and (day[either] > 12).all():
         swapped, _ = _calendar(year, np.where(either, month, day), np.where(either, day, month))
         if np.ptp(swapped) < np.ptp(days):
-            fields.column.doubt(~either & (day != month), _HALF_CONVERTED)
+            fields.column.fail(~either & (day != month), _HALF_CONVERTED)
     if day_first is None:
         _check_year_is_last(fields, short & either, days)
     return days, note

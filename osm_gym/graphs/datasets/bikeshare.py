@@ -18,11 +18,13 @@ from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.cache import cached_arrays
 from osm_gym.support.errors import missing_extra
 
-_HOME = "https://raw.githubusercontent.com/arunsrinivasan/bikeshare14/c96b109fede11d338510efc0ad2bf019ee5036ba/data"
+_BASE_URL = "https://raw.githubusercontent.com/arunsrinivasan/bikeshare14/c96b109fede11d338510efc0ad2bf019ee5036ba/data"
 STATIONS = Entry(
-    "bastations.rda", f"{_HOME}/bastations.rda", "a6d84d458665d012dce480a15f280a58f647d289cc7f1d2b8fb67f304cecb4ce"
+    "bastations.rda", f"{_BASE_URL}/bastations.rda", "a6d84d458665d012dce480a15f280a58f647d289cc7f1d2b8fb67f304cecb4ce"
 )
-TRIPS = Entry("batrips.rda", f"{_HOME}/batrips.rda", "6d266875aaa8a6eb347db991c3c68de209f800038da6fc95be363c1a3a5138e0")
+TRIPS = Entry(
+    "batrips.rda", f"{_BASE_URL}/batrips.rda", "6d266875aaa8a6eb347db991c3c68de209f800038da6fc95be363c1a3a5138e0"
+)
 FIRST_HELD_OUT_DAY = "2014-09-01"  # The graph's own rates are those of the days before it.
 _WALK_METRES = 800
 _DOCKS_PER_BIKE = 5  # In the fleet, which is scarce on purpose.

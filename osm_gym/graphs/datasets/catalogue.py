@@ -5,70 +5,39 @@ their own modules. The others are from the Network Data Repository (Rossi and Ah
 authors of the paper.
 """
 
+import functools
 from pathlib import Path
 
 from osm_gym.graphs.datasets import bikeshare, manhattan
 from osm_gym.graphs.datasets.downloads import Entry, locate
 from osm_gym.graphs.options import ReadingOptions
+from osm_gym.graphs.readers.building import cannot_mirror
 from osm_gym.graphs.readers.files import read_file
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.errors import InputError
 
 _PAPER = (
     "https://raw.githubusercontent.com/online-stochastic-matching-library/online-stochastic-matching-library/"
     "9ea668321dbec4f33df6bdce545695c94752a67e"
 )
+
+
+def _of_the_paper(folder: str, file: str, sha256: str) -> Entry:
+    return Entry(file, f"{_PAPER}/{folder}/{Path(file).stem}/{file}", sha256)
+
+
+_large = functools.partial(_of_the_paper, "real_world")
+_small = functools.partial(_of_the_paper, "real_world_small")
 CATALOGUE = {
-    "caltech36": Entry(
-        "socfb-Caltech36.txt",
-        f"{_PAPER}/real_world/socfb-Caltech36/socfb-Caltech36.txt",
-        "9e7352460e66da8e65b32f4e49d232b92b190e71362d0fde0b24c9890177251f",
-    ),
-    "reed98": Entry(
-        "socfb-Reed98.txt",
-        f"{_PAPER}/real_world/socfb-Reed98/socfb-Reed98.txt",
-        "c4b3490782fb79503b78548d6a6f72ec5d75a00209d39c0b9f913343912df470",
-    ),
-    "ce-gn": Entry(
-        "bio-CE-GN.txt",
-        f"{_PAPER}/real_world/bio-CE-GN/bio-CE-GN.txt",
-        "377e4bbaf1b54e88075214e901e4c847e41c8788d59573781933f912dbebe1a7",
-    ),
-    "ce-pg": Entry(
-        "bio-CE-PG.txt",
-        f"{_PAPER}/real_world/bio-CE-PG/bio-CE-PG.txt",
-        "070f4353d7098c0d6417c9db7f189b348ab7c414e192cd126bf7dd037d0c0c4a",
-    ),
-    "beause": Entry(
-        "econ-beause.txt",
-        f"{_PAPER}/real_world/econ-beause/econ-beause.txt",
-        "41a9dd7c5ac92ab12cbca57dbc0eca8ad4ae288a4eb5bbb8386daeab3a1eebee",
-    ),
-    "mbeaflw": Entry(
-        "econ-mbeaflw.txt",
-        f"{_PAPER}/real_world/econ-mbeaflw/econ-mbeaflw.txt",
-        "c8a91ed9fc61d1c26ad6b9f8810f5f1e6fa8e09004c8c648a44d24f342faa243",
-    ),
-    "hi-tech": Entry(
-        "soc-firm-hi-tech.txt",
-        f"{_PAPER}/real_world_small/soc-firm-hi-tech/soc-firm-hi-tech.txt",
-        "22879d17b1a99c47c4f1ebe8063cd892ebc78ea0e039637325aab0ef2738c6ba",
-    ),
-    "physicians": Entry(
-        "soc-physicians.edges",
-        f"{_PAPER}/real_world_small/soc-physicians/soc-physicians.edges",
-        "e962a5016810a9cdccbb647bfd1ad7d72a64b4e32c6df285f334c0e89f486308",
-    ),
-    "gent113": Entry(
-        "gent113.mtx",
-        f"{_PAPER}/real_world_small/gent113/gent113.mtx",
-        "b86da9eec0c28788d51e2a828e50d3d62b81873b4bfb7820b92457b6951ea4e8",
-    ),
-    "lp-blend": Entry(
-        "lp_blend.mtx",
-        f"{_PAPER}/real_world_small/lp_blend/lp_blend.mtx",
-        "2f9b07b21de1db27b61b5a9f5bf35f2b2b422685f2545f4197ebe39564c787a4",
-    ),
+    "caltech36": _large("socfb-Caltech36.txt", "9e7352460e66da8e65b32f4e49d232b92b190e71362d0fde0b24c9890177251f"),
+    "reed98": _large("socfb-Reed98.txt", "c4b3490782fb79503b78548d6a6f72ec5d75a00209d39c0b9f913343912df470"),
+    "ce-gn": _large("bio-CE-GN.txt", "377e4bbaf1b54e88075214e901e4c847e41c8788d59573781933f912dbebe1a7"),
+    "ce-pg": _large("bio-CE-PG.txt", "070f4353d7098c0d6417c9db7f189b348ab7c414e192cd126bf7dd037d0c0c4a"),
+    "beause": _large("econ-beause.txt", "41a9dd7c5ac92ab12cbca57dbc0eca8ad4ae288a4eb5bbb8386daeab3a1eebee"),
+    "mbeaflw": _large("econ-mbeaflw.txt", "c8a91ed9fc61d1c26ad6b9f8810f5f1e6fa8e09004c8c648a44d24f342faa243"),
+    "hi-tech": _small("soc-firm-hi-tech.txt", "22879d17b1a99c47c4f1ebe8063cd892ebc78ea0e039637325aab0ef2738c6ba"),
+    "physicians": _small("soc-physicians.edges", "e962a5016810a9cdccbb647bfd1ad7d72a64b4e32c6df285f334c0e89f486308"),
+    "gent113": _small("gent113.mtx", "b86da9eec0c28788d51e2a828e50d3d62b81873b4bfb7820b92457b6951ea4e8"),
+    "lp-blend": _small("lp_blend.mtx", "2f9b07b21de1db27b61b5a9f5bf35f2b2b422685f2545f4197ebe39564c787a4"),
     "gmission": Entry(
         "gmission-edges.txt",
         "https://raw.githubusercontent.com/lyeskhalil/CORL/c8dd6c4d60b69a2f64627c5811864e83ebdb1f6e/data/gMission/edges.txt",
@@ -81,21 +50,19 @@ CATALOGUE = {
 FLEETS = {"bikeshare-fleet": bikeshare.bikeshare_fleet, "manhattan": manhattan.manhattan_graph}
 
 
-def _locate(name: str) -> Path:
-    return locate(name, CATALOGUE[name])
-
-
 def load_public(name: str, *, mirror: bool) -> TypeGraph:
     """As the paper's tables read them: each listed pair once, whatever the banner says, and values ignored."""
     if name == "bikeshare":
         return bikeshare.bikeshare_graph()  # Its edges go both ways already.
     if name != "gmission" and name not in FLEETS:
-        return read_file(_locate(name), ReadingOptions(mirror=mirror, ignore_weights=True)).replace(name=name)
+        return read_file(locate(name, CATALOGUE[name]), ReadingOptions(mirror=mirror, ignore_weights=True)).replace(
+            name=name
+        )
     if mirror:
-        raise InputError(f"{name} has two different sides, so it cannot be mirrored. Read it without mirroring.")
+        raise cannot_mirror(name)
     if name in FLEETS:
         return FLEETS[name]()
     # The file lists workers first, and the tasks are what arrives.
-    workers = read_file(_locate(name), ReadingOptions(mirror=False))
+    workers = read_file(locate(name, CATALOGUE[name]), ReadingOptions(mirror=False))
     labels = {"type_labels": workers.offline_labels, "offline_labels": workers.type_labels}
     return TypeGraph.from_matrix(workers.weights.T, name=name, notes=workers.notes[:1], **labels)

@@ -16,14 +16,14 @@ from osm_gym.graphs.trips import pair_label
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Ints
 
-_HOME = (
+_BASE_URL = (
     "https://raw.githubusercontent.com/tumBAIS/HybridMADRL-AMoD/"
     "357a4554a8bc61f8cdf35919b3a3dd73e9cfeacc/data/data_38_large_zones"
 )
 
 
 def _entry(file: str, sha256: str | None = None) -> Entry:
-    return Entry(f"manhattan/{file}", f"{_HOME}/{file}", sha256)
+    return Entry(f"manhattan/{file}", f"{_BASE_URL}/{file}", sha256)
 
 
 ROUTES = _entry("graph(dt_60s).csv", "a916b4ecfe2a4f1a7e2912d004dcca6285164c6a5d4577e6570ea1dfe6774cca")

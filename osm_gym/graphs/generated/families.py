@@ -50,6 +50,12 @@ def _random_neighbours(degrees: Ints, n: int, rng: Random) -> Edges:
     return Edges(np.repeat(np.arange(len(degrees)), degrees), np.concatenate(rows))
 
 
+def _whole_degree(options: Options) -> int:
+    if options.degree % 1 or options.degree > options.n:
+        raise InputError(f"This family needs a whole degree of at most n={options.n}, not {options.degree:g}.")
+    return int(options.degree)
+
+
 def _erdos_renyi(options: Options, rng: Random) -> Edges:
     """Each pair is an edge with probability degree / n."""
     chance = min(1.0, options.degree / options.n)
@@ -58,9 +64,7 @@ def _erdos_renyi(options: Options, rng: Random) -> Edges:
 
 def _left_regular(options: Options, rng: Random) -> Edges:
     """Each type has exactly `degree` random neighbours."""
-    if options.degree % 1 or options.degree > options.n:
-        raise InputError(f"left-regular needs a whole degree of at most n={options.n}, not {options.degree:g}.")
-    return _random_neighbours(np.full(options.types, int(options.degree)), options.n, rng)
+    return _random_neighbours(np.full(options.types, _whole_degree(options)), options.n, rng)
 
 
 def _power_law(options: Options, rng: Random) -> Edges:
@@ -117,7 +121,8 @@ def _yan_hard(options: Options, rng: Random) -> Edges:
     """Pairs of vertices. Each vertex has a rare and heavy type to itself, and the pair shares a common, light one."""
     if options.n % 2:
         raise InputError(f"yan-hard needs an even n, not {options.n}.")
-    pairs, ln2 = options.n // 2, math.log(2)
+    pairs = options.n // 2
+    ln2 = math.log(2)
     pair: Ints = np.arange(pairs)[:, None]
     types, offline = (3 * pair + np.array([0, 1, 2, 2])).ravel(), (2 * pair + np.array([0, 1, 0, 1])).ravel()
     return Edges(types, offline, np.tile([3.40216, 3.40216, 1, 1], pairs), np.tile([1 - ln2, 1 - ln2, 2 * ln2], pairs))
@@ -142,9 +147,10 @@ def _city(options: Options, rng: Random) -> Edges:
 
     A trip may take a unit from the `degree` nearest zones. Longer trips pay more, and farther units less.
     """
-    if options.degree % 1 or options.degree > options.n or options.tide > 1:
-        raise InputError(f"city needs a whole degree of at most n={options.n}, and a tide of at most 1.")
-    n, degree = options.n, int(options.degree)
+    if options.tide > 1:
+        raise InputError(f"city needs a tide of at most 1, not {options.tide:g}.")
+    n = options.n
+    degree = _whole_degree(options)
     zones = rng.random((n, 2))
     distances = np.linalg.norm(zones[:, None] - zones, axis=2)
     sizes = rng.lognormal(sigma=0.5, size=n)
@@ -169,8 +175,6 @@ def _city(options: Options, rng: Random) -> Edges:
 
 def _wards(options: Options, rng: Random) -> Edges:
     """Beds, which return to their ward. A type's worth is unrelated to its stay, so long and cheap stays crowd out."""
-    if options.degree % 1 or options.degree > options.n:
-        raise InputError(f"wards needs a whole degree of at most n={options.n}, not {options.degree:g}.")
     edges = _left_regular(options, rng)
     worth = rng.lognormal(sigma=0.6, size=options.types)
     weights = worth[edges.types] * rng.uniform(0.5, 1, len(edges.types))

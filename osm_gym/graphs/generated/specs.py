@@ -124,7 +124,8 @@ def generate(spec: str) -> TypeGraph:
     _check_sizes(spec, family, options)
     edge_rng, rate_rng, weight_rng, period_rng = _streams(options)
     edges = family.build(options, edge_rng)
-    rates, weights = _rates(options, edges, rate_rng), _weights(options, edges, weight_rng)
+    rates = _rates(options, edges, rate_rng)
+    weights = _weights(options, edges, weight_rng)
     durations = edges.durations
     if durations is not None:
         durations = durations * (options.duration / np.average(durations, weights=rates))

@@ -1,12 +1,11 @@
 """Tables of rates, capacities or durations: a label, then one number or a number for each period."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.graphs.labels import match_labels, number_vertices
+from osm_gym.graphs.labels import Labels, match_labels, number_vertices
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.first_row import adopt_commented_header
 from osm_gym.graphs.readers.periods import in_period_order
@@ -55,36 +54,40 @@ def holds_labels(frame: Table, amount: Amount, *, indexed: bool) -> bool:
     if frame.width < 2:
         return False
     worded = any(cell and not is_number(cell) for index in range(frame.width) for cell in frame.sampled(index))
-    labelled = bool(keys.intersection(amount.label_names + amount.value_names)) or names.names_a_party(frame.names[0])
+    labelled = bool(keys.intersection(amount.label_names + amount.value_names)) or names.names_an_entity(frame.names[0])
     return labelled or worded or (not indexed and amount is not RATES)
 
 
-def _settle_header(table: Table, amount: Amount, labels: Sequence[Any]) -> None:
+def _detect_header(table: Table, amount: Amount, labels: Labels) -> None:
     """A header may hold numbers, as type,0,1,2 does. It cannot start with a label of the graph."""
     adopt_commented_header(table, (amount.label_names, amount.value_names), [])
     if table.header or match_labels(table.sample[0][1][:1], labels)[0] >= 0:
         return
     line, cells = table.sample[0]
     counted = cells[1:] == ["0"] or len(cells) > 2 or not all(map(is_number, cells[1:]))
-    if len(table.sample) > 1 and counted and (not cells[0] or len(cells) > 2 or names.names_a_party(cells[0])):
+    if len(table.sample) > 1 and counted and (not cells[0] or len(cells) > 2 or names.names_an_entity(cells[0])):
         table.take_header()
         table.notes.append(f"{table.unit} {line} taken as a header")
 
 
-def _columns(table: Table, amount: Amount, labels: Sequence[Any]) -> tuple[int, int | None, list[int]]:
+def _columns(table: Table, amount: Amount, labels: Labels) -> tuple[int, int | None, list[int]]:
     """Those of the label, of the period if rows name theirs, and of the numbers."""
+    if table.sample:
+        _detect_header(table, amount, labels)
+    if not table.sample:
+        raise InputError(f"{table.where} has no {amount.plural}. Give it the columns {amount.layouts}.")
     value = named_column(table, amount.value_names)
     period = named_column(table, names.PERIOD_NAMES) if amount is RATES and table.width > 2 else None
     filled = [i for i in range(table.width) if i not in (value, period) and (table.names[i] or any(table.sampled(i)))]
-    if len(filled) > 1 and not table.names[filled[0]] and names.names_a_party(table.names[filled[1]]):
+    if len(filled) > 1 and not table.names[filled[0]] and names.names_an_entity(table.names[filled[1]]):
         filled.pop(0)  # pandas' row numbers.
     label = named_column(table, amount.label_names)
     if label is None and filled:
         # Beside other columns, the labels show by being the graph's.
         worded = [i for i in filled if not all(map(is_number, filter(None, table.sampled(i))))]
-        rivals = filled if value is not None else worded or filled[:1]
+        candidates = filled if value is not None else worded or filled[:1]
         label = max(
-            rivals, key=lambda i: ((match_labels(set(table.sampled(i)), labels) >= 0).sum(), bool(table.names[i]))
+            candidates, key=lambda i: ((match_labels(set(table.sampled(i)), labels) >= 0).sum(), bool(table.names[i]))
         )
     others = [i for i in filled if i != label and (table.names[i] or not table.header)]
     values = others if value is None else [value]
@@ -95,25 +98,24 @@ def _columns(table: Table, amount: Amount, labels: Sequence[Any]) -> tuple[int, 
     return label, period, values
 
 
-def read_amounts(table: Table, amount: Amount, labels: Sequence[Any]) -> Labelled:
+def read_amounts(table: Table, amount: Amount, labels: Labels) -> Labelled:
     """`labels` are the graph's. They only help to tell the columns apart."""
-    if table.sample:
-        _settle_header(table, amount, labels)
-    if not table.sample:
-        raise InputError(f"{table.where} has no {amount.plural}. Give it the columns {amount.layouts}.")
     label, period, columns = _columns(table, amount, labels)
     check_size(table.where, periods=len(columns))
     cells, lines = table.read([label, *columns, *([] if period is None else [period])])
-    ids, numbers = IdColumn(table, label), NumberColumn(table, amount.name, empty=0 if len(columns) > 1 else None)
+    ids = IdColumn(table, label)
+    numbers = NumberColumn(table, amount.name, empty=0 if len(columns) > 1 else None)
     ids.add(cells[0], lines)
     for column in cells[1 : len(columns) + 1]:
         numbers.add(column, lines)
-    owners, values, found = ids.finish(), numbers.finish().reshape(len(columns), -1), list(ids.spellings)
+    owners = ids.finish()
+    values = numbers.finish().reshape(len(columns), -1)
+    found = list(ids.spellings)
     if TOTAL.fullmatch(found[owners[-1]]) and match_labels([found[owners[-1]]], labels)[0] < 0:
         raise table.error(lines[-1], f"{found[owners[-1]]!r} is a sum, and no {amount.owner}. Remove the row.")
 
     if period is None:
-        fix = " For rates by period, name the columns type,period,rate." * (amount is RATES and table.width > 2)
+        fix = " For rates by period, name the columns type,period,rate." if amount is RATES and table.width > 2 else ""
         rates = np.column_stack([one_for_each(table, amount.name, owners, found, row, lines, fix) for row in values])
         titles = [table.title(index) for index in columns]
         if len(columns) > 1:
@@ -125,20 +127,16 @@ def read_amounts(table: Table, amount: Amount, labels: Sequence[Any]) -> Labelle
         return Labelled(table.where, found, in_period_order(titles, rates) if len(columns) > 1 else rates)
     periods = IdColumn(table, period)
     periods.add(cells[-1], lines)
-    places, titles = number_vertices(periods.spellings)
+    positions, titles = number_vertices(periods.spellings)
     check_size(table.where, periods=len(titles), matrix_cells=len(titles) * len(found))
-    pairs = owners * len(titles) + places[periods.finish()]
+    pairs = owners * len(titles) + positions[periods.finish()]
     repeated = [name for name in found for _ in titles]
     rates = np.nan_to_num(one_for_each(table, "rate in this period", pairs, repeated, values[0], lines))
     return Labelled(table.where, found, in_period_order(titles, rates.reshape(len(found), -1), listed=True))
 
 
-def read_destinations(table: Table, labels: Sequence[Any]) -> dict[str, str | None]:
+def read_destinations(table: Table, labels: Labels) -> dict[str, str | None]:
     """By the label of the type. An empty cell means where the unit came from."""
-    if table.sample:
-        _settle_header(table, DESTINATIONS, labels)
-    if not table.sample:
-        raise InputError(f"{table.where} has no destinations. Give it the columns {DESTINATIONS.layouts}.")
     label, _, columns = _columns(table, DESTINATIONS, labels)
     cells, lines = table.read([label, *columns])
     ids = IdColumn(table, label)

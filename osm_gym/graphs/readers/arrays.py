@@ -12,9 +12,10 @@ from scipy import sparse
 from osm_gym.graphs.options import ReadingOptions
 from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.validation import matrix_entries
-from osm_gym.support.errors import InputError, warn_of_guess
+from osm_gym.support.errors import InputError
 from osm_gym.support.limits import check_size
 from osm_gym.tables import formats
+from osm_gym.tables.table import Reading
 from osm_gym.tables.unpacking import File
 
 
@@ -70,12 +71,11 @@ def list_saved_matrix(file: File, options: ReadingOptions) -> Listing:
         if not sparse.issparse(matrix) and matrix.dtype.kind == "f":
             matrix = np.where(np.isnan(matrix), 0, matrix)
         entries = matrix_entries(str(file.path), matrix != 0 if options.ignore_weights else matrix)
-    note = "a matrix, with a row for each type"
-    cautions = []
+    source = Reading(file.path)
     if not options.matrix and _could_list_edges(matrix):
-        note += " (--matrix confirms it; save a list of edges as CSV)"
-        cautions.append(f"{file.path}: {note}.")
-        warn_of_guess(cautions[0])
+        source.guess("a matrix, with a row for each type (--matrix confirms it; save a list of edges as CSV)")
+    else:
+        source.notes.append("a matrix, with a row for each type")
     ends = entries.row.astype(np.int64), entries.col.astype(np.int64)
     labels = range(entries.shape[0]), range(entries.shape[1])
-    return Listing(str(file.path), *ends, entries.data, *labels, notes=[note], cautions=cautions)
+    return Listing(source, *ends, entries.data, *labels)

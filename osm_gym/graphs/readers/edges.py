@@ -1,14 +1,14 @@
 """The edges of a table that lists one a row."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.graphs.labels import number_vertices, plain_id
-from osm_gym.graphs.options import ROLES, ReadingOptions
-from osm_gym.graphs.readers.building import Listing
+from osm_gym.graphs.labels import Labels, number_vertices, plain_id
+from osm_gym.graphs.options import KEYWORDS, ROLES, ReadingOptions
+from osm_gym.graphs.readers.building import Listing, cannot_mirror
 from osm_gym.graphs.readers.by_order import Roles
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.values import IdColumn, NumberColumn, label_for_each, one_for_each
@@ -40,7 +40,7 @@ def _positions(table: Table, side: IdColumn, codes: Ints, size: int) -> Ints:
 
 def _number_ends(
     table: Table, preamble: Preamble, types: IdColumn, offline: IdColumn
-) -> tuple[Ints, Ints, Sequence[Any], Sequence[Any]]:
+) -> tuple[Ints, Ints, Labels, Labels]:
     left, right = types.codes, offline.codes
     if preamble.shape:
         n_types, n_offline = preamble.shape
@@ -54,7 +54,7 @@ def _number_ends(
 
 
 def _of_vertices(
-    table: Table, role: str, values: Floats, side: IdColumn, owners: Ints, labels: Sequence[Any], *, mirror: bool
+    table: Table, role: str, values: Floats, side: IdColumn, owners: Ints, labels: Labels, *, mirror: bool
 ) -> Floats:
     """A rate or a capacity stands on each of its vertex's rows, or on just one."""
     amounts = one_for_each(table, role, owners, labels, values, side.lines, _FIXES[role])
@@ -103,49 +103,42 @@ def _parse(table: Table, roles: Roles, batches: Iterable[Cells]) -> _Columns:
         for role, reader in readers.items():
             own = slice(None) if role in ("type", "rate", "duration") else edges
             reader.add(cells[role][own], lines[own])
-    types.check()
-    offline.check()
+    types.finish()
+    offline.finish()
     return _Columns(types, offline, {role: column.finish() for role, column in numbers.items()}, destinations)
 
 
-def _read_columns(table: Table, roles: Roles, width: int | None, *, skip_bad_rows: bool) -> _Columns:
+def _read_columns(table: Table, roles: Roles, *, ragged: bool, skip: bool) -> _Columns:
     """Batches need less memory, so the table is held whole only if it may have bad rows."""
     roles = {role: roles[role] for role in ROLES if role in roles}
     wanted = list(roles.values())
-    if not skip_bad_rows:
+    if not skip:
         with contextlib.suppress(BadRowsError):
-            return _parse(table, roles, table.batches(wanted, width))
+            return _parse(table, roles, table.batches(wanted, None if ragged else table.width))
     labels = {0: "type", 1: "offline vertex"}
-    return parse_good_rows(
-        table, wanted, width, lambda cells: _parse(table, roles, [cells]), labels, skip=skip_bad_rows
-    )
+    return parse_good_rows(table, wanted, lambda cells: _parse(table, roles, [cells]), labels, skip=skip, ragged=ragged)
 
 
 def list_edges(table: Table, roles: Roles, preamble: Preamble, options: ReadingOptions) -> Listing:
     mirror = preamble.symmetric if options.mirror is None else options.mirror
     preamble.one_vertex_set |= mirror
     if mirror and preamble.bipartite:
-        raise InputError(f"{table.where} has two different sides, so it cannot be mirrored. Read it without mirroring.")
+        raise cannot_mirror(table.where)
     ragged = not table.header and (options.ignore_weights or preamble.unweighted or preamble.extra_columns)
-    width = None if ragged else table.width
-    types, offline, values, destinations = _read_columns(table, roles, width, skip_bad_rows=options.skip_bad_rows)
+    types, offline, values, destinations = _read_columns(table, roles, ragged=ragged, skip=options.skip_bad_rows)
     preamble.check_count(table, len(types.lines) + table.left_out.total())
 
     rows, vertices, *labels = _number_ends(table, preamble, types, offline)
     if table.may_be_undirected and options.mirror is None and (both := types.spellings.keys() & offline.spellings):
         table.guess(f"{min(both)} is on both sides, and each edge read as listed (--mirror or --no-mirror settles it)")
     edge_types = rows if len(rows) == len(vertices) else rows[np.isin(types.lines, offline.lines)]
-    weights = values.get("weight", np.ones(len(edge_types)))
-    listing = Listing(table.where, edge_types, vertices, weights, labels[0], labels[1], preamble.symmetric)
-    if "rate" in values:
-        listing.rates = _of_vertices(table, "rate", values["rate"], types, rows, labels[0], mirror=mirror)
-    if "capacity" in values:
-        places = values["capacity"]
-        listing.capacities = _of_vertices(table, "capacity", places, offline, vertices, labels[1], mirror=mirror)
-    if "duration" in values:
-        listing.durations = _of_vertices(table, "duration", values["duration"], types, rows, labels[0], mirror=mirror)
+    weights = values.pop("weight", np.ones(len(edge_types)))
+    by_vertex: dict[str, object] = {}
+    for role, amounts in values.items():
+        side, owners, own_labels = (offline, vertices, labels[1]) if role == "capacity" else (types, rows, labels[0])
+        by_vertex[KEYWORDS[role]] = _of_vertices(table, role, amounts, side, owners, own_labels, mirror=mirror)
     if "destination" in roles:
-        listing.destinations = label_for_each(table, "destination", rows, labels[0], destinations, types.lines)
-    listing.notes, listing.table, listing.lines = table.account(), table, offline.lines
-    listing.cautions = table.cautions
-    return listing
+        by_vertex["destinations"] = label_for_each(table, "destination", rows, labels[0], destinations, types.lines)
+    return Listing(
+        table, edge_types, vertices, weights, labels[0], labels[1], preamble.symmetric, by_vertex, offline.lines
+    )

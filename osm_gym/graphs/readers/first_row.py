@@ -8,7 +8,7 @@ from osm_gym.graphs.readers import names
 from osm_gym.tables.delimited import COMMENT
 from osm_gym.tables.table import Table, column_key, is_number, trimmed
 
-_SETTLE = "Name the columns with --columns type=NAME,offline=NAME if it is a header, or by position if not"
+_SAY_WHICH = "Name the columns with --columns type=NAME,offline=NAME if it is a header, or by position if not"
 
 
 def adopt_commented_header(table: Table, pair: tuple[Collection[str], Collection[str]], named: list[str]) -> bool:
@@ -25,7 +25,7 @@ def adopt_commented_header(table: Table, pair: tuple[Collection[str], Collection
         if (
             (named and keys >= set(map(column_key, named)))
             or all(keys.intersection(known) for known in pair)
-            or (len(cells) > 2 and all(map(names.names_a_party, [cell for cell in cells if cell][:2])))
+            or (len(cells) > 2 and all(map(names.names_an_entity, [cell for cell in cells if cell][:2])))
             or (len(cells) == 3 and not spaced and names.never_a_weight(cells[2]) and " " not in "".join(cells))
         ):
             table.take_header((line, cells))
@@ -42,33 +42,35 @@ def _names_two_ends(table: Table) -> bool:
     """As u,v and V1,V2 do, above labels that look nothing like them."""
     (_, first), *rest = table.sample
     usual = re.fullmatch(r"u,v|i,j|(id|v|var|x|col|vertex)_?1,\1_?2", ",".join(first).casefold())
-    return bool(usual and rest) and not any(_alike(first[0], cell) for _, row in rest for cell in row)
+    return bool(usual and rest) and not any(_same_series(first[0], cell) for _, row in rest for cell in row)
 
 
 def _reads_as_header(table: Table) -> bool:
     """Whether the first row names kinds of things, such as rider and driver, and a column below it does not."""
-    columns = [column for column in map(table.sampled, range(table.width)) if names.names_a_party(column[0])]
-    headings = [column[0] for column in columns if not any(map(names.names_a_party, column[1:]))]
-    telling = any(re.fullmatch(r"(?i:types?|offline|(.*[ _])?id)|.*[a-z]I[dD]", heading) for heading in headings)
-    return telling or _names_two_ends(table) or (len(columns) > 1 and bool(headings))
+    columns = [column for column in map(table.sampled, range(table.width)) if names.names_an_entity(column[0])]
+    headings = [column[0] for column in columns if not any(map(names.names_an_entity, column[1:]))]
+    decisive = any(re.fullmatch(r"(?i:types?|offline|(.*[ _])?id)|.*[a-z]I[dD]", heading) for heading in headings)
+    return decisive or _names_two_ends(table) or (len(columns) > 1 and bool(headings))
 
 
-def settle_first_row(table: Table, sides: list[str]) -> None:
+def classify_first_row(table: Table, sides: list[str]) -> None:
     """For a table with no plain header. Only words that no later row repeats can be one.
 
     `sides` are the columns that the user gave for the type and the offline vertex.
     """
     if table.header:
         return
-    (line, cells), rest = table.sample[0], table.sample[1:]
+    line, cells = table.sample[0]
+    rest = table.sample[1:]
     # pandas heads a column of counts with 0.
     first = [cell for cell in (cells[:-1] if len(cells) > 2 and cells[-1] == "0" else cells) if cell]
     below = [cell for _, row in rest for cell in row]
     if any(map(is_number, first)) or set(first[:2]) & set(below):
         return
-    place = f"{table.unit} {line} ({', '.join(cells[:5])})"
-    by_position, as_header = len(sides) == 2, _reads_as_header(table)
-    as_edge = f"{place} taken as an edge (if it is a header, use --columns type={first[0]},offline={first[:2][-1]})"
+    first_row = f"{table.unit} {line} ({', '.join(cells[:5])})"
+    by_position = len(sides) == 2
+    as_header = _reads_as_header(table)
+    as_edge = f"{first_row} taken as an edge (if it is a header, use --columns type={first[0]},offline={first[:2][-1]})"
     if not cells[table.margin] and rest:  # Only a header leaves the cell above pandas' index empty.
         table.take_header()
         table.notes.append(f"{table.unit} {line} taken as a header")
@@ -76,21 +78,21 @@ def settle_first_row(table: Table, sides: list[str]) -> None:
         if not by_position and as_header:
             table.take_header()
     elif by_position and not as_header:
-        table.notes.append(f"{place} taken as an edge")
+        table.notes.append(f"{first_row} taken as an edge")
     elif sides == ["1", "2"]:
         table.guess(as_edge)
     elif as_header:
         table.take_header()
-        table.guess(f"{place} taken as a header (if it is an edge, use --columns type=1,offline=2)")
+        table.guess(f"{first_row} taken as a header (if it is an edge, use --columns type=1,offline=2)")
     elif any(map(_has_digit, first)) or len(first) < len(cells):
         return
     elif len(rest) > 1 and all(_has_digit(cell) for _, row in rest for cell in row[:2]):
-        raise table.error(line, f"is '{', '.join(cells)}' a header or an edge? {_SETTLE}.")
+        raise table.error(line, f"is '{', '.join(cells)}' a header or an edge? {_SAY_WHICH}.")
     else:
         (table.guess if min(map(len, first)) > 1 else table.notes.append)(as_edge)
 
 
-def _alike(one: str, other: str) -> bool:
+def _same_series(one: str, other: str) -> bool:
     """Whether two names are of one series, as "van 1" and "van 2" or "depot A" and "depot B" are."""
     if len(one) == len(other) == 1:
         return True
@@ -101,25 +103,30 @@ def _alike(one: str, other: str) -> bool:
 def looks_like_matrix(table: Table, *, ignore_weights: bool) -> bool:
     """True if it can be nothing else. If it is as likely a matrix as a list of edges, that is an error."""
     (line, head), *rows = [table.header, *table.sample] if table.header else table.sample
-    head, body = head[table.margin :], [[*cells[table.margin :], "", ""] for _, cells in rows]
-    if len(head) > 3 and column_key(head[-1]) in names.RATE_NAMES and _alike(head[1], head[2]):
+    head = head[table.margin :]
+    body = [[*cells[table.margin :], "", ""] for _, cells in rows]
+    if len(head) > 3 and column_key(head[-1]) in names.RATE_NAMES and _same_series(head[1], head[2]):
         head = head[:-1]
-    labels, numbers = [cells[0] for cells in body], [cell for cells in body for cell in cells[1:] if cell]
+    labels = [cells[0] for cells in body]
+    numbers = [cell for cells in body for cell in cells[1:] if cell]
     if len(head) < 3 or not numbers or len(set(labels)) < len(labels) or not all(map(is_number, numbers)):
         return False
-    corner, worded = table.names[table.margin] if table.header else head[0], not any(map(is_number, labels))
-    headed = table.header or not corner or (names.names_a_party(corner) and not any(map(names.names_a_party, labels)))
+    corner = table.names[table.margin] if table.header else head[0]
+    worded = not any(map(is_number, labels))
+    headed = (
+        table.header or not corner or (names.names_an_entity(corner) and not any(map(names.names_an_entity, labels)))
+    )
     if not headed or set(map(column_key, head[1:])).intersection(names.ROLE_NAMES):
         return False
-    known = names.names_a_party(head[1]) or names.names_a_gain(head[2]) or names.never_a_weight(head[2])
-    familiar = bool(known) or _alike(head[0], head[1])
+    known = names.names_an_entity(head[1]) or names.names_a_gain(head[2]) or names.never_a_weight(head[2])
+    familiar = bool(known) or _same_series(head[0], head[1])
     if worded and not corner and not familiar:
         return True
     row_numbers = not corner and labels == [str(index) for index in range(len(labels))]
     if (
         not table.header  # Its first row is numbers after an empty cell or a heading.
         or not all(WHOLE.fullmatch(cells[1]) for cells in body)
-        or (_alike(head[1], head[2]) and not _alike(head[0], head[1]) and not row_numbers)
+        or (_same_series(head[1], head[2]) and not _same_series(head[0], head[1]) and not row_numbers)
         or (worded and (not corner or not (familiar or ignore_weights or len(body) == 1)))
     ):
         fix = "Read it with --matrix, or as a list of edges with --columns type=1,offline=2,weight=3"

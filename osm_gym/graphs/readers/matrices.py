@@ -23,9 +23,10 @@ def _is_word(cell: str) -> bool:
     return not is_number(cell) and cell.casefold() not in _SPELLED
 
 
-def _settle_header(table: Table, start: int) -> None:
+def _detect_header(table: Table, start: int) -> None:
     """Offline vertices may be numbered, so a first row of numbers is a header if its corner says so."""
-    line, (corner, *cells) = table.sample[0][0], table.sample[0][1][start:]
+    line = table.sample[0][0]
+    corner, *cells = table.sample[0][1][start:]
     below = table.sampled(start)[1:]
     if not below:
         return
@@ -35,7 +36,7 @@ def _settle_header(table: Table, start: int) -> None:
         numbered and all(below) and (not corner or _is_word(corner) != _is_word(below[0]))
     ):
         table.take_header()
-    elif counted or (numbered and names.names_a_party(corner) and not any(map(names.names_a_party, below))):
+    elif counted or (numbered and names.names_an_entity(corner) and not any(map(names.names_an_entity, below))):
         table.take_header()
         table.guess(f"{table.unit} {line} taken as the labels of the offline vertices")
     elif numbered and _is_word(corner):
@@ -45,7 +46,7 @@ def _settle_header(table: Table, start: int) -> None:
 def _warn_of_numbered_labels(table: Table) -> None:
     """Where the first row and column are distinct whole numbers that count up, or are unlike the other cells."""
     (_, (_, *heads)), *rows = table.sample
-    body = [value for _, cells in rows for cell in cells[1:] if (value := as_float(cell.replace(",", ".")))]
+    body = [value for _, cells in rows for value in map(as_float, cells[1:]) if value > 0]
     sides = heads, table.sampled(0)[1:]
     if not body or not all(len(set(side)) == len(side) > 1 and all(map(WHOLE.fullmatch, side)) for side in sides):
         return
@@ -58,7 +59,7 @@ def _warn_of_numbered_labels(table: Table) -> None:
         )
 
 
-def _tidy(table: Table, side: str, labels: list[str]) -> list[str]:
+def _checked_labels(table: Table, side: str, labels: list[str]) -> list[str]:
     labels = list(map(plain_id, labels)) if all(map(WHOLE.fullmatch, labels)) else labels
     if "" in labels or len(set(labels)) < len(labels):
         odd = next(label for label in labels if not label or labels.count(label) > 1)
@@ -69,12 +70,15 @@ def _tidy(table: Table, side: str, labels: list[str]) -> list[str]:
 
 
 def _has_row_labels(table: Table, start: int) -> bool:
-    corner, others = table.names[start], table.names[start + 1 :]
+    corner = table.names[start]
+    others = table.names[start + 1 :]
     if any(map(_is_word, table.sampled(start))) or (table.header and not corner):
         return True
     if not _is_word(corner):
         return False
-    if not any(map(_is_word, others)) or (names.names_a_party(corner) and not any(map(names.names_a_party, others))):
+    if not any(map(_is_word, others)) or (
+        names.names_an_entity(corner) and not any(map(names.names_an_entity, others))
+    ):
         return True
     if all(map(WHOLE.fullmatch, table.sampled(start))) and not any(map(str.isdigit, corner)):
         table.guess(f"{corner} taken as an offline vertex (if it holds the types' labels, leave its name empty)")
@@ -86,8 +90,13 @@ def _read_cells(table: Table, start: int, *, labelled: bool, signed: bool) -> tu
     wanted = range(start, table.width)
     check_size(table.where, matrix_cells=table.known_rows * len(wanted))
     fix = " In a matrix, only the first row and the first column hold labels."
-    ids, numbers = IdColumn(table, start), NumberColumn(table, "weight", fix, empty=0, signed=signed)
-    rows, places, values, labels, count = [], [], [], [], 0
+    ids = IdColumn(table, start)
+    numbers = NumberColumn(table, "weight", fix, empty=0, signed=signed)
+    rows = []
+    offline = []
+    values = []
+    labels = []
+    count = 0
     for columns, lines in table.batches(wanted, table.width):
         check_size(table.where, matrix_cells=(count + len(lines)) * len(wanted))
         if labelled:
@@ -99,11 +108,11 @@ def _read_cells(table: Table, start: int, *, labelled: bool, signed: bool) -> tu
             parsed = numbers.parse(column, lines)
             present = np.flatnonzero(parsed)
             rows.append(count + present)
-            places.append(np.full(len(present), index))
+            offline.append(np.full(len(present), index))
             values.append(parsed[present])
         count += len(lines)
     numbers.check_marks()
-    ends = np.concatenate(rows), np.concatenate(places)
+    ends = np.concatenate(rows), np.concatenate(offline)
     return sparse.csr_array((np.concatenate(values), ends), shape=(count, len(wanted) - labelled)), labels
 
 
@@ -119,7 +128,7 @@ def list_matrix(table: Table, options: ReadingOptions) -> Listing:
     if not table.header and options.matrix_labels:
         table.take_header()
     elif not table.header and options.matrix_labels is None:
-        _settle_header(table, start)
+        _detect_header(table, start)
     if not table.sample:
         raise InputError(f"{table.where} has a header but no rows; it may be truncated. Give each type a row.")
     if table.header and all(len(cells) == table.width + 1 for _, cells in table.sample):
@@ -132,19 +141,25 @@ def list_matrix(table: Table, options: ReadingOptions) -> Listing:
     cells, labels = _read_cells(table, start, labelled=labelled, signed=options.ignore_weights)
     heads = table.names[start + labelled :] if table.header else []
 
-    facts = [f"types named by {table.title(start)}"] * labelled + ["offline vertices by the header"] * bool(heads)
-    has_rates, has_capacities = _last_is(heads, names.RATE_NAMES), _last_is(labels, names.CAPACITY_NAMES)
-    facts += ["rates in the last column"] * has_rates + ["capacities in the last row"] * has_capacities
-    n_types, n_offline = cells.shape[0] - has_capacities, cells.shape[1] - has_rates
-    type_labels = _tidy(table, "type", labels[:n_types]) if labels else range(n_types)
-    offline_labels = _tidy(table, "offline", heads[:n_offline]) if heads else range(n_offline)
+    has_rates = _last_is(heads, names.RATE_NAMES)
+    has_capacities = _last_is(labels, names.CAPACITY_NAMES)
+    n_types = cells.shape[0] - has_capacities
+    n_offline = cells.shape[1] - has_rates
+    type_labels = _checked_labels(table, "type", labels[:n_types]) if labels else range(n_types)
+    offline_labels = _checked_labels(table, "offline", heads[:n_offline]) if heads else range(n_offline)
     edges = cells[:n_types, :n_offline].tocoo()
     types, offline = np.array(edges.coords, np.int64)
-    listing = Listing(table.where, types, offline, edges.data, type_labels, offline_labels)
-    listing.rates = cells[:n_types, n_offline:].toarray().ravel() if has_rates else None
-    listing.capacities = cells[n_types:, :n_offline].toarray().ravel() if has_capacities else None
-    listing.notes = [*table.account(), f"a matrix, with {' and '.join(facts) or 'no labels'}"]
-    listing.cautions = table.cautions
+    listing = Listing(table, types, offline, edges.data, type_labels, offline_labels)
+    facts = [f"types named by {table.title(start)}"] if labelled else []
+    if heads:
+        facts.append("offline vertices by the header")
+    if has_rates:
+        facts.append("rates in the last column")
+        listing.by_vertex["rates"] = cells[:n_types, n_offline:].toarray().ravel()
+    if has_capacities:
+        facts.append("capacities in the last row")
+        listing.by_vertex["capacities"] = cells[n_types:, :n_offline].toarray().ravel()
+    table.notes.append(f"a matrix, with {' and '.join(facts) or 'no labels'}")
     return listing
 
 
@@ -154,11 +169,12 @@ def list_array(table: Table, preamble: Preamble, options: ReadingOptions) -> Lis
     numbers = NumberColumn(table, "weight", " Or read the graph with --ignore-weights.", signed=options.ignore_weights)
     for columns, lines in table.batches([0], 1):
         numbers.add(columns[0], lines)
-    values, (n_types, n_offline) = numbers.finish(), preamble.shape
+    values = numbers.finish()
+    n_types, n_offline = preamble.shape
     preamble.check_count(table, len(values))
     present = np.flatnonzero(values)
     offline, types = (
         (ends[present] for ends in np.triu_indices(n_types)) if preamble.symmetric else divmod(present, n_types)
     )
     labels = range(1, n_types + 1), range(1, n_offline + 1)
-    return Listing(table.where, types, offline, values[present], *labels, preamble.symmetric, notes=table.account())
+    return Listing(table, types, offline, values[present], *labels, preamble.symmetric)

@@ -11,6 +11,13 @@ WEIGHT_NAMES = ("weight", "weights", "edgeweight", "value", "w")
 RATE_NAMES = ("rate", "rates", "arrivalrate", "lambda", "λ")
 CAPACITY_NAMES = ("capacity", "capacities")
 PERIOD_NAMES = ("period", "hour", "slot")
+BY_ROLE = {
+    "type": TYPE_NAMES,
+    "offline": OFFLINE_NAMES,
+    "weight": WEIGHT_NAMES,
+    "rate": RATE_NAMES,
+    "capacity": CAPACITY_NAMES,
+}
 SIDE_NAMES = TYPE_NAMES + OFFLINE_NAMES
 ROLE_NAMES = (*SIDE_NAMES, *WEIGHT_NAMES, *RATE_NAMES, *CAPACITY_NAMES)
 
@@ -20,7 +27,7 @@ def _set(words: str) -> frozenset[str]:
 
 
 # What people match. Such a word is more likely to head a column than to be a vertex.
-_PARTIES = _set(
+_ENTITIES = _set(
     """account actor ad advertiser agent applicant area article author bidder book buyer cab campaign candidate car
     category channel child city class client clinic college company consumer courier course customer demand department
     depot dest destination doctor donor driver dropoff employee employer end event facility film firm group guest
@@ -49,13 +56,13 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
-def names_a_party(name: str) -> bool:
+def names_an_entity(name: str) -> bool:
     """As "driver", "Riders", "pickup zone" and "foo_id" do, but not the label "van 1"."""
     words = _words(name)
     if not words or re.search(r"\d", name):
         return column_key(name) in SIDE_NAMES
     plain = {column_key(name), column_key(name).removesuffix("s")}
-    return bool(plain & {*_PARTIES, *SIDE_NAMES}) or is_id(name) or {words[-1], words[0]} <= _PARTIES
+    return bool(plain & {*_ENTITIES, *SIDE_NAMES}) or is_id(name) or {words[-1], words[0]} <= _ENTITIES
 
 
 def names_a_gain(name: str) -> bool:
@@ -69,7 +76,7 @@ def names_a_period(name: str) -> bool:
 def is_id(name: str) -> bool:
     words = _words(name)
     return bool(words) and (
-        words[-1] in _IDS or words[0] == "id" or words[-1].removesuffix("id") in _PARTIES - {*words}
+        words[-1] in _IDS or words[0] == "id" or words[-1].removesuffix("id") in _ENTITIES - {*words}
     )
 
 

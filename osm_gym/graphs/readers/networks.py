@@ -4,18 +4,19 @@ import io
 import re
 import warnings
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from osm_gym.graphs.options import ReadingOptions
+from osm_gym.graphs.options import KEYWORDS, ReadingOptions
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.validation import real_array
-from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
+from osm_gym.support.errors import InputError, unknown_name
 from osm_gym.support.limits import MAX_MARKUP_INFLATION, check_inflation, check_size
 from osm_gym.tables import formats
-from osm_gym.tables.table import column_key
+from osm_gym.tables.table import Reading, column_key
 from osm_gym.tables.unpacking import File
 
 _BARE_EXPONENT = re.compile(r'("[^"]*")|(?<![\w.])(\d+)(?=[eE][+-]?\d)')  # Or a string, which is passed over.
@@ -23,20 +24,21 @@ _NUMERIC_TYPES = ("int", "integer", "long", "float", "double")
 
 
 def list_network(
-    network: Any, where: str, types: Iterable[Any] | None, attributes: Mapping[str, str | None]
+    network: Any, source: Reading, types: Iterable[Any] | None, attributes: Mapping[str, str | None]
 ) -> Listing:
     """`attributes` names the one that holds each role, or None. Without `types`, it has no sides."""
-    nodes, weight = dict(network.nodes(data=True)), attributes["weight"]
+    nodes = dict(network.nodes(data=True))
+    weight = attributes["weight"]
     left = {node: index for index, node in enumerate(nodes if types is None else dict.fromkeys(types))}
     right = left if types is None else {node: i for i, node in enumerate(n for n in nodes if n not in left)}
-    if strangers := [node for node in left if node not in nodes]:
-        raise InputError(f"The type {strangers[0]!r} is not a node of the graph. Remove it from `types`.")
+    if unknown := [node for node in left if node not in nodes]:
+        raise InputError(f"The type {unknown[0]!r} is not a node of the graph. Remove it from `types`.")
     weighted = any(weight in data for _, _, data in network.edges(data=True))
     rows, columns, weights = [], [], []
     for one, other, data in network.edges(data=True):
         if one not in left:
             one, other = other, one
-        edge = f"{where}: the edge {one!r} - {other!r}"
+        edge = f"{source.where}: the edge {one!r} - {other!r}"
         if one not in left or other not in right:
             raise InputError(f"{edge} joins two nodes of one side. Remove it, or fix the sides.")
         if weighted and weight not in data:
@@ -45,18 +47,17 @@ def list_network(
         columns.append(right[other])
         weights.append(data.get(weight, 1))
 
-    def of_nodes(side: Iterable[Any], name: str | None) -> dict[Any, Any] | None:
-        return {node: nodes[node][name] for node in side if name in nodes[node]} or None
-
-    ends = np.array(rows, np.int64), np.array(columns, np.int64), real_array(f"{where}: the weights", weights)
-    listing = Listing(where, *ends, list(left), list(right), types is None and not network.is_directed())
-    listing.rates = of_nodes(left, attributes["rate"])
-    listing.capacities = of_nodes(right, attributes["capacity"])
-    listing.durations = of_nodes(left, attributes["duration"])
-    if named := of_nodes(left, attributes["destination"]):
-        # A node is a label, also where it is a number.
-        listing.destinations = [None if named.get(node) is None else str(named[node]) for node in left]
-    return listing
+    by_vertex: dict[str, object] = {}
+    for role, keyword in KEYWORDS.items():
+        name = attributes[role]
+        if found := {
+            node: nodes[node][name] for node in (right if role == "capacity" else left) if name in nodes[node]
+        }:
+            if role == "destination":  # A node is a label, also where it is a number.
+                found = {node: None if found.get(node) is None else str(found[node]) for node in left}
+            by_vertex[keyword] = found
+    edges = np.array(rows, np.int64), np.array(columns, np.int64), real_array(f"{source.where}: the weights", weights)
+    return Listing(source, *edges, list(left), list(right), types is None and not network.is_directed(), by_vertex)
 
 
 def marked_types(network: Any, attribute: str = "bipartite") -> list[Any] | None:
@@ -116,8 +117,9 @@ def _parse(file: File) -> Any:
     return _with_labels(network) if all(re.fullmatch(r"n\d+", node) for node in network) else network
 
 
-def _attribute(role: str, known: tuple[str, ...], present: list[str], options: ReadingOptions) -> str | None:
+def _attribute(role: str, present: list[str], options: ReadingOptions) -> str | None:
     if role not in options.columns:
+        known = names.BY_ROLE.get(role, ())
         return next((name for key in known for name in present if column_key(name) == key), None)
     if (name := options.columns[role]) is not None and name not in present:
         raise unknown_name(f"{role} attribute", name, present)
@@ -136,36 +138,26 @@ def list_network_file(file: File, options: ReadingOptions) -> Listing:
     of_nodes = list(dict.fromkeys(str(name) for _, data in network.nodes(data=True) for name in data))
     of_edges = list(dict.fromkeys(str(name) for *_, data in network.edges(data=True) for name in data))
     unweighted = options.ignore_weights or options.combine == "count"
-    attributes = {
-        "weight": None if unweighted else _attribute("weight", names.WEIGHT_NAMES, of_edges, options),
-        "rate": _attribute("rate", names.RATE_NAMES, of_nodes, options) if options.rates is None else None,
-        "capacity": _attribute("capacity", names.CAPACITY_NAMES, of_nodes, options)
-        if options.capacities is None
-        else None,
-    }
-    for role in ("duration", "destination"):
-        attributes[role] = _attribute(role, (), of_nodes, options)
+    attributes = {"weight": None if unweighted else _attribute("weight", of_edges, options)}
+    for role, keyword in KEYWORDS.items():
+        attributes[role] = _attribute(role, of_nodes, options) if getattr(options, keyword) is None else None
     # igraph calls the side "type".
     binary = all(side in (0, 1) for _, side in network.nodes(data="type"))
     side = next((name for name in of_nodes if name.casefold() == "bipartite"), "type" if binary else None)
-    listing = list_network(network, str(file.path), marked_types(network, side) if side else None, attributes)
+    source = Reading(file.path)
+    listing = list_network(network, source, marked_types(network, side) if side else None, attributes)
     used = {"side": side, **attributes}
     if side is None:
-        listing.notes.append("every node on both sides (to part them, give the types the attribute bipartite = 0)")
-        if options.mirror is None:
-            listing.cautions.append(f"{file.path}: {listing.notes[-1]}.")
+        record = source.guess if options.mirror is None else source.notes.append
+        record("every node on both sides (to part them, give the types the attribute bipartite = 0)")
     if roles := ", ".join(f"{role}={name}" for role, name in used.items() if name):
-        listing.notes.append(f"attributes {roles}")
+        source.notes.append(f"attributes {roles}")
     if unused := [name for name in dict.fromkeys(of_edges + of_nodes) if name not in used.values()]:
-        numeric = {
-            name for *_, data in network.edges(data=True) for name, v in data.items() if isinstance(v, int | float)
-        }
+        numeric = {name for *_, data in network.edges(data=True) for name in data if isinstance(data[name], Real)}
         likely = [name for name in unused if name in numeric and not names.never_a_weight(name)]
         note = f"unused: {', '.join(unused[:12])}"
         if likely and not (unweighted or attributes["weight"] or "weight" in options.columns):
-            note += f" (to use it as the weight: --columns weight={likely[0]})"
-            listing.cautions.append(f"{file.path}: {note}.")
-        listing.notes.append(note)
-    for caution in listing.cautions:
-        warn_of_guess(caution)
+            source.guess(f"{note} (to use it as the weight: --columns weight={likely[0]})")
+        else:
+            source.notes.append(note)
     return listing

@@ -25,6 +25,11 @@ class Preamble:
     extra_columns: bool = False  # KONECT puts timestamps after the weights.
     dense: bool = False  # Matrix Market's "array": values with no ids.
 
+    def declare(self, shape: tuple[int, int], count: int, line: int) -> None:
+        self.shape = shape
+        self.edge_counts = (count,)
+        self.size_line = line
+
     def check_count(self, table: Table, count: int) -> None:
         if self.edge_counts and not min(self.edge_counts) <= count <= max(self.edge_counts):
             fault = "The file is truncated" if count < self.edge_counts[0] else "The count is wrong"
@@ -39,7 +44,8 @@ def _count_rows(table: Table) -> int:
 def _read_banner(table: Table, line: int, words: list[str], preamble: Preamble) -> None:
     if words[:2] not in (["matrix", "coordinate"], ["matrix", "array"]) or len(words) < 3:
         raise table.error(line, "the banner must say 'matrix coordinate' or 'matrix array', and the field. Correct it.")
-    field, symmetry = words[2], words[3] if len(words) > 3 else "general"
+    field = words[2]
+    symmetry = words[3] if len(words) > 3 else "general"
     if field not in ("real", "double", "integer", "unsigned-integer", "pattern") or symmetry not in (
         "general",
         "symmetric",
@@ -48,7 +54,8 @@ def _read_banner(table: Table, line: int, words: list[str], preamble: Preamble) 
             f"a {field} {symmetry} matrix has no positive weights. Save it as real or pattern, general or symmetric."
         )
         raise table.error(line, cause)
-    preamble.symmetric, preamble.unweighted = symmetry == "symmetric", field == "pattern"
+    preamble.symmetric = symmetry == "symmetric"
+    preamble.unweighted = field == "pattern"
     preamble.dense = words[1] == "array"
 
 
@@ -58,7 +65,7 @@ def _read_dense_size(table: Table, preamble: Preamble) -> None:
         values = rows * (rows + 1) // 2 if preamble.symmetric else rows * columns
         if preamble.symmetric and rows != columns:
             raise table.error(table.sample[0][0], "a symmetric matrix must be square. Correct the size or the banner.")
-        preamble.shape, preamble.edge_counts, preamble.size_line = (rows, columns), (values,), table.sample[0][0]
+        preamble.declare((rows, columns), values, table.sample[0][0])
 
 
 def _read_size_row(table: Table, preamble: Preamble, *, matrix_market: bool) -> None:
@@ -69,7 +76,7 @@ def _read_size_row(table: Table, preamble: Preamble, *, matrix_market: bool) -> 
     wider = len(table.sample) > 1 and all(len(below) == 2 for _, below in table.sample[1:])
     if len(cells) == 3 and all(map(_SIZE.fullmatch, cells)) and (matrix_market or (wider and table.delimiter == " ")):
         rows, columns, entries = map(int, cells)
-        preamble.shape, preamble.edge_counts, preamble.size_line = (rows, columns), (entries,), line
+        preamble.declare((rows, columns), entries, line)
 
 
 def _read_size_comment(table: Table, preamble: Preamble, *, edges_first: bool) -> None:
@@ -81,7 +88,7 @@ def _read_size_comment(table: Table, preamble: Preamble, *, edges_first: bool) -
                 rows = _count_rows(table)
                 if sizes[2] == rows or (sizes[0] != rows and not edges_first):
                     sizes = [sizes[2], sizes[0], sizes[1]]
-            preamble.shape, preamble.edge_counts, preamble.size_line = (sizes[1], sizes[-1]), (sizes[0],), line
+            preamble.declare((sizes[1], sizes[-1]), sizes[0], line)
             return
 
 
@@ -94,13 +101,16 @@ def read_preamble(table: Table, name: str, *, bare_sizes: bool) -> Preamble:
             banner_line = line
             _read_banner(table, line, banner[1].lower().split(), preamble)
         elif konect := _KONECT.match(text):
-            preamble.symmetric, preamble.bipartite = konect[1] == "sym", konect[1] == "bip"
-            preamble.one_vertex_set, preamble.extra_columns = not preamble.bipartite, True
+            preamble.symmetric = konect[1] == "sym"
+            preamble.bipartite = konect[1] == "bip"
+            preamble.one_vertex_set = not preamble.bipartite
+            preamble.extra_columns = True
             preamble.unweighted = konect[2] == "unweighted"
         elif snap := _SNAP_SIZE.match(text):
             check_size(f"{table.where}, line {line}", vertices=int(snap[1]))
             # Some undirected SNAP files list both directions but count each pair once.
-            preamble.edge_counts, preamble.size_line = (int(snap[2]), 2 * int(snap[2])), line
+            preamble.edge_counts = (int(snap[2]), 2 * int(snap[2]))
+            preamble.size_line = line
             preamble.one_vertex_set = True
         elif text.lower().startswith("# undirected graph"):
             preamble.symmetric = True

@@ -6,27 +6,27 @@ What the user says comes first, then the names that we know, and last the order 
 import re
 
 from osm_gym.graphs.labels import WHOLE, plain_id
-from osm_gym.graphs.options import ROLES, ReadingOptions
+from osm_gym.graphs.options import KEYWORDS, ROLES, ReadingOptions
 from osm_gym.graphs.readers import names
-from osm_gym.graphs.readers.by_order import SIDES, Roles, is_numeric, sides_by_order, spare_columns, weight_by_order
-from osm_gym.graphs.readers.first_row import adopt_commented_header, settle_first_row
+from osm_gym.graphs.readers.by_order import (
+    SIDES,
+    Roles,
+    is_numeric,
+    sides_by_order,
+    unassigned_columns,
+    weight_by_order,
+)
+from osm_gym.graphs.readers.first_row import adopt_commented_header, classify_first_row
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.values import named_column
 from osm_gym.support.errors import InputError
 from osm_gym.tables.table import Table, column_key, is_number
 
-_NAMES = {
-    "type": names.TYPE_NAMES,
-    "offline": names.OFFLINE_NAMES,
-    "weight": names.WEIGHT_NAMES,
-    "rate": names.RATE_NAMES,
-    "capacity": names.CAPACITY_NAMES,
-}
 _PAIRS = ({"source", "target"}, {"from", "to"}, {"src", "dst"})
 _EPOCH_TIME = re.compile(r"([7-9]|1\d)\d{8}(\d{3})?")  # Seconds or milliseconds, from 1992 to 2033.
 
 
-def _as_told(table: Table, options: ReadingOptions) -> Roles:
+def _given_roles(table: Table, options: ReadingOptions) -> Roles:
     roles: Roles = {}
     for role, column in options.columns.items():
         if column is not None:
@@ -42,7 +42,8 @@ def _kind_of_edge(table: Table) -> list[int]:
     if "type" not in keys or "offline" in keys or not any(pair <= set(keys) for pair in _PAIRS):
         return []
     index = keys.index("type")
-    kinds, name = {cell.casefold() for cell in table.sampled(index)}, table.title(index)
+    kinds = {cell.casefold() for cell in table.sampled(index)}
+    name = table.title(index)
     table.may_be_undirected = "undirected" in kinds
     if not kinds <= {"directed", "undirected", "mixed"}:
         table.guess(f"{name} taken as the kind of edge (if it is what arrives, use --columns type={name})")
@@ -51,7 +52,7 @@ def _kind_of_edge(table: Table) -> list[int]:
 
 def _by_name(table: Table, roles: Roles, options: ReadingOptions) -> None:
     barred = [] if "type" in options.columns else _kind_of_edge(table)
-    for role, known in _NAMES.items():
+    for role, known in names.BY_ROLE.items():
         if (
             role not in options.columns
             and (index := named_column(table, known, [*roles.values(), *barred])) is not None
@@ -81,7 +82,8 @@ def explain_roles(table: Table, roles: Roles, *, could_weigh: bool) -> None:
         return table.names[index] or str(index + 1)
 
     table.notes.append("columns " + ", ".join(f"{role}={called(roles[role])}" for role in ROLES if role in roles))
-    unused, note = table.unused(roles.values()), table.unused_note(roles.values())
+    unused = table.unused(roles.values())
+    note = table.unused_note(roles.values())
     if not unused:
         return
     numeric = [
@@ -102,25 +104,25 @@ def explain_roles(table: Table, roles: Roles, *, could_weigh: bool) -> None:
 def find_roles(table: Table, preamble: Preamble, options: ReadingOptions) -> Roles:
     named = [column for column in options.columns.values() if isinstance(column, str) and not column.isdigit()]
     commented = not preamble.shape and adopt_commented_header(table, (names.TYPE_NAMES, names.OFFLINE_NAMES), named)
-    settle_first_row(table, [str(options.columns[role]) for role in SIDES if role in options.columns])
+    classify_first_row(table, [str(options.columns[role]) for role in SIDES if role in options.columns])
     if not table.sample:
         raise InputError(f"{table.where} has a header but no edges; it may be truncated. Give one edge a row.")
     if table.width < 2:
         cause = "an edge needs a type and an offline vertex, but there is one column. Separate them with commas."
         raise table.error(table.sample[0][0], cause)
-    roles = _as_told(table, options)
+    roles = _given_roles(table, options)
     _by_name(table, roles, options)
 
     unweighted = options.ignore_weights or preamble.unweighted or options.combine == "count"
     wants_weight = not unweighted and "weight" not in roles and "weight" not in options.columns
     # Beside sides that are named, only a name makes a column the weight. pandas names a column of counts 0.
     in_order = commented or not roles.keys() >= set(SIDES) or table.names[-1] == "0"
-    spare = spare_columns(table, roles)
-    sides_by_order(table, roles, spare, rest_is_unused=unweighted)
+    unassigned = unassigned_columns(table, roles)
+    sides_by_order(table, roles, unassigned, rest_is_unused=unweighted)
     if wants_weight and in_order:
-        weight_by_order(table, roles, spare[:1] if preamble.extra_columns else spare)
+        weight_by_order(table, roles, unassigned[:1] if preamble.extra_columns else unassigned)
 
-    overruled = {"weight": unweighted, "rate": options.rates is not None, "capacity": options.capacities is not None}
+    overruled = {"weight": unweighted} | {role: getattr(options, name) is not None for role, name in KEYWORDS.items()}
     roles = {role: index for role, index in roles.items() if not overruled.get(role)}
     if not (table.header or options.columns or preamble.shape):
         _warn_of_odd_values(table, roles)

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -19,11 +18,12 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:([ '’.,])\d{3})(?:\1\d{3})*(?:(?!\1)[
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.IGNORECASE)
 
 
-def as_float(cell: str) -> float | None:
+def as_float(cell: str) -> float:
+    """With either decimal mark. NaN for what is no number."""
     try:
-        return float(cell)
+        return float(cell.replace(",", "."))
     except ValueError:
-        return None
+        return np.nan
 
 
 def named_column(table: Table, names: Collection[str], taken: Collection[int] = ()) -> int | None:
@@ -58,25 +58,16 @@ class IdColumn:
             cause += "; the file may be truncated." if self._table.delimiter and blank[0] == lines[-1] else "."
             raise self._table.bad_rows(blank, f"{self._kind} missing", cause)
 
-    @cached_property
-    def lines(self) -> Ints:
-        return np.concatenate(self._lines)
-
-    @cached_property
-    def codes(self) -> Ints:
-        return np.concatenate(self._parts)
-
     def finish(self) -> Ints:
-        self.check()
-        return self.codes
-
-    def check(self) -> None:
         """Among numeric ids, "NaN" or "n/a" is a missing value and not a name."""
+        self.codes = np.concatenate(self._parts)
+        self.lines = np.concatenate(self._lines)
         words = [spelling for spelling in self.spellings if not is_number(spelling)]
         if 0 < len(words) < len(self.spellings) and all(map(PLACEHOLDER.fullmatch, words)):
             lines = self.lines[np.isin(self.codes, [self.spellings[word] for word in words])]
             cause = f"{words[0]!r} stands where a vertex id should. Fill it in, or remove the row."
             raise self._table.bad_rows(lines, f"{self._kind} missing", cause)
+        return self.codes
 
 
 class NumberColumn:
@@ -88,7 +79,13 @@ class NumberColumn:
     def __init__(
         self, table: Table, kind: str, fix: str = "", empty: float | None = None, *, signed: bool = False
     ) -> None:
-        self._table, self._kind, self._fix, self._empty, self._signed = table, kind, fix, empty, signed
+        self._table = table
+        self._kind = kind
+        self._fix = fix
+        self._empty = empty
+        self._signed = signed
+        # Semicolons go with decimal commas and all other delimiters with points, so only the other mark is in doubt.
+        self._doubtful_mark = "." if table.delimiter == ";" else ","
         self._parts: list[Floats] = []
         self._first: dict[str, tuple[int, str]] = {}  # The first cell with each decimal mark.
         self._certain: set[str] = set()  # Marks seen where they cannot be separating thousands.
@@ -99,6 +96,11 @@ class NumberColumn:
     def finish(self) -> Floats:
         self.check_marks()
         return np.concatenate(self._parts)
+
+    def read(self, column: np.ndarray, lines: Ints) -> Floats:
+        """A column that comes in one batch."""
+        self.add(column, lines)
+        return self.finish()
 
     def parse(self, column: np.ndarray, lines: Ints) -> Floats:
         if column.dtype.kind in "biuf":
@@ -142,11 +144,6 @@ class NumberColumn:
                 cells = [cell.replace(mark, "") for cell in cells]
         return cells
 
-    @property
-    def _doubtful_mark(self) -> str:
-        """Semicolons go with decimal commas and all other delimiters with points, so only the other is in doubt."""
-        return "." if self._table.delimiter == ";" else ","
-
     def _from_text(self, cells: list[str], lines: Ints) -> Floats:
         cells = self._without_thousands(cells)
         joined = "".join(cells)
@@ -156,7 +153,7 @@ class NumberColumn:
         try:
             values = np.fromiter(map(float, spelled), np.float64, len(cells))
         except ValueError:
-            wrong = np.flatnonzero([as_float(cell) is None for cell in spelled])
+            wrong = np.flatnonzero(np.isnan(list(map(as_float, spelled))))
             cause = f"the {self._kind} {cells[wrong[0]][:40]!r} is not a plain number. Write it like 1234.5.{self._fix}"
             raise self._table.bad_rows(lines[wrong], f"{self._kind} not a number", cause) from None
         for mark in {".", ","} - self._certain:
@@ -185,11 +182,13 @@ def one_for_each(
 ) -> Floats:
     """Each owner's value, which its rows may repeat or leave as NaN, but not contradict. NaN if it has none."""
     given = np.flatnonzero(~np.isnan(values))
-    result, first = np.full(len(labels), np.nan), np.zeros(len(labels), np.int64)
-    distinct, places = np.unique(owners[given], return_index=True)
-    result[distinct], first[distinct] = values[given[places]], lines[given[places]]
+    result = np.full(len(labels), np.nan)
+    first = np.zeros(len(labels), np.int64)
+    distinct, firsts = np.unique(owners[given], return_index=True)
+    result[distinct], first[distinct] = values[given[firsts]], lines[given[firsts]]
     if len(wrong := given[values[given] != result[owners[given]]]):
-        row, owner = wrong[0], owners[wrong[0]]
+        row = wrong[0]
+        owner = owners[wrong[0]]
         cause = f"{list(labels)[owner]!r} has a second {kind}, {values[row]:g}, after {result[owner]:g}"
         raise table.error(lines[row], f"{cause} on {table.unit} {first[owner]}. Keep one.{fix}")
     return result

@@ -147,10 +147,11 @@ def since_first_row(episodes: Labelled, values: np.ndarray) -> np.ndarray:
 def positions_in_episode(episodes: Labelled) -> Floats:
     """For a log with no times: how many rows of its episode come before each row."""
     codes = episodes[0]
-    order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
-    places = np.empty(len(codes))
-    places[order] = np.arange(len(codes)) - np.repeat(counts.cumsum() - counts, counts)
-    return places
+    order = np.argsort(codes, kind="stable")
+    counts = np.bincount(codes)
+    positions = np.empty(len(codes))
+    positions[order] = np.arange(len(codes)) - np.repeat(counts.cumsum() - counts, counts)
+    return positions
 
 
 def _round_horizon(latest: float) -> float:
