@@ -8,8 +8,6 @@ from osm_gym import InputError, TypeGraph, load_graph, read_log
 
 from helpers import needs_data
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*types that the graph lacks")
-
 RNG = np.random.default_rng(1)
 HOURS = RNG.integers(0, 20 * 24, 900).tolist()  # On the hour, where rounding could put one in the wrong period.
 TYPES = RNG.choice(["7.0", "b", "stranger"], 900).tolist()

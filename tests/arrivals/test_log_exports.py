@@ -121,7 +121,9 @@ def test_several_files_are_one_log(tmp_path):
 
 def test_labels_that_the_graph_lacks():
     log = read_log(EXPORTS / "letter-case.csv")
-    assert "Is 'Hill' meant to be 'hill'" in log.cautions(GRAPH)[0]
+    for use in log.rates, log.episodes_on:
+        with pytest.warns(GuessWarning, match=r"10 of 11 arrivals.*Is 'Hill' meant to be 'hill'"):
+            use(GRAPH)
 
     def cautions(*labels):
         return read_log({"time": ["2031-05-01 08:00"] * len(labels), "type": labels}).cautions(GRAPH)

@@ -21,7 +21,7 @@ from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.trips import ARROW, mean_durations, outside_label, pair_graph, pair_label
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Indices, Ints
-from osm_gym.support.errors import InputError, check_whole, unknown_name
+from osm_gym.support.errors import InputError, check_whole, unknown_name, warn_of_guess
 from osm_gym.support.limits import MAX_PERIOD_RATES, MAX_PERIODS
 from osm_gym.tables.joined import TABLE_STRIDE
 
@@ -177,7 +177,7 @@ class ArrivalLog:
         graph = load_graph(graph)
         max_periods = min(MAX_PERIODS, MAX_PERIOD_RATES // graph.n_types)
         count = 1 if periods is None else check_whole("periods", periods, 1, max_periods)
-        self._check_some_match(graph)
+        self._check_labels(graph)
         counts = np.bincount(self._cells(graph, count), minlength=(graph.n_types + 1) * count)
         means = counts.reshape(-1, count)[:-1] / len(self)
         return means[:, 0] if periods is None else means
@@ -250,7 +250,7 @@ class ArrivalLog:
         return int((self.positions_in(graph) == graph.n_types)[self.types].sum())
 
     def episodes_on(self, graph: TypeGraph) -> Episodes:
-        self._check_some_match(graph)
+        self._check_labels(graph)
         return Episodes(self.start, self.positions_in(graph)[self.types], self.times.astype(np.float32))
 
     @property
@@ -313,6 +313,11 @@ class ArrivalLog:
             if note := next((note for note in graph.notes if note.startswith("labels from")), None):
                 message += f" Or choose the graph's, which has {note}, with columns={{'label': ...}}."
             raise InputError(message)
+
+    def _check_labels(self, graph: TypeGraph) -> None:
+        self._check_some_match(graph)
+        for caution in self._label_cautions(graph):
+            warn_of_guess(caution)
 
     def _has_pairs(self, graph: TypeGraph) -> bool:
         """Whether the graph's types are trips already."""
