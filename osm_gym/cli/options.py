@@ -12,6 +12,9 @@ import typer
 Seed = Annotated[int, typer.Option(help="Everything random follows from this.")]
 Jobs = Annotated[int | None, typer.Option(help="Threads. Results do not depend on it.", show_default="all cores")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+SkipBadRows = Annotated[
+    bool, typer.Option("--skip-bad-rows", help="Leave out, and count, the unusable rows of a graph or a log.")
+]
 
 GRAPH_HELP = "A catalogue name, a file, or a spec such as erdos-renyi:n=200,degree=4.9."
 
@@ -37,17 +40,17 @@ def bundle(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Call
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def run(**values: Any) -> None:
-            made = {name: group(**{flag: values.pop(flag) for flag in flags[name]}) for name, group in groups.items()}
-            command(**values, **made)
+            made = {name: group(**{flag: values[flag] for flag in flags[name]}) for name, group in groups.items()}
+            command(**{name: made[name] if name in made else values[name] for name in own})
 
         own = inspect.signature(command).parameters
-        parameters = [
-            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        parameters = {  # Two groups may share a flag.
+            parameter.name: parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
             for name in own
             for parameter in (flags[name].values() if name in flags else [own[name]])
-        ]
-        vars(run)["__signature__"] = inspect.Signature(parameters)
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        }
+        vars(run)["__signature__"] = inspect.Signature(list(parameters.values()))
+        run.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
         return run
 
     return decorate

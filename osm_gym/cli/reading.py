@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from osm_gym.cli.options import say
+from osm_gym.cli.options import SkipBadRows, say
 from osm_gym.support.errors import GuessWarning
 from osm_gym.support.text import printable
 
@@ -42,6 +42,9 @@ def reading_flags(
     matrix: Annotated[
         bool, _flag("--matrix", help="The table has a row for each type and a column for each offline vertex.")
     ] = False,
+    matrix_labels: Annotated[
+        bool | None, _flag(help="Whether a matrix's first row and column are labels.", show_default="detected")
+    ] = None,
     sheet: Annotated[str | None, _flag(metavar="NAME", help="The sheet of an Excel workbook.")] = None,
     mirror: Annotated[
         bool | None, _flag(help="Whether a pair (a, b) also gives (b, a).", show_default="as the file says")
@@ -61,6 +64,7 @@ def reading_flags(
         Path | None, _flag(metavar="FILE", help="Rows of type,destination.", show_default="where a unit came from")
     ] = None,
     encoding: Annotated[str | None, _flag(help="Of the text files, such as cp1251.", show_default="detected")] = None,
+    skip_bad_rows: SkipBadRows = False,
 ) -> Reader:
     """A function that loads a graph, and says in one line what was read."""
     keywords = {**locals(), "capacities": _number_or_file(capacities)}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from osm_gym.cli.options import say
+from osm_gym.cli.options import SkipBadRows, say
 from osm_gym.support.errors import InputError
 from osm_gym.support.text import printable
 
@@ -74,7 +74,8 @@ def rule_flags(
         str, typer.Option(metavar="L", help="On a fleet: fixed, or exponential around each type's mean.")
     ] = "fixed",
     arrival_log: Annotated[
-        str | None, typer.Option(metavar="FILE|NAME", help="Play real arrivals: a table of times and types.")
+        list[str] | None,
+        typer.Option(metavar="FILE|NAME", help="Play real arrivals: a table of times and types. It may repeat."),
     ] = None,
     time_column: Annotated[
         str | None, typer.Option(metavar="C", help="The log's times, or DATE,TIME for two columns.")
@@ -98,6 +99,12 @@ def rule_flags(
     ] = None,
     log_sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The log's sheet in a workbook.")] = None,
     log_encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The log's text encoding.")] = None,
+    since: Annotated[str | None, typer.Option(metavar="DATE", help="Keep the log from this day on.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="Keep the log before this day.")] = None,
+    skip_bad_rows: SkipBadRows = False,
+    skip_empty_days: Annotated[
+        bool, typer.Option("--skip-empty-days", help="Leave out days with no arrivals.")
+    ] = False,
     fit_until: Annotated[
         str | None,
         typer.Option(
@@ -117,14 +124,15 @@ def rule_flags(
     reading: dict[str, Any] = {"time": time_column, "type": type_column, "episode": episode_column}
     reading |= {"destination": destination_column, "duration": duration_column, "end": end_column}
     reading |= {"day_first": day_first, "sheet": log_sheet, "encoding": log_encoding}
+    reading |= {"since": since, "until": until, "skip_empty_days": skip_empty_days}
     asks_for_fit = fit_until is not None or periods is not None
-    if arrival_log is None and (asks_for_fit or fit or any(value is not None for value in reading.values())):
+    if arrival_log is None and (asks_for_fit or fit or any(reading.values()) or day_first is False):
         raise InputError("--fit-until, --periods and the flags for a log's columns need a log. Add --arrival-log FILE.")
     if arrival_log is not None and arrivals is not None:
         raise InputError(f"Arrivals come from --arrival-log or from --arrivals {arrivals}. Leave one of them out.")
     if asks_for_fit and fit is False:
         raise InputError("--fit-until and --periods say how to fit rates. Leave them out, or leave out --no-fit.")
-    log = None if arrival_log is None else read_log(arrival_log, **reading)
+    log = None if arrival_log is None else read_log(arrival_log, skip_bad_rows=skip_bad_rows, **reading)
     if log is not None:
         say(printable(log.describe()))
     keywords: dict[str, Any] = {"arrivals": log or arrivals or "poisson", "reference": reference or ["natural-lp"]}

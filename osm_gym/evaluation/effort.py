@@ -13,12 +13,13 @@ _OPTIMA_A_TRACE = 4  # The ten shorter optima of a timeline cost as much as this
 
 
 def _fleet_episode_work(problem: Problem) -> float:
-    """The optimum grows with arrivals × their edges, and its LP bound far faster. The policies grow with the edges."""
+    """The optimum grows with arrivals × their edges, and its LP bound costs far more. Policies grow with the edges."""
     graph = problem.graph
     arrivals = problem.arrivals.mean_length
     edges = arrivals * float(graph.degrees @ graph.rates / graph.rates.sum())
-    solving = 2e-9 if problem.hindsight.exact else 3.5e-7
-    return solving * arrivals * edges + 3e-6 * edges + 1e-3
+    if problem.hindsight.exact:
+        return edges * (3e-6 + 2e-9 * arrivals) + 1e-3
+    return edges * (4e-5 + 1.5e-8 * arrivals) + 5e-3
 
 
 def default_episodes(problem: Problem) -> int:

@@ -13,6 +13,7 @@ from osm_gym.results.summary import Summary
 
 _LOG_FLAGS = {name: f"{name}-column" for name in ("time", "type", "episode", "destination", "duration", "end")}
 _LOG_FLAGS |= {"sheet": "log-sheet", "encoding": "log-encoding"}
+_LOG_FLAGS |= {name: name for name in ("since", "until", "skip_bad_rows", "skip_empty_days")}
 _SEED = re.compile(r"(?<=[:,]seed=)\d+")
 
 

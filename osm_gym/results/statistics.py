@@ -11,7 +11,7 @@ from osm_gym.support.arrays import Floats, Ints
 ENOUGH_EPISODES = 100
 ENOUGH_CLUSTERS = 10  # Weeks or graphs. Each is itself a mean, so fewer will do.
 _ENOUGH_DIFFERING = 10
-_ENOUGH_OUTLIERS = 20
+_ENOUGH_ONE_SIDED = 20
 _ROUNDING = 1e-12
 
 
@@ -89,9 +89,13 @@ def could_miss(residuals: Floats, weight: float) -> bool:
 
 
 def led_by_outliers(residuals: Floats) -> bool:
-    """Whether a handful of many observations make up the variance. If k are equal and the rest 0, it counts k."""
-    squares = (residuals / (np.abs(residuals).max() or 1)) ** 2
-    return bool(squares.sum() ** 2 < _ENOUGH_OUTLIERS * (squares**2).sum())
+    """Whether a handful of many observations make up the variance. Those that lie on one side do the most harm.
+
+    If k residuals are equal and the rest are 0, then both quotients of the moments are k.
+    """
+    scaled = residuals / (np.abs(residuals).max() or 1)
+    second, third, fourth = ((scaled**power).sum() for power in (2, 3, 4))
+    return bool(second**2 < _ENOUGH_DIFFERING * fourth or second**3 < _ENOUGH_ONE_SIDED * third**2)
 
 
 def _carries_over(series: Floats, starts: Ints, width: int, level: float) -> bool:

@@ -106,3 +106,18 @@ def test_bikeshare(cli):
     flags = ["--arrival-log", "bikeshare", "--fit-until", "2014-09-01", "--periods", 24, "--no-free-disposal"]
     (row,) = json.loads(cli("compare", "bikeshare", *flags, "-p", "greedy", "--json")[1])["results"]
     assert (row["episodes"], round(row["mean_optimum"], 2), round(row["ratio"], 4)) == (122, 515.0, 0.9025)
+
+
+def test_the_flags_that_choose_a_logs_rows_come_back(cli, tmp_path):
+    graph, log = write_market(tmp_path, [BAD_DAY, BAD_DAY, [], BAD_DAY])
+    (more := tmp_path / "more.csv").write_text("p,q\na,2024-01-05T08:00:00\nb,\nb,2024-01-06T09:00:00\n")
+    flags = ["--arrival-log", log, "--arrival-log", more, *COLUMNS, "--since", "2024-01-02", "--until", "2024-01-06"]
+    flags += ["--skip-bad-rows", "--skip-empty-days", "--out", tmp_path / "r.json", "--out", tmp_path / "r.md"]
+    code, out, err = cli("compare", graph, "-p", "greedy", *flags, "--json")
+    assert code == 0, err
+    rows = json.loads(out)["results"]
+    command = shlex.split((tmp_path / "r.md").read_text(encoding="utf-8").splitlines()[-1])
+    assert rows[0]["episodes"] == 3
+    assert (
+        rows == json.loads(cli(*command[1:], "--json")[1])["results"] == load_result(tmp_path / "r.json").rerun().rows
+    )
