@@ -119,3 +119,4 @@ def test_a_citys_tide_turns_at_noon():
     morning, evening = (trips.sum(axis=0) - trips.sum(axis=1)).T
     assert morning == pytest.approx(-evening) and morning.max() > city.capacities.max()
     assert (city.type_labels[23], city.destinations[23]) == ("1 -> 3", "3")
+    assert np.ptp(load_graph("city:tide=0").period_rates, axis=1).max() == 0

@@ -150,6 +150,8 @@ def find_columns(table: Table, options: LogOptions) -> dict[str, list[int]]:
     has_digits = any(re.search(r"\d", cell) for index in free() for cell in table.sampled(index))
     is_sequence = (bool(roles["type"]) or table.width == 1) and not has_digits
     roles["time"] = roles["time"] or _guessed_time(table, free(), kinds, optional=bool(roles["episode"]) or is_sequence)
+    if not (roles["time"] or roles["episode"]) and table.delimiter == " " and table.width > 1:
+        raise InputError(f"{table.where} has no times, and spaces in its rows. Put each label in quotes.")
     if len(roles["time"]) == 1:
         roles["time"] = _with_date_or_clock(table, roles["time"][0], free(), kinds)
     others = [index for index in free() if kinds[index] > _CLOCK]

@@ -28,7 +28,7 @@ def _parse_value(key: str, text: str) -> Any:
         raise InputError(f"{key} must be {'a whole number' if kind is int else 'a number'}, not {text!r}.") from None
     if kind is int:
         return check_whole(key, value, 0 if key == "seed" else 1)
-    if kind is float and not 0 < value < math.inf:
+    if kind is float and not 0 < value < math.inf and (key, value) != ("tide", 0):
         raise InputError(f"{key} must be positive and finite, not {text!r}.")
     return value
 
