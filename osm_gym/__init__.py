@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from osm_gym.registry import make_policy
     from osm_gym.suites.named import load_suite
     from osm_gym.support.errors import GuessWarning
+    from osm_gym.worst_cases import worst_case
 
 _HOMES = {
     "ArrivalLog": "arrivals.logs.log",
@@ -62,6 +63,7 @@ _HOMES = {
     "read_log": "arrivals.logs.reading",
     "safe": "players.safety",
     "save_graph": "graphs.graph_file",
+    "worst_case": "worst_cases",
 }
 __all__ = [
     "FEATURES",
@@ -92,6 +94,7 @@ __all__ = [
     "read_log",
     "safe",
     "save_graph",
+    "worst_case",
     "wrappers",
 ]
 

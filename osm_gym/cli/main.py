@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from osm_gym.cli import benchmark, compare, listing, lp, report, reproduce, train
+from osm_gym.cli import benchmark, compare, listing, lp, report, reproduce, train, worst_case
 from osm_gym.cli.options import say
 from osm_gym.support.errors import InputError
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 for command in (compare.compare, benchmark.benchmark, lp.lp, train.train, reproduce.reproduce, report.report):
     app.command()(command)
+app.command("worst-case")(worst_case.worst_case)
 app.command("list")(listing.listing)
 
 

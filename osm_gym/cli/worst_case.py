@@ -1,0 +1,56 @@
+"""osm-gym worst-case"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from osm_gym.cli import options, running
+
+
+def worst_case(
+    policy: Annotated[str, typer.Argument(help="A name or a saved policy. May end in +safe.")],
+    *,
+    against: Annotated[
+        str | None, typer.Option(metavar="POLICY", help="Search instead for the largest loss to this policy.")
+    ] = None,
+    weights: Annotated[str, typer.Option(help="The widest kind allowed: none, vertex or edge.")] = "none",
+    capacities: Annotated[bool, typer.Option("--capacities", help="Allow capacities above 1.")] = False,
+    free_disposal: Annotated[bool, typer.Option(help="Whether a heavier edge may replace a match.")] = True,
+    arrivals: Annotated[str, typer.Option(help="poisson, fixed, permutation or ordered.")] = "poisson",
+    reference: Annotated[str, typer.Option(help="natural-lp or monte-carlo.")] = "natural-lp",
+    ties: Annotated[str, typer.Option(help="The Monte Carlo reference's tie rule: random or listed.")] = "random",
+    noise: Annotated[float, typer.Option(metavar="S", help="The log-deviation of each episode's rates.")] = 0.0,
+    tries: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Graphs to try. More also allow larger ones.", show_default="200 to 1,500"),
+    ] = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    save_graph: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the graph, for compare.")] = None,
+    out: running.Out = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Search for the graph on which a policy does worst, which bounds its competitive ratio from above."""
+    from osm_gym import worst_cases
+    from osm_gym.graphs import graph_file
+    from osm_gym.reports import formats, terminal
+    from osm_gym.support.files import check_writable
+
+    for path in out or ():
+        formats.checked_writer(path)
+    if save_graph:
+        check_writable(save_graph)
+    rules: dict[str, Any] = {"free_disposal": free_disposal, "arrivals": arrivals, "noise": noise}
+    rules |= {"reference": reference, "ties": ties}
+    found = worst_cases.worst_case(policy, against, weights, capacities, tries, seed, jobs=jobs, **rules)
+    report = found._report
+    if as_json:
+        options.print_json(report.as_document())
+    else:
+        for line in report.as_text().splitlines():
+            options.show(terminal.plain(line, "bold red" if line in report.alarms else ""))
+    if save_graph:
+        graph_file.save_graph(found.graph, save_graph)
+    for path in out or ():
+        found.save(path)

@@ -1,0 +1,140 @@
+"""Block models: graphs of a few classes of offline vertices and of types, and the hard families among them.
+
+hard-v2's instances are made by this code, so what it draws, and in what order, must never change.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats, Ints
+
+ALL = 10**9  # As a degree: every vertex of the class, whatever its size.
+_EDGES_A_VERTEX = 40  # A class of types of high degree has fewer members, to stay near this,
+_MIN_COVER = 8  # but enough of them to reach each vertex once, or this often on average.
+
+
+def rounded(values: Any, digits: int) -> Floats:
+    """To significant digits, alike on every machine."""
+    return np.reshape([float(f"{value:.{digits}g}") for value in np.ravel(values)], np.shape(values))
+
+
+def _neighbours(members: int, degree: int, size: int, rng: np.random.RandomState) -> Ints:
+    """Members × degree. The first neighbours cover the class evenly, so that a degree of 1 can give private types."""
+    if degree == size:
+        return np.tile(np.arange(size), (members, 1))
+    first = rng.random_sample((math.ceil(members / size), size)).argsort().ravel()[:members, None]
+    steps = np.sort(rng.randint(0, size - degree + 1, (members, degree - 1), np.int64)) + np.arange(1, degree)
+    return np.hstack([first, (first + steps) % size])
+
+
+@dataclass(eq=False)
+class BlockModel:
+    """Each type has a fixed number of random neighbours in each class of vertices. `replace` gives a full copy."""
+
+    sizes: Any  # For each class of vertices.
+    rates: Any  # For each class of types, shared equally among its members.
+    degrees: Any  # Classes of types × classes of vertices.
+    weights: Any = 1.0  # Likewise.
+    capacities: Any = 1  # For each class of vertices.
+    variety: Any = 4  # For each class of types: its members for each vertex. More leave less to be known in advance.
+    member_rates: Literal["any", "at most 1", "exactly 1"] = "any"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.sizes = np.array(self.sizes, np.int64)
+        self.rates = np.array(self.rates, np.float64)
+        self.degrees = np.array(self.degrees, np.int64)
+        self.weights = np.full(self.degrees.shape, self.weights, np.float64)
+        self.capacities = np.full(len(self.sizes), self.capacities, np.int64)
+        self.variety = np.full(len(self.rates), self.variety, np.int64)
+
+    @property
+    def n_offline(self) -> int:
+        return int(self.sizes.sum())
+
+    @property
+    def actual_degrees(self) -> Ints:
+        return np.minimum(self.degrees, self.sizes)
+
+    @property
+    def members(self) -> Ints:
+        """The number of types in each class."""
+        if self.member_rates == "exactly 1":
+            return np.maximum(np.rint(self.rates), 1).astype(np.int64)
+        degrees = self.actual_degrees
+        drawn_from = self.sizes * ((degrees > 0) & (degrees < self.sizes))
+        size = drawn_from.max(axis=1)
+        fewest = np.minimum(drawn_from, _MIN_COVER * drawn_from // np.maximum(degrees, 1)).max(axis=1)
+        members = np.clip(_EDGES_A_VERTEX * size // degrees.sum(axis=1), fewest, self.variety * size)
+        return np.maximum(members, np.ceil(self.rates).astype(np.int64) if self.member_rates == "at most 1" else 1)
+
+    @property
+    def rate_of_each(self) -> Floats:
+        return np.ones(len(self.rates)) if self.member_rates == "exactly 1" else self.rates / self.members
+
+    @property
+    def n_edges(self) -> int:
+        return int(self.members @ self.actual_degrees.sum(axis=1))
+
+    @property
+    def weight_spread(self) -> float:
+        """E[w²] ÷ E[w]² over the arrivals: how many times more of them an estimate needs than without weights."""
+        heaviest = (self.weights * (self.degrees > 0)).max(axis=1)
+        rates = self.rate_of_each * self.members
+        return float((rates @ heaviest**2) * rates.sum() / (rates @ heaviest) ** 2)
+
+    def resized(self, n_offline: int) -> Self:
+        """About so many offline vertices, with the same load and degrees."""
+        sizes = np.maximum(np.rint(self.sizes * n_offline / self.n_offline), 1)
+        growth = (sizes @ self.capacities) / (self.sizes @ self.capacities)
+        return replace(self, sizes=sizes, rates=rounded(self.rates * growth, 3))
+
+    def graph(self, name: str = "block model") -> TypeGraph:
+        members, degrees = self.members, self.actual_degrees
+        first_type, first_vertex = np.cumsum(members) - members, np.cumsum(self.sizes) - self.sizes
+        types, offline, weights = [], [], []
+        for row, column in np.argwhere(degrees).tolist():
+            count, degree = members[row], degrees[row, column]
+            rng = np.random.RandomState([self.seed, row, column])  # NumPy promises never to change what this draws.
+            types.append(first_type[row] + np.repeat(np.arange(count), degree))
+            offline.append(first_vertex[column] + _neighbours(count, degree, self.sizes[column], rng).ravel())
+            weights.append(np.full(count * degree, self.weights[row, column]))
+        return TypeGraph(
+            np.concatenate(types),
+            np.concatenate(offline),
+            np.concatenate(weights),
+            shape=(int(members.sum()), self.n_offline),
+            rates=np.repeat(self.rate_of_each, members),
+            capacities=np.repeat(self.capacities, self.sizes),
+            name=name,
+        )
+
+
+def manshadi(n: int) -> BlockModel:
+    """Manshadi, Oveis Gharan and Saberi's: as n grows, no online policy exceeds 0.823."""
+    return BlockModel([n], rounded(n * np.array([0.405, 0.405, 0.19]), 3), [[2], [3], [ALL]], variety=8)
+
+
+def soliton(n: int) -> BlockModel:
+    """After Chierichetti and others: a share 1 / (d (d − 1)) of the arrivals has d neighbours, here in six bands."""
+    shares = -np.diff([1, 1 / 2, 1 / 3, 1 / 5, 1 / 10, 1 / 30, 0])
+    return BlockModel([n], rounded(n * shares, 3), [[2], [3], [4], [7], [17], [ALL]], variety=8)
+
+
+def triangle(n: int) -> BlockModel:
+    """An upper-triangular graph of three classes. A type has most neighbours in the classes that others need."""
+    size = max(n // 3, 1)
+    middle = math.isqrt(size) + 3
+    return BlockModel([size] * 3, [size] * 3, [[ALL, 0, 0], [ALL, middle, 0], [ALL, middle, 3]], variety=1)
+
+
+def huang_shu_yan(n: int) -> BlockModel:
+    """Manshadi's, and for each vertex a rare and heavy type. Without disposal the limit is 0.703 as n grows."""
+    rarity, common = 2 * math.isqrt(n), manshadi(n)
+    rates = [*common.rates, *rounded([n / rarity], 3)]
+    weights = [[1], [1], [1], rounded([0.94 * rarity], 3)]
+    return BlockModel([n], rates, [*common.degrees, [1]], weights, variety=[4, 4, 4, 1])

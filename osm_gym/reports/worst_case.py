@@ -1,0 +1,157 @@
+"""The report of a search for a worst case: as text, as a page and as data."""
+
+import json
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES
+from osm_gym.graphs.generated.blocks import BlockModel
+from osm_gym.reports import block_model, formats, method, wording
+from osm_gym.results.lines import Line, Section
+from osm_gym.results.rows import brief_document
+from osm_gym.results.sampling import Finding
+from osm_gym.results.summary import Summary
+from osm_gym.search.request import Request
+from osm_gym.support.files import PathLike, write_text
+
+_WEIGHTS = {"none": "no weights", "vertex": "vertex weights", "edge": "edge weights"}
+
+
+@dataclass(frozen=True)
+class WorstCaseReport:
+    request: Request
+    model: BlockModel
+    summary: Summary  # Of the fresh episodes.
+
+    @property
+    def section(self) -> Section:
+        return self.summary.shown[0]
+
+    @property
+    def line(self) -> Line:
+        return self.section.lines[0]
+
+    @property
+    def loss(self) -> Finding | None:
+        """The rival's ratio less the policy's."""
+        lines = self.section.lines
+        return self.section.difference(lines[1], self.line) if len(lines) > 1 else None
+
+    @property
+    def headline(self) -> str:
+        name = self.line.label
+        if self.loss is None:
+            return f"Worst ratio found for {name}: {wording.ratio_text(self.line.ratio)}"
+        rival = self.section.lines[1].label
+        if self.loss.low <= 0:
+            return f"No loss of {name} to {rival} was found beyond noise: at most {wording.ratio_text(self.loss)}"
+        return f"Largest loss found of {name} to {rival}: {wording.ratio_text(self.loss)}"
+
+    @property
+    def kind(self) -> str:
+        space = self.request.space
+        disposal = " with free disposal" if self.request.rules.free_disposal else " without disposal"
+        weights = _WEIGHTS[space.weights] + (disposal if space.weights == "edge" else "")
+        capacities = "any capacities" if space.capacities else "capacities of 1"
+        return f"{weights}, {capacities} and {self.request.rules.arrivals} arrivals"
+
+    @property
+    def alarms(self) -> list[str]:
+        """For each policy whose whole interval is below a ratio that is proven on this very graph."""
+        return [
+            f"BELOW A PROVEN FLOOR: {line.label} gets {wording.ratio_text(line.ratio)} on this graph, but is proven to "
+            f"get {line.proven_ratio:g}. Either the proof or the code is wrong. Keep the graph, and check both."
+            for line in self.section.lines
+            if line.proven_ratio and line.ratio.high < line.proven_ratio
+        ]
+
+    @property
+    def cautions(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, (line.ratio.caution for line in self.section.lines))))
+
+    @property
+    def figures(self) -> list[tuple[str, str, str]]:
+        """What each is, its value, and what it means."""
+        floor, limit = self.request.proven_floor, self.request.known_limit
+        rows = [
+            (line.label, wording.ratio_text(line.ratio), "an upper bound on its competitive ratio")
+            for line in self.section.lines
+        ]
+        proven = f"a lower bound for {self.line.label}" if floor else "no proof covers all such graphs"
+        rows.append(("proven floor", f"{floor:g}" if floor else "none", proven))
+        known = f"an upper bound for every online policy ({limit.source})" if limit else "under these rules"
+        rows.append(("known limit", f"{limit.ratio:g}" if limit else "none", known))
+        return rows
+
+    @property
+    def method(self) -> str:
+        return (
+            f"The search had {self.request.tries:,} tries among graphs with {self.kind}. A worse graph may exist. The "
+            f"figures are from fresh episodes, with 95% intervals: {method.settings_text(self.summary).rstrip('.')}."
+        )
+
+    @property
+    def command(self) -> str:
+        request = self.request
+        policy, *rival = (player.record.source or "<POLICY>" for player in request.players)
+        words = ["osm-gym", "worst-case", policy, *(["--against", *rival] if rival else [])]
+        words += ["--weights", request.space.weights, *(["--capacities"] if request.space.capacities else [])]
+        for name in RULE_NAMES:
+            if (value := getattr(request.rules, name)) != getattr(DEFAULT_RULES, name):
+                flag = name.replace("_", "-")
+                words += [f"--no-{flag}"] if value is False else [f"--{flag}", str(value)]
+        return shlex.join([*words, "--tries", str(request.tries), "--seed", str(request.seed)])
+
+    def _data(self) -> dict[str, Any]:
+        request, ratio, loss = self.request, self.line.ratio, self.loss
+        return {
+            "policy": self.line.label,
+            "against": loss and self.section.lines[1].label,
+            "weights": request.space.weights,
+            "capacities": request.space.capacities,
+            "tries": request.tries,
+            "ratio": ratio.value,
+            "ci95": [ratio.low, ratio.high],
+            "loss": loss and loss.value,
+            "loss_ci95": loss and [loss.low, loss.high],
+            "proven_floor": request.proven_floor,
+            "known_limit": request.known_limit and request.known_limit.ratio,
+            "below_proven_floor": bool(self.alarms),
+            "description": block_model.sentences(self.model),
+            "command": self.command,
+        }
+
+    def as_document(self) -> dict[str, Any]:
+        """What `compare --json` prints, and the search's own figures under "worst_case"."""
+        return brief_document(self.summary) | {"worst_case": self._data()}
+
+    def as_text(self) -> str:
+        names, values = (max(len(row[at]) for row in self.figures) for at in (0, 1))
+        figures = [f"  {name:{names}}  {value:{values}}  {meaning}" for name, value, meaning in self.figures]
+        graph = [f"  {sentence}" for sentence in block_model.sentences(self.model)]
+        heading = f"The graph: {self.section.graphs[0].description}."
+        cautions = [f"Caution: {caution}" for caution in self.cautions]
+        return "\n".join([*self.alarms, self.headline, *figures, "", heading, *graph, "", *cautions, self.method])
+
+    def as_html(self) -> str:
+        loader = jinja2.PackageLoader("osm_gym.reports")
+        environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+        return environment.get_template("worst_case.html").render(
+            report=self, sentences=block_model.sentences(self.model), drawing=block_model.drawing(self.model)
+        )
+
+    def save(self, path: PathLike) -> None:
+        """The other formats hold the comparison on the graph that was found."""
+        as_comparison, name = formats.checked_writer(path), Path(path).name.lower()
+        if name.endswith(".html"):
+            write_text(path, self.as_html())
+        elif name.endswith((".json", ".json.gz")):
+            write_text(path, json.dumps(json.loads(as_comparison(self.summary)) | {"worst_case": self._data()}) + "\n")
+        elif name.endswith(".md"):
+            write_text(path, "".join(f"    {line}".rstrip() + "\n" for line in self.as_text().splitlines()))
+        else:
+            write_text(path, as_comparison(self.summary))

@@ -1,0 +1,1 @@
+"""The search for the graph on which a policy does worst."""
