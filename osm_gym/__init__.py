@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from osm_gym.benchmarking import benchmark
     from osm_gym.comparison import Result, compare, load_result
     from osm_gym.dispatch.dispatcher import Dispatcher, load_dispatcher
+    from osm_gym.features.fleet import FLEET_FEATURES
     from osm_gym.features.market import MARKET_FEATURES
     from osm_gym.features.paper import FEATURES
     from osm_gym.graphs.convert import from_dataframe, from_networkx
@@ -42,6 +43,7 @@ _HOMES = {
     "Arrivals": "arrivals.episodes",
     "Dispatcher": "dispatch.dispatcher",
     "FEATURES": "features.paper",
+    "FLEET_FEATURES": "features.fleet",
     "GuessWarning": "support.errors",
     "MARKET_FEATURES": "features.market",
     "Result": "comparison",
@@ -67,6 +69,7 @@ _HOMES = {
 }
 __all__ = [
     "FEATURES",
+    "FLEET_FEATURES",
     "MARKET_FEATURES",
     "ArrivalLog",
     "Arrivals",
@@ -133,5 +136,10 @@ gymnasium.register(
     "OnlineStochasticMatchingCandidates-v1",
     "osm_gym.envs.single:MarketCandidatesEnv",
     vector_entry_point="osm_gym.envs.vector:MarketCandidatesVectorEnv",
+)
+gymnasium.register(
+    "OnlineStochasticMatchingFleet-v0",
+    "osm_gym.envs.single:FleetEnv",
+    vector_entry_point="osm_gym.envs.vector:FleetVectorEnv",
 )
 gymnasium.register("OnlineBipartiteMatching-v0", "osm_gym.envs.single:BipartiteMatchingEnv")

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from osm_gym.engine.policy import GREEDY_SUFFIX, SAFE_SUFFIX, Policy
-from osm_gym.features.scorer import Scorer
+from osm_gym.features.scorer import Scorer, load_saved
 from osm_gym.guard.policy import Guarded
 from osm_gym.policies import shipped
+from osm_gym.prices.fleets.saved import SavedTable
 from osm_gym.support.errors import InputError, check_flag, unknown_name
 from osm_gym.support.files import PathLike
 
@@ -61,7 +62,14 @@ def parse_source(source: PathLike) -> Source:
     return Source("model" if names_a_model(stem) else "file", stem, *flags)
 
 
-def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False, safe: bool = False) -> Policy:
+def _from_file(path: str, greedy: bool) -> Policy:
+    saved = load_saved(path)
+    if isinstance(saved, SavedTable):
+        return policy_class("learned-prices")(saved, path, greedy=greedy)
+    return policy_class("learned")(path, greedy=greedy)
+
+
+def make_policy(source: PathLike | Scorer | SavedTable | Policy, *, greedy: bool = False, safe: bool = False) -> Policy:
     """A compiled policy. A registered name always wins over a file of that name.
 
     Args:
@@ -76,9 +84,11 @@ def make_policy(source: PathLike | Scorer | Policy, *, greedy: bool = False, saf
         greedy |= greedy_by_name
         safe |= safe_by_name
         is_name = kind in ("name", "all")
-        policy: Policy = policy_class(stem)(greedy=greedy) if is_name else policy_class("learned")(stem, greedy=greedy)
+        policy: Policy = policy_class(stem)(greedy=greedy) if is_name else _from_file(stem, greedy)
     elif isinstance(source, Scorer):
         policy = policy_class("learned")(source, greedy=greedy)
+    elif isinstance(source, SavedTable):
+        policy = policy_class("learned-prices")(source, greedy=greedy)
     elif isinstance(source, Policy):
         policy = copy.copy(source)
         policy.greedy |= greedy

@@ -10,6 +10,9 @@ from osm_gym.cli.reading import Reader, reading_flags
 from osm_gym.cli.rules import RuleFlags, rule_flags
 from osm_gym.support.errors import InputError, check_choice
 
+_STEPS = 1_000_000
+_ONE_FLEET = "On a fleet, train learns prices for the vertices of one graph."
+
 
 @options.bundle(rules=rule_flags, read=reading_flags)
 def train(
@@ -19,9 +22,12 @@ def train(
         list[str] | None,
         typer.Argument(help=f"{options.GRAPH_HELP} Or 'generated', for a broad mixture.", metavar="[GRAPH]..."),
     ] = None,
-    steps: Annotated[int, typer.Option(help="Decisions to learn from.")] = 1_000_000,
+    steps: Annotated[
+        int | None,
+        typer.Option(help="Decisions to learn from.", show_default="1,000,000; on a fleet, a few minutes' worth"),
+    ] = None,
     seed: options.Seed = 0,
-    reward: Annotated[str, typer.Option(help="regret, potential or gain.")] = "regret",
+    reward: Annotated[str | None, typer.Option(help="regret, potential or gain.", show_default="regret")] = None,
     suite: Annotated[str | None, typer.Option(help="Train on this benchmark suite's training problems.")] = None,
     features: Annotated[
         str | None,
@@ -31,24 +37,45 @@ def train(
     read: Reader,
     log: Annotated[Path | None, typer.Option(help="A CSV file for the learning curve.")] = None,
 ) -> None:
-    """Train a policy with MaskablePPO.
+    """Train a policy: a network with MaskablePPO or, on a fleet, a table of prices with evolution strategies.
 
-    It keeps a checkpoint beside --out. If it is interrupted, the same command carries on from there.
+    MaskablePPO keeps a checkpoint beside --out. If it is interrupted, the same command carries on from there.
     """
+    import numpy as np
+
     from osm_gym.engine.rules import DEFAULT_RULES
     from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1
     from osm_gym.graphs.generated.specs import expand_seeds
-    from osm_gym.training import recipe
-    from osm_gym.training.plan import GENERATED, Plan
+    from osm_gym.suites.named import load_suite
 
     if suite is not None and (graphs or vars(rules.for_training()) != vars(DEFAULT_RULES)):
         raise InputError("A suite brings its own graphs and rules. Leave those out, or leave out --suite.")
+    if suite is not None and load_suite(suite).training_problem(np.random.default_rng(0)).graph.is_fleet:
+        raise InputError(f"{_ONE_FLEET} Name one, with its --arrival-log if it has one, in place of --suite.")
     versions = {"v0": CANDIDATES_V0, "v1": CANDIDATES_V1}
     # Programs load a whole model to play Candidates-v0 with it, so it stays on that unless asked.
-    features = check_choice("--features", features or ("v0" if out.suffix.lower() == ".zip" else "v1"), versions)
+    version = check_choice("--features", features or ("v0" if out.suffix.lower() == ".zip" else "v1"), versions)
     names = graphs or ["default"] * (suite is None)
-    sources = [one if one == GENERATED else rules.fitted(read(one)) for name in names for one in expand_seeds(name)]
-    plan = Plan(sources, steps, seed, reward, rules.for_training(), suite, versions[features])
+    sources = [one if one == "generated" else rules.fitted(read(one)) for name in names for one in expand_seeds(name)]
+    if fleets := [one for one in sources if not isinstance(one, str) and one.is_fleet]:
+        from osm_gym.cli.train_fleet import train_fleet
+        from osm_gym.engine.problem import Problem
+
+        if len(sources) > 1:
+            raise InputError(f"{_ONE_FLEET} Give {fleets[0].name} alone.")
+        if features is not None or reward not in (None, "gain"):
+            raise InputError(
+                "A fleet's prices are learned from the gain, with no network. Leave out --features and --reward."
+            )
+        train_fleet(Problem(fleets[0], rules.for_training()), steps, seed, out, log)
+        print(f"Saved {out}. Try it in osm-gym compare, on other days: -p {out} -p sampled-prices -p greedy")
+        return
+
+    from osm_gym.training import recipe
+    from osm_gym.training.plan import Plan
+
+    steps = _STEPS if steps is None else steps
+    plan = Plan(sources, steps, seed, reward or "regret", rules.for_training(), suite, versions[version])
     try:
         recipe.train(plan, out, log, options.say)
     except KeyboardInterrupt:

@@ -22,7 +22,7 @@ def _edge_for(graph: GraphArrays, memory: Any, type_index: int, action: int) -> 
     return memory.shortlist.edge[action] if action < memory.shortlist.size[0] else NO_EDGE
 
 
-def _functions(features: FeatureSet) -> ViewFunctions:
+def shortlist_functions(features: FeatureSet) -> ViewFunctions:
     describe = features.describe
 
     @inline
@@ -37,7 +37,7 @@ def _functions(features: FeatureSet) -> ViewFunctions:
 
 class CandidatesView(View):
     features: ClassVar[FeatureSet] = PAPER_FEATURE_SET
-    functions = _functions(features)
+    functions = shortlist_functions(features)
     supports = features.supports
     env_id = CANDIDATES_V0
     reveals = "features"
@@ -74,7 +74,7 @@ class CandidatesView(View):
 
 class MarketCandidatesView(CandidatesView):
     features = MARKET_FEATURE_SET
-    functions = _functions(features)
+    functions = shortlist_functions(features)
     supports = features.supports
     env_id = CANDIDATES_V1
     steady_info = True

@@ -8,6 +8,7 @@ from osm_gym.engine.rules import RULE_NAMES, RuleKeywords, Rules
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.candidates_view import CandidatesView, MarketCandidatesView
 from osm_gym.envs.fleet_lp_view import FleetLPView
+from osm_gym.envs.fleet_view import DEFAULT_FLEET, FleetView
 from osm_gym.envs.problems import Problems, ProblemsSource
 from osm_gym.envs.vertex_views import EdgesView, LPView
 from osm_gym.envs.view import View
@@ -28,7 +29,9 @@ class CandidatesKeywords(EnvKeywords, total=False):
     optimum: bool
 
 
-_VIEWS: dict[str, Any] = {view.env_id: view for view in (LPView, EdgesView, CandidatesView, MarketCandidatesView)}
+_VIEWS: dict[str, Any] = {
+    view.env_id: view for view in (LPView, EdgesView, CandidatesView, MarketCandidatesView, FleetView)
+}
 _BATCH_OPTIONS = ("reward", "strict", "render_mode", "pool")
 
 
@@ -75,6 +78,8 @@ def make_batch(env_id: str, size: int, options: Mapping[str, Any]) -> Batch:
     kind = view_class(env_id)
     optional = ("optimum",) if kind.fleets_only else ()
     _check_names(options, ("graph", "suite", *RULE_NAMES, *_BATCH_OPTIONS, *kind.options, *optional))
+    if kind.fleets_only and options.get("graph") is None and options.get("suite") is None:
+        options = {**options, "graph": DEFAULT_FLEET}
     problems = Problems(_source(options), Rules(**some(RULE_NAMES)))
     view = kind(**some(kind.options)) if kind.options else _view_of(kind, problems.require_one())
     return Batch(

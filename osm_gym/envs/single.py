@@ -14,7 +14,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.envs.kinds import CandidatesKeywords, make_batch
 from osm_gym.envs.problems import ProblemsSource
 from osm_gym.envs.rendering import METADATA
-from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
+from osm_gym.envs.view import BIPARTITE, CANDIDATES_V0, CANDIDATES_V1, FLEET, STOCHASTIC
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Flags
 from osm_gym.support.errors import check_whole
@@ -204,6 +204,25 @@ class MarketCandidatesEnv(_MatchingEnv):
     """
 
     env_id = CANDIDATES_V1
+
+
+class FleetEnv(_MatchingEnv):
+    """`OnlineStochasticMatchingFleet-v0`: a shortlist for fleets, whose units come back. See docs/fleets.md.
+
+    Actions: a position on a shortlist of the neighbours with an idle unit, or the last action to skip.
+
+    Observation: a dict of `action_mask` and `features`, which holds `osm_gym.FLEET_FEATURES` for each position, end to
+    end. They describe both ends of the trip. Empty positions are all zeros.
+
+    Reward: the gain. The other arguments are those of `MarketCandidatesEnv`.
+
+    Args:
+        graph: by default, a generated city.
+        duration_law: "fixed" (the default) or "exponential".
+        optimum: work out each episode's hindsight optimum, for `info`. It is off by default, since it is slow.
+    """
+
+    env_id = FLEET
 
 
 class BipartiteMatchingEnv(_MatchingEnv):

@@ -12,7 +12,7 @@ from osm_gym.envs.kinds import CandidatesKeywords, make_batch
 from osm_gym.envs.problems import ProblemsSource
 from osm_gym.envs.rendering import METADATA
 from osm_gym.envs.slots import IDLE, SHOW
-from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, STOCHASTIC
+from osm_gym.envs.view import CANDIDATES_V0, CANDIDATES_V1, FLEET, STOCHASTIC
 from osm_gym.support.arrays import Flags, Singles
 from osm_gym.support.errors import InputError, check_choice, check_whole
 from osm_gym.support.threads import exclusive
@@ -161,3 +161,7 @@ class CandidatesVectorEnv(_MatchingVectorEnv):
 
 class MarketCandidatesVectorEnv(_MatchingVectorEnv):
     env_id = CANDIDATES_V1
+
+
+class FleetVectorEnv(_MatchingVectorEnv):
+    env_id = FLEET

@@ -1,4 +1,4 @@
-"""A small network that scores one candidate from its features: its file, and its compiled form."""
+"""A small network that scores one candidate from its features, and the policy file: a network or a price table."""
 
 import json
 import zipfile
@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.features.fleet import FLEET_FEATURE_SET
 from osm_gym.features.market import MARKET_FEATURE_SET
 from osm_gym.features.paper import MAX_CANDIDATES, PAPER_FEATURE_SET
 from osm_gym.features.shortlist import FeatureSet
+from osm_gym.prices.fleets.saved import SavedTable, from_document
 from osm_gym.support.arrays import Floats, Ints, Singles
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.files import PathLike, read_document, write_text
 
-# A file's format says which features its network reads.
-_FORMATS = {1: PAPER_FEATURE_SET, 2: MARKET_FEATURE_SET}
+# A file's format says which features its network reads. Format 3, for fleets, may hold a price table instead.
+_FORMATS = {1: PAPER_FEATURE_SET, 2: MARKET_FEATURE_SET, 3: FLEET_FEATURE_SET}
+_TABLE_FORMAT = 3
 # Scores this close count as equal, so that the order of additions cannot change a decision.
 TIE = 1e-9
 
@@ -69,7 +72,12 @@ class Scorer:
         write_text(path, json.dumps(document) + "\n")
 
 
-def load_scorer(path: PathLike) -> Scorer:
+def save_table(saved: SavedTable, path: PathLike) -> None:
+    document = {"kind": "osm-gym policy", "format": _TABLE_FORMAT, "training": saved.training}
+    write_text(path, json.dumps(document | {"table": saved.document()}, separators=(",", ":")) + "\n")
+
+
+def load_saved(path: PathLike) -> Scorer | SavedTable:
     """Read a policy file, of any format."""
     if zipfile.is_zipfile(Path(path)):
         raise InputError(
@@ -79,6 +87,8 @@ def load_scorer(path: PathLike) -> Scorer:
     document = read_document(path, "policy", max(_FORMATS))
     features = _FORMATS[document["format"]]
     try:
+        if document["format"] == _TABLE_FORMAT and "table" in document:
+            return from_document(document["table"], dict(document["training"]))
         if tuple(document["features"]) != features.names:
             raise InputError("its features are not those of this format")
         with np.errstate(over="ignore"):
@@ -89,6 +99,13 @@ def load_scorer(path: PathLike) -> Scorer:
         return Scorer(layers, document["candidates"], dict(document["training"]), features)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is a damaged policy file ({error}). Export or copy it again.") from error
+
+
+def load_scorer(path: PathLike) -> Scorer:
+    saved = load_saved(path)
+    if not isinstance(saved, Scorer):
+        raise InputError(f"{path} holds a fleet's prices, not a network. Open it with osm_gym.make_policy.")
+    return saved
 
 
 @inline

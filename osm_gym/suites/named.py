@@ -6,7 +6,7 @@ import numpy as np
 
 from osm_gym.engine.problem import Problem
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.suites import generated, public
+from osm_gym.suites import fleets, generated, public
 from osm_gym.suites.generated import instances_of, parts_of, training_problem_of
 from osm_gym.suites.suite import Instance, Suite
 from osm_gym.support.errors import check_choice
@@ -72,6 +72,15 @@ _ALL = (
         _bikeshare_training_problem,
         ("bikeshare",),
         parts=("bikeshare",),
+    ),
+    Suite(
+        "fleets-v1",
+        "Units that come back: bikes and taxis on their test days, and generated fleets from plentiful to scarce.",
+        fleets.BASELINES,
+        fleets.instances,
+        fleets.training_problem,
+        fleets.PUBLIC,
+        parts=(*fleets.PUBLIC, *parts_of(fleets.GENERATED)),
     ),
     Suite(
         "hard-v1",

@@ -43,9 +43,13 @@ class Instance(NamedTuple):
         """A digest of all that decides a score. Numbers are rounded first, so that it is the same on every machine."""
         rules = self.rules
         graph = self.graph.replace(weights=portable(self.graph.arrays.weight), rates=portable(self.graph.period_rates))
+        if graph.durations is not None:
+            graph = graph.replace(durations=portable(graph.durations))
         arrivals = rules.arrivals.fingerprint if isinstance(rules.arrivals, ArrivalLog) else rules.arrivals
         facts = self.name, graph.fingerprint, self.episodes, arrivals, rules.reference, rules.ties
         digest = hashlib.sha256(ascii((*facts, rules.free_disposal, rules.noise)).encode())
+        if graph.is_fleet:
+            digest.update(rules.duration_law.encode())
         if rules.true_rates is not None:
             digest.update(portable(true_period_rates(self.graph, rules.true_rates)).astype("<f8").tobytes())
         return digest.hexdigest()[:32]

@@ -12,7 +12,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES, Rules
 from osm_gym.envs.view import CANDIDATES_V1
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.suites.named import suite_named
+from osm_gym.suites.named import load_suite
 from osm_gym.support.streams import stream_key
 from osm_gym.training.mixture import KINDS, draw_mixture, draw_problem
 
@@ -56,7 +56,7 @@ class Plan:
         }
 
     def _from_suite(self, rng: np.random.Generator, count: int) -> list[Problem]:
-        draw = suite_named(self.suite).training_problem if self.suite else None
+        draw = load_suite(self.suite).training_problem if self.suite else None
         return list(dict.fromkeys(draw(rng) for _ in range(count))) if draw else []
 
     def problems(self) -> list[Problem]:

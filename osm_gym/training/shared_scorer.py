@@ -12,6 +12,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
+from osm_gym.features.fleet import FLEET_FEATURE_SET
 from osm_gym.features.market import MARKET_FEATURE_SET
 from osm_gym.features.paper import MAY_WAIT, PAPER_FEATURE_SET, PRESENT
 from osm_gym.features.scorer import TIE, Scorer
@@ -68,11 +69,15 @@ class _Table(BaseFeaturesExtractor):
 
 
 def _feature_set(observation_space: Any) -> FeatureSet:
-    return MARKET_FEATURE_SET if isinstance(observation_space, spaces.Dict) else PAPER_FEATURE_SET
+    if not isinstance(observation_space, spaces.Dict):
+        return PAPER_FEATURE_SET
+    sizes = {name: spaces.flatdim(space) for name, space in observation_space.items()}
+    is_fleet = sizes.get("features") == (sizes.get("action_mask", 0) - 1) * len(FLEET_FEATURE_SET.names)
+    return FLEET_FEATURE_SET if is_fleet else MARKET_FEATURE_SET
 
 
 class SharedScorerPolicy(MaskableActorCriticPolicy):
-    """For either candidates environment. `net_arch` lists the scorer's hidden widths (default [32, 32])."""
+    """For any shortlist environment. `net_arch` lists the scorer's hidden widths (default [32, 32])."""
 
     def __init__(
         self, observation_space: Any, action_space: Any, *args: Any, net_arch: list[int] | None = None, **kwargs: Any

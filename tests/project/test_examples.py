@@ -79,6 +79,11 @@ def test_maskable_ppo(learns):
     assert result.difference("MaskablePPO", "ranking").low > 0 and result.rows[0]["illegal_actions"] == 0
 
 
+def test_fleet_ppo(learns):
+    result = learns("fleet_ppo")
+    assert result.difference("PPO", "greedy").low > 0 and result.difference("first-position", "greedy").low > 0
+
+
 def test_train_then_compare(learns):
     assert learns("train_then_compare").difference("mine.json", "regularized-greedy").low > 0
 

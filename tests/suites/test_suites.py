@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from osm_gym import InputError
+from osm_gym.suites import fleets
 from osm_gym.suites.named import SUITES, suite_named
 
 from helpers import needs_data
@@ -13,6 +14,7 @@ FINGERPRINTS = {
     "ordered-v1": "8ed72a662230cac37791f1254a2a6d91",
     "markets-v1": "4b921b672d3fcb1c5f06680655c0ce51",
     "bikeshare-v1": "3a4427c93c966e1c16a52bdfa0de42d4",
+    "fleets-v1": "539c494a5f591ff49cc8b8160cec9cdd",
     "hard-v1": "f1b3303d92f7e145f591cc16d434ce0a",
 }
 EVERY_SUITE = [
@@ -47,7 +49,8 @@ def test_a_fingerprint_covers_all_that_decides_a_score():
 @pytest.mark.parametrize("suite", [each for each in EVERY_SUITE if each.id != "bikeshare-v1"])
 def test_training_is_on_other_graphs(suite):
     tested, rng = {instance.graph for instance in suite.instances()}, np.random.default_rng(0)
-    trained = {suite.training_problem(rng).graph for _ in range(60)}
+    problems = [suite.training_problem(rng) for _ in range(60)]
+    trained = {problem.graph for problem in problems if problem.arrivals.log is None}  # A log has days to keep apart.
     assert len(trained) > 30 and not trained & tested
 
 
@@ -69,6 +72,25 @@ def test_bikeshare_trains_on_the_days_before_its_test():
     assert instance.episodes == 122 and not instance.rules.arrivals.was_fitted(instance.graph)
 
 
+@needs_data
+@pytest.mark.parametrize(("name", "days"), [("bikeshare-fleet", 122), ("manhattan", 20)])
+def test_a_public_fleet_trains_on_other_days(name, days):
+    part = SUITES["fleets-v1"].part(name)
+    (instance,), past = part.instances(), part.training_problem(np.random.default_rng(0)).arrivals.log
+    assert instance.episodes == days and set(past.episode_names).isdisjoint(instance.rules.arrivals.episode_names)
+
+
+def test_a_fleets_fingerprint_covers_its_durations_and_destinations():
+    instance = fleets.GENERATED[0].instance(0)
+    graph = instance.graph
+    changes = [{"durations": graph.durations * 1.001}, {"destinations": 0}]
+    others = [instance._replace(graph=graph.replace(**change)) for change in changes]
+    others.append(instance._replace(rules=instance.rules.replace(duration_law="exponential")))
+    assert len({each.fingerprint for each in (instance, *others)}) == 4
+    last_bit = graph.replace(durations=np.nextafter(graph.durations, 0))
+    assert instance._replace(graph=last_bit).fingerprint == instance.fingerprint
+
+
 def test_a_suite_says_why_its_data_is_absent(empty_cache, monkeypatch):
     def offline(entry):
         raise OSError("no network")
@@ -76,7 +98,7 @@ def test_a_suite_says_why_its_data_is_absent(empty_cache, monkeypatch):
     monkeypatch.delenv("OSM_GYM_DATA", raising=False)
     monkeypatch.setattr("osm_gym.graphs.datasets.downloads._download", offline)
     reasons = {name: reason for name, suite in SUITES.items() if (reason := suite.absent())}
-    assert set(reasons) == {"paper-v1", "weighted-v1", "bikeshare-v1"}
+    assert set(reasons) == {"paper-v1", "weighted-v1", "bikeshare-v1", "fleets-v1"}
     assert all("no network" in reason and "OSM_GYM_DATA" in reason for reason in reasons.values())
     with pytest.raises(InputError, match="Did you mean 'paper-v1'"):
         suite_named("paper")

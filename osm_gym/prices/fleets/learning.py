@@ -20,6 +20,8 @@ from osm_gym.support.errors import InputError
 from osm_gym.support.streams import stream_key
 
 _BATCH_WORK = 100_000
+_TABLE_WORK = 100  # For each vertex. A batch does no less, or making its table would take most of the time.
+_MAX_WORK, _WORK_A_VERTEX = 1e10, 3e8  # By default. The first takes about three CPU-minutes.
 _POOL_ARRIVALS, _MAX_POOL = 3_000_000, 20_000  # Arrivals and episodes to train on.
 _MIXED_DAYS = 4
 _SIMILAR_DAYS = 0.1  # Days are mixed with those within this share of the list, in order of their length.
@@ -27,9 +29,9 @@ _PAIRS = 32
 _RATE = 0.15
 _TIMES_OF_DAY = 9
 # The deviations of random changes, in typical weights, to (BASE, OWN, NEARBY).
-_BY_TIME = np.array([0.02, 0.04, 0.06])
-_BY_VERTEX = np.array([0.025, 0.04, 0.06])
-_BY_BOTH = np.array([0.04, 0.06, 0.08])
+_BY_TIME = np.array([0.015, 0.03, 0.04])
+_BY_VERTEX = np.array([0.02, 0.03, 0.04])
+_BY_BOTH = np.array([0.03, 0.04, 0.06])
 _RESPONSE = 0.15
 _SETTINGS = 0.3  # As a share of their deviations in tuning.
 
@@ -102,11 +104,16 @@ class _FreeTable:
         )
 
 
+def default_steps(problem: Problem) -> int:
+    work = min(_MAX_WORK, _WORK_A_VERTEX * problem.graph.n_offline)
+    return int(float(f"{work / episode_work(problem) * max(problem.arrivals.mean_length, 1):.2g}"))
+
+
 def learn_table(problem: Problem, steps: int, seed: int, tell: Callable[[int, PriceTable], None]) -> PriceTable:
     """About `steps` decisions are played after the tuning. `tell` gets those so far, and the table after them."""
     episodes = training_episodes(problem, seed)
     count = len(episodes.start) - 1
-    size = min(math.ceil(_BATCH_WORK / episode_work(problem)), count)
+    size = min(math.ceil(max(_BATCH_WORK, _TABLE_WORK * problem.graph.n_offline) / episode_work(problem)), count)
     batches = [episodes.part(first, first + size) for first in range(0, count - size + 1, size)]
     family = _family(problem, episodes)
     free = _FreeTable(family, family.tuned(batches))

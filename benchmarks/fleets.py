@@ -1,0 +1,59 @@
+"""Fleets: the baselines, the optimum and the environment, on manhattan and at ten times its trips and units."""
+
+import time
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+from timing import medians, print_table
+
+import osm_gym
+from osm_gym.authoring import Problem
+from osm_gym.engine.rollout import Rollout
+
+_POLICIES = ("greedy", "back-pressure", "sampled-prices", "linear-value")
+_ARRIVALS, _BATCH, _STEPS = 200_000, 256, 1_000
+
+
+def _fleets():
+    for name in ("manhattan", "bikeshare-fleet", "wards:n=5,types=15,degree=2,capacity=4,duration=0.15"):
+        graph = osm_gym.load_graph(name)
+        yield name.partition(":")[0], graph
+        yield "ten times that", graph.replace(rates=10 * graph.period_rates, capacities=10 * graph.capacities)
+
+
+def _policy_cell(name, problem, episodes):
+    policy = osm_gym.make_policy(name)
+    if policy.checked_objection(problem):
+        return ""
+    Rollout(policy, Problem("wards:n=3"), 0)  # Compile first.
+    began = time.perf_counter()
+    rollout = Rollout(policy, problem, 0)
+    preparing = time.perf_counter() - began
+    (seconds,) = medians(partial(rollout.play, episodes, 0))
+    return f"{seconds / len(episodes.types) * 1e6:.2f} ({preparing:.1f} s)"
+
+
+def _steps_a_second(graph):
+    envs = gym.make_vec("osm_gym:OnlineStochasticMatchingFleet-v0", _BATCH, graph=graph)
+    envs.reset(seed=0)
+    first = np.zeros(_BATCH, np.int64)
+    (seconds,) = medians(lambda: [envs.step(first) and None for _ in range(_STEPS)], repeats=3)
+    return _BATCH * _STEPS / seconds
+
+
+def fleets(_):
+    def row(name, graph):
+        problem = Problem(graph)
+        length = problem.arrivals.mean_length
+        episodes = problem.arrivals.draw(0, 0, int(_ARRIVALS / length))
+        (optima,) = medians(partial(problem.hindsight.optima, episodes.part(0, 3)), repeats=3)
+        cells = [_policy_cell(policy, problem, episodes) for policy in _POLICIES]
+        return name, f"{length:,.0f}", *cells, f"{optima / 3 * 1e3:,.1f}", f"{_steps_a_second(graph):,.0f}"
+
+    header = ["fleet", "arrivals", *_POLICIES, "optimum, ms", f"Fleet-v0 steps a second, {_BATCH} in a batch"]
+    print_table("Fleets: µs a decision (and the time to prepare)", header, (row(*fleet) for fleet in _fleets()))
+
+
+if __name__ == "__main__":
+    fleets({})

@@ -1,0 +1,69 @@
+"""The instances of fleets-v1: the catalogue's two fleets, and generated ones from plentiful to scarce."""
+
+import functools
+
+import numpy as np
+
+from osm_gym.arrivals.durations import DURATION_LAWS
+from osm_gym.arrivals.logs.log import ArrivalLog
+from osm_gym.arrivals.logs.reading import read_log
+from osm_gym.engine.problem import Problem
+from osm_gym.graphs.datasets.bikeshare import FIRST_HELD_OUT_DAY
+from osm_gym.graphs.loading import load_graph
+from osm_gym.suites.generated import NO_DISPOSAL, Kind, instances_of, training_problem_of
+from osm_gym.suites.suite import Instance
+
+PUBLIC = ("bikeshare-fleet", "manhattan")
+BASELINES = (
+    "learned-prices",
+    "sampled-prices",
+    "linear-value",
+    "back-pressure",
+    "stochastic-swor",
+    "ranking",
+    "greedy",
+)
+_PUBLIC_SHARE = 0.1  # Of the training problems.
+
+# Each family's options, loads and episodes. The wards are small, because their bound is an LP for each episode.
+_FAMILIES = {
+    "city": ("n=20,degree=3,capacity=4", (0.15, 0.4, 1), 200),
+    "wards": ("n=5,types=15,degree=2,capacity=4,duration=0.15", (0.6, 1.2, 2.5), 100),
+}
+GENERATED = tuple(
+    Kind(
+        f"{family}/load-{load}-{law}",
+        f"{family}:{options},load={load}",
+        NO_DISPOSAL.replace(duration_law=law),
+        1,
+        episodes,
+    )
+    for family, (options, loads, episodes) in _FAMILIES.items()
+    for load in loads
+    for law in DURATION_LAWS
+)
+
+
+def _past_and_test_days(name: str) -> tuple[ArrivalLog, ArrivalLog]:
+    if name == "manhattan":
+        return read_log("manhattan-train"), read_log("manhattan-test")
+    return read_log(name).split(FIRST_HELD_OUT_DAY)
+
+
+def instances() -> list[Instance]:
+    logs = {name: _past_and_test_days(name)[1] for name in PUBLIC}
+    public = [
+        Instance(name, load_graph(name), NO_DISPOSAL.replace(arrivals=log), len(log)) for name, log in logs.items()
+    ]
+    return public + instances_of(GENERATED)
+
+
+@functools.cache
+def _past_days(name: str) -> Problem:
+    return Problem(name, NO_DISPOSAL.replace(arrivals=_past_and_test_days(name)[0]))
+
+
+def training_problem(rng: np.random.Generator, part: str | None = None) -> Problem:
+    if part is None and rng.random() < _PUBLIC_SHARE:
+        part = PUBLIC[rng.integers(len(PUBLIC))]
+    return _past_days(part) if part in PUBLIC else training_problem_of(GENERATED, rng, part)
