@@ -16,7 +16,7 @@ from osm_gym.support.streams import stream_key
 
 ROWS = 25
 _EVEN_SHARE = 0.1  # Rows are spaced by the arrivals, and this much by the clock, so that quiet hours get some too.
-_FLOW_WORK, _LP_WORK = 2_500_000, 30_000  # For the sampled duals.
+_FLOW_WORK, _LP_WORK = 2_500_000, 120_000  # For the sampled duals.
 _MAX_SAMPLES = 300
 
 
