@@ -93,7 +93,7 @@ def test_mixed_days_keep_the_logs_trips_and_its_quiet_and_busy_days():
 
 
 def test_it_needs_no_pytorch(tmp_path):
-    code = "import sys; sys.modules['torch'] = sys.modules['sb3_contrib'] = None; from osm_gym.cli.main import main; main()"
+    code = "import sys; sys.modules['torch'] = None; from osm_gym.cli.main import main; main()"
     command = [sys.executable, "-c", code, "train", "city:n=3", "--steps", "1", "--out", tmp_path / "mine.json"]
     assert subprocess.run(command, capture_output=True, check=False).returncode == 0
     assert load_saved(tmp_path / "mine.json").vertices == ("0", "1", "2")

@@ -39,7 +39,7 @@ _SETTINGS = 0.3  # As a share of their deviations in tuning.
 def _mixed_day(problem: Problem, days: Sequence[Episodes], rng: np.random.Generator) -> Episodes:
     """A random part of the arrivals of each of a few similar days. `days` are in order of their length."""
     reach = math.ceil(_SIMILAR_DAYS * len(days))
-    centre = rng.integers(len(days))
+    centre = int(rng.integers(len(days)))
     chosen = rng.integers(max(centre - reach, 0), min(centre + reach + 1, len(days)), _MIXED_DAYS)
     whole = joined([days[index] for index in chosen])
     kept = np.flatnonzero(rng.random(len(whole.types)) * _MIXED_DAYS < 1)
