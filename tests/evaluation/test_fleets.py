@@ -16,10 +16,11 @@ from osm_gym.engine.problem import Problem
 from osm_gym.evaluation.effort import default_episodes
 from osm_gym.evaluation.policy_selection import FLEET_POLICIES
 
-from helpers import SAMPLES, STOCHASTIC, needs_data
+from helpers import SAMPLES, STOCHASTIC, needs_data, play
 from small_fleets import TICKS, as_arrivals, random_day, random_fleet, simulate
 
 TRIPS = ["--arrival-log", SAMPLES / "fleet-trips.csv", "--time-column", "began", "--type-column", "from"]
+FLEET = "OnlineStochasticMatchingFleet-v0"
 ZONES = SAMPLES / "fleet-zones.csv"
 
 
@@ -214,3 +215,28 @@ def test_lp_and_list(cli, tmp_path):
 def test_the_public_fleets(command, optimum, ratio, cli):
     (row,) = json.loads(cli("compare", *command.split(), "-p", "greedy", "--json")[1])["results"]
     assert (round(row["mean_optimum"], 2), round(row["ratio"], 3)) == (optimum, ratio)
+
+
+def test_functions_and_models_play_the_shortlist_environment():
+    graph = random_fleet(2, "away")
+    env = gymnasium.make(FLEET, graph=graph, candidates=4)
+
+    def first(_):
+        return 0
+
+    class Model:
+        observation_space, action_space = env.observation_space, env.action_space
+
+        def predict(self, observations, deterministic, action_masks):
+            return np.zeros(len(action_masks), int), None
+
+    policies = {
+        "bare": osm_gym.on_env(first, FLEET, candidates=4),
+        "model": Model(),
+        "wrapped": osm_gym.on_env(Model(), FLEET, wrap=gymnasium.wrappers.RecordEpisodeStatistics),
+    }
+    result = compare(graph, policies, episodes=4)
+    steps, _ = play(env, first, options={"episode": 3})
+    assert [result.rewards(name)[3] for name in policies] == [sum(step[2] for step in steps)] * 3 != [0] * 3
+    with pytest.raises(InputError, match="only fleets"):
+        compare("default", policies["bare"])
