@@ -144,11 +144,12 @@ def compare(
 
     Args:
         graph: whatever `load_graph` takes, or a list of those. A spec with `seed=0..49` stands for fifty graphs.
+            A pair `(graph, {rule: value})` has rules of its own, which override the keywords.
         policies: names, "all", saved policies' paths, `Policy` objects, stable-baselines3 models, and functions from
             an observation to an action. A dict names them, and a list in it groups the training seeds of one method.
             By default, six baselines and those that suit the problem.
-        episodes: for each graph. By default 10,000, or fewer on a fleet whose optimum is costly. Of a log, each
-            episode is played once instead.
+        episodes: for each graph. By default 10,000, or fewer on a fleet whose optimum is costly. Of a log or a
+            list of arrivals, each episode is played once instead.
         greedy: make every policy match where it would skip a free neighbour.
         pooled: add a row for each policy over all the graphs, each of which then gets arrivals of its own.
         ceiling: also work out a ratio that no online policy can exceed.
@@ -156,7 +157,8 @@ def compare(
         executor: a `dask.distributed.Client` or a `concurrent.futures` executor, for the compiled policies.
 
     Keyword Args:
-        arrivals: "poisson" (the default), "fixed", "permutation", "ordered", a log, or arrivals to replay.
+        arrivals: "poisson" (the default), "fixed", "permutation", "ordered", a log, arrivals to replay, a list
+            of `Arrivals`, or a function from a NumPy generator to `Arrivals`.
         reference: "natural-lp" (the default), "monte-carlo", a list of both, or a matrix.
         ties: "random" (the default) or "listed", for the Monte Carlo reference.
         free_disposal: whether a heavier edge may replace a match. True by default.

@@ -15,7 +15,7 @@ OneProblem = GraphSource | Problem | tuple[GraphSource, RuleKeywords]
 ProblemsSource = OneProblem | Sequence[OneProblem] | Callable[[np.random.Generator], OneProblem]
 
 
-def _has_own_rules(source: Any) -> bool:
+def has_own_rules(source: Any) -> bool:
     return isinstance(source, list | tuple) and len(source) == 2 and isinstance(source[1], Mapping)
 
 
@@ -23,7 +23,7 @@ class Problems:
     def __init__(self, graph: ProblemsSource, rules: Rules = DEFAULT_RULES) -> None:
         self._rules = rules
         self._sampler = graph if callable(graph) else None
-        several = isinstance(graph, list | tuple) and not _has_own_rules(graph)
+        several = isinstance(graph, list | tuple) and not has_own_rules(graph)
         sources: Any = [] if self._sampler else graph if several else [graph]
         self.listed = [self._problem(source, cache=True) for source in sources]
         if not (self._sampler or self.listed):
@@ -33,7 +33,7 @@ class Problems:
     def _problem(self, source: Any, *, cache: bool) -> Problem:
         if isinstance(source, Problem):
             return source
-        graph, own_rules = source if _has_own_rules(source) else (source, {})
+        graph, own_rules = source if has_own_rules(source) else (source, {})
         return Problem(graph, self._rules.replace(**own_rules), cache=cache)
 
     def for_episode(self, key: int, episode: int) -> Problem:

@@ -8,15 +8,16 @@ from typing import Any
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES
+from osm_gym.envs.problems import OneProblem, has_own_rules
 from osm_gym.evaluation.effort import default_episodes
 from osm_gym.evaluation.log_fit import fitted, fitted_and_played
 from osm_gym.graphs.generated.specs import expand_seeds
-from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.graphs.loading import load_graph
 from osm_gym.players.making import as_list
 from osm_gym.results.record import Fit
 from osm_gym.support.errors import InputError, check_whole
 
-Graphs = GraphSource | Problem | Sequence[GraphSource | Problem]
+Graphs = OneProblem | Sequence[OneProblem]
 _MAX_EPISODES = 100_000_000
 
 
@@ -58,14 +59,23 @@ def _references(reference: Any) -> list[Any]:
     return list(dict.fromkeys(reference))
 
 
+def graph_and_rules(source: Any) -> tuple[Any, dict[str, Any]]:
+    return (source[0], dict(source[1])) if has_own_rules(source) else (source, {})
+
+
 def make_case(
-    source: GraphSource | Problem,
+    given: OneProblem,
     rules: Mapping[str, Any],
     episodes: int | None,
     jobs: int | None,
     fit: Fit | None = None,
 ) -> Case:
-    """A `Problem` keeps its own rules, but for those in `rules`. A log sets the number of episodes."""
+    """A `Problem` keeps its own rules, but for those in `rules`. A pair's own come first.
+
+    A log, or a list of arrivals, sets the number of episodes.
+    """
+    source, paired_rules = graph_and_rules(given)
+    rules = {**rules, **paired_rules}
     episodes = None if episodes is None else check_whole("episodes", episodes, 1, _MAX_EPISODES)
     graph, own = (source.graph, source.rules) if isinstance(source, Problem) else (load_graph(source), DEFAULT_RULES)
     origin = graph.origin
@@ -77,19 +87,20 @@ def make_case(
         played = fitted_and_played(log, fit)[1]
         graph = graph if fit is None else fitted(graph, log, fit)
         common = common.replace(arrivals=played)
-        episodes = len(played)
     if isinstance(source, Problem) and not rules and fit is None:
         problems = [source]  # It keeps what has been worked out for it.
     else:
         problems = [Problem(graph, common, jobs=jobs, reference=reference) for reference in references]
     problems[0].hindsight.check_size(problems[0].arrivals.mean_length)
-    episodes = episodes or default_episodes(problems[0])
+    episodes = problems[0].arrivals.count or episodes or default_episodes(problems[0])
     return Case(graph.name, problems, episodes, origin, log, None if log is None else fit)
 
 
 def each_graph(graphs: Graphs) -> list[Any]:
     """With a spec such as "geometric:seed=0..49" standing for its fifty."""
-    sources = [one for given in as_list(graphs) for one in expand_seeds(given)]
+    listed = [graphs] if has_own_rules(graphs) else as_list(graphs)
+    pairs = map(graph_and_rules, listed)
+    sources = [(one, rules) if rules else one for graph, rules in pairs for one in expand_seeds(graph)]
     if not sources:
         raise InputError("The list of graphs is empty. Give at least one.")
     return sources

@@ -10,14 +10,15 @@ from typing import Any
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.arrivals.logs.reading import log_from_origin
 from osm_gym.engine.rules import RULE_NAMES
-from osm_gym.evaluation.cases import Case, each_graph, make_case
+from osm_gym.evaluation.cases import Case, each_graph, graph_and_rules, make_case
 from osm_gym.evaluation.log_fit import fitted
 from osm_gym.evaluation.policy_selection import Selection, select_policies, source_digest
 from osm_gym.evaluation.suite_cases import suite_cases, suite_record
 from osm_gym.evaluation.sweep import Sweep
-from osm_gym.graphs.loading import GraphSource, load_graph
+from osm_gym.graphs.loading import load_graph
 from osm_gym.players.making import change_record
 from osm_gym.results.record import GraphRecord, Record, Settings, SuiteRecord
+from osm_gym.suites.named import SUITES
 from osm_gym.support.errors import InputError, check_choice
 from osm_gym.support.version import __version__
 
@@ -25,12 +26,32 @@ Changes = dict[str, Any]  # Arguments of `compare`.
 _SETTINGS = [field.name for field in dataclasses.fields(Settings)]
 
 
+def _suite_rules(graph: GraphRecord) -> Changes:
+    """The rules that were objects, where the graph is a suite's test problem and these are its own."""
+    suite, _, name = (graph.origin or {}).get("source", "").partition("/")
+    if not graph.objects or suite not in SUITES or SUITES[suite].absent():
+        return {}
+    for instance in SUITES[suite].instances():
+        if instance.name == name and instance.problem().arrivals.fingerprint == graph.arrivals_digest:
+            return {rule: getattr(instance.rules, rule) for rule in graph.objects if rule != "reference"}
+    return {}
+
+
+def _unstored_rules(graph: GraphRecord) -> list[str]:
+    known = [*_suite_rules(graph), *(["arrivals"] if graph.log and graph.log.origin else [])]
+    return [name for name in graph.objects if name not in known]
+
+
+def _not_stored(argument: str) -> InputError:
+    return InputError(f"A result stores names and paths, not objects. Pass {argument}=... to rerun.")
+
+
 def unstored(record: Record) -> list[str]:
     """The arguments of `compare` that were objects, which a result does not store."""
     absent = ["policies" for policy in record.policies if not policy.source]
     for graph in () if record.suites else record.graphs:
         absent += [] if graph.origin else ["graph"]
-        absent += [name for name in graph.objects if not (name == "arrivals" and graph.log and graph.log.origin)]
+        absent += _unstored_rules(graph)
     return list(dict.fromkeys(absent))
 
 
@@ -38,9 +59,13 @@ def _changed(what: object, argument: str) -> InputError:
     return InputError(f"{what} has changed since this result. Pass {argument}=... to rerun with it anyway.")
 
 
-def _case(source: GraphSource, stored: GraphRecord, log: ArrivalLog | None, changes: Changes, jobs: int | None) -> Case:
+def _case(given: Any, stored: GraphRecord, log: ArrivalLog | None, changes: Changes, jobs: int | None) -> Case:
     fit = stored.log.fit if stored.log else None
-    rules = stored.rules | {name: changes[name] for name in RULE_NAMES if name in changes}
+    source, own = graph_and_rules(given)
+    changes = changes | own
+    if missing := [name for name in _unstored_rules(stored) if name not in changes]:
+        raise _not_stored(missing[0])
+    rules = stored.rules | _suite_rules(stored) | {name: changes[name] for name in RULE_NAMES if name in changes} | own
     if log and "arrivals" not in changes:
         rules["arrivals"] = log
     elif log and fit:  # Other arrivals meet the same fitted rates.
@@ -56,12 +81,22 @@ def _case(source: GraphSource, stored: GraphRecord, log: ArrivalLog | None, chan
     return case
 
 
+def _shared(graphs: list[GraphRecord]) -> GraphRecord:
+    """The first, without the rules that not all have. Those belong to their own graphs."""
+    first = graphs[0]
+    rules = {name: rule for name, rule in first.rules.items() if all(one.rules[name] == rule for one in graphs)}
+    objects = [name for name in first.objects if name in rules]
+    return dataclasses.replace(first, rules=rules, objects=objects, log=first.log if "arrivals" in rules else None)
+
+
 def _graph_cases(record: Record, changes: Changes, jobs: int | None) -> list[Case]:
     read_once = functools.cache(lambda origin: log_from_origin(json.loads(origin)))
     sources = (
         each_graph(changes["graph"]) if "graph" in changes else [load_graph(**x.origin or {}) for x in record.graphs]
     )
-    models = record.graphs if len(sources) == len(record.graphs) else record.graphs[:1] * len(sources)
+    has_own_rules = any(graph_and_rules(source)[1] for source in sources)
+    are_alike = len(sources) == len(record.graphs) and not has_own_rules
+    models = record.graphs if are_alike else [_shared(record.graphs)] * len(sources)
     cases = []
     for source, stored in zip(sources, models, strict=True):
         origin = stored.log.origin if stored.log and (stored.log.fit or "arrivals" not in changes) else None
@@ -103,8 +138,8 @@ def _stored_selection(record: Record, cases: list[Case], same_graphs: bool, gree
 def rerun_sweep(record: Record, changes: Changes, jobs: int | None) -> Sweep:
     for name in changes:
         check_choice("argument", name, ["graph", "policies", "episodes", "greedy", *_SETTINGS, *RULE_NAMES])
-    if missing := [name for name in unstored(record) if name not in changes]:
-        raise InputError(f"A result stores names and paths, not objects. Pass {missing[0]}=... to rerun.")
+    if missing := [name for name in unstored(record) if name not in (*changes, *RULE_NAMES)]:
+        raise _not_stored(missing[0])
     settings = dataclasses.replace(record.settings, **{name: changes[name] for name in _SETTINGS if name in changes})
     suites = [dataclasses.replace(suite, episodes=changes.get("episodes", suite.episodes)) for suite in record.suites]
     cases = _suite_cases(suites, changes, jobs) if suites else _graph_cases(record, changes, jobs)

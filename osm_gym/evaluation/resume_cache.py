@@ -38,7 +38,7 @@ class ResumeCache:
 
     def get(self, case: Case, problem: Problem, job: Job, identity: str | None, play: Callable[[], Sums]) -> Sums:
         """`identity` is equal only for players that act alike. Without one, nothing is kept."""
-        if identity is None or not _DIGESTED.issuperset(case.objects):
+        if identity is None or not job.arrivals.resumable or not _DIGESTED.issuperset(case.objects):
             return play()
         played = job.arrivals.fingerprint, job.seed, job.episodes, job.traced, job.follows_units
         entry = CacheEntry("unfinished", _package_stamp(), self._problem_key(case, problem), played, identity)

@@ -6,6 +6,13 @@ from osm_gym.results.record import GraphRecord
 from osm_gym.results.rows import shared_rules
 from osm_gym.results.summary import Summary
 
+_ARRIVALS = {
+    "log": "logged arrivals",
+    "replay": "replayed arrivals",
+    "function": "arrivals drawn by a function",
+    "list": "arrivals from a list of episodes",
+}
+
 
 def size_text(section: Section) -> str:
     episodes = count(sum(graph.episodes for graph in section.graphs), "episode")
@@ -17,7 +24,7 @@ def rules_text(graphs: list[GraphRecord]) -> str:
     rules = shared_rules(graphs)
     parts = []
     if kind := rules["arrivals"]:
-        parts.append({"log": "logged", "replay": "replayed"}.get(kind, kind) + " arrivals")
+        parts.append(_ARRIVALS.get(kind, f"{kind} arrivals"))
     if rules["true_rates"]:
         source = "that the policies do not know" if "true_rates" in graphs[0].objects else f"from {rules['true_rates']}"
         parts.append(f"true rates {source}")
