@@ -63,7 +63,7 @@ def worst_case(
         weights: the widest kind that the graphs may have: "none", "vertex" or "edge".
         capacities: whether offline vertices may take more than one match.
         tries: how many graphs to try. More tries also allow larger graphs. The default is 200, or for the quickest
-            baselines 600 with weights or capacities and 1,500 without.
+            baselines 600 with weights or capacities and 3,000 without.
         jobs: threads; by default, one for each core. The answer does not depend on it.
 
     Keyword Args:

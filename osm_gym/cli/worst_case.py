@@ -23,7 +23,7 @@ def worst_case(
     noise: Annotated[float, typer.Option(metavar="S", help="The log-deviation of each episode's rates.")] = 0.0,
     tries: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Graphs to try. More also allow larger ones.", show_default="200 to 1,500"),
+        typer.Option(metavar="N", help="Graphs to try. More also allow larger ones.", show_default="200 to 3,000"),
     ] = None,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,

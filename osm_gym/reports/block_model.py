@@ -56,10 +56,10 @@ def _total_rate(model: BlockModel, row: int) -> str:
 def sentences(model: BlockModel) -> list[str]:
     """One for the offline vertices, then one for each class of types."""
     classes = [
-        f"{_letter(column)} has {_vertex_count(size)}" + (f" of capacity {capacity}" if capacity > 1 else "")
+        f"class {_letter(column)} has {_vertex_count(size)}" + (f" of capacity {capacity}" if capacity > 1 else "")
         for column, (size, capacity) in enumerate(zip(model.sizes, model.capacities, strict=True))
     ]
-    lines = [f"Offline class {', '.join(classes)}."]
+    lines = [f"Offline {'; '.join(classes)}."]
     for row, members in enumerate(model.members.tolist()):
         seen = ", ".join(_neighbours(model, row, column) for column in _linked(model, row))
         rate = _total_rate(model, row)

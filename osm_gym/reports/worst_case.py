@@ -54,10 +54,8 @@ class WorstCaseReport:
     @property
     def kind(self) -> str:
         space = self.request.space
-        disposal = " with free disposal" if self.request.rules.free_disposal else " without disposal"
-        weights = _WEIGHTS[space.weights] + (disposal if space.weights == "edge" else "")
         capacities = "any capacities" if space.capacities else "capacities of 1"
-        return f"{weights}, {capacities} and {self.request.rules.arrivals} arrivals"
+        return f"{_WEIGHTS[space.weights]} and {capacities}"
 
     @property
     def alarms(self) -> list[str]:

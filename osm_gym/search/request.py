@@ -17,7 +17,7 @@ _QUICK_POLICIES = {
     *("regularized-greedy", "stochastic-swor", "poisson-ocs", "top-half", "dual-descent"),
     *("suggested-matching", "manshadi", "correlated-sampling"),
 }
-_TRIES, _QUICK_TRIES, _QUICK_UNWEIGHTED_TRIES = 200, 600, 1_500
+_TRIES, _QUICK_TRIES, _QUICK_UNWEIGHTED_TRIES = 200, 600, 3_000
 _MAX_TRIES = 1_000_000
 
 

@@ -175,7 +175,8 @@ class Space:
 
     @property
     def known_families(self) -> list[Callable[[int], BlockModel]]:
-        return [blocks.manshadi, blocks.soliton, blocks.triangle] + [blocks.huang_shu_yan] * (self.weights == "edge")
+        weighted = [blocks.huang_shu_yan] if self.weights == "edge" else []
+        return [blocks.manshadi, blocks.soliton, blocks.triangle, *weighted]
 
     @property
     def widest(self) -> BlockModel:
@@ -199,6 +200,10 @@ class Space:
         rates = load * (sizes * capacities).sum() * rng.dirichlet([3] * rows)
         dense = rng.random() < 0.3
         degrees = rng.choice([0, ALL, ALL] if dense else _USUAL_DEGREES, (rows, columns))
+        if rng.random() < 0.5:  # Hard graphs tend to have a perfect matching, so give each class its own types.
+            rates[:columns] = load * sizes * capacities * (1 - rates[columns:].sum() / rates.sum() / 2)
+            rates[columns:] /= 2
+            np.fill_diagonal(degrees, ALL if dense else rng.choice([2, 3, 5], columns))
         return _tidy(BlockModel(sizes, rates, degrees, self._random_weights((rows, columns), rng), capacities))
 
     def changed(self, parent: BlockModel, rng: Random) -> BlockModel | None:

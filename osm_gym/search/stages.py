@@ -16,11 +16,12 @@ from osm_gym.support.streams import stream_key
 
 _MANY_TRIES = 1_000
 _SHARE_OF_STARTS = 0.25  # Of the tries.
-_CLIMBS = ((6, 0.25), (3, 0.22), (2, 0.28))  # How many models climb, and on what share of the tries.
+_MIN_STARTS = 20
+_CLIMBS = ((8, 0.28), (4, 0.24), (2, 0.23))  # How many models climb, and on what share of the tries.
 _SHARE_WHEN_GROWN = 0.1  # Extra, and only with many tries and no LP to solve for each.
 _MAX_SIMPLIFICATIONS = 4
 _EDGES_A_VERTEX, _ARRIVALS_A_VERTEX, _MIN_RATE = 200, 4, 0.5
-_MAX_VERTICES, _MAX_EDGES, _MAX_EDGES_WITH_LP = 8_000, 5_000_000, 600_000
+_MAX_VERTICES, _MAX_EDGES, _MAX_EDGES_WITH_LP = 4_000, 5_000_000, 600_000
 _FINAL_ARRIVALS_A_TRY, _MAX_FINAL_ARRIVALS = 200, 2_000_000
 
 
@@ -41,9 +42,9 @@ class Search:
         self._trials = Trials(request, jobs)
         self._rng = np.random.default_rng(stream_key("worst-case", request.seed))
         # More tries also buy larger graphs. Small ones hide the losses of the unweighted model.
-        self._size = min(max(self._tries // 6, 32), 256)
+        self._size = min(max(self._tries // 6, 32), 128)
         self._largest = min(max(2 * self._tries, self._size), _MAX_VERTICES)
-        self._arrivals = 16 * self._size  # In the first round of a race.
+        self._arrivals = min(max(self._tries, 500), 2_000)  # In the first round of a race.
         self._usual_edges = _EDGES_A_VERTEX * self._size
         limit = _MAX_EDGES_WITH_LP if request.uses_reference else _MAX_EDGES
         self._max_edges = min(max(self._largest**2 // 2, self._usual_edges), limit)
@@ -66,9 +67,9 @@ class Search:
             yield self._space.random_model(size or int(self._rng.integers(1, SMALL + 1)), self._rng)
 
     def _starts(self) -> list[Trial]:
+        """The known families join later. Small changes do not improve them, and they would crowd out the rest."""
         self._tell("Trying starts", 0)
-        known = [family(self._size) for family in self._space.known_families]
-        starts = self._made([*self._random_models(max(int(_SHARE_OF_STARTS * self._tries), 10)), *known])
+        starts = self._made(self._random_models(max(int(_SHARE_OF_STARTS * self._tries), _MIN_STARTS)))
         if not starts:
             raise InputError(f"No graph of this kind could be played. {self._trials.refusal}")
         arrivals, climbers = self._arrivals, _CLIMBS[0][0]
@@ -112,10 +113,10 @@ class Search:
         return model.resized(max(size, model.n_offline))
 
     def _other_sizes(self, trials: list[Trial]) -> list[Trial]:
-        """The trials, and the same models smaller and larger. Of the known families, the hardest grows too."""
+        """The trials, and the same models smaller and larger, and the known families, of which the hardest grows."""
         self._tell("Trying other sizes", 0)
         smaller = [trial.model.resized(trial.model.n_offline // divisor) for trial in trials for divisor in (2, 4, 16)]
-        tried = [*trials, *self._made(smaller)]
+        tried = [*trials, *self._made([*smaller, *(family(self._size) for family in self._space.known_families)])]
         self._trials.play(tried, 4 * self._arrivals)
         growing, families, size = trials, self._space.known_families, self._size
         while size < self._largest:
@@ -124,7 +125,7 @@ class Search:
             larger = self._made([*models, *map(denser, models[:1])], self._max_edges)
             known = {trial: family for family in families for trial in self._made([family(size)], self._max_edges)}
             self._trials.play([*larger, *known], 12 * self._arrivals)
-            if larger and self._climbs_when_grown and size < self._largest:
+            if larger and self._climbs_when_grown and size == 4 * self._size:
                 larger = [self._simplified(*self._climb(ranked([*larger, *known])[:1], _SHARE_WHEN_GROWN))]
             tried += [*larger, *known]
             growing = ranked(larger)[:2]

@@ -21,7 +21,7 @@ def test_the_graph_and_the_words_are_those_of_the_model():
     assert (weights[12:18].sum(axis=0) == [3] * 6 + [0] * 4).all()  # Each vertex has one of these types to itself.
     assert weights[18].tolist() == [0] * 6 + [0.5] * 4
     assert sentences(MODEL) == [
-        "Offline class A has 6 vertices, B has 4 vertices of capacity 3.",
+        "Offline class A has 6 vertices; class B has 4 vertices of capacity 3.",
         "12 types, of total rate 5, each see 2 of A at weight 1, all of B at weight 2.",
         "6 types, of total rate 2.5, each see 1 of A at weight 3.",
         "1 type, of rate 1, sees all of B at weight 0.5.",
