@@ -204,7 +204,13 @@ class Space:
             rates[:columns] = load * sizes * capacities * (1 - rates[columns:].sum() / rates.sum() / 2)
             rates[columns:] /= 2
             np.fill_diagonal(degrees, ALL if dense else rng.choice([2, 3, 5], columns))
-        return _tidy(BlockModel(sizes, rates, degrees, self._random_weights((rows, columns), rng), capacities))
+        model = BlockModel(sizes, rates, degrees, self._random_weights((rows, columns), rng), capacities)
+        if self.weights == "edge" and rng.random() < 0.3:  # A crowd, and a type that is worth waiting for.
+            crowding = rng.uniform(1, 6)
+            model.rates[:-1] *= crowding
+            model.weights[-1] *= crowding**2
+            model = _make_rarer(model, -1, 0, rng)
+        return _tidy(model)
 
     def changed(self, parent: BlockModel, rng: Random) -> BlockModel | None:
         """After one or two random changes, or None if those lead out of the space."""

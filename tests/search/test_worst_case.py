@@ -101,7 +101,8 @@ def test_other_arrival_models(rules):
 
 def test_the_answer_follows_the_seed_and_not_the_cores():
     one, many, other = (
-        worst_case("regularized-greedy", tries=60, seed=seed, jobs=jobs) for seed, jobs in ((1, 1), (1, 3), (2, 3))
+        worst_case("stochastic-swor", weights="vertex", tries=60, seed=seed, jobs=jobs)
+        for seed, jobs in ((1, 1), (1, 3), (2, 3))
     )
     assert repr(one) == repr(many) and one.graph == many.graph != other.graph
 
