@@ -6,7 +6,7 @@ import numpy as np
 
 from osm_gym.engine.problem import Problem
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.suites import fleets, generated, public
+from osm_gym.suites import fleets, generated, hard, public
 from osm_gym.suites.generated import instances_of, parts_of, training_problem_of
 from osm_gym.suites.suite import Instance, Suite
 from osm_gym.support.errors import check_choice
@@ -89,6 +89,14 @@ _ALL = (
         partial(instances_of, generated.HARD),
         partial(training_problem_of, generated.HARD_TRAINING),
         parts=parts_of(generated.HARD),
+    ),
+    Suite(
+        "hard-v2",
+        "The known hard families at large sizes, markets of like vertices, and graphs that the search found.",
+        (*_EVERYWHERE, "least-demand", "ranking"),
+        hard.instances,
+        hard.training_problem,
+        parts=hard.PARTS,
     ),
 )
 SUITES = {suite.name: suite for suite in _ALL}
