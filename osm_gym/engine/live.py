@@ -1,18 +1,16 @@
 """A compiled policy that is told of an episode event by event. The agent and the dispatcher are both built on it."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from osm_gym.engine.hooks import Memory, Plan
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, Program, bind, is_legal
+from osm_gym.engine.program import DECIDE, FALL_BACK, KIND, START, UPDATE, Program, bind, is_legal
 from osm_gym.engine.state import (
     SKIP,
     Arrival,
     State,
-    Trips,
     advance,
     apply_action,
     clear,
@@ -22,10 +20,10 @@ from osm_gym.engine.state import (
     remove_unit,
     return_unit,
 )
-from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.engine.traits import kernel_constants
 from osm_gym.support.arrays import Floats
-from osm_gym.support.pinned import Pinned, unpin
-from osm_gym.support.streams import Stream, new_stream, start_stream
+from osm_gym.support.pinned import Row, unpin
+from osm_gym.support.streams import new_stream, start_stream
 
 # An event is its kind and two numbers, which the caller has checked.
 Event = tuple[int, float, float]
@@ -36,8 +34,6 @@ MATCH = 3  # Given an edge or CHOICE, and the position at which its unit is back
 RETURN = 4  # Given the vertex at which a unit is idle, and the one that it was bound for, or -1.
 LEAVE = 5  # Given a vertex that has one idle unit fewer.
 CHOICE = -2  # In place of an edge: the policy's last choice.
-
-KIND: Any = None
 
 
 class Playable(Protocol):
@@ -50,16 +46,6 @@ class Playable(Protocol):
     def program(self, problem: Problem, seed: int) -> Program: ...
     def stream(self, seed: int) -> int: ...
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]: ...
-
-
-class _Parts(NamedTuple):
-    graph: GraphArrays
-    state: State
-    trips: Trips | None
-    plan: Plan
-    memory: Memory
-    rng: Stream
-    key: int
 
 
 def _tell(row: np.ndarray, events: Floats) -> int:
@@ -114,9 +100,8 @@ class LivePolicy:
         self._program = policy.program(problem, seed)
         self._memory = self._program.fresh_memory()
         trips = new_trips(problem.graph) if scheduled else None
-        plan = self._program.plan
-        parts = _Parts(problem.graph.arrays, self.state, trips, plan, self._memory, new_stream(), policy.stream(seed))
-        self._parts = Pinned([parts])  # Passing these anew would take longer than most decisions.
+        parts = problem.graph.arrays, self.state, trips, self._program.plan, self._memory
+        self._parts = Row((*parts, new_stream(), policy.stream(seed)), kernel_constants(problem.traits))
         self._kernel: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -126,7 +111,7 @@ class LivePolicy:
         """Returns the edge that the policy chose for the last arrival among them, or SKIP."""
         if self._kernel is None:
             self._kernel = bind(_tell, self._program, self._policy.greedy, KIND=self._parts.kind)
-        choice = self._kernel(self._parts.table[0], np.array(events or np.zeros((0, 3)), np.float64))
+        choice = self._kernel(self._parts.words, np.array(events or np.zeros((0, 3)), np.float64))
         if choice < SKIP:
             raise FullVertexError(-2 - choice)
         return int(choice)

@@ -19,6 +19,7 @@ DECIDE: Any = None
 START: Any = None
 UPDATE: Any = None
 FALL_BACK: Any = None
+KIND: Any = None  # The Numba type of the `Row` that a kernel reads.
 
 
 @dataclass(frozen=True)

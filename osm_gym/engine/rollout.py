@@ -1,19 +1,17 @@
 """Whole episodes of a compiled policy, without returning to Python."""
 
 import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes, empty_episodes
 from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.program import DECIDE, FALL_BACK, START, UPDATE, bind, is_legal
+from osm_gym.engine.program import DECIDE, FALL_BACK, KIND, START, UPDATE, bind, is_legal
 from osm_gym.engine.state import (
     SKIP,
     Arrival,
-    State,
-    Trips,
     advance,
     apply_action,
     clear,
@@ -21,10 +19,11 @@ from osm_gym.engine.state import (
     new_trips,
     return_position,
 )
-from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.engine.traits import kernel_constants
 from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.compiled import code_digest
-from osm_gym.support.streams import Stream, new_stream, start_stream
+from osm_gym.support.pinned import Row, unpin
+from osm_gym.support.streams import new_stream, start_stream
 
 
 class Outcome(NamedTuple):
@@ -45,19 +44,8 @@ def new_outcome(episodes: Episodes, trace: bool) -> Outcome:
     return Outcome(np.zeros(count), skips, illegal, np.full(steps, SKIP), np.zeros(steps), overruled)
 
 
-def _play(
-    graph: GraphArrays,
-    state: State,
-    trips: Trips | None,
-    plan: Any,
-    memory: Any,
-    rng: Stream,
-    key: int,
-    numbers: Ints,
-    episodes: Episodes,
-    outcome: Outcome,
-    overrulings: Ints,
-) -> None:
+def _play(row: np.ndarray, key: int, numbers: Ints, episodes: Episodes, outcome: Outcome) -> None:
+    graph, state, trips, plan, memory, rng, overrulings = unpin(row, KIND)
     for index in range(len(numbers)):
         start_stream(rng, key, numbers[index])
         clear(state, trips)
@@ -99,6 +87,7 @@ class Rollout:
         self._key = policy.stream(seed)
         self._overrulings = policy.overrulings
         self._graph = problem.graph
+        self._constants = kernel_constants(problem.traits)
         self._state = new_state(problem)
         self.play(empty_episodes(0, 0), 0)  # Compile now, so that it does not count as time spent deciding.
 
@@ -114,8 +103,8 @@ class Rollout:
         state = copy.deepcopy(self._state)
         trips = new_trips(self._graph, len(episodes.types))
         numbers = first + np.arange(len(outcome.rewards))
-        play = bind(_play, program, self._greedy)
         memory = program.fresh_memory()
-        fixed = self._graph.arrays, state, trips, program.plan, memory, new_stream(), self._key
-        play(*fixed, numbers, episodes, outcome, self._overrulings(memory))
+        parts = self._graph.arrays, state, trips, program.plan, memory, new_stream(), self._overrulings(memory)
+        row = Row(parts, self._constants)
+        bind(_play, program, self._greedy, KIND=row.kind)(row.words, self._key, numbers, episodes, outcome)
         return outcome

@@ -77,3 +77,9 @@ def refusal(traits: Sequence[str], supported: Collection[str], kind: str) -> str
     """Why a policy, or a part of another `kind`, cannot serve a problem with these traits, if that is so."""
     trait = first_unsupported(traits, supported)
     return trait and f"it needs {absence(trait)}. Change that, or use another {kind}, one that supports {trait}."
+
+
+def kernel_constants(traits: Collection[str]) -> tuple[str, ...]:
+    """The flags of our tuples to compile in. Each combination costs a kernel, so only a plain graph has any."""
+    is_plain = not {WEIGHTS, CAPACITIES, RETURNS}.intersection(traits)
+    return ("unit", "plain", "weighted", "may_wait") if is_plain else ()

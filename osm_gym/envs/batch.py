@@ -3,6 +3,7 @@
 import copy
 import operator
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,20 @@ from osm_gym.arrivals.episodes import Episodes, episode_key
 from osm_gym.arrivals.replay import checked_arrivals
 from osm_gym.engine.hooks import Plan
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.traits import refusal
+from osm_gym.engine.traits import kernel_constants, refusal
 from osm_gym.envs.advice import CALLS_A_CHECK, warn_of_illegal_actions
 from osm_gym.envs.forking import forked
 from osm_gym.envs.pool import POOL_SIZE, Pool
 from osm_gym.envs.problems import Problems
 from osm_gym.envs.rendering import MODES, render
 from osm_gym.envs.rewards import REWARDS
-from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, UNSOLVED, Slot, load_episode, new_slot
+from osm_gym.envs.slots import DRAW, IDLE, REPLAY, STATUS, STEP, UNSOLVED, load_episode, new_slot
 from osm_gym.envs.stepping import stepping_kernel
 from osm_gym.envs.view import View
 from osm_gym.support.arrays import Singles
 from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
-from osm_gym.support.pinned import Pinned
+from osm_gym.support.pinned import Pinned, Row
+from osm_gym.support.progress import announcing_compilation
 from osm_gym.support.streams import stream_key
 from osm_gym.support.threads import Lock, exclusive
 
@@ -62,9 +64,12 @@ class Batch:
         self._reward = check_choice("reward", reward, REWARDS)
         self._unloaded = set(range(size))  # These have no slot of their own yet.
         self._pool = Pool(problems, pool)
+        # Several problems must share one kernel, and so one type.
+        self._constants = kernel_constants(problems.only.traits) if problems.only else ()
         self._plans: dict[Problem, Plan] = {}
-        self._spare_slots: dict[Problem, list[Slot]] = {}  # Of the pool's problems.
+        self._spare_slots: dict[Problem, list[Row]] = {}  # Of the pool's problems.
         self._kernel: Any = None
+        self._advises = advises
         self._calls_to_check = CALLS_A_CHECK if advises else -1
         for problem in problems.listed:
             self._check(problem)
@@ -115,9 +120,10 @@ class Batch:
         """As `begin`, with this episode or else one that the kernel draws."""
         length = len(episode.types) if episode else 0
         if problem is not self.problems[index] or length > len(self.slots[index].edges):
-            slot = self._slot_for(index, problem, length)
-            self.slots = self.slots or Pinned([slot] * self.size)
-            self.slots[index] = slot
+            with self._announcing() if self.slots is None else nullcontext():
+                row = self._slot_for(index, problem, length)
+            self.slots = self.slots or Pinned([row] * self.size)
+            self.slots.put(index, row)
             self.problems[index] = problem
             self.inexact[index] = not problem.hindsight.exact
             self._unloaded.discard(index)
@@ -125,21 +131,27 @@ class Batch:
             load_episode(self.slots[index], episode)
         self.columns["command"][index] = REPLAY if episode else DRAW
 
-    def _slot_for(self, index: int, problem: Problem, length: int) -> Slot:
+    def _announcing(self) -> AbstractContextManager[None]:
+        """An environment says that it is compiling. A comparison has a progress bar for that."""
+        return announcing_compilation() if self._advises else nullcontext()
+
+    def _slot_for(self, index: int, problem: Problem, length: int) -> Row:
         """In place of the one at `index`, which is kept for the next time that its problem comes."""
         spares = self._spare_slots.get(problem)
-        slot = spares.pop() if spares else None
-        if slot is None or length > len(slot.edges):
-            slot = new_slot(problem, self.view, self._plan_for(problem), REWARDS[self._reward], length)
+        row = spares.pop() if spares else None
+        if row is None or length > len(row.item.edges):
+            row = Row(
+                new_slot(problem, self.view, self._plan_for(problem), REWARDS[self._reward], length), self._constants
+            )
         spares = self._spare_slots.get(self.problems[index])
         if spares is not None and len(spares) < _MAX_SPARE_SLOTS:
-            spares.append(self.slots[index])
-        return slot
+            spares.append(self.slots.rows[index])
+        return row
 
     def _plan_for(self, problem: Problem) -> Plan:
         if problem not in self._plans:
             self._check(problem)
-            plan = self.view.plan(problem)
+            plan = self.view.lean_plan(problem) if self.source.only else self.view.plan(problem)
             if not self.source.listed:
                 self._plans = {one: self._plans[one] for one in self._pool.problems if one in self._plans}
                 self._spare_slots = {one: self._spare_slots.get(one, []) for one in self._pool.problems}
@@ -195,6 +207,8 @@ class Batch:
         """Carry out the slots' commands. Returns their observations' floats, and how many episodes ended."""
         if self._kernel is None:
             self._kernel = stepping_kernel(self.slots.kind, self.view.functions, REWARDS[self._reward])
+            with self._announcing():
+                return self.advance(floats)
         self._calls_to_check -= 1
         if self._calls_to_check == 0 and not warn_of_illegal_actions(self.status, self.view.reveals == "features"):
             self._calls_to_check = CALLS_A_CHECK
@@ -236,6 +250,7 @@ class Batch:
             _plans={known: self.slots[0].plan},
             _pool=Pool(source, 0),
             _spare_slots={},
+            _kernel=None,
             _calls_to_check=-1,
         )
         twin.seed(0, seed)

@@ -58,6 +58,9 @@ class CandidatesView(View):
     def plan(self, problem: Problem) -> Any:
         return self.features.plan(problem)
 
+    def lean_plan(self, problem: Problem) -> Any:
+        return self.features.lean_plan(problem)
+
     def memory(self, plan: Any) -> Any:
         return self.features.memory(plan, self.candidates)
 

@@ -13,7 +13,7 @@ from osm_gym.envs.rewards import REWARDS, Reward
 from osm_gym.envs.slots import Slot, arrival_at, gather_known, load_episode, new_slot
 from osm_gym.envs.view import View
 from osm_gym.support.compiled import kernel
-from osm_gym.support.pinned import Pinned, unpin
+from osm_gym.support.pinned import Pinned, Row, unpin
 
 
 @functools.cache
@@ -50,7 +50,7 @@ def forked(slots: Pinned, step: int, known: Problem, view: View, reward: Reward,
     load_episode(slot, episode)
     slot.edges[:step] = old.edges[:step]
     slot.gains[:step] = old.gains[:step]
-    pinned = Pinned([slot], slots.kind)
+    pinned = Pinned([Row(slot, slots.rows[0].constants)])
     if reward is not REWARDS["gain"] or known.graph.is_fleet:
         _replay_kernel(pinned.kind, reward)(pinned.table[0], step)
     return pinned

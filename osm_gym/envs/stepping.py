@@ -123,17 +123,16 @@ def stepping_kernel(slot_type: Any, view: ViewFunctions, reward: Reward) -> Call
             command = status.command
             if command == IDLE:
                 continue
-            # Each stage unpins the slot afresh, so that it loads only the arrays that it uses.
+            slot = unpin(table[index], slot_type)
             if command == SHOW:
                 status.command = IDLE if status.ended else STEP
             else:
                 edge = _UNDECIDED
                 if command == STEP:
-                    edge = chosen_edge(unpin(table[index], slot_type), status, actions[index], skip_action)
+                    edge = chosen_edge(slot, status, actions[index], skip_action)
                 else:
-                    begin(unpin(table[index], slot_type), status)
-                move_on(unpin(table[index], slot_type), status, edge)
-            slot = unpin(table[index], slot_type)
+                    begin(slot, status)
+                move_on(slot, status, edge)
             arrival = arrival_at(slot.episode, status.step)
             if command == STEP:
                 status.reward = status.unpaid

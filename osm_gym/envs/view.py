@@ -54,6 +54,10 @@ class View:
         """What all the episodes on a problem share."""
         return ()
 
+    def lean_plan(self, problem: Problem) -> Plan:
+        """The same, where it need not have the type of another problem's, and so may have less to compile."""
+        return self.plan(problem)
+
     def memory(self, plan: Plan) -> Memory:
         return ()
 

@@ -51,7 +51,7 @@ class GuardedView(View):
         return _guarded(self._view.functions)
 
     def plan(self, problem: Problem) -> Pair:
-        return self._view.plan(problem), guard_plan(problem)
+        return self._view.lean_plan(problem), guard_plan(problem)
 
     def memory(self, plan: Pair) -> Pair:
         return self._view.memory(plan[0]), guard_memory(plan[1])

@@ -1,6 +1,7 @@
 """Progress bars on standard error, and word of any compiling that holds them up."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 
 from numba.core import event
@@ -31,9 +32,17 @@ def while_compiling(notify: Callable[[bool], None]) -> Iterator[None]:
         yield
 
 
-class _Bars(Progress):
-    _announced = False  # Outside a terminal, a process says it once.
+@functools.cache
+def _announce() -> None:
+    """A process says it once."""
+    Console(stderr=True).out(COMPILING, highlight=False)
 
+
+def announcing_compilation() -> contextlib.AbstractContextManager[None]:
+    return while_compiling(lambda _: _announce())
+
+
+class _Bars(Progress):
     def __init__(self, show: bool) -> None:
         console = Console(stderr=True)
         columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
@@ -49,9 +58,8 @@ class _Bars(Progress):
         if not self.disable:
             self._row = self.add_task(COMPILING, total=None) if self._row is None else self._row
             self.update(self._row, visible=busy)
-        elif not _Bars._announced:
-            _Bars._announced = True
-            self.console.out(COMPILING, highlight=False)
+        else:
+            _announce()
 
     def start(self) -> None:
         super().start()

@@ -115,14 +115,14 @@ def test_a_numba_without_a_part_that_we_need_is_named(monkeypatch):
 
 @pytest.mark.parametrize(("show", "terminal"), [(True, True), (True, False), (False, False)])
 def test_progress_tells_of_compiling(show, terminal, write, kernels, capsys, monkeypatch):
-    monkeypatch.setattr(progress._Bars, "_announced", False)
+    progress._announce.cache_clear()
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(progress.Console, "is_terminal", terminal)
     with progress.progress_bars(show):
         run(write)
     shown = capsys.readouterr().err
     assert "Compiling" in shown if terminal else shown == (progress.COMPILING + "\n") * show
-    monkeypatch.setattr(progress._Bars, "_announced", False)
+    progress._announce.cache_clear()
     with progress.progress_bars(show):
         run(write)
     assert "Compiling" not in capsys.readouterr().err

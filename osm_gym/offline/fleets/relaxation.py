@@ -1,7 +1,8 @@
 """The time-expanded LP of one episode, which bounds the optimum where units return to where they came from."""
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # It loads `optimize` on first use, which only a fleet waits for.
+from scipy import sparse
 
 from osm_gym.offline.fleets.trips import Trips
 from osm_gym.support.arrays import Floats, Ints
@@ -37,7 +38,7 @@ def solve_relaxation(trips: Trips, units: Ints) -> tuple[float, Floats]:
     scale = trips.weight.max()  # HiGHS's tolerances are absolute.
     costs = np.pad(-trips.weight / scale, (0, len(supplies)))
     # Where units are scarce, the simplex method takes up to seven times as long.
-    solved = optimize.linprog(costs, once, np.ones(length), balances, supplies, method="highs-ipm")
+    solved = scipy.optimize.linprog(costs, once, np.ones(length), balances, supplies, method="highs-ipm")
     if not solved.success:
         raise RuntimeError(f"HiGHS did not solve an episode's LP: {solved.message}")
     return -solved.fun * scale, -solved.ineqlin.marginals * scale

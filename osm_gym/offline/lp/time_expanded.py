@@ -10,7 +10,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # It loads `optimize` on first use, which only a fleet waits for.
+from scipy import sparse
 
 from osm_gym.graphs.type_graph import HOME, GraphArrays, TypeGraph
 from osm_gym.support.arrays import Floats, Ints, signed
@@ -177,8 +178,14 @@ class _Solver:
         passes = int(np.clip(_MAX_WORK // (self.x.size * len(_TEMPERATURES)), 50, _MAX_PASSES))
         options = {"maxfun": passes, "ftol": 1e-10, "gtol": 1e-7 * self.demand}
         for temperature in _TEMPERATURES:
-            multipliers = optimize.minimize(
-                self.dual, multipliers, (temperature,), "L-BFGS-B", True, bounds=optimize.Bounds(0), options=options
+            multipliers = scipy.optimize.minimize(
+                self.dual,
+                multipliers,
+                (temperature,),
+                "L-BFGS-B",
+                True,
+                bounds=scipy.optimize.Bounds(0),
+                options=options,
             ).x
         self.dual(multipliers, _TEMPERATURES[-1])
         self.make_feasible()

@@ -30,9 +30,11 @@ _NEEDED = {
     ],
     "numba.core.compiler_lock": ["global_compiler_lock"],
     "numba.core.imputils": ["RefType.UNTRACKED", "iternext_impl"],
+    "numba.core.ir_utils": ["build_definitions", "get_definition", "guard"],
     "numba.core.registry": ["CPUDispatcher._reset_overloads", "cpu_target"],
     "numba.core.serialize": ["NumbaPickler"],
     "numba.core.sigutils": ["normalize_signature"],
+    "numba.core.untyped_passes": ["RewriteSemanticConstants"],
 }
 
 

@@ -123,6 +123,8 @@ class Reach:
             self._compiled = was
         elif isinstance(kind, types.Optional):
             self._add_all("optional", [kind.type])
+        elif isinstance(kind, types.BooleanLiteral):
+            self._note("constant", kind.literal_value)
         elif isinstance(kind, types.Omitted):
             self._add_all("omitted", [kind.value])
         elif isinstance(kind, _PLAIN_TYPES):

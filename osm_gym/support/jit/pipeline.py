@@ -10,6 +10,9 @@ from typing import Any
 from llvmlite import binding as llvm  # type: ignore[import-untyped]
 from numba.core.codegen import JITCodeLibrary, RuntimeLinker
 from numba.core.compiler import Compiler, CompileResult, Flags
+from numba.core.untyped_passes import RewriteSemanticConstants
+
+from osm_gym.support.jit.pinned_fields import PinnedFields
 
 _WRAPPER = "_ZN7cpython"  # How the symbol begins of the code that unpacks Python's arguments.
 _MAX_BYTES_OPTIMISED_ALONE = 20_000  # Of bitcode.
@@ -115,4 +118,7 @@ class Pipeline(Compiler):
             kind = _Inlined if state.flags.forceinline else _CalledKernel
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        (passes,) = super().define_pipelines()
+        passes.add_pass_after(PinnedFields, RewriteSemanticConstants)
+        passes.finalize()
+        return [passes]
