@@ -52,6 +52,7 @@ nav:
   - Problems:
       - environments.md
       - markets.md
+      - fleets.md
       - catalogue.md
       - graphs.md
       - logs.md

@@ -9,7 +9,7 @@ from osm_gym.prices.fleets.table import PriceTable
 
 from .unit_prices import TablePolicy
 
-_SHIPPED = ("manhattan",)
+_SHIPPED = ("bikeshare-fleet", "manhattan")
 
 
 class LearnedPrices(TablePolicy):

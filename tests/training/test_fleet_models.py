@@ -15,5 +15,5 @@ def test_a_model_of_the_fleet_environment_is_recognised_and_exported(tmp_path):
     result = osm_gym.compare("city:n=5", policies, episodes=10, progress=False)
     assert result.rewards("model").all() and result.rewards("model") == pytest.approx(result.rewards("scorer"))
     for policy in policies.values():
-        with pytest.raises(osm_gym.InputError, match="for fleets"):
+        with pytest.raises(osm_gym.InputError, match=r"(for|only) fleets"):
             osm_gym.compare("default", policy, episodes=1, progress=False)

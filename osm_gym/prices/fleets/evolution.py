@@ -91,7 +91,7 @@ def evolve(
 
 def episode_work(problem: Problem) -> float:
     graph = problem.graph
-    return problem.arrivals.mean_length * (typical(graph, graph.degrees * 1.0) + _ARRIVAL_WORK) + graph.n_offline + 20
+    return problem.arrivals.mean_length * (typical(graph, graph.degrees) + _ARRIVAL_WORK) + graph.n_offline + 20
 
 
 def tuning_batches(problem: Problem) -> list[Episodes]:

@@ -21,7 +21,7 @@ from osm_gym.support.streams import stream_key
 
 _BATCH_WORK = 100_000
 _TABLE_WORK = 100  # For each vertex. A batch does no less, or making its table would take most of the time.
-_MAX_WORK, _WORK_A_VERTEX = 1e10, 3e8  # By default. The first takes three or four CPU-minutes.
+_MAX_WORK, _WORK_A_VERTEX = 1e10, 3e8  # By default. The first takes four or five CPU-minutes.
 _POOL_ARRIVALS, _MAX_POOL = 3_000_000, 20_000  # Arrivals and episodes to train on.
 _MIXED_DAYS = 4
 _SIMILAR_DAYS = 0.1  # Days are mixed with those within this share of the list, in order of their length.

@@ -36,7 +36,7 @@ class SavedTable:
         label = repr(shorten((unknown or absent)[0], 30))
         example = f"it has no price for {label}" if unknown else f"this graph lacks {label}"
         return (
-            f"it was trained on a fleet with {len(self.vertices):,} other offline vertices ({example}). "
+            f"it was trained on a fleet with other offline vertices ({example}). "
             "Train one for this graph with osm-gym train."
         )
 
@@ -86,7 +86,7 @@ def from_document(document: dict[str, Any], training: dict[str, Any]) -> SavedTa
     others = np.array(document["substitutes"], np.int64)
     shape = Shape(**{name: float(value) for name, value in dict(document["shape"]).items()})
     checks = {
-        "a number is not finite": all(np.isfinite(array).all() for array in (*arrays, shape)),
+        "a number is not finite": all(np.isfinite(array).all() for array in (*arrays, np.array(shape))),
         "two vertices have one label": len(set(vertices)) == len(vertices),
         "its times do not rise from 0 to 1": (
             times.ndim == 1 and times[:1].tolist() == [0] and times[-1] == 1 and (np.diff(times) > 0).all()

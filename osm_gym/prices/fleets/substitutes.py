@@ -28,7 +28,7 @@ def best_weights(graph: TypeGraph) -> Floats:
     return best
 
 
-def typical(graph: TypeGraph, values: Floats) -> float:
+def typical(graph: TypeGraph, values: Floats | Ints) -> float:
     """The mean of the types' values, over the arrivals that have an edge."""
     rates = graph.rates * (graph.degrees > 0)
     return float(np.average(values, weights=rates if rates.any() else graph.degrees > 0))
