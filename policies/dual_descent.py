@@ -5,7 +5,7 @@ mean weight divided by √(T / offline vertices).
 """
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from osm_gym.authoring import (
     latest_weight,
     uniform,
 )
+from osm_gym.engine.policy import Setting
 from osm_gym.prices.held import replaces
 from osm_gym.support.arrays import Floats, Ints
 
@@ -82,11 +83,14 @@ class DualDescent(PricePolicy):
 
     name = "dual-descent"
     guarantee = Guarantee(None, "no constant ratio; its regret grows as √T", "Balseiro, Lu and Mirrokni")
+    known_settings: ClassVar = {"step": Setting(0.0, 100.0, "the step size, in mean weights")}
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         graph = problem.graph
         expected = max(float(problem.graph.rates.sum()), 1.0)
-        step = float(graph.arrays.weight.mean()) * math.sqrt(graph.n_offline / expected)
+        step = float(graph.arrays.weight.mean()) * self.chosen_settings.get(
+            "step", math.sqrt(graph.n_offline / expected)
+        )
         plan = _Plan(step, step * graph.capacities / expected, replaces(problem), problem.may_wait)
         since = np.zeros(graph.n_offline, np.int64)
         memory = _Memory(np.zeros(graph.n_offline), since, np.zeros(1, np.int64), new_priced_edges(graph))

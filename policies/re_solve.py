@@ -1,10 +1,11 @@
 """Re-solving: price each vertex at its dual in the LP on expected demand, and solve that again as the episode goes."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, gather_free, inline
+from osm_gym.engine.policy import Setting
 from osm_gym.engine.remaining_rates import rate_ahead
 from osm_gym.prices.fluid import FluidMemory, FluidPlan, fluid_memory, fluid_plan, fluid_price, refit_fluid, start_fluid
 from osm_gym.prices.timing import progress, refit_is_due
@@ -75,9 +76,13 @@ class ReSolve(PricePolicy):
 
     name = "re-solve"
     guarantee = Guarantee(None, "no worst-case guarantee", "folklore of revenue management")
+    known_settings: ClassVar = {
+        "solves": Setting(1, 100_000, "the most solves in an episode, the initial one included")
+    }
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         fluid = fluid_plan(problem)
         solves = min(max(_MAX_WORK // problem.graph.n_edges, _MIN_SOLVES), _MAX_SOLVES)
+        solves = int(self.chosen_settings.get("solves", solves))
         memory = _Memory(fluid_memory(fluid), np.zeros(1, np.int64), new_priced_edges(problem.graph))
         return Program(_decide, _Plan(fluid, solves, problem.may_wait), memory, _start)

@@ -5,14 +5,23 @@ its appendix (θ = ½). Ties go to the lowest index.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Policy, Problem, Program, State, Stream, elapsed, inline
+from osm_gym.engine.policy import Setting
 from osm_gym.potential.choice import POTENTIAL_PROOFS, best_unweighted, best_weighted
-from osm_gym.potential.screen import catch_up, decide_screened, screen_memory, screen_of, start_screen, update_screen
-from osm_gym.potential.support import Potential, Support, lean_support_of, new_potential
+from osm_gym.potential.screen import (
+    Screen,
+    catch_up,
+    decide_screened,
+    screen_memory,
+    screen_of,
+    start_screen,
+    update_screen,
+)
+from osm_gym.potential.support import Potential, Support, lean_support_of, new_potential, support_with
 from osm_gym.potential.terms import alpha_beta, reset_potential, update_potential, x_loss, y_loss
 
 from .pricing import explain_by_costs
@@ -61,12 +70,20 @@ class RegularizedGreedy(Policy):
     proofs = POTENTIAL_PROOFS
     uses_reference = True
     uses_weights = True
+    known_settings: ClassVar = {"theta": Setting(0.01, 0.99, "the share of each type's rate that Y counts")}
+
+    def _support(self, problem: Problem) -> Support:
+        theta = self.chosen_settings.get("theta")
+        return support_with(problem, theta) if theta else lean_support_of(problem)
+
+    def _screen(self, problem: Problem) -> Screen | None:
+        return None if self.chosen_settings else problem.derived(screen_of)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        if screen := problem.derived(screen_of):  # The same choices, found sooner.
+        if screen := self._screen(problem):  # The same choices, found sooner.
             return Program(decide_screened, screen, screen_memory(screen), start_screen, update_screen)
         decide = _decide_weighted if problem.graph.weighted else _decide_unweighted
-        return potential_program(decide, lean_support_of(problem))
+        return potential_program(decide, self._support(problem))
 
     def extension(self, problem: Problem) -> str | None:
         if not problem.may_wait:
@@ -74,8 +91,8 @@ class RegularizedGreedy(Policy):
         return "charges a match all of its vertex's potential, and skips if that exceeds every gain"
 
     def explain(self, problem: Problem, state: State, memory: Any, arrival: Arrival) -> list[dict[str, Any]]:
-        support = lean_support_of(problem)
-        if screen := problem.derived(screen_of):
+        support = self._support(problem)
+        if screen := self._screen(problem):
             catch_up(screen, memory, state)
             support, memory = screen.whole, memory.whole
         alpha, beta = alpha_beta(support.theta, elapsed(state, arrival.time))

@@ -1,6 +1,8 @@
 """The interface of a compiled policy."""
 
-from typing import Any, ClassVar
+import numbers
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,24 +13,48 @@ from osm_gym.engine.program import Program
 from osm_gym.engine.state import Arrival, State
 from osm_gym.engine.traits import MARKET_TRAITS, refusal
 from osm_gym.support.arrays import Ints
-from osm_gym.support.errors import InputError, check_flag
+from osm_gym.support.errors import InputError, check_flag, check_whole, unknown_name
 from osm_gym.support.streams import stream_key
 
 GREEDY_SUFFIX = "+greedy"
 SAFE_SUFFIX = "+safe"
 
 
+class Setting(NamedTuple):
+    """A number that a user may choose. It is whole if its limits are."""
+
+    least: float
+    most: float
+    meaning: str
+
+    def checked(self, name: str, value: object) -> float:
+        if isinstance(self.least, int) and isinstance(self.most, int):
+            return check_whole(name, value, self.least, self.most)
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Real)
+            or not self.least <= float(value) <= self.most
+        ):
+            raise InputError(f"{name} must be a number from {self.least:g} to {self.most:g}, not {value!r}.")
+        return float(value)
+
+
 class Policy:
-    """The base of every compiled policy. With `greedy=True`, it takes the largest gain where it would skip."""
+    """The base of every compiled policy. With `greedy=True`, it takes the largest gain where it would skip.
+
+    Further keywords are among its `known_settings`. They become part of its name, and it then has no proofs.
+    """
 
     name = "unnamed"
-    guarantee: ClassVar[Guarantee] = Guarantee(None, "none", "")
-    proofs: ClassVar[tuple[Proof, ...]] = ()  # From the narrowest model to the widest.
+    guarantee: Guarantee = Guarantee(None, "none", "")
+    proofs: tuple[Proof, ...] = ()  # From the narrowest model to the widest.
     supports: frozenset[str] = MARKET_TRAITS  # A problem with any other trait is refused.
     version_name: str | None = None  # Set where `name` may come to stand for a newer policy.
     uses_reference: ClassVar[bool] = False
     uses_type_graph: ClassVar[bool] = True  # False if it reads only the edges of the arrivals so far.
     uses_weights: ClassVar[bool] = False
+    known_settings: ClassVar[Mapping[str, Setting]] = {}
+    chosen_settings: Mapping[str, float] = {}
     greedy: bool = False
     safe: ClassVar[bool] = False  # True only behind the guard of `+safe`.
 
@@ -40,8 +66,20 @@ class Policy:
         if "prepare" in vars(cls) and "supports" not in vars(cls):
             cls.supports &= MARKET_TRAITS
 
-    def __init__(self, *, greedy: bool = False) -> None:
+    def __init__(self, *, greedy: bool = False, **settings: float) -> None:
         self.greedy = check_flag("greedy", greedy)
+        if settings:
+            self.chosen_settings = {key: self._checked_setting(key, settings[key]) for key in sorted(settings)}
+            self.name += ":" + ",".join(f"{key}={value}" for key, value in self.chosen_settings.items())
+            self.guarantee = Guarantee(None, "no guarantee with these settings", self.guarantee.source)
+            self.proofs = ()
+
+    def _checked_setting(self, key: str, value: object) -> float:
+        if not self.known_settings:
+            raise InputError(f"{self.name} has no settings. Leave out {key}={value}.")
+        if key not in self.known_settings:
+            raise unknown_name(f"setting of {self.name}", key, self.known_settings)
+        return self.known_settings[key].checked(f"The {key} of {self.name}", value)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         """The policy's compiled functions and their data for this problem. It runs once, before any episode."""

@@ -42,7 +42,8 @@ class Guarded(Policy):
 
     def __init__(self, policy: Policy) -> None:
         super().__init__(greedy=policy.greedy)
-        self.name, self.version_name, self.policy = policy.name, policy.version_name, copy.copy(policy)
+        self.name, self.version_name = policy.name, policy.version_name
+        self.policy = copy.copy(policy)
         self.policy.greedy = False  # `self.greedy` has taken it over.
 
     @property

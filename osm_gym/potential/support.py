@@ -63,9 +63,9 @@ def _initial_top(types: np.ndarray, gains: Floats, masses: Floats, cap: Floats) 
     return np.column_stack([level, above, at])
 
 
-def build_support(graph: TypeGraph, x: Floats, *, largest_first: bool = False) -> Support:
+def build_support(graph: TypeGraph, x: Floats, theta: float | None = None, *, largest_first: bool = False) -> Support:
     """The columns are in order of type or, with `largest_first`, of falling x."""
-    theta = WEIGHTED_THETA if graph.weighted else UNWEIGHTED_THETA
+    theta = theta or (WEIGHTED_THETA if graph.weighted else UNWEIGHTED_THETA)
     copies = graph.capacities[graph.arrays.offline]
     # On this grid the running sums are exact, so rounding cannot break a tie or depend on the order of matches.
     grid = 2.0 ** (math.frexp(x.max())[1] - 44)
@@ -99,18 +99,18 @@ def build_support(graph: TypeGraph, x: Floats, *, largest_first: bool = False) -
     )
 
 
-def _problems_support(problem: Problem) -> Support:
+def support_with(problem: Problem, theta: float | None = None) -> Support:
     if problem.reference == "monte-carlo" and problem.ties == "listed" and problem.graph.unit_capacities:
         # As in the paper's tables, the rows are not scaled, and rounding errors decide the ties between vertices
         # with x_j = 1. Each of the two moves Regularized Greedy by up to 0.003.
-        support = build_support(problem.graph, problem.frequencies)
+        support = build_support(problem.graph, problem.frequencies, theta)
         return support._replace(offline_mass=tallied_masses(problem.graph, problem.frequencies))
-    return build_support(problem.graph, problem.x)
+    return build_support(problem.graph, problem.x, theta)
 
 
 def support_of(problem: Problem) -> Support:
     """The potential's fixed data for this problem's reference."""
-    return problem.derived(_problems_support)
+    return problem.derived(support_with)
 
 
 def negligible_edges(problem: Problem) -> Flags:
