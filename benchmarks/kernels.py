@@ -14,7 +14,7 @@ from osm_gym.engine.rollout import Rollout
 from osm_gym.graphs.datasets.catalogue import CATALOGUE
 from osm_gym.registry import registered
 
-SLOW = ("learned", "least-demand", "mean-field", "re-solve", "balanced-flow")
+SLOW = ("learned", "least-demand", "mean-field", "adaptive-mean-field", "re-solve", "balanced-flow")
 
 
 def _cell(seconds, cpp, graph, name):
@@ -30,7 +30,7 @@ def policies(cpp):
         for graph, problem in problems.items():
             count = 5 if name.startswith(SLOW) else 200
             episodes = problem.arrivals.draw(0, 0, count)
-            if name != "optimum" and osm_gym.make_policy(name).objection(problem):
+            if name != "optimum" and osm_gym.make_policy(name).checked_objection(problem):
                 yield ""
                 continue
             if name == "optimum":
@@ -39,7 +39,8 @@ def policies(cpp):
                 play = partial(Rollout(osm_gym.make_policy(name), problem, 0).play, episodes, 0)
             yield _cell(medians(play)[0] / count, cpp, graph, name)
 
-    names = ["optimum", *(name for name in registered() if name != "optimal-online")]
+    running = [name for name in registered() if not osm_gym.make_policy(name).checked_objection(problems["caltech36"])]
+    names = ["optimum", *running]
     print_table("µs an episode (and against the C++)", ["", *LARGE], ([name, *row(name)] for name in names))
 
 

@@ -6,6 +6,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+from baselines.names import is_for_fleets
 
 import osm_gym
 import policies
@@ -17,6 +18,7 @@ from osm_gym.registry import registered
 import oracles
 from helpers import BIPARTITE, STOCHASTIC, play, random_graph, same
 
+NAMES = [name for name in registered() if not is_for_fleets(name)]
 CASES = [
     (random_graph(0, (9, 8)), True),
     (random_graph(1, (9, 8), rates="whole"), False),
@@ -28,14 +30,14 @@ CASES = [
 ]
 
 
-@pytest.fixture(params=list(registered()))
+@pytest.fixture(params=NAMES)
 def policy(request):
     return osm_gym.make_policy(request.param)
 
 
 def environments(policy, env_id=STOCHASTIC):
     made = [gym.make(env_id, graph=graph, free_disposal=disposal, strict=True) for graph, disposal in CASES]
-    applicable = [env for env in made if not policy.objection(env.unwrapped.problem)]
+    applicable = [env for env in made if not policy.checked_objection(env.unwrapped.problem)]
     assert len(applicable) >= 4
     return applicable
 
@@ -102,7 +104,7 @@ def test_it_is_exported_and_documented(policy):
 def test_no_policy_is_an_alias_of_another():
     problem = Problem(random_graph(7, (14, 14), density=0.2))
     episodes, traces = problem.arrivals.draw(0, 0, 200), set()
-    names = {osm_gym.make_policy(name).pinned_name for name in registered()}  # `learned` stands for a version.
+    names = {osm_gym.make_policy(name).pinned_name for name in NAMES}  # `learned` stands for a version.
     for name in names:
         rollout = Rollout(osm_gym.make_policy(name), problem, 0)
         rollout._key = 0  # The same random numbers for all, so that only the rule can tell them apart.

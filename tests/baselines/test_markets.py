@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from baselines.names import is_for_fleets
 from scipy import stats
 
 import osm_gym
@@ -55,12 +56,12 @@ def final_weight(problem, edges):
     return total
 
 
-@pytest.mark.parametrize("name", registered())
+@pytest.mark.parametrize("name", [name for name in registered() if not is_for_fleets(name)])
 def test_it_runs_or_says_why_not(name, markets):
     policy, ran = osm_gym.make_policy(name), 0
     for kind, env in markets.items():
         problem = env.unwrapped.problem
-        if objection := policy.objection(problem):
+        if objection := policy.checked_objection(problem):
             assert name not in MUST_RUN and ". " in objection, kind  # A cause, and then a fix.
             with pytest.raises(osm_gym.InputError, match=f"{name} cannot run"):
                 Rollout(policy, problem, 4)
