@@ -11,11 +11,16 @@ import numpy as np
 
 from osm_gym.authoring import SKIP, Arrival, GraphArrays, Guarantee, Policy, Problem, Program, State, Stream, inline
 from osm_gym.engine.hooks import Decide, Hooks, Pair, paired
+from osm_gym.features.market import MarketPlan
 from osm_gym.features.scorer import TIE, Network, Scorer, load_scorer, score
 from osm_gym.features.shortlist import FeatureSet, Shortlist
+from osm_gym.prices.mean_field import pass_work
 from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.files import PathLike
 from osm_gym.support.streams import stream_key
+
+_MARGIN = 0.05
+_PLAIN_WORK, _MIN_PLAIN_FITS = 5e5, 4  # On a large graph of the paper's problem, more fits add nothing but time.
 
 
 class _Plan(NamedTuple):
@@ -60,6 +65,14 @@ def _deciding_on(features: FeatureSet) -> Decide:
     return decide
 
 
+def _as_shipped(plan: MarketPlan, problem: Problem) -> MarketPlan:
+    """The network settles only what the prices leave close, which is quicker, and safer far from its training."""
+    if problem.graph.unit_capacities and not problem.graph.weighted:
+        affordable = max(int(_PLAIN_WORK / pass_work(plan.field)), _MIN_PLAIN_FITS)
+        plan = plan._replace(fits=min(plan.fits, affordable))
+    return plan._replace(margin=_MARGIN)
+
+
 class Learned(Policy):
     """The newest shipped network, or the one in `source`: a file from `osm-gym train` or `export_scorer`."""
 
@@ -89,6 +102,8 @@ class Learned(Policy):
         candidates = self._scorer.candidates
         network = self._scorer.network()
         feature_plan = features.lean_plan(problem)
+        if self.version_name == "learned-v2":
+            feature_plan = _as_shipped(feature_plan, problem)
         table = np.zeros(candidates * len(features.names), np.float32)
         scratch = _Memory(table, np.zeros(candidates), *np.zeros((2, network.widths.max())))
         plan = feature_plan, _Plan(network, problem.may_wait)

@@ -1,20 +1,25 @@
 """Price each place at what it will earn if it is kept, taking the offline vertices to fill independently."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, gather_free, inline
+from osm_gym.engine.policy import Setting
 from osm_gym.prices.mean_field import (
-    advance_field,
     field_memory,
     field_plan,
     field_price,
+    is_pooled,
     pass_work,
+    refit_field,
+    set_clock,
     start_field,
     update_field,
 )
 from osm_gym.prices.passes import FieldMemory, FieldPlan
+from osm_gym.prices.rate_posterior import RatePosterior, count_arrival, estimate_factors, new_posterior, reset_posterior
+from osm_gym.prices.timing import refit_is_due
 
 from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
@@ -23,21 +28,30 @@ _WORK = 2.5e6
 _MIN_FITS, _MAX_FITS, _MAX_PASSES = 8, 64, 2
 
 
+# Prices that are never fitted again must not rest just above a common weight, which would then be refused for good.
+_DISCOUNT_WITHOUT_REFITS = 0.97
+
+
 class _Plan(NamedTuple):
     field: FieldPlan
-    fits: int
+    fits: int  # In an episode, the initial one included.
     passes: int
+    adapts: bool
+    discount: float
     may_wait: bool
 
 
 class _Memory(NamedTuple):
     field: FieldMemory
+    posterior: RatePosterior
     priced: PricedEdges
 
 
 @inline
 def _start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
     start_field(plan.field, memory.field)
+    if plan.adapts:
+        reset_posterior(memory.posterior)
 
 
 @inline
@@ -47,17 +61,23 @@ def _update(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offl
 
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    advance_field(graph, state, plan.field, memory.field, arrival, plan.fits, plan.passes)
-    count = gather_free(graph, state, arrival.type, memory.priced.urn)
+    field, posterior, priced = memory
+    if plan.adapts:
+        count_arrival(posterior, state, arrival)
+    if refit_is_due(field.clock.due, set_clock(state, plan.field, field, arrival), plan.fits):
+        if plan.adapts:
+            estimate_factors(posterior, plan.field.remaining, arrival, field.scale)
+        refit_field(graph, state, plan.field, field, arrival, plan.passes)
+    count = gather_free(graph, state, arrival.type, priced.urn)
     for index in range(count):
-        memory.priced.price[index] = field_price(graph, state, plan.field, memory.field, memory.priced.urn.edge[index])
-    return largest_surplus(graph, state, memory.priced, count, plan.may_wait)
+        priced.price[index] = plan.discount * field_price(graph, state, plan.field, field, priced.urn.edge[index])
+    return largest_surplus(graph, state, priced, count, plan.may_wait)
 
 
-def _program(problem: Problem, fits: int, passes: int) -> Program:
+def _program(problem: Problem, fits: int, passes: int, *, adapts: bool = False, discount: float = 1.0) -> Program:
     field = field_plan(problem)
-    memory = _Memory(field_memory(field), new_priced_edges(problem.graph))
-    return Program(_decide, _Plan(field, fits, passes, problem.may_wait), memory, _start, _update)
+    memory = _Memory(field_memory(field), new_posterior(problem.graph.n_types), new_priced_edges(problem.graph))
+    return Program(_decide, _Plan(field, fits, passes, adapts, discount, problem.may_wait), memory, _start, _update)
 
 
 class MeanField(PricePolicy):
@@ -65,11 +85,24 @@ class MeanField(PricePolicy):
 
     name = "mean-field"
     guarantee = Guarantee(None, "no worst-case guarantee", "this project")
+    known_settings: ClassVar = {
+        "fits": Setting(1, 100_000, "the most fits in an episode, the initial one included"),
+        "passes": Setting(1, 1_000, "the passes each way in a refit"),
+    }
+    _adapts = False
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        passes = int(_WORK / pass_work(field_plan(problem)))
-        fits = min(max(passes, _MIN_FITS), _MAX_FITS)
-        return _program(problem, fits, min(max(passes // (4 * fits), 1), _MAX_PASSES))
+        affordable = int(_WORK / pass_work(field_plan(problem)))
+        fits = int(self.chosen_settings.get("fits", min(max(affordable, _MIN_FITS), _MAX_FITS)))
+        passes = int(self.chosen_settings.get("passes", min(max(affordable // (4 * fits), 1), _MAX_PASSES)))
+        return _program(problem, fits, passes, adapts=self._adapts)
+
+
+class AdaptiveMeanField(MeanField):
+    """The same, on rates that Bayes' rule corrects by the arrivals so far."""
+
+    name = "adaptive-mean-field"
+    _adapts = True
 
 
 class BidPrice(PricePolicy):
@@ -79,4 +112,6 @@ class BidPrice(PricePolicy):
     guarantee = Guarantee(None, "no worst-case guarantee", "this project")
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return _program(problem, fits=0, passes=0)
+        return _program(
+            problem, fits=0, passes=0, discount=_DISCOUNT_WITHOUT_REFITS if is_pooled(problem.graph) else 1.0
+        )

@@ -5,32 +5,40 @@ import numpy as np
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.state import new_state
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.prices.levels import summarise_levels
+from osm_gym.prices.level_steps import step_levels
+from osm_gym.prices.levels import Levels
 from osm_gym.prices.mean_field import field_memory, field_plan, refit_field
 from osm_gym.prices.passes import FieldMemory
-from osm_gym.prices.steps import apply_step
 from osm_gym.prices.timing import BEFORE_START
 from osm_gym.support.arrays import Floats
-from osm_gym.support.compiled import kernel
+from osm_gym.support.compiled import inline, kernel
 from osm_gym.support.spans import span
 
 _PROBE_RATE = 1e-7  # The rate of a step that shows the slope of the prices, and leaves them all but unchanged.
 
 
+@inline
+def _mean_price(levels: Levels, offline: int) -> float:
+    """Given that the vertex is open."""
+    total = value = 0.0
+    for level in span(levels.start, offline):
+        chance = levels.chance[level] + 1e-100  # A vertex that is sure to be full still needs a price.
+        total += chance
+        value += chance * levels.price[level]
+    return value / total if total else 0.0
+
+
 @kernel
 def _probe(graph: GraphArrays, memory: FieldMemory, first: int, end: int, multipliers: Floats) -> None:
     levels = memory.levels
-    for offline in range(len(levels.used)):
-        summarise_levels(levels, offline)
     for type_index in range(first, end):
         for edge in span(graph.start, type_index):
-            multipliers[edge] = levels.mean_price[graph.offline[edge]]
-        apply_step(graph, levels, memory.fit.lists, type_index, _PROBE_RATE, False, False)
+            multipliers[edge] = _mean_price(levels, graph.offline[edge])
+        edges = slice(graph.start[type_index], graph.start[type_index + 1])
+        offline = graph.offline[edges]
+        step_levels(levels, memory.ranking, offline, graph.weight[edges], len(offline), _PROBE_RATE, False)
         for edge in span(graph.start, type_index):
-            offline = graph.offline[edge]
-            multipliers[edge] = (
-                (levels.mean_price[offline] - multipliers[edge]) / _PROBE_RATE if levels.used[offline] else 0.0
-            )
+            multipliers[edge] = (_mean_price(levels, graph.offline[edge]) - multipliers[edge]) / _PROBE_RATE
 
 
 def initial_penalty(problem: Problem) -> Floats:

@@ -58,6 +58,7 @@ class MarketPlan(NamedTuple):
     fits: int  # In an episode.
     passes: int  # In a fit.
     total_rate: float
+    margin: float = math.inf  # Drop a neighbour whose surplus trails the best choice by this share of the largest gain.
 
 
 class MarketMemory(NamedTuple):
@@ -180,7 +181,7 @@ def _refit(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMem
 @inline
 def _arrive(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival) -> None:
     paper.note_arrival(graph, state, plan.paper, memory.paper, arrival)
-    count_arrival(memory.posterior, arrival.type)
+    count_arrival(memory.posterior, state, arrival)
     if refit_is_due(memory.field.clock.due, mean_field.set_clock(state, plan.field, memory.field, arrival), plan.fits):
         _refit(graph, state, plan, memory, arrival)
 
@@ -234,6 +235,10 @@ def _describe(
     choice, by_field, by_duals = _fill_shortlist(graph, state, plan, memory, arrival.type)
     shortlist, support = memory.shortlist, plan.paper.support
     largest = choice.largest
+    while shortlist.size[0] and shortlist.rank[shortlist.size[0] - 1] < by_field.first - plan.margin * largest:
+        shortlist.size[0] -= 1
+    if plan.margin < math.inf and shortlist.size[0] <= 1 - plan.paper.may_wait:  # Nothing is left to score.
+        return shortlist.size[0]
     moment = moment_of(state, plan.paper, memory.paper, arrival)
     day = memory.posterior.day[0]
     arrivals_ahead = log_scale(moment.left * plan.total_rate) / 2

@@ -1,48 +1,62 @@
 """An offline vertex as mean-field sees it: a chain of levels, each with a chance and a price.
 
 Level 0 is the vertex's last place, and a match moves it one level down. Where there are more places than levels, a
-level stands for a block of them. Others see only the chance that the vertex is open, and its mean price if it is.
+level stands for a block of them.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Indices, Ints, signed
 from osm_gym.support.compiled import inline, kernel
+from osm_gym.support.spans import span
 
+# A type that gets past its ranked neighbours is taken to lose this share of the last one's surplus. With 1, prices
+# creep up at every step. With 0, slack vertices all tie at a price of 0, however much they differ in demand.
+UNRANKED_LOSS = 0.1
 _MAX_LEVELS = 16
+_LEVELS_A_TYPE = 80  # Over all its neighbours. Many neighbours tell how much room is left without many levels each.
 
 
 class Levels(NamedTuple):
     """The vertices at one moment of a pass."""
 
+    limit: int  # The most levels that a vertex may have.
     start: Indices  # Vertex j has the levels from start[j] on.
     used: Ints  # How many of them are in use.
-    block: Floats
-    chance: Floats  # By level, as is the price.
+    block: Floats  # The places in each of them.
+    chance: Floats  # By level, as is the price. What a vertex's chances lack of 1 is the chance that it is full.
     price: Floats
-    open: Floats  # By vertex, as is the mean price.
-    mean_price: Floats
+
+
+def mean_degree(graph: TypeGraph) -> float:
+    """Of an arrival, and at least 1."""
+    return max(float(graph.rates @ graph.degrees / graph.rates.sum()), 1.0)
+
+
+def level_limit(graph: TypeGraph) -> int:
+    wanted = int(np.clip(_LEVELS_A_TYPE / mean_degree(graph), 2, _MAX_LEVELS))
+    return int(np.clip(graph.capacities.max(), 1, wanted))
 
 
 @inline
-def divide(places: int) -> tuple[int, float]:
+def divide(places: int, limit: int) -> tuple[int, float]:
     """The number of levels, and the places in each. The top level is centred on the next place."""
-    return min(places, _MAX_LEVELS), max((places - 0.5) / (_MAX_LEVELS - 0.5), 1.0)
+    return min(places, limit), max((places - 0.5) / (limit - 0.5), 1.0)
 
 
 @kernel
 def divide_all(levels: Levels, places: Ints) -> None:
     for offline in range(len(places)):
-        levels.used[offline], levels.block[offline] = divide(places[offline])
+        levels.used[offline], levels.block[offline] = divide(places[offline], levels.limit)
 
 
-def new_levels(places: Ints) -> Levels:
-    start = np.concatenate([[0], np.cumsum(np.minimum(places, _MAX_LEVELS))]).astype(np.uint32)
+def new_levels(places: Ints, limit: int) -> Levels:
+    start = np.concatenate([[0], np.cumsum(np.minimum(places, limit))]).astype(np.uint32)
     chance, price = np.zeros((2, start[-1]))
-    block, is_open, mean_price = np.zeros((3, len(places)))
-    levels = Levels(start, np.zeros(len(places), np.int64), block, chance, price, is_open, mean_price)
+    levels = Levels(limit, start, np.zeros(len(places), np.int64), np.zeros(len(places)), chance, price)
     divide_all(levels, places)
     return levels
 
@@ -50,6 +64,16 @@ def new_levels(places: Ints) -> Levels:
 @inline
 def top_level(levels: Levels, offline: int) -> int:
     return signed(levels.start[offline]) + levels.used[offline] - 1
+
+
+@kernel
+def fill_chances(levels: Levels, places: Ints, chance: Floats) -> None:
+    """The chances of vertices that have these places. A top level that overhangs them shares with the next."""
+    for offline in range(len(places)):
+        top = top_level(levels, offline)
+        share = places[offline] / levels.block[offline] - (levels.used[offline] - 1)
+        for level in span(levels.start, offline):
+            chance[level] = share if level == top else (1 - share) * (level == top - 1)
 
 
 @inline
@@ -61,15 +85,3 @@ def price_of_place(prices: Floats, levels: Levels, offline: int, place: float) -
     level = int(position)
     low = prices[first + level]
     return low + (position - level) * (prices[first + min(level + 1, top)] - low)
-
-
-@inline
-def summarise_levels(levels: Levels, offline: int) -> None:
-    """Work out what other vertices see."""
-    total = value = 0.0
-    for level in range(np.uint64(levels.start[offline]), np.uint64(top_level(levels, offline) + 1)):
-        chance = levels.chance[level] + 1e-100  # A vertex that is sure to be full still needs a price.
-        total += chance
-        value += chance * levels.price[level]
-    levels.open[offline] = min(total, 1.0)
-    levels.mean_price[offline] = value / total if total else np.inf

@@ -6,62 +6,91 @@ import math
 import numpy as np
 
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.remaining_rates import remaining_rates_of
+from osm_gym.engine.remaining_rates import rate_ahead, remaining_rates_of
 from osm_gym.engine.state import Arrival, State, latest_weight
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.prices.held import heaviest_edges, new_held, replaces
-from osm_gym.prices.levels import divide_all, new_levels, price_of_place, top_level
+from osm_gym.prices.level_steps import new_ranking
+from osm_gym.prices.levels import (
+    divide_all,
+    fill_chances,
+    level_limit,
+    mean_degree,
+    new_levels,
+    price_of_place,
+    top_level,
+)
 from osm_gym.prices.passes import Clock, FieldMemory, FieldPlan, Fit, rebuild_levels, record_survival, run_pass
-from osm_gym.prices.steps import copy_preferences, keep_free, new_preferences
 from osm_gym.prices.time_grid import time_grid_of
-from osm_gym.prices.timing import progress, refit_is_due
+from osm_gym.prices.timing import progress
+from osm_gym.prices.unit_steps import copy_preferences, keep_free, new_preferences
 from osm_gym.support.compiled import copy_into, inline, kernel
 
 _STEP_SIZE = 0.5  # Undamped prices swing for ever where many types want the same vertices.
-_TOLERANCE = 1e-3  # The initial fit ends when a pass would move the prices by this share of their sum.
+_SETTLING = 20  # After this many passes, the initial fit's steps shrink.
+_TOLERANCE = 1e-3  # It ends when a pass would move the prices by this share of their sum.
 _MIN_PASSES, _MAX_PASSES = 10, 200
 _INITIAL_WORK = 2e8
 _REFIT_STEP_SIZES = 0.5, 0.25, 0.125
 _TRIAL_PASSES, _MAX_SWING = 8, 0.03  # The swing is a share of the prices' sum, as the tolerance is.
+_POOLED_DEGREE = 16
+_TRIAL_DEMAND = 1.2
+_LEVEL_WORK = 2  # A level costs this many edges, since levels are ranked in a heap.
 _SPREAD = 0.3  # Of the weight that will replace an edge, around its mean, at a capacity of 1.
+
+
+def is_pooled(graph: TypeGraph) -> bool:
+    """Whether edge weights meet many neighbours. Those fill as one, so a little more demand makes their prices jump."""
+    return not graph.vertex_weighted and mean_degree(graph) > _POOLED_DEGREE
 
 
 def field_memory(plan: FieldPlan) -> FieldMemory:
     fit = copy.deepcopy(plan.initial)
     slices, refits = np.zeros((2, 1), np.int64)
-    clock = Clock(slices, np.zeros(1), np.zeros(1), refits, np.zeros(2))
-    scale = np.ones(len(fit.lists.length))
-    chance = np.zeros_like(fit.price)
-    return FieldMemory(scale, fit, chance, new_levels(plan.capacity), plan.capacity.copy(), new_held(), clock)
+    return FieldMemory(
+        scale=np.ones(len(fit.lists.length)),
+        part=np.ones(len(fit.lists.length)),
+        fit=fit,
+        chance=np.zeros_like(fit.price),
+        levels=new_levels(plan.capacity, plan.max_levels),
+        left=plan.capacity.copy(),
+        held=new_held(),
+        ranking=new_ranking(len(fit.lists.surplus), plan.max_levels),
+        clock=Clock(slices, np.zeros(1), np.zeros(1), refits, np.zeros(2)),
+    )
 
 
 def pass_work(plan: FieldPlan) -> float:
-    """The edges and levels that a pass over the whole episode may touch."""
+    """The cost of a pass over the whole episode, in edges touched."""
     price, lists = plan.initial.price, plan.initial.lists
-    return float(lists.length[plan.grid.type].sum()) * max(price.shape[1] / len(plan.capacity), 1) + price.size
+    per_edge = _LEVEL_WORK * max(price.shape[1] / len(plan.capacity), 1) if plan.max_levels > 1 else 1
+    return float(lists.length[plan.grid.type].sum()) * per_edge + price.size
 
 
 def _initial_memory(plan: FieldPlan) -> FieldMemory:
-    """Every vertex is sure to start at its top level."""
     memory = field_memory(plan)
-    memory.chance[0, memory.levels.start[1:][plan.capacity > 0] - 1] = 1
+    fill_chances(memory.levels, plan.capacity, memory.chance[0])
     return memory
 
 
-def _stable_step_size(graph: TypeGraph, plan: FieldPlan) -> float:
-    """The largest step size under which a run of refits leaves the initial prices nearly where they are.
+def _is_stable(graph: TypeGraph, plan: FieldPlan, step_size: float, demand: float, settling: int) -> bool:
+    """Whether refits at this much demand leave the prices nearly alone, after some passes for them to settle."""
+    memory = _initial_memory(plan)
+    memory.scale[:] = demand
+    fixed = graph.arrays, plan, memory, graph.unit_capacities, 0
+    for number in range(_TRIAL_PASSES):
+        run_pass(*fixed, True, 1.0)
+        if run_pass(*fixed, False, step_size) > _MAX_SWING * plan.initial.price.sum() and number >= settling:
+            return False
+    return True
 
-    A refit cannot average its chances over many passes as the initial fit does, so it may need more damping.
-    """
+
+def _stable_step_size(graph: TypeGraph, plan: FieldPlan) -> float:
+    """A refit cannot average its chances over many passes as the initial fit does, so it may need more damping."""
     affordable = pass_work(plan) * _TRIAL_PASSES * len(_REFIT_STEP_SIZES) <= _INITIAL_WORK
+    trials = [(1.0, 0), (_TRIAL_DEMAND, _TRIAL_PASSES - 2)] if is_pooled(graph) else [(1.0, 0)]
     for step_size in _REFIT_STEP_SIZES[:-1] if affordable else ():
-        memory = _initial_memory(plan)
-        fixed = graph.arrays, plan, memory, graph.unit_capacities, 0
-        for _ in range(_TRIAL_PASSES):
-            run_pass(*fixed, True, 1.0)
-            if run_pass(*fixed, False, step_size) > _MAX_SWING * plan.initial.price.sum():
-                break
-        else:
+        if all(_is_stable(graph, plan, step_size, *trial) for trial in trials):
             return step_size
     return _REFIT_STEP_SIZES[-1]
 
@@ -70,16 +99,21 @@ def _fit_initial(problem: Problem) -> FieldPlan:
     graph = problem.graph
     remaining = remaining_rates_of(problem)
     capacity = np.array(graph.capacities)
-    levels = new_levels(capacity)
-    grid = time_grid_of(graph, remaining, levels.block, len(levels.price))
+    levels = new_levels(capacity, level_limit(graph))
+    grid = time_grid_of(graph, remaining, levels)
     blank = Fit(np.zeros((len(grid.bounds), len(levels.price))), np.zeros(graph.n_offline), new_preferences(graph))
-    plan = FieldPlan(remaining, grid, replaces(problem), heaviest_edges(graph), capacity, blank, _STEP_SIZE)
+    heaviest = heaviest_edges(graph)
+    max_rise = (
+        float(np.average(graph.arrays.weight, weights=graph.rates[graph.edge_types])) if is_pooled(graph) else np.inf
+    )
+    plan = FieldPlan(remaining, grid, replaces(problem), heaviest, capacity, levels.limit, blank, _STEP_SIZE, max_rise)
     memory = _initial_memory(plan)
     fixed = graph.arrays, plan, memory, graph.unit_capacities, 0
     for number in range(min(max(int(_INITIAL_WORK / pass_work(plan)), _MIN_PASSES), _MAX_PASSES)):
         # The chances average over the passes, so that a type can split between neighbours that tie.
         run_pass(*fixed, True, 2 / (number + 2))
-        if run_pass(*fixed, False, _STEP_SIZE if number else 1.0) <= _TOLERANCE * memory.fit.price.sum():
+        step_size = _STEP_SIZE * min(_SETTLING / number, 1) if number else 1.0
+        if run_pass(*fixed, False, step_size) <= _TOLERANCE * memory.fit.price.sum():
             break
     record_survival(memory)
     plan = plan._replace(initial=memory.fit)
@@ -132,20 +166,15 @@ def refit_field(
         copy_preferences(memory.fit.lists, plan.initial.lists)
     clock.share[0] = 0.0
     clock.refits[0] += 1
+    for type_index in range(plan.grid.ahead.shape[1]):
+        early, late = plan.grid.ahead[now, type_index], plan.grid.ahead[now + 1, type_index]
+        left = max(rate_ahead(plan.remaining, type_index, arrival) - late, 0.0)
+        memory.part[type_index] = min(left / max(early - late, 1e-300), 1.0)
     keep_free(graph, state.bar, memory.fit.lists)
     rebuild_levels(state, plan, memory)
     for number in range(2 * passes):
         run_pass(graph, plan, memory, state.unit, gone, number % 2 == 0, plan.step_size if number % 2 else 1.0)
     record_survival(memory)
-
-
-@inline
-def advance_field(
-    graph: GraphArrays, state: State, plan: FieldPlan, memory: FieldMemory, arrival: Arrival, refits: int, passes: int
-) -> None:
-    """Call this at every arrival. An episode has up to `refits` fits, the initial one included."""
-    if refit_is_due(memory.clock.due, set_clock(state, plan, memory, arrival), refits):
-        refit_field(graph, state, plan, memory, arrival, passes)
 
 
 @inline

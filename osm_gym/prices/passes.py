@@ -11,12 +11,12 @@ from osm_gym.engine.remaining_rates import RemainingRates
 from osm_gym.engine.state import State, room
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.prices.held import GROUPS, Held, group_held
-from osm_gym.prices.levels import Levels, divide, price_of_place, summarise_levels, top_level
-from osm_gym.prices.steps import Preferences, apply_step
+from osm_gym.prices.level_steps import Ranking, step_levels
+from osm_gym.prices.levels import Levels, divide, fill_chances, price_of_place, top_level
 from osm_gym.prices.time_grid import TimeGrid
+from osm_gym.prices.unit_steps import Preferences, step_unit
 from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.compiled import copy_into, inline, kernel
-from osm_gym.support.spans import span
 
 
 class Fit(NamedTuple):
@@ -35,8 +35,10 @@ class FieldPlan(NamedTuple):
     replaces: bool
     heaviest: Floats
     capacity: Ints
+    max_levels: int
     initial: Fit
     step_size: float  # How far a refit moves the prices towards those that its pass finds.
+    max_rise: float  # A price that would jump by more than this and than itself counts as jumping by the larger.
 
 
 class Clock(NamedTuple):
@@ -53,11 +55,13 @@ class FieldMemory(NamedTuple):
     """The mean-field prices during an episode, from `field_memory`."""
 
     scale: Floats  # A factor on each type's rate, which the next fit reads.
+    part: Floats  # For each type, the share of its arrivals in the present slice that was still ahead at the last fit.
     fit: Fit
     chance: Floats  # Laid out as the price is.
     levels: Levels
     left: Ints  # Each vertex's places at the last fit, less the matches since that are likely to stay.
     held: Held
+    ranking: Ranking
     clock: Clock
 
 
@@ -85,7 +89,7 @@ def rebuild_levels(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
     now = memory.clock.slice[0]
     for offline in range(len(state.bar)):
         places = state.capacity[offline] if plan.replaces else room(state, offline)
-        count, block = divide(places)
+        count, block = divide(places, levels.limit)
         filled = places - memory.left[offline]
         if not state.unit and (filled or levels.block[offline] > 1):
             for bound in range(now, len(price) - 1):
@@ -96,8 +100,7 @@ def rebuild_levels(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
         memory.left[offline] = places
         if plan.replaces:
             _set_floors(state, plan, memory, offline)
-        for level in span(levels.start, offline):
-            memory.chance[now, level] = level == top_level(levels, offline)
+    fill_chances(levels, memory.left, memory.chance[now])
 
 
 @kernel
@@ -108,11 +111,10 @@ def run_pass(
 
     Returns the sum of the gaps between the two.
     """
-    grid, levels = plan.grid, memory.levels
+    grid, levels, lists = plan.grid, memory.levels, memory.fit.lists
     now = memory.clock.slice[0]
-    chance, price = (levels.open, levels.mean_price) if unit else (levels.chance, levels.price)
-    moving, stored = (chance, memory.chance) if forward else (price, memory.fit.price)
-    fixed, given = (price, memory.fit.price) if forward else (chance, memory.chance)
+    moving, stored = (levels.chance, memory.chance) if forward else (levels.price, memory.fit.price)
+    fixed, given = (levels.price, memory.fit.price) if forward else (levels.chance, memory.chance)
     slices = len(grid.bounds) - 1
     ordered = plan.remaining.ordered
     gap = 0.0
@@ -124,19 +126,19 @@ def run_pass(
         late = 1.0 * forward if ordered and end - first == 1 else 0.5
         for level in range(len(fixed)):
             fixed[level] = (1 - late) * given[index, level] + late * given[index + 1, level]
-        for offline in range(0 if unit else len(levels.used)):
-            summarise_levels(levels, offline)
-        part = 1.0
-        if index == now and not ordered:
-            part = (grid.bounds[now + 1] - memory.clock.fitted[0]) / (grid.bounds[now + 1] - grid.bounds[now])
         for number in range(end - first):
             at = first + number if forward else end - 1 - number
-            rate = grid.rate[at] * part * memory.scale[grid.type[at]]
-            apply_step(graph, levels, memory.fit.lists, grid.type[at], rate, forward, unit)
+            type_index = grid.type[at]
+            rate = grid.rate[at] * (memory.part[type_index] if index == now else 1.0) * memory.scale[type_index]
+            if unit:
+                step_unit(graph, levels, lists, type_index, rate, forward)
+            else:
+                edge, length = graph.start[type_index], signed(lists.length[type_index])
+                step_levels(levels, memory.ranking, lists.offline[edge:], lists.weight[edge:], length, rate, forward)
         row = stored[index + forward]
         for level in range(len(row)):
             change = moving[level] - row[level]
-            row[level] += step_size * change
+            row[level] += step_size * (change if forward else min(change, max(row[level], plan.max_rise)))
             gap += abs(change)
     return gap
 

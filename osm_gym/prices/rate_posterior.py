@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead
-from osm_gym.engine.state import Arrival
+from osm_gym.engine.state import Arrival, State
 from osm_gym.support.arrays import Floats
-from osm_gym.support.compiled import inline
+from osm_gym.support.compiled import inline, kernel
 
 _SHAPES = (2.0, 8.0, 32.0)  # A factor's variance is 1 / shape.
 _PRIOR_ODDS = 0.03  # Of each shape, against the rates being right.
@@ -37,8 +37,12 @@ def reset_posterior(posterior: RatePosterior) -> None:
 
 
 @inline
-def count_arrival(posterior: RatePosterior, type_index: int) -> None:
-    for row, position in enumerate((type_index, len(posterior.counts) - 1)):
+def count_arrival(posterior: RatePosterior, state: State, arrival: Arrival) -> None:
+    periods = len(state.pace) - 1
+    period = min(int(arrival.time * periods), periods - 1)
+    if state.pace[period] == state.pace[period + 1]:  # No factor explains an arrival in a period of rate 0.
+        return
+    for row, position in enumerate((arrival.type, len(posterior.counts) - 1)):
         for index, shape in enumerate(_SHAPES):
             posterior.rising[row, index] += math.log(np.float32(1 + posterior.counts[position] / shape))
         posterior.counts[position] += 1
@@ -75,7 +79,7 @@ def _factor(chances: Floats, count: float, expected: float) -> float:
     return factor
 
 
-@inline
+@kernel
 def estimate_factors(posterior: RatePosterior, remaining: RemainingRates, arrival: Arrival, factors: Floats) -> None:
     """Write, for each type, what its known rate should be multiplied by."""
     counts, odds = posterior.counts, posterior.odds
