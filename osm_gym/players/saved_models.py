@@ -23,6 +23,8 @@ def _algorithm(data: dict[str, Any]) -> Any:
         return sb3_contrib.RecurrentPPO
     if "dqn" in module:
         return sb3_contrib.QRDQN if "qrdqn" in module else stable_baselines3.DQN
+    if "n_delta" in data:
+        return sb3_contrib.ARS
     if "cg_max_steps" in data:
         return sb3_contrib.TRPO
     return stable_baselines3.PPO if "clip_range" in data else stable_baselines3.A2C
