@@ -4,7 +4,6 @@ import time
 from functools import partial
 
 import gymnasium as gym
-import numpy as np
 from timing import medians, print_table
 
 import osm_gym
@@ -37,8 +36,12 @@ def _policy_cell(name, problem, episodes):
 def _steps_a_second(graph):
     envs = gym.make_vec("osm_gym:OnlineStochasticMatchingFleet-v0", _BATCH, graph=graph)
     envs.reset(seed=0)
-    first = np.zeros(_BATCH, np.int64)
-    (seconds,) = medians(lambda: [envs.step(first) and None for _ in range(_STEPS)], repeats=3)
+
+    def run():
+        for _ in range(_STEPS):
+            envs.step(envs.unwrapped.action_masks().argmax(axis=1))
+
+    (seconds,) = medians(run, repeats=3)
     return _BATCH * _STEPS / seconds
 
 

@@ -188,6 +188,19 @@ def test_an_agent_equals_the_rollout_and_explains_itself(briefly, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+def test_later_arrivals_and_unfinished_durations_change_nothing_earlier(briefly, name):
+    graph = random_fleet(1, "home")
+    types, times, durations = random_day(graph, 1)
+    unfinished = times + durations > times[11]
+    days = (types, times, durations), (types[:12], times[:12], (durations + 7 * unfinished)[:12])
+    problems = [Problem(graph, arrivals=as_arrivals(day)) for day in days]
+    whole, begun = (
+        Rollout(osm_gym.make_policy(name), one, 0).play(one.arrivals.draw(0, 0, 1), 0, True) for one in problems
+    )
+    assert whole.edges[:12].tolist() == begun.edges.tolist() and begun.rewards[0] > 0
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_tuning_sees_only_the_known_rates_and_not_the_scale_of_the_weights(briefly, name):
     graph = random_fleet(2, "home")
     problems = [Problem(graph), Problem(graph, true_rates=graph.rates[::-1] * 3)]

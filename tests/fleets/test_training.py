@@ -14,6 +14,7 @@ from osm_gym.authoring import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.features.scorer import load_saved, save_table
 from osm_gym.prices.fleets import evolution, learning, settings
+from osm_gym.suites.named import SUITES
 
 from helpers import SAMPLES, needs_data
 from small_fleets import random_fleet
@@ -167,8 +168,6 @@ def test_a_damaged_table_is_refused(tmp_path, damage):
 @needs_data
 @pytest.mark.parametrize(("name", "least"), [("bikeshare-fleet", 0.960), ("manhattan", 0.850)])
 def test_the_shipped_tables_reach_their_ratios_on_days_that_they_never_saw(name, least):
-    from osm_gym.suites.named import SUITES
-
     instance = next(each for each in SUITES["fleets-v1"].instances() if each.name == name)
     problem = instance.problem()
     days = problem.arrivals.draw(0, 0, instance.episodes)
