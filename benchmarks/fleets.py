@@ -56,7 +56,3 @@ def fleets(_):
 
     header = ["fleet", "arrivals", *_POLICIES, "optimum, ms", f"Fleet-v0 steps a second, {_BATCH} in a batch"]
     print_table("Fleets: µs a decision (and the time to prepare)", header, (row(*fleet) for fleet in _fleets()))
-
-
-if __name__ == "__main__":
-    fleets({})

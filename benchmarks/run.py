@@ -6,6 +6,8 @@ from pathlib import Path
 
 import capacities
 import dispatching
+import fleet_optimum
+import fleets
 import kernels
 import logs
 import prices
@@ -17,7 +19,13 @@ import whole_runs
 
 SECTIONS = [
     *(kernels.policies, kernels.weighted_greedy, kernels.safe, kernels.optima, kernels.lp),
-    *(capacities.large_market, capacities.min_cost_flow, capacities.weighted_preparation),
+    *(
+        capacities.large_market,
+        capacities.min_cost_flow,
+        capacities.weighted_preparation,
+        capacities.few_large_vertices,
+    ),
+    *(fleet_optimum.fleet_flow, fleet_optimum.fleet_lps, fleets.fleets),
     *(prices.prices, prices.re_solve, prices.price_quality, prices.ceilings),
     *(stepping.environments, stepping.suites, dispatching.dispatcher),
     *(python_policies.python_policies, reading.reading, logs.logs),

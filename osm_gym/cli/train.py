@@ -72,12 +72,12 @@ def train(
         return
 
     from osm_gym.training import recipe
-    from osm_gym.training.plan import Plan
+    from osm_gym.training.run import TrainingRun
 
     steps = _STEPS if steps is None else steps
-    plan = Plan(sources, steps, seed, reward or "regret", rules.for_training(), suite, versions[version])
+    run = TrainingRun(sources, steps, seed, reward or "regret", rules.for_training(), suite, versions[version])
     try:
-        recipe.train(plan, out, log, options.say)
+        recipe.train(run, out, log, options.say)
     except KeyboardInterrupt:
         options.say("Interrupted. Run the same command to carry on from the last checkpoint.")
         raise typer.Exit(130) from None

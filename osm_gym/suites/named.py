@@ -11,7 +11,16 @@ from osm_gym.suites.generated import instances_of, parts_of, training_problem_of
 from osm_gym.suites.suite import Instance, Suite
 from osm_gym.support.errors import check_choice
 
-_EVERYWHERE = ("learned", "mean-field", "bid-price", "re-solve", "regularized-greedy", "stochastic-swor", "greedy")
+_EVERYWHERE = (
+    "learned",
+    "adaptive-mean-field",
+    "mean-field",
+    "bid-price",
+    "re-solve",
+    "regularized-greedy",
+    "stochastic-swor",
+    "greedy",
+)
 _FOR_MARKETS = (*_EVERYWHERE, "dual-descent", "display-ads")
 
 

@@ -21,7 +21,8 @@ PAPER_EPISODES |= dict.fromkeys(("hi-tech", "physicians", "gent113", "lp-blend")
 # The workers of "Deep Policies for Online Bipartite Matching" (CORL; Alomrani, Moravej and Khalil), counted from 1.
 _CORL_WORKERS = np.array([521, 80, 351, 54, 527, 281, 229, 317, 508, 94]) - 1
 _ARRIVALS = (30, 60)
-_TEST_CREWS, _CREW = 10, 10
+_TEST_CREWS = 10
+_CREW = 10
 
 
 def paper_instances() -> list[Instance]:

@@ -158,13 +158,13 @@ def _store_value(row: np.ndarray, value: Any) -> None:
 
 
 @functools.cache
-def _constant_fields(named: type, constants: tuple[str, ...]) -> list[str]:
+def _constant_fields(named: Any, constants: tuple[str, ...]) -> list[str]:
     return [name for name in constants if is_ours(named) and name in getattr(named, "_fields", ())]
 
 
 def _pack(value: Any, constants: tuple[str, ...], words: list[bytes], shape: list[Any]) -> None:
     """Append a value's words as Numba lays them out, and all that decides its type."""
-    kind = type(value)
+    kind: Any = type(value)
     if kind is np.ndarray:
         flags = value.flags
         header = 0, id(value), value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides
@@ -188,7 +188,7 @@ def _with_constants(kind: Any, value: Any, constants: tuple[str, ...]) -> Any:
     if not isinstance(kind, types.BaseTuple):
         return kind
     fields = [_with_constants(field, item, constants) for field, item in zip(kind, value, strict=True)]
-    for name in _constant_fields(type(value), constants):
+    for name in _constant_fields(getattr(kind, "instance_class", None), constants):
         fields[kind.fields.index(name)] = types.BooleanLiteral(bool(getattr(value, name)))
     return _with_fields(kind, fields)
 

@@ -31,7 +31,8 @@ def _trained_on(envs: VecEnv) -> list[Problem]:
     if isinstance(envs.unwrapped, SubprocVecEnv):  # A sampler may not pickle, so take what each is playing.
         problems = envs.get_attr("problem")
     else:
-        problems, key = [], stream_key("validation problems")
+        problems = []
+        key = stream_key("validation problems")
         for source in dict.fromkeys(batch.source for batch in envs.get_attr("batch")):
             few = 0 < len(source.listed) <= _MAX_PROBLEMS
             problems += source.listed if few else [source.for_episode(key, index) for index in range(_MAX_PROBLEMS)]
@@ -66,7 +67,9 @@ class RatioCallback(BaseCallback):
         **options: Any,
     ) -> None:
         super().__init__()
-        self._graph, self._baselines, self._every = graph, list(baselines), check_whole("every", every, 1)
+        self._graph = graph
+        self._baselines = list(baselines)
+        self._every = check_whole("every", every, 1)
         seed = stream_key("validation", options.pop("seed", 0))
         self._options = {"episodes": check_whole("episodes", episodes, 1), "seed": seed, "progress": False, **options}
         self._wrap = wrap

@@ -14,7 +14,8 @@ from osm_gym.support.errors import InputError
 
 _FAMILIES = {"power-law": 0.4, "erdos-renyi": 0.25, "geometric": 0.2, "left-regular": 0.05}
 _FAMILIES |= {"upper-triangular": 0.03, "soliton-hard": 0.04, "manshadi-hard": 0.03}
-_MAX_EDGES, _MAX_WEIGHTED_EDGES = 40_000, 10_000
+_MAX_EDGES = 40_000
+_MAX_WEIGHTED_EDGES = 10_000
 # A graph, and the rules that it asks for.
 Drawn = tuple[TypeGraph, dict[str, Any]]
 
@@ -24,7 +25,8 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 def _spec(rng: np.random.Generator, n: float, weighted: bool, most_types: float, **more: object) -> str:
-    family, n = str(rng.choice(list(_FAMILIES), p=list(_FAMILIES.values()))), round(n)
+    family = str(rng.choice(list(_FAMILIES), p=list(_FAMILIES.values())))
+    n = round(n)
     edges = _MAX_WEIGHTED_EDGES if weighted else _MAX_EDGES
     options: dict[str, object] = {"n": n, "seed": rng.integers(1_000_000, 2**31)}
     if family.endswith("hard"):
@@ -77,7 +79,8 @@ def _ordered(rng: np.random.Generator) -> Drawn:
 
 
 def _market(rng: np.random.Generator) -> Drawn:
-    capacity, periods = round(_log_uniform(rng, 1, 40)), int(rng.choice([1, 4, 12, 24]))
+    capacity = round(_log_uniform(rng, 1, 40))
+    periods = int(rng.choice([1, 4, 12, 24]))
     n, load = _log_uniform(rng, 6, max(12, 400 / capacity)), _log_uniform(rng, 0.6, 2.5)
     graph = _graph(rng, _spec(rng, n, rng.random() < 0.85, 5, load=load, capacity=capacity, periods=periods))
     if rng.random() < 0.5:

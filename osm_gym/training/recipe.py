@@ -24,9 +24,8 @@ from osm_gym.support.progress import progress_bars
 from osm_gym.support.streams import stream_key
 from osm_gym.training.buffer import PacedBuffer, PacedDictBuffer
 from osm_gym.training.callback import RatioCallback
-from osm_gym.training.guidance import guide
-from osm_gym.training.imitation import draw_lessons
-from osm_gym.training.plan import Plan
+from osm_gym.training.imitation import add_imitation_losses, draw_demonstrations
+from osm_gym.training.run import TrainingRun
 from osm_gym.training.shared_scorer import SharedScorerPolicy, follow_feature, to_scorer
 from osm_gym.training.vec_env import MatchingVecEnv
 
@@ -46,15 +45,16 @@ _PPO: dict[str, Any] = {
 # The regret reward charges a mistake at once. The others need a longer view.
 _GAE_LAMBDA = {"regret": 0.3, "potential": 0.8, "gain": 0.95}
 _LEARNING_RATE = 2e-3
-_STEPS_A_LESSON, _MAX_LESSONS = 20, 200_000
+_STEPS_A_DEMONSTRATION = 20
+_MAX_DEMONSTRATIONS = 200_000
 # The scorer starts as Regularized Greedy's choice or mean-field's, made soft enough to explore.
 _FIRST_SCORES = {CANDIDATES_V0: ("regularized_gain", 4.0), CANDIDATES_V1: ("price_lead", 2.0)}
 
 
-def _validation(plan: Plan) -> RatioCallback:
-    problems = plan.validation_problems()
+def _validation(run: TrainingRun) -> RatioCallback:
+    problems = run.validation_problems()
     episodes = int(np.clip(_VALIDATION_ARRIVALS / sum(one.arrivals.mean_length for one in problems), 1, 2_000))
-    return RatioCallback(problems, every=max(plan.steps // 20, 1), episodes=episodes)
+    return RatioCallback(problems, every=max(run.steps // 20, 1), episodes=episodes)
 
 
 def _save_model(model: Any, path: Path) -> None:
@@ -62,15 +62,19 @@ def _save_model(model: Any, path: Path) -> None:
         model.save(file)
 
 
-class _Keeper(BaseCallback):
+class _Checkpoints(BaseCallback):
     """Between updates: reports, and saves a checkpoint."""
 
     def __init__(
         self, checkpoint: Path, history: list[Any], say: Callable[[str], None], show: Callable[[int], None]
     ) -> None:
         super().__init__()
-        self._checkpoint, self._history, self._say, self._show = checkpoint, history, say, show
-        self._said, self._saved_at = len(history), -math.inf
+        self._checkpoint = checkpoint
+        self._history = history
+        self._say = say
+        self._show = show
+        self._said = len(history)
+        self._saved_at = -math.inf
 
     def _report(self) -> None:
         for entry in self._history[self._said :]:
@@ -92,14 +96,15 @@ class _Keeper(BaseCallback):
         self._report()
 
 
-def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -> Any:
+def _start_or_resume(run: TrainingRun, checkpoint: Path, say: Callable[[str], None]) -> Any:
     resumed = load_model(checkpoint) if checkpoint.exists() else None
-    if resumed and getattr(resumed, "osm_gym_run", {}).get("settings") != plan.settings():
+    if resumed and getattr(resumed, "osm_gym_run", {}).get("settings") != run.settings():
         raise InputError(f"{checkpoint} is from a run with other settings. Delete it, or choose another --out.")
-    env_id, problems = plan.env_id, plan.problems()
+    env_id = run.env_id
+    problems = run.problems()
     if resumed:  # A run keeps the features that it began with.
         env_id = CANDIDATES_V0 if resumed.observation_space.shape else CANDIDATES_V1
-    env = MatchingVecEnv(env_id, _ENVIRONMENTS, graph=problems, reward=plan.reward, pass_over=True)
+    env = MatchingVecEnv(env_id, _ENVIRONMENTS, graph=problems, reward=run.reward, pass_over=True)
     if resumed:
         say(f"Resuming from {checkpoint} at {resumed.num_timesteps:,} steps.")
         model = resumed
@@ -107,15 +112,16 @@ def _start_or_resume(plan: Plan, checkpoint: Path, say: Callable[[str], None]) -
     else:
         schedule = LinearSchedule(_LEARNING_RATE, _LEARNING_RATE / 50, 1.0)
         buffer = PacedBuffer if env_id == CANDIDATES_V0 else PacedDictBuffer
-        options = _PPO | {"gae_lambda": _GAE_LAMBDA[plan.reward], "rollout_buffer_class": buffer}
-        model = MaskablePPO(SharedScorerPolicy, env, schedule, seed=plan.seed, **options)
+        options = _PPO | {"gae_lambda": _GAE_LAMBDA[run.reward], "rollout_buffer_class": buffer}
+        model = MaskablePPO(SharedScorerPolicy, env, schedule, seed=run.seed, **options)
         follow_feature(model.policy, *_FIRST_SCORES[env_id])
-        model.osm_gym_run = {"settings": plan.settings(), "history": []}
+        model.osm_gym_run = {"settings": run.settings(), "history": []}
     if env_id == CANDIDATES_V1:
-        count, rng = min(plan.steps // _STEPS_A_LESSON, _MAX_LESSONS), np.random.default_rng([plan.seed, 1])
-        guide(model, draw_lessons(problems, count, rng), *_FIRST_SCORES[env_id])
+        count = min(run.steps // _STEPS_A_DEMONSTRATION, _MAX_DEMONSTRATIONS)
+        rng = np.random.default_rng([run.seed, 1])
+        add_imitation_losses(model, draw_demonstrations(problems, count, rng), *_FIRST_SCORES[env_id])
     # Neighbouring seeds, and the parts of a resumed run, must not share episodes.
-    model.set_random_seed(stream_key("training", plan.seed, model.num_timesteps) % 2**31)
+    model.set_random_seed(stream_key("training", run.seed, model.num_timesteps) % 2**31)
     return model
 
 
@@ -136,23 +142,26 @@ def _write_curve(path: Path, history: list[dict[str, float]]) -> None:
     write_text(path, buffer.getvalue())
 
 
-def train(plan: Plan, out: Path, log: Path | None, say: Callable[[str], None]) -> None:
-    check_whole("steps", plan.steps, 1)
-    check_whole("seed", plan.seed, 0, 2**32 - 1)
-    check_choice("reward", plan.reward, REWARDS)
+def train(run: TrainingRun, out: Path, log: Path | None, say: Callable[[str], None]) -> None:
+    check_whole("steps", run.steps, 1)
+    check_whole("seed", run.seed, 0, 2**32 - 1)
+    check_choice("reward", run.reward, REWARDS)
     for path in filter(None, (out, log)):
         check_writable(path)
     checkpoint = out.with_name(out.name + ".checkpoint.zip")
-    model, validation = _start_or_resume(plan, checkpoint, say), _validation(plan)
+    model = _start_or_resume(run, checkpoint, say)
+    validation = _validation(run)
     validation.history = model.osm_gym_run["history"]
     with _one_thread(), progress_bars(True) as bars:
-        task = bars.add_task("Training", total=plan.steps)
-        keeper = _Keeper(checkpoint, validation.history, say, lambda steps: bars.update(task, completed=steps))
-        model.learn(max(plan.steps - model.num_timesteps, 0), [validation, keeper], reset_num_timesteps=False)
+        task = bars.add_task("Training", total=run.steps)
+        checkpoints = _Checkpoints(
+            checkpoint, validation.history, say, lambda steps: bars.update(task, completed=steps)
+        )
+        model.learn(max(run.steps - model.num_timesteps, 0), [validation, checkpoints], reset_num_timesteps=False)
     if out.suffix.lower() == ".zip":
         _save_model(model, out)
     else:
-        to_scorer(model, plan.settings() | {"steps": plan.steps}).save(out)
+        to_scorer(model, run.settings() | {"steps": run.steps}).save(out)
     if log:
         _write_curve(log, validation.history)
     checkpoint.unlink(missing_ok=True)

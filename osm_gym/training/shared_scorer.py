@@ -84,7 +84,8 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
     ) -> None:
         table = observation_space
         if isinstance(observation_space, spaces.Dict):
-            table, kwargs["features_extractor_class"] = observation_space.spaces.get("features"), _Table
+            table = observation_space.spaces.get("features")
+            kwargs["features_extractor_class"] = _Table
         if getattr(table, "shape", None) != ((action_space.n - 1) * len(_feature_set(observation_space).names),):
             raise InputError("SharedScorerPolicy scores candidates. Use OnlineStochasticMatchingCandidates-v1 or -v0.")
         super().__init__(observation_space, action_space, *args, net_arch=list(net_arch or (32, 32)), **kwargs)

@@ -10,7 +10,7 @@ import osm_gym
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES
 from osm_gym.training import load_model, recipe
-from osm_gym.training.imitation import Lessons, draw_lessons
+from osm_gym.training.imitation import Demonstrations, draw_demonstrations
 from osm_gym.training.mixture import draw_mixture
 
 from helpers import CANDIDATES, SAMPLES
@@ -38,28 +38,30 @@ def test_training_survives_an_interruption_and_beats_the_policy_that_it_starts_a
     assert load_model(tmp_path / "p.zip").observation_space == gym.make(CANDIDATES).observation_space
 
 
-def test_a_lesson_has_the_exact_value_of_each_action():
+def test_a_demonstration_has_the_exact_value_of_each_action():
     # Type 0 is sure to come first. Vertex 0 is worth 0.51 to it, or 1 to type 1, which then comes half the time.
     graph = osm_gym.TypeGraph.from_matrix([[0.51], [1]], [1, 0.5])
-    lessons = draw_lessons([Problem(graph, arrivals="ordered", free_disposal=False)], 1, np.random.default_rng(0))
-    odds = lessons.chances[0, 0] / lessons.chances[0, -1]
+    demonstrations = draw_demonstrations(
+        [Problem(graph, arrivals="ordered", free_disposal=False)], 1, np.random.default_rng(0)
+    )
+    odds = demonstrations.chances[0, 0] / demonstrations.chances[0, -1]
     assert float(odds.log()) == pytest.approx((0.51 - 0.5) / 0.51 / 0.0125, rel=1e-4)
-    assert not lessons.chances[0, 1:-1].any()
+    assert not demonstrations.chances[0, 1:-1].any()
 
 
 @pytest.mark.parametrize("rules", [{"arrivals": "fixed"}, {"noise": 0.3}, {"free_disposal": True}])
-def test_there_are_no_lessons_where_the_teacher_is_not_exact(rules):
+def test_there_are_no_demonstrations_where_the_teacher_is_not_exact(rules):
     problem = Problem("erdos-renyi:n=5,weights=edge", **{"free_disposal": False} | rules)
-    assert draw_lessons([problem], 10, np.random.default_rng(0)) is None
+    assert draw_demonstrations([problem], 10, np.random.default_rng(0)) is None
 
 
-def test_training_on_a_suite_follows_its_lessons(cli, tmp_path, monkeypatch):
-    # The lessons are turned into "always skip", which no reward would teach.
+def test_training_on_a_suite_follows_its_demonstrations(cli, tmp_path, monkeypatch):
+    # The demonstrations are turned into "always skip", which no reward would teach.
     def always_skip(*arguments):
-        features, chances = draw_lessons(*arguments)
-        return Lessons(features, torch.eye(9)[[8] * len(chances)])
+        features, chances = draw_demonstrations(*arguments)
+        return Demonstrations(features, torch.eye(9)[[8] * len(chances)])
 
-    monkeypatch.setattr(recipe, "draw_lessons", always_skip)
+    monkeypatch.setattr(recipe, "draw_demonstrations", always_skip)
     monkeypatch.setattr(recipe, "_LEARNING_RATE", 0.05)
     out, log = tmp_path / "p.json", tmp_path / "curve.csv"
     assert cli("train", "--suite", "ordered-v1", "--steps", 17_000, "--out", out, "--log", log)[0] == 0

@@ -18,7 +18,8 @@ from osm_gym.training.mixture import KINDS, draw_mixture, draw_problem
 
 GENERATED = "generated"
 _STEPS_FOR_ALL = 4_000_000  # A shorter run has no use for so many problems, and they take time to prepare.
-_SUITE_PROBLEMS, _VALIDATION_PROBLEMS = 2_000, 15
+_SUITE_PROBLEMS = 2_000
+_VALIDATION_PROBLEMS = 15
 _ALWAYS_RECORDED = ("arrivals", "reference", "free_disposal")  # Older checkpoints hold just these.
 
 
@@ -35,7 +36,7 @@ def _recorded(rule: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Plan:
+class TrainingRun:
     graphs: list[TypeGraph | str]  # The one string is GENERATED.
     steps: int
     seed: int
@@ -60,7 +61,8 @@ class Plan:
         return list(dict.fromkeys(draw(rng) for _ in range(count))) if draw else []
 
     def problems(self) -> list[Problem]:
-        rng, share = np.random.default_rng(stream_key("mixture", self.seed)), min(self.steps / _STEPS_FOR_ALL, 1)
+        rng = np.random.default_rng(stream_key("mixture", self.seed))
+        share = min(self.steps / _STEPS_FOR_ALL, 1)
         problems = [Problem(_near_unit_weights(one), self.rules) for one in self.graphs if isinstance(one, TypeGraph)]
         problems += draw_mixture(rng, self.rules, share) if GENERATED in self.graphs else []
         return problems + self._from_suite(rng, math.ceil(_SUITE_PROBLEMS * share))
