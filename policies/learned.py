@@ -25,7 +25,7 @@ _PLAIN_WORK, _MIN_PLAIN_FITS = 5e5, 4  # On a large graph of the paper's problem
 
 class _Plan(NamedTuple):
     network: Network
-    may_wait: bool
+    may_wait: bool  # Whether the network may choose to skip.
 
 
 class _Memory(NamedTuple):
@@ -66,7 +66,10 @@ def _deciding_on(features: FeatureSet) -> Decide:
 
 
 def _as_shipped(plan: MarketPlan, problem: Problem) -> MarketPlan:
-    """The network settles only what the prices leave close, which is quicker, and safer far from its training."""
+    """The prices say whether to skip, and the network chooses among the neighbours that they leave close.
+
+    It was trained on random weights. Where a price rests on a common weight, it would skip that one again and again.
+    """
     if problem.graph.unit_capacities and not problem.graph.weighted:
         affordable = max(int(_PLAIN_WORK / pass_work(plan.field)), _MIN_PLAIN_FITS)
         plan = plan._replace(fits=min(plan.fits, affordable))
@@ -102,11 +105,13 @@ class Learned(Policy):
         candidates = self._scorer.candidates
         network = self._scorer.network()
         feature_plan = features.lean_plan(problem)
+        may_wait = problem.may_wait
         if self.version_name == "learned-v2":
             feature_plan = _as_shipped(feature_plan, problem)
+            may_wait = False
         table = np.zeros(candidates * len(features.names), np.float32)
         scratch = _Memory(table, np.zeros(candidates), *np.zeros((2, network.widths.max())))
-        plan = feature_plan, _Plan(network, problem.may_wait)
+        plan = feature_plan, _Plan(network, may_wait)
         memory = features.memory(feature_plan, candidates), scratch
         hooks = paired(features.hooks, Hooks())
         return Program(_deciding_on(features), plan, memory, hooks.start, hooks.update)

@@ -58,7 +58,7 @@ class MarketPlan(NamedTuple):
     fits: int  # In an episode.
     passes: int  # In a fit.
     total_rate: float
-    margin: float = math.inf  # Drop a neighbour whose surplus trails the best choice by this share of the largest gain.
+    margin: float = math.inf  # For `_trim_shortlist`, as a share of the largest gain. Infinite in an environment.
 
 
 class MarketMemory(NamedTuple):
@@ -229,15 +229,23 @@ def _fill_shortlist(
 
 
 @inline
+def _trim_shortlist(plan: MarketPlan, shortlist: Shortlist, largest: float) -> int:
+    """Keep the neighbours whose surplus is within the margin of the best, and none if the prices say to skip."""
+    if plan.paper.may_wait and shortlist.rank[0] < -1e-12 * largest:
+        shortlist.size[0] = 0
+    while shortlist.size[0] and shortlist.rank[shortlist.size[0] - 1] < shortlist.rank[0] - plan.margin * largest:
+        shortlist.size[0] -= 1
+    return shortlist.size[0]
+
+
+@inline
 def _describe(
     graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival, out: Singles
 ) -> int:
     choice, by_field, by_duals = _fill_shortlist(graph, state, plan, memory, arrival.type)
     shortlist, support = memory.shortlist, plan.paper.support
     largest = choice.largest
-    while shortlist.size[0] and shortlist.rank[shortlist.size[0] - 1] < by_field.first - plan.margin * largest:
-        shortlist.size[0] -= 1
-    if plan.margin < math.inf and shortlist.size[0] <= 1 - plan.paper.may_wait:  # Nothing is left to score.
+    if plan.margin < math.inf and _trim_shortlist(plan, shortlist, largest) <= 1:  # Nothing is left to score.
         return shortlist.size[0]
     moment = moment_of(state, plan.paper, memory.paper, arrival)
     day = memory.posterior.day[0]

@@ -34,7 +34,7 @@ _INITIAL_WORK = 2e8
 _REFIT_STEP_SIZES = 0.5, 0.25, 0.125
 _TRIAL_PASSES, _MAX_SWING = 8, 0.03  # The swing is a share of the prices' sum, as the tolerance is.
 _POOLED_DEGREE = 16
-_TRIAL_DEMAND = 1.2
+_OTHER_DEMANDS = 0.8, 1.2  # Where much is pooled, prices can be steady at the expected demand and jump at another.
 _LEVEL_WORK = 2  # A level costs this many edges, since levels are ranked in a heap.
 _SPREAD = 0.3  # Of the weight that will replace an edge, around its mean, at a capacity of 1.
 
@@ -88,7 +88,9 @@ def _is_stable(graph: TypeGraph, plan: FieldPlan, step_size: float, demand: floa
 def _stable_step_size(graph: TypeGraph, plan: FieldPlan) -> float:
     """A refit cannot average its chances over many passes as the initial fit does, so it may need more damping."""
     affordable = pass_work(plan) * _TRIAL_PASSES * len(_REFIT_STEP_SIZES) <= _INITIAL_WORK
-    trials = [(1.0, 0), (_TRIAL_DEMAND, _TRIAL_PASSES - 2)] if is_pooled(graph) else [(1.0, 0)]
+    trials = [(1.0, 0)]
+    if is_pooled(graph) or (not graph.vertex_weighted and plan.capacity.max() > plan.max_levels):
+        trials += [(demand, _TRIAL_PASSES - 2) for demand in _OTHER_DEMANDS]
     for step_size in _REFIT_STEP_SIZES[:-1] if affordable else ():
         if all(_is_stable(graph, plan, step_size, *trial) for trial in trials):
             return step_size

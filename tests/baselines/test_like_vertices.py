@@ -36,8 +36,8 @@ def test_prices_keep_up_on_like_vertices(fares, n_offline, capacity, load, jitte
     assert_within_limits(Problem(graph, free_disposal=False, cache=False))
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_prices_keep_up_on_the_start_of_the_sweep(seed):
+@pytest.mark.parametrize("seed", [*range(20), 106, 223, 295])  # The last three are close calls.
+def test_prices_keep_up_on_a_part_of_the_sweep(seed):
     assert_within_limits(SWEEP["tied_problem"](seed))
 
 
