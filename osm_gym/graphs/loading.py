@@ -87,9 +87,11 @@ def _with_amounts(graph: TypeGraph, amount: Amount, source: Any, encoding: str |
     if not isinstance(source, str | os.PathLike):
         return graph if source is None else graph.replace(**{amount.plural: source})
     if amount is CAPACITIES:
-        labels, degrees = graph.offline_labels, np.diff(graph.arrays.column_start)
+        labels = graph.offline_labels
+        degrees = np.diff(graph.arrays.column_start)
     else:
-        labels, degrees = graph.type_labels, np.diff(graph.arrays.start)
+        labels = graph.type_labels
+        degrees = np.diff(graph.arrays.start)
     table = open_amounts(Path(source), amount, encoding)
     where, listed, values = read_amounts(table, amount, labels)
     own = getattr(graph, amount.plural)

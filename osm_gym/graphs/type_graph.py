@@ -127,7 +127,9 @@ class TypeGraph:
         weights = validation.weights(weights, len(rows))
 
         given = validation.distinct_edges(rows, columns, weights, labels)
-        rows, columns, weights = rows[given], columns[given], weights[given]
+        rows = rows[given]
+        columns = columns[given]
+        weights = weights[given]
         by_column = np.argsort(columns, kind="stable")
         self.__dict__.update(
             name=str(name),

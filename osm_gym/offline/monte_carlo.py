@@ -46,7 +46,8 @@ def edge_frequencies(process: RandomArrivals, ties: str, samples: int, jobs: int
     order = graph.listed_edges if ties == "listed" else np.arange(graph.n_edges)
 
     def count_some(first: int) -> Ints:
-        neighbours, weights = arrays.offline[order], arrays.weight[order]
+        neighbours = arrays.offline[order]
+        weights = arrays.weight[order]
         assignment = hindsight.assignment()
         batch = range(first, min(first + _SAMPLES_PER_TASK, samples))
         assignment = assignment._replace(types=assignment.types._replace(other=neighbours, weight=weights))

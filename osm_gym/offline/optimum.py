@@ -34,7 +34,8 @@ from osm_gym.support.errors import InputError
 from osm_gym.support.streams import stream_key
 
 # One sample episode gives nearly all of the speed-up, so a large graph solves only as many as fit in this many edges.
-_WARM_UP_EPISODES, _WARM_UP_EDGES = 8, 1_000_000
+_WARM_UP_EPISODES = 8
+_WARM_UP_EDGES = 1_000_000
 
 
 class Solver(NamedTuple):

@@ -84,7 +84,9 @@ def given_shares(graph: TypeGraph, matrix: object, *, ordered: bool = False) -> 
             f"{graph.rates[worst]:.7g}. Scale the row down."
         )
     # A vertex's most violated set is a prefix of its types in order of falling x ÷ intensity.
-    ranks, types, offline = ranks_of(graph, ordered), graph.edge_types, graph.arrays.offline
+    ranks = ranks_of(graph, ordered)
+    types = graph.edge_types
+    offline = graph.arrays.offline
     order = np.lexsort((-x / np.where(ranks.intensity > 0, ranks.intensity, 1)[types], offline))
     taken = running_totals(x[order], graph.arrays.column_start)
     allowed = np.empty(graph.n_edges)

@@ -17,9 +17,11 @@ class GuessWarning(UserWarning):
 
 def warn_of_guess(message: str) -> None:
     """The warning points at the user's own line, however deep the guess was made."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("osm_gym."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, GuessWarning, stacklevel=level)
 
 

@@ -9,7 +9,8 @@ def push(heap: Floats, size: int, value: float) -> None:
     """Add a value to the heap in the first `size` slots."""
     slot = size
     while slot and heap[(slot - 1) >> 1] > value:
-        heap[slot], slot = heap[(slot - 1) >> 1], (slot - 1) >> 1
+        heap[slot] = heap[(slot - 1) >> 1]
+        slot = (slot - 1) >> 1
     heap[slot] = value
 
 
@@ -21,7 +22,9 @@ def replace_least(heap: Floats, value: float) -> None:
         child += child + 1 < len(heap) and heap[child + 1] < heap[child]
         if heap[child] >= value:
             break
-        heap[slot], slot, child = heap[child], child, 2 * child + 1
+        heap[slot] = heap[child]
+        slot = child
+        child = 2 * child + 1
     heap[slot] = value
 
 

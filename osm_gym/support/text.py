@@ -16,7 +16,8 @@ def distinct(names: list[str]) -> list[str]:
     """Number the repeats, as in "graph", "graph (2)"."""
     taken: dict[str, None] = {}
     for name in names:
-        candidate, number = name, 1
+        candidate = name
+        number = 1
         while candidate in taken or (number > 1 and candidate in names):
             number += 1
             candidate = f"{name} ({number})"

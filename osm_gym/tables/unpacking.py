@@ -114,11 +114,13 @@ def _unpack(path: Path) -> tuple[str, bytes, str | None]:
             raise unreadable(path, error) from error
         try:
             if compressor := next((module for mark, module in _COMPRESSORS.items() if re.match(mark, magic)), None):
-                stream, name = stack.enter_context(compressor.open(stream)), without_compression(name)
+                stream = stack.enter_context(compressor.open(stream))
+                name = without_compression(name)
             elif magic.startswith(_ZIP) and not _binary_format(path, stream):
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 member = _only_member(path, archive)
-                stream, name = stack.enter_context(archive.open(member)), member.filename
+                stream = stack.enter_context(archive.open(member))
+                name = member.filename
             stream.seek(0)
             head = stream.read(512)
             data = _read_bounded(

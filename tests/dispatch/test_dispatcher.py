@@ -54,6 +54,7 @@ def test_it_decides_as_compare_does_though_it_is_restarted(tmp_path, policy, fre
     assert decisions == expected
 
 
+@pytest.mark.filterwarnings("ignore:.*days are empty")
 def test_datetimes_give_the_decisions_of_a_log_with_an_empty_day_and_unknown_labels():
     rng = np.random.default_rng(0)
     seconds = np.sort(rng.integers(0, 86_400, 150) + 86_400 * rng.choice([0, 1, 3], 150))

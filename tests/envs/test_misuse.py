@@ -43,8 +43,13 @@ def misuse(call, times):
 jobs = [(call, 20 if name == "Batch" else 3_000) for name, call in calls.items()] * 2
 threads = [threading.Thread(target=misuse, args=job) for job in jobs]
 [thread.start() for thread in threads], [thread.join() for thread in threads]
-for name in list(calls)[:3]:
-    assert f"Two threads are using one {name} at once. Give each thread its own." in errors, errors
+# Which calls collide above is left to chance, so each is now made while this thread is surely inside.
+for (name, call), owner in zip(calls.items(), [env, batch, agent, batch]):
+    errors.clear()
+    owner.lock.acquire()
+    (thread := threading.Thread(target=misuse, args=(call, 1))).start(), thread.join()
+    owner.lock.release()
+    assert errors == {f"Two threads are using one {name} at once. Give each thread its own."}, errors
 used, fresh = (one.reset(seed=1)[0] for one in (env, gym.make("OnlineStochasticMatchingCandidates-v1", graph=graph)))
 assert np.array_equal(used["features"], fresh["features"])
 """

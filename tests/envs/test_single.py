@@ -13,7 +13,7 @@ from osm_gym import InputError, TypeGraph
 
 from helpers import BIPARTITE, CANDIDATES, CANDIDATES_V1, STOCHASTIC, play, random_graph, random_player, same
 
-IDS = [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("osm_gym.")]
+IDS = [STOCHASTIC, CANDIDATES, CANDIDATES_V1, BIPARTITE]  # tests/fleets has the one that takes only fleets.
 GRAPHS = [
     None,
     random_graph(1, weighted=True, rates="uneven"),
@@ -24,7 +24,8 @@ every_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def test_the_registered_ids():
-    assert IDS == [STOCHASTIC, CANDIDATES, CANDIDATES_V1, BIPARTITE]
+    ours = {name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("osm_gym.")}
+    assert ours == {*IDS, "OnlineStochasticMatchingFleet-v0"}
 
 
 @every_id

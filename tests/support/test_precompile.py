@@ -23,7 +23,7 @@ def compile_something(write):
 
 
 def test_the_second_process_plays_our_policies_and_keeps_only_kernels(started, write, empty_cache):
-    with precompile.precompiling(osm_gym.load_graph("default"), ["stochastic-swor", "mine.json", {"a": "greedy"}], 2):
+    with precompile.precompiling(osm_gym.load_graph("default"), ["stochastic-swor", "mine.json", None], 2):
         assert not started
         compile_something(write)
         compile_something(write)

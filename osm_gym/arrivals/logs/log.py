@@ -222,7 +222,8 @@ class ArrivalLog:
         episode = np.repeat(np.arange(len(whole)), np.diff(whole.start))
         sums = np.append(0, np.bincount(episode, marks[whole._cells(graph, graph.periods)], len(whole)).cumsum())
         ends = np.broadcast_arrays(np.array([[0], [first], [stop], [len(whole)]]), np.arange(len(whole) + 1))
-        low, high = np.minimum(*ends), np.maximum(*ends)
+        low = np.minimum(*ends)
+        high = np.maximum(*ends)
         expected = (high - low) * (marks[: -graph.periods] @ graph.period_rates.ravel())
         fits = (high > low) & np.isclose(sums[high] - sums[low], expected, rtol=1e-11, atol=0)
         # Where other episodes explain the rates as well, these told them nothing.

@@ -36,7 +36,9 @@ def _shares_of_day(clock: Floats, title: str) -> Floats:
     if column_key(title) in ("hour", "hours", "hr") and clock.max() <= 24:
         return clock / 24
     digits = clock * 100 if 1_440 < clock.max() <= 2_400 else clock
-    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
+    hours = digits // 10_000
+    minutes = digits // 100 % 100
+    seconds = digits % 100
     if digits.max() > 86_400 and not (clock % 1).any() and max(minutes.max(), seconds.max()) < 60:
         return (hours * 3_600 + minutes * 60 + seconds) / 86_400
     return clock

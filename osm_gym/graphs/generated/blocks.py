@@ -96,9 +96,12 @@ class BlockModel:
     def graph(self, name: str = "block model") -> TypeGraph:
         members, degrees = self.members, self.actual_degrees
         first_type, first_vertex = np.cumsum(members) - members, np.cumsum(self.sizes) - self.sizes
-        types, offline, weights = [], [], []
+        types = []
+        offline = []
+        weights = []
         for row, column in np.argwhere(degrees).tolist():
-            count, degree = members[row], degrees[row, column]
+            count = members[row]
+            degree = degrees[row, column]
             rng = np.random.RandomState([self.seed, row, column])  # NumPy promises never to change what this draws.
             types.append(first_type[row] + np.repeat(np.arange(count), degree))
             offline.append(first_vertex[column] + _neighbours(count, degree, self.sizes[column], rng).ravel())
@@ -134,7 +137,8 @@ def triangle(n: int) -> BlockModel:
 
 def huang_shu_yan(n: int) -> BlockModel:
     """Manshadi's, and for each vertex a rare and heavy type. Without disposal the limit is 0.703 as n grows."""
-    rarity, common = 2 * math.isqrt(n), manshadi(n)
+    rarity = 2 * math.isqrt(n)
+    common = manshadi(n)
     rates = [*common.rates, *rounded([n / rarity], 3)]
     weights = [[1], [1], [1], rounded([0.94 * rarity], 3)]
     return BlockModel([n], rates, [*common.degrees, [1]], weights, variety=[4, 4, 4, 1])

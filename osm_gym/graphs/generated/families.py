@@ -85,7 +85,8 @@ def _geometric(options: Options, rng: Random) -> Edges:
     from scipy.spatial import KDTree
 
     radius = math.sqrt(options.degree / (math.pi * options.n))
-    riders, drivers = rng.beta(1.5, 1.5, (options.types, 2)), rng.random((options.n, 2))
+    riders = rng.beta(1.5, 1.5, (options.types, 2))
+    drivers = rng.random((options.n, 2))
     pairs = KDTree(riders).sparse_distance_matrix(KDTree(drivers), radius, output_type="ndarray")
     pairs.sort(order=["i", "j"])
     return Edges(pairs["i"], pairs["j"], 1 - 0.9 * pairs["v"] / radius)
@@ -124,7 +125,8 @@ def _yan_hard(options: Options, rng: Random) -> Edges:
     pairs = options.n // 2
     ln2 = math.log(2)
     pair: Ints = np.arange(pairs)[:, None]
-    types, offline = (3 * pair + np.array([0, 1, 2, 2])).ravel(), (2 * pair + np.array([0, 1, 0, 1])).ravel()
+    types = (3 * pair + np.array([0, 1, 2, 2])).ravel()
+    offline = (2 * pair + np.array([0, 1, 0, 1])).ravel()
     return Edges(types, offline, np.tile([3.40216, 3.40216, 1, 1], pairs), np.tile([1 - ln2, 1 - ln2, 2 * ln2], pairs))
 
 

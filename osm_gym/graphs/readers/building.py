@@ -73,7 +73,8 @@ def build_graph(listing: Listing, options: ReadingOptions, name: str, **by_verte
         weights = weights[rows]
     if options.combine:
         kept, weights = _combine(ends[0] * len(labels[1]) + ends[1], weights, options.combine)
-        ends, rows = ends[:, kept], rows[kept]
+        ends = ends[:, kept]
+        rows = rows[kept]
         notes.append(f"{len(listing.types):,} entries combined by {options.combine}")
     keywords = listing.by_vertex | {key: values for key, values in by_vertex.items() if values is not None}
     if "destinations" in keywords and options.durations is not None:
@@ -86,7 +87,8 @@ def build_graph(listing: Listing, options: ReadingOptions, name: str, **by_verte
             distinct_edges(ends[0], ends[1], weights, labels)
             if isinstance(source, Table) and listing.lines is not None:
                 notes.append(dropped_note(source.unit, np.unique(listing.lines[rows[~present]]), "weight 0"))
-            ends, weights = ends[:, present], weights[present]
+            ends = ends[:, present]
+            weights = weights[present]
         graph = TypeGraph(ends[0], ends[1], weights, shape=(len(labels[0]), len(labels[1])), name=name, **keywords)
     except ConflictingEdgeError as error:
         raise _conflict(listing, rows, error) from error

@@ -41,7 +41,8 @@ def _positions(table: Table, side: IdColumn, codes: Ints, size: int) -> Ints:
 def _number_ends(
     table: Table, preamble: Preamble, types: IdColumn, offline: IdColumn
 ) -> tuple[Ints, Ints, Labels, Labels]:
-    left, right = types.codes, offline.codes
+    left = types.codes
+    right = offline.codes
     if preamble.shape:
         n_types, n_offline = preamble.shape
         ends = _positions(table, types, left, n_types), _positions(table, offline, right, n_offline)

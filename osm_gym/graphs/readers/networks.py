@@ -34,7 +34,9 @@ def list_network(
     if unknown := [node for node in left if node not in nodes]:
         raise InputError(f"The type {unknown[0]!r} is not a node of the graph. Remove it from `types`.")
     weighted = any(weight in data for _, _, data in network.edges(data=True))
-    rows, columns, weights = [], [], []
+    rows = []
+    columns = []
+    weights = []
     for one, other, data in network.edges(data=True):
         if one not in left:
             one, other = other, one

@@ -185,7 +185,8 @@ def one_for_each(
     result = np.full(len(labels), np.nan)
     first = np.zeros(len(labels), np.int64)
     distinct, firsts = np.unique(owners[given], return_index=True)
-    result[distinct], first[distinct] = values[given[firsts]], lines[given[firsts]]
+    result[distinct] = values[given[firsts]]
+    first[distinct] = lines[given[firsts]]
     if len(wrong := given[values[given] != result[owners[given]]]):
         row = wrong[0]
         owner = owners[wrong[0]]

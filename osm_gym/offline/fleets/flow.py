@@ -61,7 +61,8 @@ def _link(net: _Network, arrival: int, segment: int) -> None:
 
 @inline
 def _unlink(net: _Network, arrival: int, segment: int) -> None:
-    before, after = net.takers.previous[arrival], net.takers.next[arrival]
+    before = net.takers.previous[arrival]
+    after = net.takers.next[arrival]
     if before == _NONE:
         net.segments.first_taker[segment] = after
     else:
@@ -140,7 +141,8 @@ def _surplus(net: _Network, trips: Trips, arrival: int) -> float:
 @inline
 def _scan(net: _Network, trips: Trips, progress: _Progress, segment: int) -> _Progress:
     """A segment that is short of a unit passes on fewer, gets one more from the one before, or loses a taker."""
-    segments, price = net.segments, net.segments.price
+    segments = net.segments
+    price = net.segments.price
     depth = net.queue.distance[segment]
     earlier = segments.earlier[segment]
     arrival = segments.first_taker[segment]
@@ -188,7 +190,8 @@ def _free_a_unit(net: _Network, trips: Trips, short: int) -> None:
     segment = progress.end
     segments.idle[segment] -= 1
     while segment != short:
-        origin, mover = segments.reached_from[segment], segments.mover[segment]
+        origin = segments.reached_from[segment]
+        mover = segments.mover[segment]
         if mover != _NONE:
             _unlink(net, mover, origin)
             _link(net, mover, segment)
@@ -209,7 +212,8 @@ def _solve(net: _Network, trips: Trips, order: ReturnOrder, surplus: Floats) -> 
             back = order.arrival[slot]
             if trips.start[back] < trips.start[back + 1] and trips.destination[trips.start[back]] >= 0:
                 count = _add_return(net, back, trips.destination[trips.start[back]], count)
-        best, segment = 0.0, _FUTURE
+        best = 0.0
+        segment = _FUTURE
         for option in span(trips.start, arrival):
             source = net.source[option] = net.current[trips.origin[option]]
             net.requested[trips.origin[option]] = True

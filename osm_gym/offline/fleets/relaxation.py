@@ -16,7 +16,9 @@ def _balances(trips: Trips, takers: Ints, units: Ints) -> tuple[sparse.csr_array
     vertex = np.concatenate([trips.destination[back], trips.origin])
     leaves = np.arange(len(column)) >= len(back)
     order = np.lexsort((leaves, np.concatenate([trips.returns[takers[back]], takers]), vertex))
-    column, vertex, leaves = column[order], vertex[order], leaves[order]
+    column = column[order]
+    vertex = vertex[order]
+    leaves = leaves[order]
     opens = np.diff(vertex, prepend=-1) != 0
     # Idle units are fewest just before a return, so only there can they fall below 0.
     begins = opens | (~leaves & np.roll(leaves, 1))

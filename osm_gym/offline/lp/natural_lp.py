@@ -70,7 +70,8 @@ class _Solver:
         self.temperature = 0.2
         self.previous_prices = self.prices  # Those that the last temperature ended with.
         self.x = np.zeros(graph.n_edges)
-        self.value, self.upper_bound = 0.0, math.inf
+        self.value = 0.0
+        self.upper_bound = math.inf
 
     def sweep(self) -> None:
         extrapolated = np.maximum(self.prices + self.momentum_steps / (self.momentum_steps + 3) * self.velocity, 0)

@@ -46,7 +46,8 @@ def _log_peak(capacity: Floats) -> Floats:
 
 
 def ranks_of(graph: TypeGraph, ordered: bool) -> Ranks:
-    intensity, capacity = graph.arrays.rate, graph.capacities.astype(np.float64)
+    intensity = graph.arrays.rate
+    capacity = graph.capacities.astype(np.float64)
     if ordered:
         with np.errstate(divide="ignore"):
             intensity = np.minimum(-np.log1p(-np.minimum(intensity, 1)), _MAX_INTENSITY)
@@ -58,7 +59,9 @@ def _loss(mean: float, capacity: float, log_peak: float) -> float:
     """E[(N − c)⁺] if the mean is at most c, and otherwise E[(c − N)⁺]: a sum over the smaller tail, outwards from c."""
     excess = (mean - capacity) / capacity
     chance = math.exp(log_peak + capacity * (math.log1p(excess) - excess))
-    total, distance, negligible = 0.0, 0.0, 1e-17 * min(mean, 1.0)
+    total = 0.0
+    distance = 0.0
+    negligible = 1e-17 * min(mean, 1.0)
     while chance * (distance + 1) > negligible:
         chance *= (capacity - distance) / mean if excess > 0 else mean / (capacity + distance + 1)
         distance += 1
@@ -89,7 +92,8 @@ def add_type(ranks: Ranks, types: TypeSet, type_index: int, factor: float) -> tu
 def prefix_ranks(ranks: Ranks, start: Indices, types: Ints, out: Floats) -> None:
     """The rank of every prefix of each vertex's list of types."""
     for offline in range(len(start) - 1):
-        prefix, rank = empty_set(ranks, offline), 0.0
+        prefix = empty_set(ranks, offline)
+        rank = 0.0
         for slot in span(start, offline):
             added, prefix = add_type(ranks, prefix, types[slot], 1.0)
             rank += added

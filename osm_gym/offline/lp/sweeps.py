@@ -40,7 +40,10 @@ class Blocks(NamedTuple):
 
 @inline
 def _insertion_pass(columns: Columns, first: int, end: int, gap: int, budget: int) -> bool:
-    margin, types, edges, weights = columns.margin, columns.type, columns.edge, columns.weight
+    margin = columns.margin
+    types = columns.type
+    edges = columns.edge
+    weights = columns.weight
     for slot in range(first + gap, end):
         if margin[slot - gap] >= margin[slot]:
             continue
@@ -98,7 +101,8 @@ def _pool(columns: Columns, ranks: Ranks, blocks: Blocks, offline: int, inverse_
     prefix = empty_set(ranks, offline)
     stop = end
     for slot in range(first, end):
-        margin, type_index = columns.margin[slot], columns.type[slot]
+        margin = columns.margin[slot]
+        type_index = columns.type[slot]
         floor = max(0.0, columns.margin[blocks.first[count - 1]]) if count and prefix.unfilled < 1e-18 else 0.0
         if (floor - margin) * inverse_temperature > _NEGLIGIBLE:
             stop = slot
@@ -106,16 +110,22 @@ def _pool(columns: Columns, ranks: Ranks, blocks: Blocks, offline: int, inverse_
         step = math.exp((margin - columns.margin[slot - 1]) * inverse_temperature) if count else 1.0
         blocks.step[slot - first] = step
         rank, prefix = add_type(ranks, prefix, type_index, 1.0)
-        begins, mass, last = slot, ranks.intensity[type_index], 1.0
+        begins = slot
+        mass = ranks.intensity[type_index]
+        last = 1.0
         drop = step * blocks.last[count - 1] if count else 1.0
         while count and blocks.rank[count - 1] * mass * drop >= rank * blocks.mass[count - 1]:
             count -= 1
             begins = signed(blocks.first[count])
             rank += blocks.rank[count]
             last *= drop
-            mass, drop = blocks.mass[count] + mass * drop, blocks.drop[count]
-        blocks.first[count], blocks.rank[count], blocks.mass[count] = begins, rank, mass
-        blocks.drop[count], blocks.last[count] = drop, last
+            mass = blocks.mass[count] + mass * drop
+            drop = blocks.drop[count]
+        blocks.first[count] = begins
+        blocks.rank[count] = rank
+        blocks.mass[count] = mass
+        blocks.drop[count] = drop
+        blocks.last[count] = last
         count += 1
     blocks.first[count] = stop
     return count

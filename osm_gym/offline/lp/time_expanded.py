@@ -21,7 +21,8 @@ from osm_gym.support.errors import InputError, check_choice
 from osm_gym.support.spans import span
 
 # A cell is an edge in a slice. Periods are cut into slices for as long as both of these hold.
-_MAX_SLICES, _TARGET_CELLS = 24, 300_000
+_MAX_SLICES = 24
+_TARGET_CELLS = 300_000
 _MAX_CELLS = 20_000_000
 _MAX_WORK = 1_000_000_000  # Cells times passes. It counts no seconds, so a slower machine finds the same solution.
 _TEMPERATURES = (0.1, 0.03, 0.01, 0.003)  # In units of an arrival's mean best weight.
@@ -61,7 +62,9 @@ def _delays(graph: TypeGraph, duration_law: str, slices: int) -> _Delays:
 @inline
 def _price_on_return(delays: _Delays, type_index: int, prices: Floats, out: Floats) -> None:
     """For each slice that a unit may leave in, the mean price of where and when it returns."""
-    lag, prompt, decay = delays.lag[type_index], delays.prompt[type_index], delays.decay[type_index]
+    lag = delays.lag[type_index]
+    prompt = delays.prompt[type_index]
+    decay = delays.decay[type_index]
     out[:] = 0
     later = 0.0
     for back in range(len(prices) - 1, lag - 1, -1):
@@ -71,7 +74,9 @@ def _price_on_return(delays: _Delays, type_index: int, prices: Floats, out: Floa
 
 @inline
 def _add_returns(delays: _Delays, type_index: int, sent: Floats, inflow: Floats) -> None:
-    lag, prompt, decay = delays.lag[type_index], delays.prompt[type_index], delays.decay[type_index]
+    lag = delays.lag[type_index]
+    prompt = delays.prompt[type_index]
+    decay = delays.decay[type_index]
     away = 0.0
     for back in range(lag, len(inflow)):
         inflow[back] += prompt * sent[back - lag] + (1 - decay) * away

@@ -43,7 +43,8 @@ def solve_counts(assignment: Assignment, prices: Floats, order: Indices) -> floa
     for vertex, capacity in enumerate(assignment.capacities):
         offline.dual[vertex] = prices[vertex] if capacity else np.inf
         offline.floor[vertex] = 0.0
-        offline.spare[vertex], offline.used[vertex] = capacity, 0
+        offline.spare[vertex] = capacity
+        offline.used[vertex] = 0
     types.used[:] = 0
     for vertex in range(len(types.spare)):
         surplus = np.inf

@@ -49,10 +49,15 @@ def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[
     Returns its length and these two ends, of which one is -1.
     """
     queue = search.queue
-    length, far_end, near_end = np.inf, -1, -1
+    length = np.inf
+    far_end = -1
+    near_end = -1
     search.tree[0] = source
     search.depth[source] = 0.0
-    grown, scanned, touched, queued = 1, 0, 0, 0
+    grown = 1
+    scanned = 0
+    touched = 0
+    queued = 0
     while True:
         while scanned < grown:
             vertex = search.tree[scanned]
@@ -60,7 +65,9 @@ def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[
             depth = search.depth[vertex]
             base = depth + near.dual[vertex]
             if base - near.floor[vertex] < length:
-                length, far_end, near_end = max(depth, base - near.floor[vertex]), -1, signed(vertex)
+                length = max(depth, base - near.floor[vertex])
+                far_end = -1
+                near_end = signed(vertex)
             if length <= depth:
                 break
             for edge in span(near.start, vertex):
@@ -69,7 +76,9 @@ def _shortest_path(near: Side, far: Side, search: Search, source: int) -> tuple[
                 if distance < min(length, queue.distance[other]):
                     far.reached_from[other] = vertex
                     if far.spare[other]:
-                        length, far_end, near_end = distance, signed(other), -1
+                        length = distance
+                        far_end = signed(other)
+                        near_end = -1
                         continue
                     queue.distance[other] = distance
                     if queue.position[other] == UNSEEN:

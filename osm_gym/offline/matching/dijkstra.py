@@ -7,7 +7,8 @@ import numpy as np
 from osm_gym.support.arrays import Floats, Indices, Ints, signed
 from osm_gym.support.compiled import inline
 
-UNSEEN, _SETTLED = -1, -2
+UNSEEN = -1
+_SETTLED = -2
 
 
 class Queue(NamedTuple):

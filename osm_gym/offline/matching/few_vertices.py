@@ -16,7 +16,8 @@ from osm_gym.support.spans import span
 
 _NONE = -1
 _RUN = 64
-_MIN_HELD_TYPES, _MIN_HELD_AT_ONE = 1_000, 100
+_MIN_HELD_TYPES = 1_000
+_MIN_HELD_AT_ONE = 100
 
 
 def has_few_vertices(graph: TypeGraph) -> bool:
@@ -67,7 +68,8 @@ def _withdraw(graph: GraphArrays, work: _Work, slot: int, vertex: int, target: i
     node = trees.leaves[vertex] + leaf
     if trees.mover[first + node, target] != slot:
         return
-    least, mover = np.inf, _NONE
+    least = np.inf
+    mover = _NONE
     begin = signed(graph.column_start[vertex]) + leaf * trees.leaf_size
     for other in range(begin, min(begin + trees.leaf_size, signed(graph.column_start[vertex + 1]))):
         if work.amount[other]:
@@ -76,12 +78,14 @@ def _withdraw(graph: GraphArrays, work: _Work, slot: int, vertex: int, target: i
                 edge = find_edge(graph.start, graph.offline, signed(graph.column_type[other]), target)
                 loss = loss - graph.weight[edge] if edge >= 0 else np.inf
             if loss < least:
-                least, mover = loss, other
+                least = loss
+                mover = other
     while node and trees.mover[first + node, target] == slot:
         trees.loss[first + node, target] = least
         trees.mover[first + node, target] = mover
         if trees.loss[first + (node ^ 1), target] < least:
-            least, mover = trees.loss[first + (node ^ 1), target], trees.mover[first + (node ^ 1), target]
+            least = trees.loss[first + (node ^ 1), target]
+            mover = trees.mover[first + (node ^ 1), target]
         node >>= 1
 
 
@@ -111,7 +115,8 @@ def _shortest_path(work: _Work, source: int) -> int:
     """Dijkstra to a vertex with spare capacity, which is returned. Prices rise so that the path is tight."""
     work.distance[:] = np.inf
     work.settled[:] = False
-    vertex, depth = source, 0.0
+    vertex = source
+    depth = 0.0
     work.distance[source] = depth
     while work.spare[vertex] <= 0:
         work.settled[vertex] = True
@@ -127,7 +132,8 @@ def _shortest_path(work: _Work, source: int) -> int:
                 ties = work.distance[other] == work.distance[nearest] and work.spare[other] > 0
                 if work.distance[other] < work.distance[nearest] or ties:
                     nearest = other
-        vertex, depth = nearest, work.distance[nearest]
+        vertex = nearest
+        depth = work.distance[nearest]
     for other in range(len(work.spare)):
         work.price[other] += max(depth - work.distance[other], 0.0)
     return vertex
@@ -151,12 +157,14 @@ def _relieve(graph: GraphArrays, work: _Work, source: int) -> None:
 @kernel
 def _solve(graph: GraphArrays, work: _Work, counts: Ints, order: Ints) -> None:
     for type_index in order:
-        best, source = 0.0, len(work.spare) - 1
+        best = 0.0
+        source = len(work.spare) - 1
         for edge in span(graph.start, type_index):
             vertex = signed(graph.offline[edge])
             surplus = graph.weight[edge] - work.price[vertex]
             if surplus > best or (surplus == best and work.spare[source] == 0):
-                best, source = surplus, vertex
+                best = surplus
+                source = vertex
         _change(graph, work, type_index, source, counts[type_index])
         while work.spare[source] < 0:
             _relieve(graph, work, source)

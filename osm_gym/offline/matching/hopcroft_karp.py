@@ -58,7 +58,9 @@ def _augment(start: Indices, neighbours: Indices, work: PathWork, root: int, las
     work.queue[0] = root
     while depth >= 0:
         vertex = work.queue[depth]
-        edge, end, owner = work.cursor[vertex], signed(start[vertex + 1]), NOBODY
+        edge = work.cursor[vertex]
+        end = signed(start[vertex + 1])
+        owner = NOBODY
         while edge < end:
             owner = work.owner[neighbours[edge]]
             if owner == NOBODY or (depth < last_level and work.level[owner] == depth + 1):

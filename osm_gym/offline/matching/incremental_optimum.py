@@ -112,7 +112,9 @@ def _dummy(rest: Rest, vertex: int, weight: float) -> int:
 @inline
 def _add_held_edge(rest: Rest, vertex: int, weight: float) -> float:
     """Returns by how much the optimum rose."""
-    types, offline, search = rest.assignment.types, rest.assignment.offline, rest.assignment.search
+    types = rest.assignment.types
+    offline = rest.assignment.offline
+    search = rest.assignment.search
     dummy = _dummy(rest, vertex, weight)
     types.dual[dummy] = rise = max(weight - offline.dual[vertex], 0.0)
     types.spare[dummy] += 1
@@ -125,7 +127,9 @@ def advance_rest(rest: Rest, type_index: int, vertex: int, weight: float, bar: f
 
     It is matched to `vertex` by an edge of this weight, which exceeds the vertex's `bar`. A skip is the vertex -1.
     """
-    types, offline, search = rest.assignment.types, rest.assignment.offline, rest.assignment.search
+    types = rest.assignment.types
+    offline = rest.assignment.offline
+    search = rest.assignment.search
     # Only a full vertex has a bar, and the match then disposes of an edge of that weight.
     disposes = len(rest.dummies) > 0 and vertex >= 0 and bar > 0
     fall = _remove_copy(types, offline, search, _dummy(rest, vertex, bar), -1) if disposes else 0.0

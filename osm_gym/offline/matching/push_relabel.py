@@ -32,7 +32,9 @@ class MatchingWork(NamedTuple):
 
 
 def greedy_order(graph: TypeGraph) -> GreedyOrder:
-    types, offline, degrees = graph.edge_types, graph.arrays.offline, graph.degrees
+    types = graph.edge_types
+    offline = graph.arrays.offline
+    degrees = graph.degrees
     demand = np.bincount(offline, graph.rates[types] / degrees[types], graph.n_offline)
     rank = np.argsort(np.argsort(demand / np.maximum(graph.capacities, 1), kind="stable"))
     by_demand = np.argsort(types * graph.n_offline + rank[offline], kind="stable")
@@ -66,7 +68,8 @@ def _measure_distances(graph: GraphArrays, work: MatchingWork) -> None:
             found += 1
         else:
             work.distance[offline] = _UNREACHABLE
-            work.next_owned[offline], work.first_owned[owner] = work.first_owned[owner], offline
+            work.next_owned[offline] = work.first_owned[owner]
+            work.first_owned[owner] = offline
     done = 0
     while done < found < len(work.owner):
         offline = work.frontier[done]
@@ -111,7 +114,8 @@ def _evict(graph: GraphArrays, work: MatchingWork, type_index: int) -> int:
         return _NOBODY
     taken = nearest & 0xFFFFFFFF
     distance = min((second >> 32) + 1, _UNREACHABLE)
-    evicted, work.owner[taken] = work.owner[taken], type_index
+    evicted = work.owner[taken]
+    work.owner[taken] = type_index
     work.distance[taken] = distance
     if owned:
         # Copies of a type share their ways out. Moving together keeps them from evicting each other.

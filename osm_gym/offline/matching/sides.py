@@ -49,7 +49,8 @@ def amount_between(side: Side, vertex: int, mate: int) -> int:
 def _add(side: Side, vertex: int, mate: int, slot: int, amount: int) -> None:
     if slot < 0:
         slot = side.start[vertex] + side.used[vertex]
-        side.mates[slot], side.amounts[slot] = mate, 0
+        side.mates[slot] = mate
+        side.amounts[slot] = 0
         side.used[vertex] += 1
     side.amounts[slot] += amount
     side.spare[vertex] -= amount
@@ -63,7 +64,8 @@ def _subtract(side: Side, vertex: int, mate: int, amount: int) -> None:
     if side.amounts[slot] == 0:
         side.used[vertex] -= 1
         last = side.start[vertex] + side.used[vertex]
-        side.mates[slot], side.amounts[slot] = side.mates[last], side.amounts[last]
+        side.mates[slot] = side.mates[last]
+        side.amounts[slot] = side.amounts[last]
 
 
 @inline

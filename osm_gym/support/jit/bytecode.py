@@ -47,7 +47,9 @@ def reads(function: FunctionType) -> Iterator[tuple[bool, Chain, Any]]:
     """
     code = function.__code__
     for in_cell, chain in _chains(code, frozenset(code.co_freevars)):
-        value, length = root(function, in_cell, chain[0]), 1
+        value = root(function, in_cell, chain[0])
+        length = 1
         while isinstance(value, ModuleType) and length < len(chain):
-            value, length = getattr(value, chain[length], MISSING), length + 1
+            value = getattr(value, chain[length], MISSING)
+            length = length + 1
         yield in_cell, chain[:length], value

@@ -118,7 +118,8 @@ class Reach:
 
     def _numba_type(self, kind: types.Type) -> None:
         if isinstance(kind, types.BaseTuple):
-            was, self._compiled = self._compiled, True
+            was = self._compiled
+            self._compiled = True
             self._add_all(type(kind).__name__, (getattr(kind, "instance_class", None), *kind.types))
             self._compiled = was
         elif isinstance(kind, types.Optional):
@@ -169,7 +170,8 @@ class Reach:
         self._note(value.__qualname__, source)
 
     def _jitted(self, function: CPUDispatcher) -> None:
-        was, self._compiled = self._compiled, True
+        was = self._compiled
+        self._compiled = True
         options = {name: value for name, value in function.targetoptions.items() if name != "no_cpython_wrapper"}
         self._add_all(function.py_func.__name__, sorted(options.items()) + sorted(function.locals.items()))
         self._add_all("signatures", [(fixed.return_type, *fixed.args) for fixed in fixed_signatures(function)])
@@ -197,7 +199,8 @@ class Reach:
             self._add_all("members", added)
 
     def _python(self, value: Any) -> None:
-        kind, package = type(value), _package(value)
+        kind = type(value)
+        package = _package(value)
         if kind in (list, dict):
             self._add_all(kind.__name__, list(value.items()) if kind is dict else value)
         elif package == "osm_gym" and (isinstance(value, type) or _is_named(value)):
