@@ -65,7 +65,8 @@ def _water_fill(graph: GraphArrays, state: State, memory: _Memory, type_index: i
     for edge in span(graph.start, type_index):
         height = memory.level[graph.offline[edge]]
         places = _capacity(graph, state, edge)
-        memory.edge[np.uint64(count)], memory.height[np.uint64(count)] = edge, height
+        memory.edge[np.uint64(count)] = edge
+        memory.height[np.uint64(count)] = height
         count += 1
         volume += places * height
         width += places
@@ -74,7 +75,8 @@ def _water_fill(graph: GraphArrays, state: State, memory: _Memory, type_index: i
         kept = 0
         for index in range(np.uint64(count)):
             height = memory.height[index]
-            memory.edge[np.uint64(kept)], memory.height[np.uint64(kept)] = memory.edge[index], height
+            memory.edge[np.uint64(kept)] = memory.edge[index]
+            memory.height[np.uint64(kept)] = height
             kept += height < surface
         if kept in (0, count):
             return surface, kept
@@ -104,10 +106,12 @@ def _rescale_corrections(graph: GraphArrays, state: State, memory: _Memory, coun
 
 @inline
 def _lowest_free(graph: GraphArrays, state: State, level: Floats, type_index: int) -> int:
-    lowest_edge, lowest = SKIP, np.inf
+    lowest_edge = SKIP
+    lowest = np.inf
     for edge in span(graph.start, type_index):
         if is_free(graph, state, edge) and level[graph.offline[edge]] < lowest:
-            lowest_edge, lowest = edge, level[graph.offline[edge]]
+            lowest_edge = edge
+            lowest = level[graph.offline[edge]]
     return lowest_edge
 
 

@@ -59,11 +59,13 @@ def _update(graph: GraphArrays, state: State, initial: Runs, memory: _Memory, of
 
 @inline
 def _decide(graph: GraphArrays, state: State, initial: Runs, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    best_edge, best = SKIP, 0.0
+    best_edge = SKIP
+    best = 0.0
     for edge in span(graph.start, arrival.type):
         surplus = graph.weight[edge] - memory.price[graph.offline[edge]]
         if surplus > best and is_free(graph, state, edge):
-            best_edge, best = edge, surplus
+            best_edge = edge
+            best = surplus
     return best_edge
 
 

@@ -89,11 +89,13 @@ class Learned(Policy):
         super().__init__(greedy=greedy)
         self.version_name = self._shipped if source is None else None
         if isinstance(source, Scorer):
-            self.name, self._scorer = "scorer", source
+            self.name = "scorer"
+            self._scorer = source
         elif source is None:
             self._scorer = load_scorer(Path(__file__).with_name(f"{self._shipped}.json"))
         else:
-            self.name, self._scorer = str(source), load_scorer(source)
+            self.name = str(source)
+            self._scorer = load_scorer(source)
         self.supports = self._scorer.features.supports
 
     def stream(self, seed: int) -> int:

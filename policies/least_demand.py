@@ -50,7 +50,8 @@ def _update(graph: GraphArrays, state: State, initial: _Types, types: _Types, of
 
 @inline
 def _decide(graph: GraphArrays, state: State, initial: _Types, types: _Types, arrival: Arrival, rng: Stream) -> int:
-    best_edge, least = SKIP, np.inf
+    best_edge = SKIP
+    least = np.inf
     for edge in span(graph.start, arrival.type):
         if is_free(graph, state, edge):
             offline = graph.offline[edge]
@@ -61,7 +62,8 @@ def _decide(graph: GraphArrays, state: State, initial: _Types, types: _Types, ar
                 if demand >= least:
                     break
             if demand < least:
-                best_edge, least = edge, demand
+                best_edge = edge
+                least = demand
     return best_edge
 
 

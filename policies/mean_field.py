@@ -25,7 +25,9 @@ from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
 # An episode may make passes worth this much `pass_work`, within these limits.
 _WORK = 2.5e6
-_MIN_FITS, _MAX_FITS, _MAX_PASSES = 8, 64, 2
+_MIN_FITS = 8
+_MAX_FITS = 64
+_MAX_PASSES = 2
 
 
 # Prices that are never fitted again must not rest just above a common weight, which would then be refused for good.

@@ -35,7 +35,8 @@ from osm_gym.support.arrays import Floats
 from .preparation.linear_programs import weighted_jaillet_lu_lp
 from .preparation.sampling import Intervals, edge_at, intervals_of, opposite, per_arrival
 
-_OPENS, _LATE = 0.05, 0.75
+_OPENS = 0.05
+_LATE = 0.75
 _DUMMY_FREE = math.exp(_OPENS - _LATE)  # The chance that a dummy vertex is free at `_LATE`.
 _MAX_EDGES = 200_000
 

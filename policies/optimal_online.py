@@ -89,12 +89,14 @@ def _value(plan: _Plan, rooms: int, position: float) -> float:
 def _decide(graph: GraphArrays, state: State, plan: _Plan, rooms: Ints, arrival: Arrival, rng: Stream) -> int:
     position = _grid_position(graph, plan, arrival)
     # A tie with skipping, within the solver's error, goes to the match.
-    best_edge, best = SKIP, _value(plan, rooms[0], position) * (1 - 1e-7)
+    best_edge = SKIP
+    best = _value(plan, rooms[0], position) * (1 - 1e-7)
     for edge in span(graph.start, arrival.type):
         if is_free(graph, state, edge):
             value = graph.weight[edge] + _value(plan, rooms[0] - plan.stride[graph.offline[edge]], position)
             if value > best:
-                best_edge, best = edge, value
+                best_edge = edge
+                best = value
     return best_edge
 
 

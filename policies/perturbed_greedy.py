@@ -65,7 +65,8 @@ def _update(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offl
 
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    best_edge, best = SKIP, 0.0
+    best_edge = SKIP
+    best = 0.0
     for edge in span(graph.start, arrival.type):
         value = gain(graph, state, edge) if plan.by_gain else 1.0 * is_free(graph, state, edge)
         value *= memory.discount[graph.offline[edge]]

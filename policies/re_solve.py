@@ -15,7 +15,8 @@ from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
 _PRIOR_ARRIVALS = 10  # The forecast counts as this many arrivals that came just as expected.
 _TIE_BREAK = 1e-9  # Of the weight: too little to do more than settle a tie.
-_MIN_SOLVES, _MAX_SOLVES = 4, 48
+_MIN_SOLVES = 4
+_MAX_SOLVES = 48
 _MAX_WORK = 2_000_000  # Solves × edges. Large graphs get fewer solves.
 
 

@@ -94,7 +94,8 @@ class RegularizedGreedy(Policy):
         support = self._support(problem)
         if screen := self._screen(problem):
             catch_up(screen, memory, state)
-            support, memory = screen.whole, memory.whole
+            support = screen.whole
+            memory = memory.whole
         alpha, beta = alpha_beta(support.theta, elapsed(state, arrival.time))
 
         def terms(edge: int, offline: int) -> dict[str, float]:

@@ -16,8 +16,10 @@ from osm_gym.support.streams import stream_key
 
 _MAX_CELLS = 30_000_000  # Of the expectation: edges × intervals.
 _MAX_PAIRS = 5_000_000  # Of one episode.
-_PAIRS_AT_ONCE, _PAIRS_IN_ALL = 100_000, 3_000_000
-_STEPS, _BATCH = 30, 40
+_PAIRS_AT_ONCE = 100_000
+_PAIRS_IN_ALL = 3_000_000
+_STEPS = 30
+_BATCH = 40
 _STEP_SIZE = 0.03  # In units of the edge's weight, for a full batch and a capacity of 1.
 _SHARED = 3  # How much faster an edge's multipliers move together than each alone, whose gradient is noisier.
 _SCALES = 1.0, 0.5, 0.25  # Mean-field's multipliers are too high where a vertex has several places.
@@ -41,7 +43,9 @@ class PenalisedBound:
     """
 
     def __init__(self, problem: Problem, expectation: Expectation, multipliers: Floats) -> None:
-        self._graph, self._expectation, self._multipliers = problem.graph, expectation, multipliers
+        self._graph = problem.graph
+        self._expectation = expectation
+        self._multipliers = multipliers
         self._rollout = Rollout(make_policy("bid-price"), problem, 0)
         self._at_once = max(int(_PAIRS_AT_ONCE / _size(problem)), 1)
 

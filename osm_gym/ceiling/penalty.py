@@ -22,14 +22,16 @@ class Relaxation:
     """
 
     def __init__(self, graph: TypeGraph, expectation: Expectation, episodes: Episodes) -> None:
-        self._graph, self._expectation = graph, expectation
+        self._graph = graph
+        self._expectation = expectation
         self._count = len(episodes.start) - 1
         types = episodes.types[: episodes.start[-1]]
         self._arrival = arrival = np.repeat(np.arange(len(types)), graph.degrees[types])
         self._row_start = row_starts(arrival, len(types))
         self._edges = edges = np.arange(len(arrival)) - self._row_start[arrival] + graph.arrays.start[types][arrival]
         self._episode = np.repeat(np.arange(self._count), np.diff(episodes.start))[arrival]
-        self._weight, self._offline = graph.arrays.weight[edges], graph.arrays.offline[edges]
+        self._weight = graph.arrays.weight[edges]
+        self._offline = graph.arrays.offline[edges]
         self._positions = expectation.positions(edges, arrival - episodes.start[self._episode], episodes.times[arrival])
         self._column = (self._episode * graph.n_offline + self._offline).astype(np.uint32)
         self._by_column = np.argsort(self._column, kind="stable")

@@ -171,9 +171,11 @@ def update_forecast(graph: GraphArrays, state: State, forecast: Forecast, offlin
             forecast.supply[graph.column_type[index]] -= availability
             forecast.free_degree[graph.column_type[index]] -= 1
         return
-    before, places = places_before(state, offline, old_bar), open_places(state, offline)
+    before = places_before(state, offline, old_bar)
+    places = open_places(state, offline)
     for index in span(graph.column_start, offline):
-        type_index, weight = graph.column_type[index], graph.column_weight[index]
+        type_index = graph.column_type[index]
+        weight = graph.column_weight[index]
         left = places * (_choice_weight(forecast, type_index, weight - bar) if weight > bar else 0.0)
         forecast.supply[type_index] -= availability * (
             before * _choice_weight(forecast, type_index, weight - old_bar) - left
@@ -184,13 +186,16 @@ def update_forecast(graph: GraphArrays, state: State, forecast: Forecast, offlin
 @inline
 def demand_for(graph: GraphArrays, state: State, forecast: Forecast, offline: int, weight: float) -> Demand:
     """For a free vertex that an edge of this weight is about to take."""
-    bar, new_bar = state.bar[offline], bar_after(state, weight)
+    bar = state.bar[offline]
+    new_bar = bar_after(state, weight)
     availability = forecast.availability[offline]
     total = even = sole = reach = captive = heavier = excess = even_excess = loss = 0.0
     for index in span(graph.column_start, offline):
-        type_index, other_weight = graph.column_type[index], graph.column_weight[index]
+        type_index = graph.column_type[index]
+        other_weight = graph.column_weight[index]
         if other_weight > bar and forecast.rate[type_index] > 0:
-            rate, free_degree = forecast.rate[type_index], forecast.free_degree[type_index]
+            rate = forecast.rate[type_index]
+            free_degree = forecast.free_degree[type_index]
             demand = _type_demand(graph, forecast, index, bar, availability)
             total += demand
             even += rate / free_degree

@@ -46,7 +46,8 @@ MARKET_FEATURES = (
 )
 _WIDTH = len(MARKET_FEATURES)
 _WORK = 1.5e6  # An episode's fits may take this much `pass_work`, within these limits.
-_MIN_FITS, _MAX_FITS = 8, 48
+_MIN_FITS = 8
+_MAX_FITS = 48
 _ARRIVALS_A_FIT, _MAX_PLAIN_FITS = 25, 11  # For the paper's problem.
 _MAX_WORK, _FITS_ON_ANY_GRAPH = 2e7, 2  # On a huge graph, fits cost most and add least.
 
@@ -243,7 +244,8 @@ def _describe(
     graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival, out: Singles
 ) -> int:
     choice, by_field, by_duals = _fill_shortlist(graph, state, plan, memory, arrival.type)
-    shortlist, support = memory.shortlist, plan.paper.support
+    shortlist = memory.shortlist
+    support = plan.paper.support
     largest = choice.largest
     if plan.margin < math.inf and _trim_shortlist(plan, shortlist, largest) <= 1:  # Nothing is left to score.
         return shortlist.size[0]
@@ -253,7 +255,8 @@ def _describe(
     pace = 2.0 * math.log(np.float32(memory.posterior.day[1]))
     day_factor = 2.0 * math.log(np.float32(day))
     for position in range(shortlist.size[0]):
-        edge, surplus = shortlist.edge[position], shortlist.rank[position]
+        edge = shortlist.edge[position]
+        surplus = shortlist.rank[position]
         row = out[position * _WIDTH :]
         value = gain(graph, state, edge)
         offline = graph.offline[edge]

@@ -58,7 +58,8 @@ N_FEATURES = len(FEATURES)
 PRESENT, MAY_WAIT = FEATURES.index("present"), FEATURES.index("may_wait")
 BOUND = 10.0
 _LOG_OFFSET = 0.01  # Arrivals. It keeps the logarithms finite.
-CANDIDATES, MAX_CANDIDATES = 8, 1024
+CANDIDATES = 8
+MAX_CANDIDATES = 1024
 
 
 class FeaturePlan(NamedTuple):
@@ -128,12 +129,14 @@ def _fill_shortlist(
     graph: GraphArrays, state: State, plan: FeaturePlan, memory: FeatureMemory, type_index: int, moment: Moment
 ) -> Choice:
     """The most available neighbours or, with weights, Regularized Greedy's best."""
-    support, shortlist = plan.support, memory.shortlist
+    support = plan.support
+    shortlist = memory.shortlist
     shortlist.size[0] = 0
     to_beat = -np.inf
     choice = Choice(0, 0.0)
     for edge in span(graph.start, type_index):
-        offline, weight = graph.offline[edge], graph.weight[edge]
+        offline = graph.offline[edge]
+        weight = graph.weight[edge]
         value = gain(graph, state, edge)
         if value == 0:
             continue
@@ -178,7 +181,8 @@ def describe_edge(
     support = plan.support
     left, ahead = moment.left, moment.horizon
     largest = choice.largest
-    offline, weight = graph.offline[edge], graph.weight[edge]
+    offline = graph.offline[edge]
+    weight = graph.weight[edge]
     value = gain(graph, state, edge)
     lp_loss = x_loss(support, state, offline, weight)
     demand = demand_for(graph, state, memory.forecast, offline, weight)
@@ -213,12 +217,14 @@ def describe(
     graph: GraphArrays, state: State, plan: FeaturePlan, memory: FeatureMemory, arrival: Arrival, out: Singles
 ) -> int:
     """Write the features of each shortlisted neighbour to `out`, end to end, and return how many there are."""
-    support, shortlist = plan.support, memory.shortlist
+    support = plan.support
+    shortlist = memory.shortlist
     moment = moment_of(state, plan, memory, arrival)
     choice = _fill_shortlist(graph, state, plan, memory, arrival.type, moment)
     for position in range(shortlist.size[0]):
         edge = shortlist.edge[position]
-        offline, weight = graph.offline[edge], graph.weight[edge]
+        offline = graph.offline[edge]
+        weight = graph.weight[edge]
         if support.weighted and moment.beta > 1e-3:  # The shortlist has paid for this integral already.
             rest = gain(graph, state, edge) - moment.alpha * x_loss(support, state, offline, weight)
             type_loss = max(rest - shortlist.rank[position], 0.0) / moment.beta

@@ -49,7 +49,9 @@ def insert(shortlist: Shortlist, edge: int, rank: float) -> float:
     shortlist.size[0] = min(shortlist.size[0] + 1, len(shortlist.rank))
     position = shortlist.size[0] - 1
     while position and shortlist.rank[position - 1] < rank:
-        shortlist.edge[position], shortlist.rank[position] = shortlist.edge[position - 1], shortlist.rank[position - 1]
+        shortlist.edge[position] = shortlist.edge[position - 1]
+        shortlist.rank[position] = shortlist.rank[position - 1]
         position -= 1
-    shortlist.edge[position], shortlist.rank[position] = edge, rank
+    shortlist.edge[position] = edge
+    shortlist.rank[position] = rank
     return shortlist.rank[shortlist.size[0] - 1] if shortlist.size[0] == len(shortlist.rank) else -np.inf

@@ -93,7 +93,8 @@ def _terms(
     """An action's gain, and what it takes from X and from Y."""
     if edge == SKIP:
         return 0.0, 0.0, 0.0
-    offline, weight = graph.offline[edge], graph.weight[edge]
+    offline = graph.offline[edge]
+    weight = graph.weight[edge]
     from_y = y_loss(plan, potential, state, offline, weight)
     return gain(graph, state, edge), x_loss(plan, state, offline, weight), from_y
 
@@ -152,7 +153,8 @@ def settle(graph: GraphArrays, state: State, plan: Support, memory: GuardMemory,
     if _checkpoint_is_due(account, time, cost):
         _credit_drift(graph, state, plan, memory, time, alpha * account[X] + beta * account[Y])
     if cost > account[BALANCE]:
-        edge, terms = best, best_terms
+        edge = best
+        terms = best_terms
         cost = 0.0
         memory.overruled[0] += 1
     account[BALANCE] -= cost

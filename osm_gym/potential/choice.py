@@ -25,7 +25,8 @@ def best_unweighted(
     graph: GraphArrays, state: State, support: Support, potential: Potential, type_index: int, alpha: float, beta: float
 ) -> int:
     """Regularized Greedy's edge on an unweighted graph, or SKIP."""
-    best_edge, best = SKIP, -np.inf
+    best_edge = SKIP
+    best = -np.inf
     for edge in span(graph.start, type_index):
         offline = graph.offline[edge]
         value = 1 - alpha * support.offline_mass[offline] - beta * (potential.exposure[offline] / support.theta)
@@ -55,9 +56,12 @@ def rank_weighted(
     margin: float,
 ) -> tuple[int, float, float]:
     """The best edge, where SKIP scores `floor`; its score; and the second score, if that is within `margin` of it."""
-    best_edge, best, second = SKIP, floor, -np.inf
+    best_edge = SKIP
+    best = floor
+    second = -np.inf
     for edge in span(graph.start, type_index):
-        offline, weight = graph.offline[edge], graph.weight[edge]
+        offline = graph.offline[edge]
+        weight = graph.weight[edge]
         value = gain(graph, state, edge)
         # Each term only lowers the value, so a neighbour that has already lost needs no more of them.
         if value > max(best - margin, 0.0):

@@ -26,7 +26,8 @@ def _next_below(support: Support, potential: Potential, type_index: int, level: 
             run += np.uint64(1)
         gain = rows.gain[index] - runs.bar[run]
         if gain > best:
-            best, mass = gain, 0.0
+            best = gain
+            mass = 0.0
         while rows.gain[index] - runs.bar[run] == best:  # Bars that differ can round to one gain.
             mass += rows.x[index] * runs.copies[run]
             run += np.uint64(1)
@@ -36,7 +37,8 @@ def _next_below(support: Support, potential: Potential, type_index: int, level: 
 @inline
 def integral_over_runs(support: Support, potential: Potential, index: int, low: float, high: float) -> float:
     """Of one copy's worth on one edge, over the weight levels from `low` to `high`."""
-    x, type_index = support.column_x[index], support.column_type[index]
+    x = support.column_x[index]
+    type_index = support.column_type[index]
     top = potential.top[type_index]
     level = top[LEVEL]
     area = x * max(high - max(level, low), 0.0)
@@ -52,7 +54,8 @@ def integral_over_runs(support: Support, potential: Potential, index: int, low: 
 @inline
 def lower_top(support: Support, potential: Potential, index: int, old_gain: float, gain: float) -> None:
     """One copy's gain on this edge has fallen, and the runs show it already."""
-    x, type_index = support.column_x[index], support.column_type[index]
+    x = support.column_x[index]
+    type_index = support.column_type[index]
     top = potential.top[type_index]
     level = top[LEVEL]
     above = top[ABOVE] + x * (signed(gain > level) - signed(old_gain > level))
@@ -60,7 +63,9 @@ def lower_top(support: Support, potential: Potential, index: int, old_gain: floa
     while level > 0 and above + at < support.cap[type_index]:
         above += at
         level, at = _next_below(support, potential, type_index, level)
-    top[LEVEL], top[ABOVE], top[AT] = level, above, at
+    top[LEVEL] = level
+    top[ABOVE] = above
+    top[AT] = at
 
 
 @inline

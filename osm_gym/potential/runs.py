@@ -45,7 +45,8 @@ def raise_lightest(runs: Runs, offline: int, bar: float) -> None:
     if runs.copies[first] == 0:
         run = first
         while runs.bar[run] < np.inf:
-            runs.bar[run], runs.copies[run] = runs.bar[run + 1], runs.copies[run + 1]
+            runs.bar[run] = runs.bar[run + 1]
+            runs.copies[run] = runs.copies[run + 1]
             run += 1
     if bar == np.inf:
         return

@@ -12,7 +12,8 @@ from osm_gym.offline.monte_carlo import tallied_masses
 from osm_gym.potential.runs import NO_RUNS, Runs, initial_runs
 from osm_gym.support.arrays import Flags, Floats, Indices, row_starts, running_totals, sums_by
 
-UNWEIGHTED_THETA, WEIGHTED_THETA = 0.4254, 0.5
+UNWEIGHTED_THETA = 0.4254
+WEIGHTED_THETA = 0.5
 _NEGLIGIBLE = 1e-6  # The share of each vertex's Σ w x that a lean support may lack.
 _FEW_EDGES = 1_000  # Up to here a support is quick as it is.
 LEVEL, ABOVE, AT = range(3)  # The columns of `Potential.top`.

@@ -41,7 +41,8 @@ def x_loss(support: Support, state: State, offline: int, weight: float) -> float
     """What X loses if the free vertex `offline` is matched by an edge of this weight."""
     if not support.weighted:
         return support.offline_mass[offline]
-    bar, new_bar = state.bar[offline], bar_after(state, weight)
+    bar = state.bar[offline]
+    new_bar = bar_after(state, weight)
     loss = 0.0
     for index in span(support.column_start, offline):
         loss += support.column_x[index] * max(min(support.column_weight[index], new_bar) - bar, 0.0)
@@ -73,7 +74,8 @@ def y_loss_up_to(
     support: Support, potential: Potential, state: State, offline: int, weight: float, enough: float
 ) -> float:
     """`y_loss` on a weighted graph. It stops adding once the loss is over `enough`."""
-    bar, new_bar = state.bar[offline], bar_after(state, weight)
+    bar = state.bar[offline]
+    new_bar = bar_after(state, weight)
     loss = 0.0
     for index in span(support.column_start, offline):
         other_weight = support.column_weight[index]
@@ -99,7 +101,8 @@ def y_loss(support: Support, potential: Potential, state: State, offline: int, w
 @inline
 def _lower_gain(support: Support, rows: Rows, type_index: int, offline: int, gain: float) -> None:
     """Give one edge of a row a lower gain, and move it down to its position."""
-    index, last = signed(support.start[type_index]), signed(support.start[type_index + 1]) - 1
+    index = signed(support.start[type_index])
+    last = signed(support.start[type_index + 1]) - 1
     while rows.offline[index] != offline:
         index += 1
     x = rows.x[index]
@@ -108,7 +111,9 @@ def _lower_gain(support: Support, rows: Rows, type_index: int, offline: int, gai
         rows.x[index] = rows.x[index + 1]
         rows.gain[index] = rows.gain[index + 1]
         index += 1
-    rows.offline[index], rows.x[index], rows.gain[index] = offline, x, gain
+    rows.offline[index] = offline
+    rows.x[index] = x
+    rows.gain[index] = gain
 
 
 @inline

@@ -55,10 +55,12 @@ def _sift_down(ranking: Ranking, size: np.uint64, hole: np.uint64, key: float, o
         child += np.uint64(ranking.key[child + one] > ranking.key[child])
         if ranking.key[child] <= key:
             break
-        ranking.key[hole], ranking.owner[hole] = ranking.key[child], ranking.owner[child]
+        ranking.key[hole] = ranking.key[child]
+        ranking.owner[hole] = ranking.owner[child]
         hole = child
         child = hole + hole + one
-    ranking.key[hole], ranking.owner[hole] = key, owner
+    ranking.key[hole] = key
+    ranking.owner[hole] = owner
 
 
 @inline

@@ -29,7 +29,8 @@ from osm_gym.support.compiled import copy_into, inline, kernel
 _STEP_SIZE = 0.5  # Undamped prices swing for ever where many types want the same vertices.
 _SETTLING = 20  # After this many passes, the initial fit's steps shrink.
 _TOLERANCE = 1e-3  # It ends when a pass would move the prices by this share of their sum.
-_MIN_PASSES, _MAX_PASSES = 10, 200
+_MIN_PASSES = 10
+_MAX_PASSES = 200
 _INITIAL_WORK = 2e8
 _REFIT_STEP_SIZES = 0.5, 0.25, 0.125
 _TRIAL_PASSES, _MAX_SWING = 8, 0.03  # The swing is a share of the prices' sum, as the tolerance is.
@@ -144,7 +145,8 @@ def start_field(plan: FieldPlan, memory: FieldMemory) -> None:
 @inline
 def set_clock(state: State, plan: FieldPlan, memory: FieldMemory, arrival: Arrival) -> float:
     """Move the prices on to this arrival without fitting them again. Returns the progress."""
-    clock, bounds = memory.clock, plan.grid.bounds
+    clock = memory.clock
+    bounds = plan.grid.bounds
     now = progress(plan.remaining, state, arrival)
     while clock.slice[0] < len(bounds) - 2 and bounds[clock.slice[0] + 1] <= now:
         clock.slice[0] += 1
@@ -158,7 +160,8 @@ def refit_field(
     graph: GraphArrays, state: State, plan: FieldPlan, memory: FieldMemory, arrival: Arrival, passes: int
 ) -> None:
     """Fit the prices to the present state, starting from the last fit."""
-    clock, price = memory.clock, memory.fit.price
+    clock = memory.clock
+    price = memory.fit.price
     clock.fitted[0] = set_clock(state, plan, memory, arrival)
     now = clock.slice[0]
     gone = (arrival.type + 1) * plan.remaining.ordered

@@ -68,7 +68,9 @@ class FieldMemory(NamedTuple):
 @inline
 def _set_floors(state: State, plan: FieldPlan, memory: FieldMemory, offline: int) -> None:
     """Give each level the weight that it holds, as its last price and the least of the others."""
-    levels, held, price = memory.levels, memory.held, memory.fit.price
+    levels = memory.levels
+    held = memory.held
+    price = memory.fit.price
     group_held(state, offline, plan.heaviest[offline], held)
     first = signed(levels.start[offline])
     group = GROUPS
@@ -85,7 +87,8 @@ def _set_floors(state: State, plan: FieldPlan, memory: FieldMemory, offline: int
 @inline
 def rebuild_levels(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
     """Share out the places that are left among the levels, and carry each place's prices over."""
-    levels, price = memory.levels, memory.fit.price
+    levels = memory.levels
+    price = memory.fit.price
     now = memory.clock.slice[0]
     for offline in range(len(state.bar)):
         places = state.capacity[offline] if plan.replaces else room(state, offline)
@@ -96,7 +99,8 @@ def rebuild_levels(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
                 for level in range(count - 1, -1, -1):  # Downwards, since a level reads only those below it.
                     old = price_of_place(price[bound], levels, offline, (level + 0.5) * block + 0.5 - filled)
                     price[bound, levels.start[offline] + level] = old
-        levels.used[offline], levels.block[offline] = count, block
+        levels.used[offline] = count
+        levels.block[offline] = block
         memory.left[offline] = places
         if plan.replaces:
             _set_floors(state, plan, memory, offline)
@@ -111,7 +115,9 @@ def run_pass(
 
     Returns the sum of the gaps between the two.
     """
-    grid, levels, lists = plan.grid, memory.levels, memory.fit.lists
+    grid = plan.grid
+    levels = memory.levels
+    lists = memory.fit.lists
     now = memory.clock.slice[0]
     moving, stored = (levels.chance, memory.chance) if forward else (levels.price, memory.fit.price)
     fixed, given = (levels.price, memory.fit.price) if forward else (levels.chance, memory.chance)
@@ -121,7 +127,8 @@ def run_pass(
     copy_into(moving, stored[now if forward else slices])
     for done in range(slices - now):
         index = now + done if forward else slices - 1 - done
-        first, end = max(signed(grid.start[index]), gone), signed(grid.start[index + 1])
+        first = max(signed(grid.start[index]), gone)
+        end = signed(grid.start[index + 1])
         # A single turn meets the chances before it and the prices after it. Other steps meet the slice's middle.
         late = 1.0 * forward if ordered and end - first == 1 else 0.5
         for level in range(len(fixed)):
@@ -133,7 +140,8 @@ def run_pass(
             if unit:
                 step_unit(graph, levels, lists, type_index, rate, forward)
             else:
-                edge, length = graph.start[type_index], signed(lists.length[type_index])
+                edge = graph.start[type_index]
+                length = signed(lists.length[type_index])
                 step_levels(levels, memory.ranking, lists.offline[edge:], lists.weight[edge:], length, rate, forward)
         row = stored[index + forward]
         for level in range(len(row)):
@@ -145,7 +153,8 @@ def run_pass(
 
 @kernel
 def record_survival(memory: FieldMemory) -> None:
-    levels, floor = memory.levels, memory.fit.price[-1]
+    levels = memory.levels
+    floor = memory.fit.price[-1]
     for offline in range(len(levels.used)):
         top = top_level(levels, offline)
         total = 0.0

@@ -53,8 +53,10 @@ def keep_free(graph: GraphArrays, bar: Floats, lists: Preferences) -> None:
     for type_index in range(len(lists.length)):
         first = end = np.uint64(graph.start[type_index])
         for index in range(first, first + lists.length[type_index]):
-            vertex, weight = lists.offline[index], lists.weight[index]
-            lists.offline[end], lists.weight[end] = vertex, weight
+            vertex = lists.offline[index]
+            weight = lists.weight[index]
+            lists.offline[end] = vertex
+            lists.weight[end] = weight
             end += np.uint64(weight > bar[vertex])
         lists.length[type_index] = end - first
 
@@ -65,17 +67,23 @@ def _sort_head(levels: Levels, offline: Indices, weight: Floats, surplus: Floats
     last, one = np.uint64(head - 1), np.uint64(1)
     to_beat = -np.inf
     for index in range(np.uint64(length)):
-        vertex, its_weight = offline[index], weight[index]
+        vertex = offline[index]
+        its_weight = weight[index]
         hole = np.minimum(index, last)
         value = its_weight - levels.price[vertex]
         if index > last:
             if value <= to_beat:
                 continue
-            offline[index], weight[index] = offline[last], weight[last]
+            offline[index] = offline[last]
+            weight[index] = weight[last]
         while hole and surplus[hole - one] < value:
-            offline[hole], weight[hole], surplus[hole] = offline[hole - one], weight[hole - one], surplus[hole - one]
+            offline[hole] = offline[hole - one]
+            weight[hole] = weight[hole - one]
+            surplus[hole] = surplus[hole - one]
             hole -= one
-        offline[hole], weight[hole], surplus[hole] = vertex, its_weight, value
+        offline[hole] = vertex
+        weight[hole] = its_weight
+        surplus[hole] = value
         to_beat = max(surplus[last], 0.0)
 
 
@@ -114,7 +122,8 @@ def step_unit(
     if length == 0:
         return
     first = graph.start[type_index]
-    offline, weight = lists.offline[first:], lists.weight[first:]
+    offline = lists.offline[first:]
+    weight = lists.weight[first:]
     guess = signed(lists.ranked[type_index]) * 5 // 4 + 2
     # A constant length unrolls the loops, whose ends the processor would otherwise guess wrong.
     if length == 1:

@@ -86,7 +86,8 @@ def _lightest(graph: GraphArrays, forest: Forest, type_index: int, limit: float)
     lightest = SKIP
     for edge in span(graph.start, type_index):
         if loads[graph.offline[edge]] < limit:
-            lightest, limit = edge, loads[graph.offline[edge]]
+            lightest = edge
+            limit = loads[graph.offline[edge]]
     return lightest
 
 
@@ -132,7 +133,8 @@ def _list_tree(graph: GraphArrays, forest: Forest, work: Workspace, root: int) -
 def _balance_tree(graph: GraphArrays, forest: Forest, work: Workspace, root: int) -> None:
     """Move the tree's flows towards those that give an even load, as far as the first edge that runs out."""
     size, load = _list_tree(graph, forest, work, root)
-    step, blocking = 1.0, SKIP
+    step = 1.0
+    blocking = SKIP
     for position in range(size - 1, 0, -1):
         node = np.uint64(work.order[position])
         arc = work.arc_down[node]

@@ -25,7 +25,8 @@ def colour(graph: TypeGraph, flow: Ints) -> tuple[Ints, Ints]:
     blue, red = np.full((2, graph.n_types), SKIP)
     # The ends of paths come first, so that what is left for the other vertices is cycles.
     for first in sorted(uncoloured, key=lambda vertex: len(uncoloured[vertex])):
-        walk, vertex = [], first
+        walk = []
+        vertex = first
         while uncoloured[vertex]:
             walk.append(edge := uncoloured[vertex].pop())
             vertex = types[edge] + offline[edge] - vertex

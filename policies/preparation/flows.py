@@ -19,7 +19,8 @@ def _network(size: int, tails: Ints, heads: Ints, capacities: ArrayLike) -> spar
 def flow_along_arcs(tails: Ints, heads: Ints, capacities: ArrayLike, supply: Ints, demand: Ints) -> Ints:
     """A maximum flow along the arcs, from the nodes with a supply to those with a demand."""
     nodes = np.arange(len(supply))
-    source, sink = len(supply), len(supply) + 1
+    source = len(supply)
+    sink = len(supply) + 1
     network = _network(sink + 1, tails, heads, capacities)
     network += _network(sink + 1, np.full_like(nodes, source), nodes, supply)
     network += _network(sink + 1, nodes, np.full_like(nodes, sink), demand)

@@ -18,7 +18,8 @@ def round_dependently(graph: TypeGraph, values: Floats, rng: np.random.Generator
     types, offline = edge_ends(graph).tolist()
     fractional: dict[int, dict[int, int]] = defaultdict(dict)  # For each vertex, its edges and their other ends.
     for edge in np.flatnonzero(np.abs(values - np.round(values)) > _WHOLE).tolist():
-        fractional[types[edge]][edge], fractional[offline[edge]][edge] = offline[edge], types[edge]
+        fractional[types[edge]][edge] = offline[edge]
+        fractional[offline[edge]][edge] = types[edge]
 
     def walk_from(vertex: int) -> tuple[list[int], int | None]:
         """A cycle, or else a path and the dead end that it reaches."""
@@ -40,7 +41,8 @@ def round_dependently(graph: TypeGraph, values: Floats, rng: np.random.Generator
                 walk, _ = walk_from(dead_end)
             signs = np.resize([1, -1], len(walk))
             parts = values[walk] % 1
-            up, down = np.where(signs > 0, 1 - parts, parts).min(), np.where(signs > 0, parts, 1 - parts).min()
+            up = np.where(signs > 0, 1 - parts, parts).min()
+            down = np.where(signs > 0, parts, 1 - parts).min()
             values[walk] += signs * (up if rng.random() * (up + down) < down else -down)
             for edge in np.array(walk)[np.abs(values[walk] - np.round(values[walk])) <= _WHOLE]:
                 del fractional[types[edge]][edge], fractional[offline[edge]][edge]

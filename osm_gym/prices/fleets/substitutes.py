@@ -49,7 +49,8 @@ def _substitutes(problem: Problem) -> Substitutes:
     weight = np.zeros(vertex.shape)
     for own in range(graph.n_offline):
         row = slice(shared.indptr[own], shared.indptr[own + 1])
-        others, amounts = shared.indices[row], shared.data[row]
+        others = shared.indices[row]
+        amounts = shared.data[row]
         order = np.lexsort((others, -amounts, others != own))[:_WIDTH]
         if amounts[others == own].any():
             vertex[own, : len(order)] = others[order]
