@@ -10,7 +10,7 @@ Ranking each level only against the others' mean prices would not do: like verti
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def _rank_levels(
     ranking.key[size] = -np.inf  # So that every left child has a sibling.
     for position in range(length - 1, -1, -1):
         vertex = offline[position]
-        level = top_level(levels, vertex)
+        level: Any = top_level(levels, vertex)
         while forward and level > levels.start[vertex] and levels.chance[level] < _MIN_CHANCE:
             level -= 1
         ranking.next_level[position] = level
