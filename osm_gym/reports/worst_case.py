@@ -48,7 +48,7 @@ class WorstCaseReport:
             return f"Worst ratio found for {name}: {wording.ratio_text(self.line.ratio)}"
         rival = self.section.lines[1].label
         if self.loss.low <= 0:
-            return f"No loss of {name} to {rival} was found beyond noise: at most {wording.ratio_text(self.loss)}"
+            return f"No loss of {name} to {rival} was found beyond noise. The nearest: {wording.ratio_text(self.loss)}"
         return f"Largest loss found of {name} to {rival}: {wording.ratio_text(self.loss)}"
 
     @property

@@ -23,6 +23,7 @@ _MAX_SWEEPS = 60  # Of the LP's solver, for a rough trial. Most unweighted graph
 _MAX_WEIGHT_SPREAD = 60  # Beyond it, the heavy types come too seldom to be measured.
 _MAX_EXTRA_ARRIVALS = 3  # A model with rare and heavy types gets up to this many times the arrivals.
 _MIN_EPISODES = 3
+_ROUNDING = 1e-9
 # A simpler or smaller model wins unless another is harder by this much for each thing more, or for twice the size.
 _COST_OF_COMPLEXITY, _COST_OF_SIZE = 0.0003, 0.0005
 
@@ -58,7 +59,14 @@ class Trial:
         value = self.rewards.sum() / total
         error = np.linalg.norm(self.rewards - value * self.optima) / total
         size = math.log2(self.model.n_offline)
-        return float(value + error + _COST_OF_COMPLEXITY * complexity(self.model) + _COST_OF_SIZE * size)
+        score = float(value + error + _COST_OF_COMPLEXITY * complexity(self.model) + _COST_OF_SIZE * size)
+        return score if len(self.rollouts) == 1 or score < 0 else self._share_won
+
+    @property
+    def _share_won(self) -> float:
+        """Of the differences from the rival. Until there is a loss, the lead itself would favour trivial graphs."""
+        differences = np.abs(self.rewards).sum()
+        return float(self.rewards.clip(0).sum() / differences) if differences > _ROUNDING * self.optima.sum() else 1.0
 
 
 def ranked(trials: Iterable[Trial]) -> list[Trial]:

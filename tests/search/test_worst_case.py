@@ -57,6 +57,12 @@ def test_it_finds_a_loss_to_another_policy():
     assert repr(found).startswith(f"Largest loss found of takes_the_lightest to greedy: {loss.value:.4f} ± ")
 
 
+def test_a_search_for_a_loss_does_not_settle_where_the_policies_act_alike():
+    found = worst_case("stochastic-swor", against="suggested-matching", tries=60)
+    assert (found.result.rewards("stochastic-swor") != found.result.rewards("suggested-matching")).any()
+    assert repr(found).startswith("No loss of stochastic-swor to suggested-matching was found")
+
+
 def test_disposal_decides_whether_greedy_has_a_floor():
     without, kept = (worst_case("greedy", weights="edge", free_disposal=rule, tries=100) for rule in (False, True))
     assert ratio(without) < 0.2 and 0.5 < ratio(kept) < 0.87
