@@ -69,6 +69,7 @@ nav:
       - optimum.md
       - ceiling.md
       - benchmark.md
+      - worst-cases.md
       - leaderboard.md
       - reproduction.md
   - Inside:

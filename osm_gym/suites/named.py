@@ -102,7 +102,7 @@ _ALL = (
     Suite(
         "hard-v2",
         "The known hard families at large sizes, markets of like vertices, and graphs that the search found.",
-        (*_EVERYWHERE, "least-demand", "ranking"),
+        (*_EVERYWHERE, "adaptive-mean-field", "least-demand", "ranking"),
         hard.instances,
         hard.training_problem,
         parts=hard.PARTS,
