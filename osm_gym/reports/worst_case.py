@@ -69,7 +69,7 @@ class WorstCaseReport:
 
     @property
     def cautions(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, (line.ratio.caution for line in self.section.lines))))
+        return [f"{line.label}: {line.ratio.caution}" for line in self.section.lines if line.ratio.caution]
 
     @property
     def figures(self) -> list[tuple[str, str, str]]:
@@ -132,7 +132,7 @@ class WorstCaseReport:
         figures = [f"  {name:{names}}  {value:{values}}  {meaning}" for name, value, meaning in self.figures]
         graph = [f"  {sentence}" for sentence in block_model.sentences(self.model)]
         heading = f"The graph: {self.section.graphs[0].description}."
-        cautions = [f"Caution: {caution}" for caution in self.cautions]
+        cautions = [f"Caution for {caution}" for caution in self.cautions]
         return "\n".join([*self.alarms, self.headline, *figures, "", heading, *graph, "", *cautions, self.method])
 
     def as_html(self) -> str:

@@ -37,6 +37,8 @@ _FOR_GREEDY = BlockModel(
     [1400, 1160], [1140, 540, 286, 290], [[0, 3], [5, ALL], [1, ALL], [2, ALL]], variety=[16, 16, 1, 8]
 )
 _FOR_PRICES = BlockModel([53], [1410, 146], [[ALL], [ALL]], [[1.5], [2.3]], capacities=30)
+_FOR_MEAN_FIELD = BlockModel([160], [100, 410], [[ALL], [ALL]], [[4.9], [1.4]])
+_FOR_LEARNED = BlockModel([14, 15], [5.99, 52.3, 20.5], [[0, ALL], [ALL, ALL], [ALL, ALL]], [[0.11], [0.26], [12]], 3)
 _TWENTY_FARES = [1 + step * 2 / 19 for step in range(20)]
 
 _MODELS = (
@@ -48,6 +50,8 @@ _MODELS = (
     _HardModel("searched/regularized-greedy", _FOR_REGULARIZED_GREEDY.resized(600)),
     _HardModel("searched/greedy", _FOR_GREEDY.resized(256)),
     _HardModel("searched/prices", _FOR_PRICES, NO_DISPOSAL),
+    _HardModel("searched/mean-field", _FOR_MEAN_FIELD, NO_DISPOSAL),
+    _HardModel("searched/learned", _FOR_LEARNED, NO_DISPOSAL),
 )
 PARTS = tuple(dict.fromkeys(one.name.partition("/")[0] for one in _MODELS))
 

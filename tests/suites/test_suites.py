@@ -16,7 +16,7 @@ FINGERPRINTS = {
     "bikeshare-v1": "3a4427c93c966e1c16a52bdfa0de42d4",
     "fleets-v1": "539c494a5f591ff49cc8b8160cec9cdd",
     "hard-v1": "f1b3303d92f7e145f591cc16d434ce0a",
-    "hard-v2": "4e18f13e7d912a3e61aae12c59ac0c78",
+    "hard-v2": "99c7f61fd094ae9c94f1d97925135f52",
 }
 EVERY_SUITE = [
     pytest.param(suite, id=name, marks=[needs_data] * bool(suite.public_data)) for name, suite in SUITES.items()
