@@ -6,19 +6,21 @@ from typing import Any, Unpack
 from osm_gym.engine.rules import RULE_NAMES, RuleKeywords
 from osm_gym.evaluation.cases import Graphs, each_graph, make_case
 from osm_gym.evaluation.policy_selection import DEFAULT_POLICIES, select_policies
-from osm_gym.evaluation.rerun import rerun_sweep
+from osm_gym.evaluation.rerun import rerun_sweep, stored_play
 from osm_gym.evaluation.sweep import Sweep
+from osm_gym.evaluation.trace import Play, trace, with_losses
+from osm_gym.evaluation.variation import Vary, varied_cases
 from osm_gym.evaluation.workers import DaskClient, Workers
 from osm_gym.players.making import Policies
 from osm_gym.reports import formats, page, terminal
 from osm_gym.results.lines import Line, Section
-from osm_gym.results.record import POOLED, Record, Settings
+from osm_gym.results.record import POOLED, CellKey, Record, Settings
 from osm_gym.results.record_file import means_only, read_record
 from osm_gym.results.rows import rows
 from osm_gym.results.statistics import Estimate
 from osm_gym.results.summary import Summary
 from osm_gym.support.arrays import Floats, read_only
-from osm_gym.support.errors import InputError, check_choice
+from osm_gym.support.errors import InputError, check_choice, check_whole
 from osm_gym.support.files import PathLike
 from osm_gym.support.text import shorten
 
@@ -33,6 +35,10 @@ class Result:
 
     def __init__(self, record: Record) -> None:
         self._summary = Summary(record)
+        self._plays: dict[CellKey, Play] = {}  # Empty in a result that was loaded.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_summary": self._summary, "_plays": {}}  # A play may hold functions, which do not pickle.
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -67,11 +73,36 @@ class Result:
             section = _section(summary.pools | summary.parts | summary.graphs, graph)
         return Estimate(*section.difference(_line(section, policy, reference), _line(section, other, reference))[:3])
 
+    def trace(
+        self,
+        policy: str,
+        episode: int = 0,
+        *,
+        graph: str | None = None,
+        reference: str | None = None,
+        training_seed: int = 0,
+    ) -> list[dict[str, Any]]:
+        """A dict for each arrival of an episode, checked against the reward that was scored.
+
+        It has `time`, `type`, `choice` (a vertex, or None for a skip), `gain`, `hindsight` (the choice in one optimum)
+        and `regret`: how far the decision lowered the best total still within reach. The regrets sum to the optimum
+        minus the reward. On a fleet `regret` is None, and so is `hindsight` where the optimum is only a bound.
+        `training_seed` is a position in a group.
+        """
+        section = self._with_episodes(graph)
+        cells = _line(section, policy, reference).cells
+        cell = cells[check_whole("training_seed", training_seed, 0, len(cells) - 1)]
+        episode = check_whole("episode", episode, 0, len(cell.rewards) - 1)
+        play = self._plays.get(cell.key) or stored_play(self._summary.record, cell)
+        return trace(play, episode, cell.rewards[episode], section.graphs[0].optima[episode])
+
     def save(self, path: PathLike, *, episodes: bool = True) -> None:
         """Write .json or .json.gz (which `load_result` reads), .html, .md, .csv or .tex, by the suffix.
 
         With `episodes=False`, pooled graphs keep only their means. The file is small, and has every pooled figure.
         """
+        if formats.shows_losses(path) and not any(cell.loss for cell in self._summary.record.cells):
+            self._summary = Summary(with_losses(self._summary.record, self._plays))
         formats.save(self._summary if episodes else Summary(means_only(self._summary.record)), path)
 
     def rerun(
@@ -117,6 +148,7 @@ def _line(section: Section, policy: str, reference: str | None) -> Line:
 
 def finish(sweep: Sweep, workers: Workers, progress: bool) -> Result:
     result = Result(sweep.run(workers, progress))
+    result._plays = sweep.plays
     sweep.resume_cache.discard()
     return result
 
@@ -135,6 +167,7 @@ def compare(
     greedy: bool = False,
     pooled: bool = False,
     ceiling: bool = False,
+    vary: Vary | None = None,
     jobs: int | None = None,
     executor: Executor | DaskClient | None = None,
     progress: bool = True,
@@ -153,6 +186,7 @@ def compare(
         greedy: make every policy match where it would skip a free neighbour.
         pooled: add a row for each policy over all the graphs, each of which then gets arrivals of its own.
         ceiling: also work out a ratio that no online policy can exceed.
+        vary: one rule, or one option of the graphs' specs, with the values to play: {"noise": [0, 0.3, 1]}.
         jobs: threads; by default, one for each core. Results do not depend on it.
         executor: a `dask.distributed.Client` or a `concurrent.futures` executor, for the compiled policies.
 
@@ -170,5 +204,5 @@ def compare(
         check_choice("argument", name, [*RULE_NAMES, *(compare.__kwdefaults__ or ())])
     settings = Settings(seed, pooled, ceiling)
     workers = Workers(jobs, executor)
-    cases = [make_case(source, rules, episodes, jobs) for source in each_graph(graph)]
+    cases = varied_cases(each_graph(graph), vary, lambda _, source: make_case(source, rules, episodes, jobs))
     return finish(Sweep(*select_policies(cases, policies, greedy=greedy, pooled=pooled), settings), workers, progress)

@@ -1,12 +1,33 @@
 """osm-gym compare"""
 
-from typing import Annotated
+import functools
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from osm_gym.cli import options, running
 from osm_gym.cli.reading import Reader, reading_flags
 from osm_gym.cli.rules import RuleFlags, rule_flags
+from osm_gym.support.errors import GuessWarning, InputError
+from osm_gym.support.files import check_writable
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text.lower())
+    except ValueError:
+        return float(text) if re.fullmatch(r"\d*\.\d+", text) else text
+
+
+def _vary(texts: list[str]) -> dict[str, list[Any]]:
+    name, _, values = texts[0].partition("=")
+    if len(texts) > 1 or not values:
+        raise InputError("Give --vary once, with a name and its values, as in --vary noise=0,0.3,1.")
+    return {name.strip().replace("-", "_"): [_value(value.strip()) for value in values.split(",")]}
 
 
 @options.bundle(runner=running.running_flags, read=reading_flags, rules=rule_flags)
@@ -27,6 +48,12 @@ def compare(
     greedy: Annotated[bool, typer.Option("--greedy", help="Match wherever a policy would skip.")] = False,
     pooled: Annotated[bool, typer.Option("--pooled", help="Give each policy one row over all the graphs.")] = False,
     ceiling: running.Ceiling = False,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=A,B,C", help="Play each value of one rule, or option of a spec.")
+    ] = None,
+    decisions: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write who went where, or was refused, under each policy.")
+    ] = None,
     runner: running.Runner,
     rules: RuleFlags,
     read: Reader,
@@ -35,12 +62,26 @@ def compare(
 
     If it is interrupted, the same command carries on from the cells that were finished.
     """
-    from osm_gym.evaluation.cases import each_graph, make_case
+    from osm_gym.evaluation.cases import Case, each_graph, graph_and_rules, make_case
     from osm_gym.evaluation.policy_selection import select_policies
     from osm_gym.evaluation.sweep import Sweep
+    from osm_gym.evaluation.variation import varied_cases
     from osm_gym.results.record import Settings
 
     settings = Settings(seed, pooled, ceiling)
-    loaded = map(read, each_graph(graphs or "default"))
-    cases = [make_case(graph, rules.keywords, episodes, runner.jobs, rules.fit_for(graph)) for graph in loaded]
-    runner.run(Sweep(*select_policies(cases, running.parsed(policy), greedy=greedy, pooled=pooled), settings))
+    if decisions:
+        if decisions.suffix.lower() != ".csv" or decisions in runner.out:
+            raise InputError(f"--decisions needs a .csv file of its own, not {decisions}.")
+        check_writable(decisions)
+    if rules.log:  # Its cautions stand above the table.
+        warnings.filterwarnings("ignore", re.escape(f"{rules.log.name}: "), GuessWarning)
+    read_once = functools.cache(read)
+
+    def make(_: int, source: Any) -> Case:
+        name, own = graph_and_rules(source)
+        graph = read_once(name)
+        return make_case((graph, own), rules.keywords, episodes, runner.jobs, rules.fit_for(graph))
+
+    cases = varied_cases(each_graph(graphs or "default"), _vary(vary) if vary else None, make)
+    selection = select_policies(cases, running.parsed(policy), greedy=greedy, pooled=pooled)
+    runner.run(Sweep(*selection, settings), decisions)

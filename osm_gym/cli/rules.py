@@ -1,5 +1,6 @@
 """The flags for the rules of play, which `compare` and `train` share."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from osm_gym.cli.options import SkipBadRows, say
-from osm_gym.support.errors import InputError
+from osm_gym.support.errors import GuessWarning, InputError
 from osm_gym.support.text import printable
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ class RuleFlags:
         from osm_gym.engine.rules import Rules
         from osm_gym.evaluation.log_fit import fitted_and_played
 
+        for caution in self.log.cautions() if self.log else ():
+            say(printable(f"Warning: {caution}"))
         rules = Rules(**self.keywords | {"reference": self.keywords["reference"][-1]})
         return rules if self.log is None else rules.replace(arrivals=fitted_and_played(self.log, self.fit)[0])
 
@@ -132,7 +135,8 @@ def rule_flags(
         raise InputError(f"Arrivals come from --arrival-log or from --arrivals {arrivals}. Leave one of them out.")
     if asks_for_fit and fit is False:
         raise InputError("--fit-until and --periods say how to fit rates. Leave them out, or leave out --no-fit.")
-    log = None if arrival_log is None else read_log(arrival_log, skip_bad_rows=skip_bad_rows, **reading)
+    with warnings.catch_warnings(action="ignore", category=GuessWarning):  # Each command gives the log's cautions.
+        log = None if arrival_log is None else read_log(arrival_log, skip_bad_rows=skip_bad_rows, **reading)
     if log is not None:
         say(printable(log.describe()))
     keywords: dict[str, Any] = {"arrivals": log or arrivals or "poisson", "reference": reference or ["natural-lp"]}

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -66,23 +67,28 @@ class Runner:
     means_only: bool
     as_json: bool
 
-    def run(self, sweep: "Sweep") -> None:
+    def run(self, sweep: "Sweep", decisions: Path | None = None) -> None:
         """Prints the result even if a file fails, and then keeps the finished cells."""
         from osm_gym.cli.precompile import precompiling
+        from osm_gym.evaluation.trace import with_losses
         from osm_gym.evaluation.workers import Workers
         from osm_gym.reports import formats, remarks, terminal
+        from osm_gym.reports.decisions import write_decisions
         from osm_gym.results.record_file import means_only
         from osm_gym.results.rows import brief_document
         from osm_gym.results.summary import Summary
 
         names = [player.record.source for player in sweep.players]
         with _cluster(self.scheduler) as executor, precompiling(sweep.cases[0].problem.graph, names, self.jobs):
-            summary = Summary(sweep.run(Workers(self.jobs, executor), progress=True))
+            record = sweep.run(Workers(self.jobs, executor), progress=True, keeps_decisions=decisions is not None)
+        shows_losses = any(map(formats.shows_losses, self.out))
+        summary = Summary(with_losses(record, sweep.plays) if shows_losses else record)
         saved = Summary(means_only(summary.record)) if self.means_only else summary
         failures = []
-        for path in self.out:
+        writers = [partial(formats.save, saved, path) for path in self.out]
+        for write in writers + ([partial(write_decisions, decisions, sweep.plays)] if decisions else []):
             try:
-                formats.save(saved, path)
+                write()
             except InputError as error:
                 failures.append(str(error))
         if self.as_json:

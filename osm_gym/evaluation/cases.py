@@ -14,7 +14,7 @@ from osm_gym.evaluation.log_fit import fitted, fitted_and_played
 from osm_gym.graphs.generated.specs import expand_seeds
 from osm_gym.graphs.loading import load_graph
 from osm_gym.players.making import as_list
-from osm_gym.results.record import Fit
+from osm_gym.results.record import Fit, Varied, pool_name
 from osm_gym.support.errors import InputError, check_whole
 
 Graphs = OneProblem | Sequence[OneProblem]
@@ -32,6 +32,11 @@ class Case:
     suite: str | None = None
     part: str | None = None
     unsuited: Collection[str] = ()  # Rows of the comparison that are meant for other graphs.
+    varied: Varied | None = None
+
+    @property
+    def pool(self) -> str:
+        return pool_name(self.suite, self.varied)
 
     @property
     def problem(self) -> Problem:

@@ -6,6 +6,9 @@ DEFAULT_EPISODES = 10_000
 _ROUND_COUNTS = (5_000, 2_000, 1_000, 500, 200, 100, 50, 20, 10, 5, 2)
 _MAX_TRACED = 200
 _MAX_TRACED_ARRIVALS = 2_000_000
+_MAX_DISSECTED_ARRIVALS = 10_000
+_LONGEST_DISSECTED = 50_000
+_MAX_COUNTED_TYPES = 100_000
 # A fleet's work, in rough seconds of one core.
 _EPISODES_WORK = 70.0
 _TRACING_WORK = 10.0
@@ -37,3 +40,18 @@ def traced_episodes(problem: Problem, episodes: int) -> int:
     if problem.graph.is_fleet:
         return min(traced, int(_TRACING_WORK / (_OPTIMA_A_TRACE * _fleet_episode_work(problem))))
     return traced
+
+
+def dissected_episodes(problem: Problem, traced: int) -> int:
+    """Those whose every decision gets its regret."""
+    length = max(problem.arrivals.mean_length, 1)
+    if problem.graph.is_fleet or length > _LONGEST_DISSECTED:
+        return 0
+    return min(traced, max(1, int(_MAX_DISSECTED_ARRIVALS / length)))
+
+
+def counted_episodes(problem: Problem, episodes: int) -> int:
+    """Those in which each type's matches are counted."""
+    if problem.graph.n_types > _MAX_COUNTED_TYPES:
+        return 0
+    return episodes if problem.arrivals.count else min(episodes, max(1_000, episodes // 10))

@@ -7,6 +7,7 @@ from osm_gym.evaluation.occupancy import watched_vertices
 from osm_gym.graphs.trips import ARROW
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.results.record import HOURS, Fit, LogRecord
+from osm_gym.support.arrays import Floats
 
 
 def fitted_and_played(log: ArrivalLog, fit: Fit | None) -> tuple[ArrivalLog, ArrivalLog]:
@@ -29,7 +30,7 @@ def fitted(graph: TypeGraph, log: ArrivalLog, fit: Fit) -> TypeGraph:
     return graph.replace(rates=past.rates(graph, periods))
 
 
-def log_record(source: ArrivalLog, graph: TypeGraph, fit: Fit | None) -> LogRecord:
+def log_record(source: ArrivalLog, graph: TypeGraph, fit: Fit | None, place_values: Floats) -> LogRecord:
     """`source` is the log as it was given, before the fit split it."""
     played = fitted_and_played(source, fit)[1]
     weeks = played.weeks
@@ -47,4 +48,6 @@ def log_record(source: ArrivalLog, graph: TypeGraph, fit: Fit | None) -> LogReco
         watched=[] if graph.is_fleet else [graph.offline_labels[vertex] for vertex in watched_vertices(graph)],
         lengths=np.diff(played.start).astype(float),
         episode_seconds=played.episode_seconds,
+        vertices=list(graph.offline_labels) if len(place_values) else [],
+        place_values=place_values,
     )

@@ -77,6 +77,6 @@ def with_defaults(
 
 def select_policies(cases: list[Case], policies: Policies | None, *, greedy: bool, pooled: bool) -> Selection:
     defaults = [_default_policies(case.problem) if policies is None else [] for case in cases]
-    if pooled:  # A pooled row needs its policy on every graph.
+    if pooled or cases[0].varied:  # A pooled row, or a curve, needs its policy on every graph.
         defaults = [list(dict.fromkeys(name for names in defaults for name in names))] * len(cases)
     return with_defaults(cases, policies, defaults, greedy)

@@ -15,9 +15,11 @@ from osm_gym.evaluation.log_fit import fitted
 from osm_gym.evaluation.policy_selection import Selection, select_policies, source_digest
 from osm_gym.evaluation.suite_cases import suite_cases, suite_record
 from osm_gym.evaluation.sweep import Sweep
+from osm_gym.evaluation.trace import Play
+from osm_gym.evaluation.variation import labelled, varied_cases
 from osm_gym.graphs.loading import load_graph
-from osm_gym.players.making import change_record
-from osm_gym.results.record import GraphRecord, Record, Settings, SuiteRecord
+from osm_gym.players.making import change_record, make_players
+from osm_gym.results.record import Cell, GraphRecord, PolicyRecord, Record, Settings, SuiteRecord
 from osm_gym.suites.named import SUITES
 from osm_gym.support.errors import InputError, check_choice
 from osm_gym.support.version import __version__
@@ -72,10 +74,10 @@ def _case(given: Any, stored: GraphRecord, log: ArrivalLog | None, changes: Chan
         source = fitted(load_graph(source), log, fit)
         fit = None
     case = make_case(source, rules, changes.get("episodes", stored.episodes), jobs, fit)
-    is_comparable = stored.arrivals_digest and not {"graph", "arrivals", "true_rates"} & set(changes)
+    is_comparable = stored.arrivals_digest and not {"graph", "vary", "arrivals", "true_rates"} & set(changes)
     if is_comparable and case.problem.arrivals.fingerprint != stored.arrivals_digest:
         raise _changed("The log", "arrivals") if stored.log else _changed(rules["true_rates"], "true_rates")
-    if "graph" not in changes and case.problem.graph.fingerprint != stored.fingerprint:
+    if not {"graph", "vary"} & set(changes) and case.problem.graph.fingerprint != stored.fingerprint:
         name = (stored.origin or {})["source"]
         raise _changed(f"{name}, or the log that its rates were fitted to," if fit else name, "graph")
     return case
@@ -89,23 +91,36 @@ def _shared(graphs: list[GraphRecord]) -> GraphRecord:
     return dataclasses.replace(first, rules=rules, objects=objects, log=first.log if "arrivals" in rules else None)
 
 
+def _source(graph: GraphRecord) -> Any:
+    """A spec stays text, so that its options can vary."""
+    origin = graph.origin or {}
+    return origin["source"] if len(origin) == 1 else load_graph(**origin)
+
+
 def _graph_cases(record: Record, changes: Changes, jobs: int | None) -> list[Case]:
     read_once = functools.cache(lambda origin: log_from_origin(json.loads(origin)))
-    sources = (
-        each_graph(changes["graph"]) if "graph" in changes else [load_graph(**x.origin or {}) for x in record.graphs]
-    )
-    has_own_rules = any(graph_and_rules(source)[1] for source in sources)
-    are_alike = len(sources) == len(record.graphs) and not has_own_rules
-    models = record.graphs if are_alike else [_shared(record.graphs)] * len(sources)
-    cases = []
-    for source, stored in zip(sources, models, strict=True):
+
+    def make(source: Any, stored: GraphRecord) -> Case:
         origin = stored.log.origin if stored.log and (stored.log.fit or "arrivals" not in changes) else None
-        cases.append(_case(source, stored, read_once(json.dumps(origin)) if origin else None, changes, jobs))
-    return cases
+        return _case(source, stored, read_once(json.dumps(origin)) if origin else None, changes, jobs)
+
+    graphs = record.graphs
+    varied = graphs[0].varied
+    if varied and varied.name in changes and "vary" not in changes:
+        raise InputError(f"This result varies {varied.name}. For other values, pass vary={{{varied.name!r}: [...]}}.")
+    if not {"graph", "vary"} & set(changes):
+        cases = [(make(load_graph(**one.origin or {}), one), one.varied) for one in graphs]
+        return [labelled(case, own) if own else case for case, own in cases]
+    vary = changes.get("vary", varied and {varied.name: [one.varied and one.varied.value for one in graphs]})
+    graphs = [one for one in graphs if str(one.varied) == str(varied)]  # Each graph once, at the first value.
+    sources = each_graph(changes["graph"]) if "graph" in changes else list(map(_source, graphs))
+    has_own_rules = any(graph_and_rules(source)[1] for source in sources)
+    models = graphs if len(sources) == len(graphs) and not has_own_rules else [_shared(graphs)] * len(sources)
+    return varied_cases(sources, vary, lambda at, source: make(source, models[at]))
 
 
 def _suite_cases(suites: list[SuiteRecord], changes: Changes, jobs: int | None) -> list[Case]:
-    if fixed := [name for name in ("graph", *RULE_NAMES) if name in changes]:
+    if fixed := [name for name in ("graph", "vary", *RULE_NAMES) if name in changes]:
         raise InputError(f"A suite fixes its graphs and rules, so {fixed[0]} cannot change. Use compare for that.")
     for suite in suites:
         if not suite.absent and (now := suite_record(suite.name, None, None)).fingerprint != suite.fingerprint:
@@ -114,11 +129,15 @@ def _suite_cases(suites: list[SuiteRecord], changes: Changes, jobs: int | None) 
     return [case for suite in suites for case in suite_cases(suite, jobs)]
 
 
+def _check_file(policy: PolicyRecord) -> None:
+    if policy.file_digest and source_digest(policy.source) not in (None, policy.file_digest):
+        raise _changed(policy.source, "policies")
+
+
 def _stored_selection(record: Record, cases: list[Case], same_graphs: bool, greedy: bool) -> Selection:
     groups: dict[str, list[Any]] = defaultdict(list)
     for policy in record.policies:
-        if policy.file_digest and source_digest(policy.source) not in (None, policy.file_digest):
-            raise _changed(policy.source, "policies")
+        _check_file(policy)
         groups[policy.group].append(policy.source)
     cases, players = select_policies(cases, groups, greedy=greedy, pooled=False)
     stored = {policy.group: policy for policy in record.policies}
@@ -135,9 +154,26 @@ def _stored_selection(record: Record, cases: list[Case], same_graphs: bool, gree
     return cases, players
 
 
+def stored_play(record: Record, cell: Cell) -> Play:
+    """Of a result that was loaded. Only this cell's graph and policy need to have had names."""
+    graph = next(one for one in record.graphs if one.name == cell.graph)
+    policy = next(one for one in record.policies if one.name == cell.policy)
+    suites = [suite for suite in record.suites if suite.name == graph.suite]
+    record = dataclasses.replace(record, graphs=[graph], policies=[policy], suites=suites)
+    if missing := unstored(record):
+        raise InputError(f"A saved result stores no objects. Call rerun({missing[0]}=...), and trace what it returns.")
+    _check_file(policy)
+    if suites:
+        case = next(case for case in _suite_cases(suites, {}, None) if case.name == graph.name)
+    else:
+        (case,) = _graph_cases(record, {}, None)
+    (player,) = make_players(str(policy.source), greedy=False)
+    return Play(next(one for one in case.problems if cell.reference in (None, one.reference)), player, graph.seed)
+
+
 def rerun_sweep(record: Record, changes: Changes, jobs: int | None) -> Sweep:
     for name in changes:
-        check_choice("argument", name, ["graph", "policies", "episodes", "greedy", *_SETTINGS, *RULE_NAMES])
+        check_choice("argument", name, ["graph", "policies", "episodes", "greedy", "vary", *_SETTINGS, *RULE_NAMES])
     if missing := [name for name in unstored(record) if name not in (*changes, *RULE_NAMES)]:
         raise _not_stored(missing[0])
     settings = dataclasses.replace(record.settings, **{name: changes[name] for name in _SETTINGS if name in changes})
@@ -147,7 +183,7 @@ def rerun_sweep(record: Record, changes: Changes, jobs: int | None) -> Sweep:
     if "policies" in changes:
         selection = select_policies(cases, changes["policies"], greedy=greedy, pooled=settings.pooled)
     else:
-        selection = _stored_selection(record, cases, "graph" not in changes, greedy)
+        selection = _stored_selection(record, cases, not {"graph", "vary"} & set(changes), greedy)
     if (release := record.versions.get("osm-gym")) != __version__:
         message = f"This result was made by osm-gym {release}, and this is {__version__}, so its figures may differ."
         warnings.warn(message, stacklevel=3)

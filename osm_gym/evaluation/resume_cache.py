@@ -40,7 +40,7 @@ class ResumeCache:
         """`identity` is equal only for players that act alike. Without one, nothing is kept."""
         if identity is None or not job.arrivals.resumable or not _DIGESTED.issuperset(case.objects):
             return play()
-        played = job.arrivals.fingerprint, job.seed, job.episodes, job.traced, job.follows_units
+        played = job.arrivals.fingerprint, job.seed, job.episodes, job.traced, job.follows_units, job.counted, job.kept
         entry = CacheEntry("unfinished", _package_stamp(), self._problem_key(case, problem), played, identity)
         self._entries.append(entry)
         if (measured := entry.load()) is None:

@@ -17,10 +17,11 @@ from osm_gym.ceiling import NO_LOWER, ceiling_of
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.cases import Case
-from osm_gym.evaluation.effort import traced_episodes
+from osm_gym.evaluation.effort import counted_episodes, dissected_episodes, traced_episodes
 from osm_gym.evaluation.log_fit import log_record
 from osm_gym.evaluation.occupancy import busiest_vertices
 from osm_gym.evaluation.resume_cache import ResumeCache
+from osm_gym.evaluation.trace import Play
 from osm_gym.evaluation.workers import Job, Measurer, Sums, Workers
 from osm_gym.players.making import Player
 from osm_gym.results import statistics
@@ -28,12 +29,14 @@ from osm_gym.results.record import (
     POOLED,
     CeilingRecord,
     Cell,
+    CellKey,
     FleetRecord,
     GraphRecord,
     Omission,
     Record,
     Settings,
     SuiteRecord,
+    TypesRecord,
 )
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError
@@ -75,6 +78,7 @@ class _GraphRun:
     case: Case
     seed: int
     in_detail: bool  # False for one of a pool's many graphs, whose timelines and LP bound no report shows.
+    keeps_decisions: bool
     cache: ResumeCache
     workers: Workers
     bars: Progress
@@ -83,9 +87,18 @@ class _GraphRun:
     def _traced(self) -> int:
         return traced_episodes(self.case.problem, self.case.episodes) if self.in_detail else 0
 
+    @cached_property
+    def _counted(self) -> int:
+        return counted_episodes(self.case.problem, self.case.episodes) if self.in_detail else 0
+
+    @cached_property
+    def _kept(self) -> int:
+        return self.case.episodes if self.keeps_decisions else dissected_episodes(self.case.problem, self._traced)
+
     def _measure(self, what: str, problem: Problem, player: Measurer, identity: str | None) -> Sums:
         follows_units = problem.graph.is_fleet and self.in_detail
-        job = Job(problem.arrivals, player, self.seed, self.case.episodes, self._traced, follows_units)
+        episodes = self.case.episodes
+        job = Job(problem.arrivals, player, self.seed, episodes, self._traced, follows_units, self._counted, self._kept)
         task = self.bars.tasks[0]
         done = task.completed
         self.bars.update(task.id, description=shorten(f"{self.name}: {what}", 50))
@@ -101,11 +114,12 @@ class _GraphRun:
     def _optimum(self) -> Sums:
         return self._measure("optimum", self.case.problem, self.case.problem.hindsight, "optimum")
 
-    def cell(self, player: Player, problem: Problem) -> Cell:
+    def cell(self, player: Player, problem: Problem) -> tuple[Cell, Play]:
         rollout = player.rollout(problem, self.seed)
         identity = rollout.identity if isinstance(rollout, Rollout) else getattr(player, "identity", None)
         measured = self._measure(player.record.name, problem, rollout, identity)
-        return Cell(
+        decisions = {name: measured[name] for name in ("edges", "gains") if name in measured}
+        cell = Cell(
             graph=self.name,
             policy=player.record.name,
             reference=problem.reference if player.uses_reference else None,
@@ -119,7 +133,9 @@ class _GraphRun:
             mean_ratio=float(statistics.ratios(measured["totals"], self._optimum["totals"]).mean()),
             timeline=self._timeline(measured),
             **{name: measured.get(name, np.zeros(0)) / self.case.episodes for name in ("filled", "idle", "lost")},
+            served=measured["served"] / self._counted if self._counted else np.zeros(0),
         )
+        return cell, Play(problem, player, self.seed, self._kept, **decisions)
 
     def _ceiling(self) -> tuple[CeilingRecord | None, str]:
         """It is measured on the run's own episodes, so that their luck cancels between it and the policies."""
@@ -139,10 +155,16 @@ class _GraphRun:
         watched = [graph.offline_labels[vertex] for vertex in busiest_vertices(graph)] if self.in_detail else []
         return FleetRecord(int(graph.capacities.sum()), watched, log is not None and log.durations is not None)
 
+    def _types(self) -> TypesRecord:
+        graph = self.case.problem.graph
+        arrived = self._optimum["arrived"] / self._counted
+        return TypesRecord(list(graph.type_labels), (graph.degrees > 0).tolist(), self._counted, arrived)
+
     def graph(self, *, with_ceiling: bool) -> GraphRecord:
         case = self.case
         graph = case.problem.graph
         ceiling, note = self._ceiling() if with_ceiling else (None, None)
+        place_values = self._optimum.get("place_values", np.zeros(0)) / case.episodes
         return GraphRecord(
             name=self.name,
             description=graph.describe().removeprefix(f"{graph.name}: "),
@@ -162,10 +184,13 @@ class _GraphRun:
             part=case.part,
             ceiling=ceiling,
             ceiling_note=note,
-            log=None if case.log is None else log_record(case.log, graph, case.fit),
+            log=None if case.log is None else log_record(case.log, graph, case.fit, place_values),
             heavy_weight=_heavy_weight(case),
             exact=case.problem.hindsight.exact,
             fleet=self._fleet() if graph.is_fleet else None,
+            varied=case.varied,
+            types=self._types() if self._counted else None,
+            cautions=list(dict.fromkeys([*graph.cautions, *(case.log.cautions(graph) if case.log else ())])),
         )
 
 
@@ -177,12 +202,15 @@ def _versions() -> dict[str, str]:
 
 
 def _seeds(cases: list[Case], settings: Settings) -> Iterator[int]:
-    """Graphs of equal rates and seed get equal arrivals, which would make a pool's interval too narrow."""
-    seen: Counter[tuple[str | None, str]] = Counter()
+    """Graphs of equal rates and seed get equal arrivals, which would make a pool's interval too narrow.
+
+    The pools of a sweep do share them, so that the points of a curve differ by less luck.
+    """
+    seen: Counter[tuple[object, ...]] = Counter()
     for case in cases:
         key = case.suite, case.name if case.suite else case.problem.graph.fingerprint
-        seen[key] += 1
-        yield stream_key("pooled", settings.seed, *key, seen[key]) if settings.pooled else settings.seed
+        seen[case.pool, key] += 1
+        yield stream_key("pooled", settings.seed, *key, seen[case.pool, key]) if settings.pooled else settings.seed
 
 
 def _objection(player: Player, problems: list[Problem]) -> str | None:
@@ -205,11 +233,16 @@ class Sweep:
         self.players = players
         self._settings = settings
         self._suites = list(suites)
-        reserved = [POOLED, *(suite.name for suite in suites)] if settings.pooled else []
+        reserved = (
+            [POOLED, *dict.fromkeys(case.pool for case in cases if case.varied), *(suite.name for suite in suites)]
+            if settings.pooled
+            else []
+        )
         names = distinct([*reserved, *(case.name for case in cases)])[len(reserved) :]
         self._left_out: list[Omission] = []
         self._cells = {name: self._cells_to_run(name, case) for name, case in zip(names, cases, strict=True)}
         self.resume_cache = ResumeCache()
+        self.plays: dict[CellKey, Play] = {}  # Filled by `run`.
 
     def _cells_to_run(self, name: str, case: Case) -> list[tuple[Player, Problem]]:
         cells = []
@@ -228,17 +261,20 @@ class Sweep:
             raise InputError(f"None of the policies can run on {name}. {last.policy} cannot: {last.reason}")
         return cells
 
-    def run(self, workers: Workers, progress: bool) -> Record:
+    def run(self, workers: Workers, progress: bool, *, keeps_decisions: bool = False) -> Record:
         settings = self._settings
-        sizes = Counter(case.suite for case in self.cases)
+        sizes = Counter(case.pool for case in self.cases)
         graphs, cells = [], []
         with progress_bars(progress) as bars:
             # Each cell has an equal share of the bar, and so have each graph's optimum and ceiling.
             bars.add_task("", total=sum(1 + settings.ceiling + len(own) for own in self._cells.values()))
             for name, case, seed in zip(self._cells, self.cases, _seeds(self.cases, settings), strict=True):
-                in_detail = not settings.pooled or sizes[case.suite] == 1
-                run = _GraphRun(name, case, seed, in_detail, self.resume_cache, workers, bars)
-                cells += [run.cell(player, problem) for player, problem in self._cells[name]]
+                in_detail = not settings.pooled or sizes[case.pool] == 1
+                run = _GraphRun(name, case, seed, in_detail, keeps_decisions, self.resume_cache, workers, bars)
+                for player, problem in self._cells[name]:
+                    cell, play = run.cell(player, problem)
+                    cells.append(cell)
+                    self.plays[cell.key] = play
                 graphs.append(run.graph(with_ceiling=settings.ceiling))
         policies = [player.record for player in self.players]
         return Record(settings, _versions(), graphs, policies, cells, self._left_out, self._suites)

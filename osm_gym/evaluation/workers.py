@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from osm_gym.arrivals.episodes import Episodes, episode_key
 from osm_gym.arrivals.protocol import ArrivalProcess
 from osm_gym.engine.rollout import Rollout
 from osm_gym.evaluation.occupancy import fleet_counts, full_counts
+from osm_gym.evaluation.regret import place_values
 from osm_gym.offline.optimum import Hindsight
 from osm_gym.players.stepping import SteppedRollout
 from osm_gym.results.record import TIMELINE
@@ -28,7 +30,8 @@ _SECONDS_WITHOUT_WORKERS = 20
 
 # A policy, the optimum, or a function that gives a bound for each episode.
 Measurer = Rollout | SteppedRollout | Hindsight | Callable[[Episodes], Floats]
-Sums = dict[str, Any]  # Each episode's total under "totals". Everything else is a sum over the episodes.
+Sums = dict[str, Any]  # Sums over the episodes, but for those below, which are joined end to end.
+_JOINED = "totals", "edges", "gains"
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Job:
     episodes: int
     traced: int = 0  # How many of the first episodes go into the timeline.
     follows_units: bool = False  # Whether to count where a fleet's units are idle and its requests lost.
+    counted: int = 0  # In how many of the first episodes each type is counted.
+    kept: int = 0  # Of how many of the first episodes the decisions are kept.
 
     def chunks(self) -> Iterator[tuple[int, int]]:
         """The first episode of each, and their number. The traced episodes have chunks of their own."""
@@ -56,22 +61,33 @@ def play_chunk(job: Job, chunk: tuple[int, int]) -> Sums:
     player = job.player
     episodes = job.arrivals.draw(episode_key(job.seed), first, count)
     traced = first < job.traced
+    graph = job.arrivals.graph
+    counted, kept = (episodes.start[np.clip(stop - first, 0, count)] for stop in (job.counted, job.kept))
     if isinstance(player, Hindsight):
         sums: Sums = {"totals": player.optima(episodes), "arrivals": len(episodes.types)}
+        if first < job.counted:
+            sums["arrived"] = np.bincount(episodes.types[:counted], minlength=graph.n_types + 1)[:-1]
+        if job.counted and job.arrivals.log:
+            sums["place_values"] = place_values(player, episodes)
         if traced:
             prefixes = (episodes.only(episodes.times <= moment) for moment in TIMELINE)
             sums["timeline"] = np.array([player.optima(prefix).sum() for prefix in prefixes])
         return sums
     if not isinstance(player, Rollout | SteppedRollout):
         return {"totals": player(episodes)}
-    graph = job.arrivals.graph
     follows_filling = job.arrivals.log is not None and not graph.is_fleet
     began = time.perf_counter()
-    outcome = player.play(episodes, first, traced or follows_filling or job.follows_units)
+    outcome = player.play(
+        episodes, first, first < max(job.traced, job.counted, job.kept) or follows_filling or job.follows_units
+    )
     sums = {"totals": outcome.rewards, "seconds": time.perf_counter() - began}
     sums |= {"skips": outcome.skips.sum(), "illegal": outcome.illegal.sum(), "overruled": outcome.overruled.sum()}
     if traced:
         sums["timeline"] = np.array([outcome.gains[episodes.times <= moment].sum() for moment in TIMELINE])
+    if first < job.counted:
+        sums["served"] = np.bincount(episodes.types[:counted], outcome.edges[:counted] >= 0, graph.n_types + 1)[:-1]
+    if first < job.kept:
+        sums |= {"edges": outcome.edges[:kept], "gains": outcome.gains[:kept]}
     if follows_filling:
         sums["filled"] = full_counts(graph, episodes, outcome.edges)
     if job.follows_units:
@@ -142,10 +158,13 @@ class Workers:
         return results_in_order(partial(_WatchedTask, executor, play_chunk, shared), job.chunks(), _TASKS_IN_FLIGHT)
 
     def run(self, job: Job, advance: Callable[[int], None]) -> Sums:
-        totals = []
+        parts = defaultdict(list)
         sums: Sums = {}
         for result in self._results(job):
-            totals.append(result["totals"])
-            sums |= {name: sums.get(name, 0) + value for name, value in result.items() if name != "totals"}
+            for name, value in result.items():
+                if name in _JOINED:
+                    parts[name].append(value)
+                else:
+                    sums[name] = sums.get(name, 0) + value
             advance(len(result["totals"]))
-        return sums | {"totals": np.concatenate(totals)}
+        return sums | {name: np.concatenate(own) for name, own in parts.items()}

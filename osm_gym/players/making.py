@@ -93,7 +93,7 @@ class CompiledPlayer:
     """A `Policy` with its record. It answers the same questions as the players that live in Python."""
 
     def __init__(self, source: PathLike | Scorer | Policy, greedy: bool, safe: bool) -> None:
-        self._policy = policy = make_policy(source, greedy=greedy, safe=safe)
+        self.policy = policy = make_policy(source, greedy=greedy, safe=safe)
         named = isinstance(source, str | os.PathLike) or _name_rebuilds(policy)
         name = policy.pinned_name if named else None
         self.record = PolicyRecord(policy.label, policy.label, name, *policy.guarantee[:2])
@@ -104,7 +104,7 @@ class CompiledPlayer:
         self.proven_ratio = policy.proven_ratio
 
     def rollout(self, problem: Problem, seed: int) -> Rollout:
-        return Rollout(self._policy, problem, seed)
+        return Rollout(self.policy, problem, seed)
 
 
 Player = CompiledPlayer | FunctionPlayer | ModelPlayer

@@ -4,7 +4,7 @@ import re
 import shlex
 from collections import defaultdict
 
-from osm_gym.engine.rules import DEFAULT_RULES
+from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES
 from osm_gym.graphs.generated.specs import expand_seeds
 from osm_gym.graphs.options import origin_flags
 from osm_gym.results.lines import Section
@@ -57,6 +57,8 @@ def _rule_flags(graph: GraphRecord) -> list[str]:
     """A rule's flag is its name."""
     rules = graph.rules | {name: f"<{name.upper()}>" for name in graph.objects}
     changed = {name: value for name, value in rules.items() if value != getattr(DEFAULT_RULES, name)}
+    if graph.varied:
+        changed.pop(graph.varied.name, None)
     if graph.fleet:  # It has no choice of these.
         changed |= {"reference": None, "free_disposal": None}
     if graph.log:
@@ -90,15 +92,26 @@ def _benchmark_commands(summary: Summary) -> list[list[str]]:
     return commands
 
 
+def _graph_words(graphs: list[GraphRecord]) -> list[str]:
+    sources = [graph.origin["source"] if graph.origin else "<GRAPH>" for graph in graphs]
+    varied = [graph.varied for graph in graphs if graph.varied]
+    if not varied:
+        return _with_ranges(sources)
+    once = {
+        one.position: own if one.name in RULE_NAMES else one.series for one, own in zip(varied, sources, strict=True)
+    }
+    values = ",".join(dict.fromkeys(str(one.value) for one in varied))
+    return [*_with_ranges(list(once.values())), "--vary", f"{varied[0].name}={values}"]
+
+
 def _compare_commands(summary: Summary) -> list[list[str]]:
     shared = _flags({name: value for name, value in vars(summary.record.settings).items() if value is not False})
     by_flags = defaultdict(list)
     for section in summary.shown:
         policies = _policy_flags(section)
         for graph in section.graphs:
-            flags = (*origin_flags(graph.origin or {}), *policies, *_rule_flags(graph), *shared)
-            by_flags[flags].append(graph.origin["source"] if graph.origin else "<GRAPH>")
-    return [["compare", *_with_ranges(sources), *flags] for flags, sources in by_flags.items()]
+            by_flags[*origin_flags(graph.origin or {}), *policies, *_rule_flags(graph), *shared].append(graph)
+    return [["compare", *_graph_words(graphs), *flags] for flags, graphs in by_flags.items()]
 
 
 def reproducing_commands(summary: Summary) -> list[str]:

@@ -39,5 +39,9 @@ def checked_writer(path: PathLike) -> Callable[[Summary], str]:
     return writer
 
 
+def shows_losses(path: PathLike) -> bool:
+    return Path(path).name.lower().endswith((".json", ".json.gz", ".html", ".md"))
+
+
 def save(summary: Summary, path: PathLike) -> None:
     write_text(path, checked_writer(path)(summary))

@@ -131,8 +131,8 @@ def as_latex(summary: Summary) -> str:
     groups = [summary.shown[first : first + _MAX_COLUMNS] for first in range(0, len(summary.shown), _MAX_COLUMNS)]
     tables = [(tabular, _caption(summary, group)) for group in groups for tabular in _tabulars(summary, group)]
     for number, (tabular, caption) in enumerate(tables, 1):
-        lines += [r"\begin{table}", r"\centering\small\setlength\tabcolsep{4pt}", _FIT, tabular]
-        lines += [rf"\caption{{{caption}}}", r"\end{table}"]
+        lines += [r"\begin{table}", r"\centering\small\setlength\tabcolsep{4pt}", _FIT]
+        lines += [rf"\caption{{{caption}}}\smallskip", tabular, r"\end{table}"]
         if number % _MAX_WAITING_TABLES == 0:
             lines.append(r"\clearpage")
     return "\n".join([*lines, ""])

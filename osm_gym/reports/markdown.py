@@ -2,7 +2,7 @@
 
 import re
 
-from osm_gym.reports import method, remarks, wording
+from osm_gym.reports import losses, method, remarks, wording
 from osm_gym.reports.columns import table_rows
 from osm_gym.reports.command import reproducing_commands
 from osm_gym.reports.parts import part_leads, part_ratios
@@ -34,6 +34,7 @@ def _ratio(ratio: Finding, best: bool, outside: bool) -> str:
 def _section(summary: Summary, section: Section) -> list[str]:
     suites = [suite for suite in summary.record.suites if suite.name == section.name]
     above = [f"{suite.description} {method.size_text(section)}." for suite in suites]
+    above += losses.opening(section) if len(summary.shown) > 1 else []
     above += [remarks.verdict(section), *remarks.standings(section)]
     blocks = [f"## {_escaped(section.name)}", *map(_escaped, above)]
     blocks += [_text_table(table_rows(section, ceiling=summary.record.settings.ceiling))]
@@ -41,6 +42,9 @@ def _section(summary: Summary, section: Section) -> list[str]:
     if ratios := part_ratios(summary, section):
         blocks.append(f"### {_escaped(section.name)} by part")
         blocks += map(_text_table, (part_leads(summary, section), ratios))
+    for table in () if suites else losses.loss_tables(section):
+        if not table.folded:
+            blocks += [f"### {_escaped(table.title)}", _escaped(table.note), _text_table(table.rows)]
     return blocks
 
 
@@ -48,9 +52,10 @@ def as_markdown(summary: Summary) -> str:
     record = summary.record
     written = f"`osm-gym benchmark` {_escaped(str(record.versions.get('osm-gym', '')))} measured these figures."
     parts = ["# Leaderboard", written] if record.suites else []
+    parts += map(_escaped, remarks.all_cautions(summary))
+    parts += map(_escaped, losses.opening(summary.shown[0]) if len(summary.shown) == 1 else ())
     header, *rows = grid_rows(summary, summary.shown, _ratio)
     parts.append(_table([*map(_escaped, header)], *([_escaped(name), *cells] for name, *cells in rows)))
-    parts += map(_escaped, remarks.all_cautions(summary))
     parts.append(_escaped(method.footer_text(summary)))
     parts += [part for section in summary.shown for part in _section(summary, section)]
     commands = "\n".join(f"    {printable(command)}" for command in reproducing_commands(summary))

@@ -19,6 +19,10 @@ def size_text(section: Section) -> str:
     return f"{count(len(section.graphs), 'graph')}, {episodes} in all, {rules_text(section.graphs)}"
 
 
+def _differs(graphs: list[GraphRecord], rule: str) -> bool:
+    return any(graph.rules.get(rule) != graphs[0].rules.get(rule) for graph in graphs)
+
+
 def rules_text(graphs: list[GraphRecord]) -> str:
     """What the graphs share."""
     rules = shared_rules(graphs)
@@ -38,7 +42,10 @@ def rules_text(graphs: list[GraphRecord]) -> str:
         parts.append(f"reference {' and '.join(references)}{ties}")
     if not fleets and rules["free_disposal"] is not None:
         parts.append("free disposal" if rules["free_disposal"] else "no disposal")
-    if any(graph.rules != graphs[0].rules for graph in graphs):
+    varied = graphs[0].varied
+    if varied and any(str(graph.varied) != str(varied) for graph in graphs):
+        parts.append(f"{varied.name} varied")
+    if any(_differs(graphs, name) for name in rules if not varied or name != varied.name):
         parts.append("rules that differ by graph")
     return ", ".join(parts)
 

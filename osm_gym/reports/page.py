@@ -2,33 +2,43 @@
 
 import base64
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import jinja2
 
 from osm_gym.evaluation.rerun import unstored
-from osm_gym.reports import method, remarks, wording
+from osm_gym.reports import losses, method, remarks, wording
 from osm_gym.reports.colours import colours
 from osm_gym.reports.columns import all_columns
 from osm_gym.reports.command import reproducing_commands
 from osm_gym.reports.day_plots import day_figures
 from osm_gym.reports.parts import part_leads, part_ratios
-from osm_gym.reports.plots import Plotter, ratio_figure
+from osm_gym.reports.plots import Plotter, ratio_figure, sweep_figure
 from osm_gym.results.lines import BASELINES, Section
 from osm_gym.results.summary import Summary
 
 
+def _kind(summary: Summary) -> str:
+    return "suite" if summary.record.suites else "setting" if summary.series() else "graph"
+
+
+def _encoded(figures: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    return [(what, base64.b64encode(svg.encode()).decode()) for what, svg in figures]
+
+
 def _headline(summary: Summary) -> str:
     sections = summary.shown
+    if len(sections) == 1 and (earned := losses.headline(sections[0])):
+        return earned
     label, wins = Counter(section.ranked[0].label for section in sections).most_common(1)[0]
-    several = f"{wins} of {len(sections)} {'suites' if summary.pools else 'graphs'}"
+    several = f"{wins} of {len(sections)} {_kind(summary)}s"
     return f"{label} has the highest ratio on {wording.title(sections[0]) if len(sections) == 1 else several}"
 
 
 def _figures(section: Section, palette: dict[str, str]) -> list[tuple[str, str]]:
     plotter = Plotter(section, palette)
-    figures = [ratio_figure(plotter), *(day_figures(plotter) if len(section.graphs) == 1 else ())]
-    return [(what, base64.b64encode(svg.encode()).decode()) for what, svg in figures]
+    return _encoded([ratio_figure(plotter), *(day_figures(plotter) if len(section.graphs) == 1 else ())])
 
 
 def _render(template: str, summary: Summary, **values: Any) -> str:
@@ -39,7 +49,7 @@ def _render(template: str, summary: Summary, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    words = {"wording": wording, "method": method, "remarks": remarks}
+    words = {"wording": wording, "method": method, "remarks": remarks, "losses": losses}
     return environment.get_template(template).render(summary=summary, record=summary.record, **words, **values)
 
 
@@ -60,6 +70,8 @@ def as_html(summary: Summary) -> str:
         has_rivals=any(len(section.lines) > 1 for section in summary.shown),
         columns=all_columns,
         figures={section.name: _figures(section, palette) for section in summary.shown},
+        kind=_kind(summary),
+        sweeps=_encoded(sweep_figure(series, palette) for series in summary.series()),
         part_tables={x.name: [part_leads(summary, x), part_ratios(summary, x)] for x in summary.shown},
         suites={suite.name: suite for suite in summary.record.suites},
         proven=list(proven.values()),

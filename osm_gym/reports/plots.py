@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 Curve = tuple[np.ndarray, np.ndarray]
 _MAX_CURVES = 10  # Besides the baselines.
+_LOG_SPAN = 8  # Values that span this factor get a logarithmic axis.
+_MAX_TICKS = 12
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,34 @@ def _profile(axes: Axes, plotter: Plotter) -> None:
     axes.grid(alpha=0.25)
 
 
+def _against_value(series: list[Section], axes: Axes, plotter: Plotter) -> None:
+    varied = [one for section in series if (one := section.graphs[0].varied)]
+    is_numeric = not any(isinstance(one.value, str | bool) for one in varied)
+    places = np.array([one.value for one in varied] if is_numeric else range(len(varied)), float)
+    order = np.argsort(places)
+    for label, colour in plotter.colours.items():
+        found = [(places[at], line) for at in order for line in series[at].lines if line.label == label]
+        if found:
+            x, (values, lows, highs) = [at for at, _ in found], np.transpose([line.ratio[:3] for _, line in found])
+            errors = np.array([values - lows, highs - values]) * [line.ratio.has_interval for _, line in found]
+            axes.errorbar(x, values, errors, fmt="o-", color=colour, capsize=3, markersize=5, label=shorten(label, 30))
+            unsound = [bool(line.ratio.caution) for _, line in found]
+            axes.plot(np.compress(unsound, x), values[unsound], "o", color="white", markersize=3, zorder=5)
+    if all(section.ceiling for section in series):
+        ceilings = np.array([section.ceiling and section.ceiling.value for section in series])
+        axes.plot(places[order], ceilings[order], "k--", linewidth=1, label=wording.CEILING)
+    if places.min() > 0 and places.max() >= _LOG_SPAN * places.min():
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    if len(places) <= _MAX_TICKS or not is_numeric:
+        axes.set_xticks(places, [f"{one.value:g}" if is_numeric else shorten(str(one.value), 20) for one in varied])
+    where = wording.count(len(series[0].graphs), "pooled graph") if series[0].pooled else shorten(varied[0].series, 60)
+    hollow = " (hollow: no sound interval)" if any(x.ratio.caution for one in series for x in one.lines) else ""
+    axes.set(title=f"Ratio on {where}, with 95% intervals{hollow}", xlabel=varied[0].name, ylabel="Ratio")
+    axes.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.grid(alpha=0.25)
+
+
 def drawn(plotter: Plotter, plots: Sequence[Callable[[Axes, Plotter], None]], height: float) -> str:
     """The plots side by side, as SVG."""
     buffer = io.StringIO()
@@ -116,3 +147,8 @@ def ratio_figure(plotter: Plotter) -> tuple[str, str]:
         return "Ratios and performance profile", drawn(plotter, [_intervals, _profile], height)
     plots = [_intervals, _distributions, _losses] if section.graphs[0].traced else [_intervals, _distributions]
     return "Ratios, reward distributions and loss over time", drawn(plotter, plots, height)
+
+
+def sweep_figure(series: list[Section], colours: dict[str, str]) -> tuple[str, str]:
+    plots = [partial(_against_value, series)]
+    return "Ratio against the value that was varied", drawn(Plotter(series[0], colours), plots, 4.2)

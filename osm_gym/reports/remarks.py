@@ -9,7 +9,7 @@ from osm_gym.results.summary import Summary
 
 def cautions(section: Section) -> list[str]:
     """What a reader must know before trusting a section's figures."""
-    said = [section.sampling.caution] if section.sampling.caution else []
+    said = section.input_cautions + ([section.sampling.caution] if section.sampling.caution else [])
     if any(graph.log and graph.log.fitted_on_played for graph in section.graphs):
         said.append(
             "The rates were fitted on the days that are played, so policies that read them have seen the future."
@@ -95,6 +95,7 @@ def _ceiling_notes(section: Section) -> list[str]:
 def notes(section: Section) -> list[str]:
     """The log, the ceiling, which policies were left out, and which were carried beyond their definitions."""
     logs = [f"Log {graph.log.description}." for graph in section.graphs if graph.log]
+    logs += [f"Graph {graph.description}." for graph in section.graphs if "left out" in graph.description]
     extended = defaultdict(list)
     for extension, group in dict.fromkeys((x.extension, x.policy.group) for x in section.lines if x.extension):
         extended[extension].append(group)

@@ -13,7 +13,7 @@ from osm_gym.results.summary import Summary
 from osm_gym.support.text import printable
 
 
-def _spreadsheet_cell(value: object) -> object:
+def spreadsheet_cell(value: object) -> object:
     if not isinstance(value, str):
         return value
     text = printable(value)
@@ -23,7 +23,7 @@ def _spreadsheet_cell(value: object) -> object:
 def as_csv(summary: Summary) -> str:
     buffer = io.StringIO()
     flat = [_flat(row) for row in rows(summary.sections)]
-    csv.writer(buffer).writerows([flat[0].keys(), *(map(_spreadsheet_cell, row.values()) for row in flat)])
+    csv.writer(buffer).writerows([flat[0].keys(), *(map(spreadsheet_cell, row.values()) for row in flat)])
     return buffer.getvalue()
 
 

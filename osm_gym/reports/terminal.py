@@ -10,7 +10,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from osm_gym.reports import method, remarks, wording
+from osm_gym.reports import losses, method, remarks, wording
 from osm_gym.reports.columns import table_rows
 from osm_gym.reports.parts import part_leads
 from osm_gym.results.lines import Section
@@ -53,15 +53,15 @@ def _heading(section: Section) -> str:
 
 
 def as_renderable(summary: Summary) -> RenderableType:
-    parts: list[RenderableType] = []
+    parts: list[RenderableType] = [plain(caution, "bold") for caution in remarks.all_cautions(summary)]
+    parts += [""] if parts else []
     for section in summary.shown:
         header, *rows = table_rows(section, ceiling=summary.record.settings.ceiling)
-        parts += [plain(_heading(section), "bold"), table(header, rows)]
+        parts += [plain(_heading(section), "bold"), *map(plain, losses.opening(section)), table(header, rows)]
         parts += map(plain, remarks.standings(section))
         if leads := part_leads(summary, section):
             parts += ["", table(leads[0], leads[1:], text_columns=2)]
         parts += [*map(plain, remarks.notes(section)), ""]
-    parts += [plain(caution, "bold") for caution in remarks.all_cautions(summary)]
     return Group(*parts, plain(method.footer_text(summary), "dim"))
 
 

@@ -1,7 +1,7 @@
 """How figures, marks and names are written, in every format."""
 
 from osm_gym.results.lines import Line, Section
-from osm_gym.results.record import CeilingRecord
+from osm_gym.results.record import POOLED, CeilingRecord
 from osm_gym.results.sampling import Finding
 
 OUTSIDE = "†"
@@ -64,7 +64,8 @@ def lead(section: Section, line: Line, other: Line) -> str:
 def title(section: Section) -> str:
     """For a sentence. A pool that is no suite has no name of its own."""
     is_nameless = section.pooled and not section.graphs[0].suite
-    return count(len(section.graphs), "pooled graph") if is_nameless else section.name
+    pool = count(len(section.graphs), "pooled graph") + section.name.removeprefix(POOLED)
+    return pool if is_nameless else section.name
 
 
 def optimum(section: Section) -> str:

@@ -44,7 +44,9 @@ def _check_log(log: LogRecord, graph: GraphRecord) -> None:
     facts = {
         "another number of episodes": len(log.episode_names) == graph.episodes
         and len(log.lengths) in (0, graph.episodes),
-        "arrays of the wrong size": len(log.observed) == len(HOURS) - 1 and len(log.expected),
+        "arrays of the wrong size": len(log.observed) == len(HOURS) - 1
+        and len(log.expected)
+        and len(log.vertices) == len(log.place_values),
         "weeks out of order": not starts or (starts[0] == 0 and np.diff([*starts, graph.episodes]).min() > 0),
         "more unknown arrivals than arrivals": _at_most(log.strangers, graph.mean_arrivals * graph.episodes),
     }
@@ -53,7 +55,11 @@ def _check_log(log: LogRecord, graph: GraphRecord) -> None:
 
 def _check_graph(graph: GraphRecord) -> None:
     ceiling = graph.ceiling
+    types = graph.types
     facts = {
+        "a varied value of the wrong type": graph.varied is None or isinstance(graph.varied.value, str | int | float),
+        "another number of types than of labels": types is None
+        or 0 < len(types.labels) == len(types.arrived) == len(types.has_neighbours),
         "rules of the wrong type": _rules_are_whole(graph),
         "a source of the wrong type": graph.origin is None or isinstance(graph.origin["source"], str),
         "another number of optima than of episodes": 0 < len(graph.optima) <= graph.episodes
@@ -73,8 +79,9 @@ def _check_cell(cell: Cell, graph: GraphRecord) -> None:
     where = f"{cell.policy} on {cell.graph}"
     filled = (1 + len(graph.log.watched)) * len(HOURS) if graph.log and not graph.fleet else 0
     followed = (1 + len(graph.fleet.watched)) * len(HOURS) if graph.fleet and graph.fleet.watched else 0
-    sizes = [len(array) for array in (cell.rewards, cell.timeline, cell.filled, cell.idle, cell.lost)]
-    expected = [len(graph.optima), len(graph.timeline), filled, followed, followed]
+    arrived = graph.types.arrived if graph.types else np.zeros(0)
+    sizes = [len(array) for array in (cell.rewards, cell.timeline, cell.filled, cell.idle, cell.lost, cell.served)]
+    expected = [len(graph.optima), len(graph.timeline), filled, followed, followed, len(arrived)]
     _require(where, {"arrays of the wrong size": sizes == expected})
     counts = max(cell.skips, cell.illegal_actions, cell.overruled or 0)
     facts = {
@@ -83,6 +90,9 @@ def _check_cell(cell: Cell, graph: GraphRecord) -> None:
         "a mean ratio that its rewards do not give": not graph.has_episodes
         or abs(cell.mean_ratio - ratios(cell.rewards, graph.optima).mean()) < _TOLERANCE,
         "more decisions than arrivals": _at_most(counts, graph.mean_arrivals * graph.episodes),
+        "more matches of a type than arrivals": _at_most(cell.served, arrived),
+        "a loss in episodes that were not played": cell.loss is None
+        or cell.loss.episode < cell.loss.episodes <= graph.episodes,
         "more idle units than units": graph.fleet is None or _at_most(cell.idle, graph.fleet.units),
         "more lost requests than arrivals": _at_most(cell.lost, graph.mean_arrivals),
         "a reference that was not played": cell.reference in (None, *graph.rules["reference"]),
@@ -96,9 +106,11 @@ def check_record(record: Record) -> None:
     policies = [policy.name for policy in record.policies]
     facts = {
         "a graph or a policy twice": len(graphs) == len(record.graphs) and _distinct(policies),
-        "a cell twice": _distinct([(cell.graph, cell.policy, cell.reference) for cell in record.cells]),
+        "a cell twice": _distinct([cell.key for cell in record.cells]),
         "cells that do not match its graphs": graphs and {cell.graph for cell in record.cells} == set(graphs),
         "a cell of an unknown policy": {cell.policy for cell in record.cells} <= set(policies),
+        "a loss for only some policies": len({(cell.graph, not cell.loss) for cell in record.cells}) <= len(graphs),
+        "a sweep over only some graphs": len({graph.varied and graph.varied.name for graph in record.graphs}) <= 1,
         "a proven ratio above 1": all((policy.proven_ratio or 0) <= 1 for policy in record.policies),
     }
     _require("it", facts)

@@ -135,6 +135,10 @@ class Section:
     def is_fleet(self) -> bool:
         return all(graph.fleet for graph in self.graphs)
 
+    @property
+    def input_cautions(self) -> list[str]:
+        return list(dict.fromkeys(caution for graph in self.graphs for caution in graph.cautions))
+
     @cached_property
     def ranked(self) -> list[Line]:
         return sorted(self.lines, key=lambda line: -line.ratio.value)

@@ -11,6 +11,7 @@ from osm_gym.support.errors import check_flag, check_whole
 TIMELINE = np.linspace(0, 1, 11)
 HOURS = np.linspace(0, 1, 25)
 POOLED = "pooled"
+CellKey = tuple[str, str, str | None]  # A graph, a policy and a reference.
 
 
 def _nothing() -> Floats:
@@ -40,6 +41,54 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Varied:
+    """One value of a sweep."""
+
+    name: str  # A rule, or an option of a spec.
+    value: Any
+    series: str  # The name of the graph that was varied,
+    position: int  # and its position among those given.
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.value}"
+
+
+def pool_name(suite: str | None, varied: Varied | None) -> str:
+    """In a pooled result, graphs that share it are pooled."""
+    return suite or (f"{POOLED} [{varied}]" if varied else POOLED)
+
+
+@dataclass(frozen=True)
+class TypesRecord:
+    labels: list[str]
+    has_neighbours: list[bool]
+    episodes: int  # How many of the first episodes were counted, here and in `Cell.served`.
+    arrived: Floats  # In a mean episode.
+
+
+@dataclass(frozen=True)
+class Decision:
+    arrival: int
+    time: float
+    type: str
+    choice: str | None
+    hindsight: str | None
+    regret: float
+    reasons: str
+
+
+@dataclass(frozen=True)
+class LossRecord:
+    """The mean regret of a policy's skips and of its matches in the first `episodes`, and the worst in one of those."""
+
+    episodes: int
+    skips: float
+    matches: float
+    episode: int
+    costliest: list[Decision]
+
+
+@dataclass(frozen=True)
 class LogRecord:
     description: str
     origin: dict[str, Any] | None  # How to read it again. With a fit, it is the log before the split.
@@ -53,6 +102,8 @@ class LogRecord:
     watched: list[str]  # The offline vertices that `Cell.filled` follows one by one.
     lengths: Floats = field(default_factory=_nothing)  # The arrivals of each episode.
     episode_seconds: float | None = None
+    vertices: list[str] = field(default_factory=list)
+    place_values: Floats = field(default_factory=_nothing)  # What one more place at each adds to the mean optimum.
 
     @property
     def whole_days(self) -> bool:
@@ -99,6 +150,13 @@ class GraphRecord:
     exact: bool = True  # False where `optima` are upper bounds on the optimum.
     heavy_weight: float = 0.0  # See `statistics.heavy_weight`. It is 0 in files of formats 1 and 2.
     fleet: FleetRecord | None = None
+    varied: Varied | None = None
+    types: TypesRecord | None = None
+    cautions: list[str] = field(default_factory=list)  # About the files that were read.
+
+    @property
+    def pool(self) -> str:
+        return pool_name(self.suite, self.varied)
 
     @property
     def has_episodes(self) -> bool:
@@ -139,6 +197,12 @@ class Cell:
     # On a fleet, in the same rows: the mean idle units at each time, and the mean requests lost since the time before.
     idle: Floats = field(default_factory=_nothing)
     lost: Floats = field(default_factory=_nothing)
+    served: Floats = field(default_factory=_nothing)  # The matches of each type in a mean episode.
+    loss: LossRecord | None = None
+
+    @property
+    def key(self) -> CellKey:
+        return self.graph, self.policy, self.reference
 
 
 @dataclass(frozen=True)

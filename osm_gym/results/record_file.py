@@ -32,14 +32,14 @@ def to_document(value: Any) -> Any:
 
 def _batches(record: Record) -> dict[str, int]:
     """How many means each graph must keep for the pooled figures. One that is pooled with others needs one."""
-    suites = Counter(graph.suite for graph in record.graphs)
-    parts = Counter((graph.suite, graph.part) for graph in record.graphs)
+    suites = Counter(graph.pool for graph in record.graphs)
+    parts = Counter((graph.pool, graph.part) for graph in record.graphs)
     batches = {}
     for graph in record.graphs:
         count = len(graph.optima)
-        if record.settings.pooled and parts[graph.suite, graph.part] > 1:
+        if record.settings.pooled and parts[graph.pool, graph.part] > 1:
             count = 1
-        elif suites[graph.suite] > 1 and graph.part and not graph.log:
+        elif suites[graph.pool] > 1 and graph.part and not graph.log:
             count = next((even for even in range(ENOUGH_EPISODES, count) if count % even == 0), count)
         batches[graph.name] = count
     return batches
@@ -60,6 +60,8 @@ def means_only(record: Record) -> Record:
 def _checked(kind: Any, value: Any, name: str) -> Any:
     if isinstance(kind, types.UnionType):  # Always X | None.
         return None if value is None else _checked(get_args(kind)[0], value, name)
+    if kind is Any:
+        return value
     if kind is Floats or kind is float:
         numbers = np.array(value, np.float64)
         if numbers.ndim == (kind is Floats) and ((numbers >= 0) & (numbers < _LARGEST)).all():

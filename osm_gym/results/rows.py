@@ -20,6 +20,11 @@ def shared_rules(graphs: list[GraphRecord]) -> dict[str, Any]:
     return {name: value if all(own[name] == value for own in each) else None for name, value in each[0].items()}
 
 
+def _varied(section: Section) -> dict[str, Any]:
+    varied = section.graphs[0].varied
+    return {"vary": varied and varied.name, "value": varied and varied.value}
+
+
 def _suite_and_part(section: Section) -> dict[str, str | None]:
     first = section.graphs[0]
     return {"suite": first.suite, "part": None if section.name == first.suite else first.part}
@@ -56,6 +61,9 @@ def _row(section: Section, line: Line, reference: str) -> dict[str, Any]:
         "worst_graph": worst_graph,
         "worst_ratio": worst_ratio,
         "optimum": "exact" if section.exact else "bound",
+        **_varied(section),
+        "seed": None if section.pooled else graphs[0].seed,
+        "input_caution": " ".join(section.input_cautions) or None,
     }
 
 
@@ -83,6 +91,7 @@ def _comparisons(sections: Iterable[Section]) -> list[dict[str, Any]]:
             "beyond_noise": difference.beyond_noise,
             "caution": difference.caution,
             **_suite_and_part(section),
+            **_varied(section),
         }
         for section in sections
         for line in section.lines

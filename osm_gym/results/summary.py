@@ -4,7 +4,7 @@ import dataclasses
 from collections import defaultdict
 
 from osm_gym.results.lines import Line, Section
-from osm_gym.results.record import POOLED, Cell, GraphRecord, Record
+from osm_gym.results.record import Cell, GraphRecord, Record
 from osm_gym.results.sampling import Sampling
 
 
@@ -23,16 +23,14 @@ class Summary:
             self._cells[cell.graph].setdefault((self._policies[cell.policy].group, cell.reference), []).append(cell)
         pools, parts = defaultdict(list), defaultdict(list)
         for graph in record.graphs if record.settings.pooled else ():
-            pools[graph.suite or POOLED].append(graph)
+            pools[graph.pool].append(graph)
             if graph.part:
                 parts[f"{graph.suite}/{graph.part}"].append(graph)
         self.graphs = _with_bonferroni([self._section(graph.name, [graph], pooled=False) for graph in record.graphs])
         self.pools = self._pooled(pools)
         self.sections = [*self.graphs.values(), *self.pools.values()]
         self.shown = list((self.pools or self.graphs).values())  # What tables show.
-        self.parts = self._pooled(
-            {name: some for name, some in parts.items() if len(some) < len(pools[some[0].suite or POOLED])}
-        )
+        self.parts = self._pooled({name: some for name, some in parts.items() if len(some) < len(pools[some[0].pool])})
 
     def _pooled(self, pools: dict[str, list[GraphRecord]]) -> dict[str, Section]:
         """Each is widened by itself, so that a suite's figures do not depend on which others were played."""
@@ -57,6 +55,14 @@ class Summary:
     def parts_of(self, suite: Section) -> dict[str, Section]:
         """By their short names. There are none unless it is a suite of several parts."""
         return {str(x.graphs[0].part): x for x in self.parts.values() if x.graphs[0].suite == suite.name}
+
+    def series(self) -> list[list[Section]]:
+        """Of a sweep: for each graph that was varied, or for the pool, a section for each value."""
+        series = defaultdict(list)
+        for section in self.shown:
+            if varied := section.graphs[0].varied:
+                series[0 if section.pooled else varied.position].append(section)
+        return list(series.values())
 
     def grid(self) -> dict[str, dict[str, Line]]:
         """By label and then section, with the highest mean ratio first among those that are in the most sections."""
