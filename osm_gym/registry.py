@@ -1,8 +1,10 @@
 """Policies by name: ours, and those that other packages add to the entry-point group `osm_gym.policies`."""
 
+import contextlib
 import copy
 import functools
 import os
+import re
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -12,8 +14,10 @@ from osm_gym.features.scorer import Scorer, load_saved
 from osm_gym.guard.policy import Guarded
 from osm_gym.policies import shipped
 from osm_gym.prices.fleets.saved import SavedTable
-from osm_gym.support.errors import InputError, check_flag, unknown_name
+from osm_gym.support.errors import InputError, check_choice, check_flag, unknown_name
 from osm_gym.support.files import PathLike
+
+_WITH_SETTINGS = re.compile(r"[\w+-]+:\s*\w+\s*=[-+.\d\s]+(?:[eE,+].*)?")
 
 
 @functools.cache
@@ -45,19 +49,53 @@ class Source(NamedTuple):
     """What a name or a path stands for. A "file" is a saved scorer, and a "model" one of stable-baselines3."""
 
     kind: Literal["name", "all", "model", "file"]
-    stem: str  # Without `+greedy` and `+safe`, which may come in either order.
+    stem: str  # With any settings, but without `+greedy` and `+safe`, which may come in either order.
     greedy: bool
     safe: bool
 
 
+def has_settings(text: str) -> bool:
+    """Whether it reads as NAME:key=value, even if the name is misspelt."""
+    name, colon, _ = text.partition(":")
+    is_known = bool(colon) and name.partition("+")[0] in ("all", *registered())
+    return (is_known or bool(_WITH_SETTINGS.fullmatch(text))) and not os.path.isfile(text)  # noqa: PTH113 (Long names.)
+
+
+def _number(text: str) -> object:
+    """What is none stays text, for the policy to refuse."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _from_name(stem: str, greedy: bool) -> Policy:
+    name, colon, text = stem.partition(":")
+    if name == "all" and colon:
+        raise InputError(f"A setting belongs to one policy, so name it in place of all in {stem}.")
+    kind = policy_class(name)
+    pairs = [item.replace(" ", "").partition("=") for item in text.split(",")] if colon else []
+    settings = {key: _number(value) for key, equals, value in pairs if equals}
+    if len(settings) < len(pairs):
+        raise InputError(f"Give each setting of {stem} once, as key=value. `osm-gym list` shows the keys.")
+    for key in settings:
+        if not kind.known_settings:
+            raise InputError(f"{name} has no settings. Leave out :{text}.")
+        check_choice(f"setting of {name}", key, kind.known_settings)
+    return kind(greedy=greedy, **settings)
+
+
 def parse_source(source: PathLike) -> Source:
     """A registered name wins over a file of that name. What is neither counts as a misspelt name."""
-    stem = text = os.fspath(source)
+    text = os.fspath(source)
+    if with_settings := isinstance(source, str) and has_settings(text):
+        text = re.sub(r"^([^+:]*)(\+[^:]*)(:.*)", r"\1\3\2", text)  # NAME+safe:key=value is understood too.
+    stem = text
     while stem.endswith((GREEDY_SUFFIX, SAFE_SUFFIX)):
         stem = stem.rpartition("+")[0]
     flags = GREEDY_SUFFIX in text[len(stem) :], SAFE_SUFFIX in text[len(stem) :]
     looks_like_path = Path(stem).suffix or len(Path(stem).parts) > 1 or os.path.isfile(stem)  # noqa: PTH113 (Long names.)
-    if isinstance(source, str) and (stem == "all" or stem in registered() or not looks_like_path):
+    if isinstance(source, str) and (with_settings or stem == "all" or stem in registered() or not looks_like_path):
         return Source("all" if stem == "all" else "name", stem, *flags)
     return Source("model" if names_a_model(stem) else "file", stem, *flags)
 
@@ -74,6 +112,7 @@ def make_policy(source: PathLike | Scorer | SavedTable | Policy, *, greedy: bool
 
     Args:
         source: A name from `osm-gym list`, a saved scorer or its path, or a `Policy`, which is copied.
+            A name may have settings, as in "dual-descent:step=0.1".
         greedy: Take the largest gain where the policy would skip. "NAME+greedy" is the same.
         safe: Overrule the policy where it would lose Regularized Greedy's guarantee. "NAME+safe" is the same.
     """
@@ -84,7 +123,7 @@ def make_policy(source: PathLike | Scorer | SavedTable | Policy, *, greedy: bool
         greedy |= greedy_by_name
         safe |= safe_by_name
         is_name = kind in ("name", "all")
-        policy: Policy = policy_class(stem)(greedy=greedy) if is_name else _from_file(stem, greedy)
+        policy: Policy = _from_name(stem, greedy) if is_name else _from_file(stem, greedy)
     elif isinstance(source, Scorer):
         policy = policy_class("learned")(source, greedy=greedy)
     elif isinstance(source, SavedTable):

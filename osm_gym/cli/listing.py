@@ -39,13 +39,17 @@ def listing(as_json: options.AsJson = False) -> None:
     from osm_gym.reports.terminal import plain, table
 
     guarantees = {name: policy_class(name).guarantee for name in registered()}
+    settings = {
+        name: {key: setting._asdict() for key, setting in policy_class(name).known_settings.items()}
+        for name in registered()
+    }
     generators = {name: [*COMMON_OPTIONS, *family.own_options] for name, family in FAMILIES.items()}
     environments = environment_ids()
     for_fleets = [name for name in registered() if RETURNS in policy_class(name).supports]
     graphs = ["default", *CATALOGUE]
     if as_json:
         policies = [
-            {"name": name, **guarantee._asdict(), "fleets": name in for_fleets}
+            {"name": name, **guarantee._asdict(), "fleets": name in for_fleets, "settings": settings[name]}
             for name, guarantee in guarantees.items()
         ]
         lists = {"graphs": graphs, "generators": generators, "environments": environments}
@@ -58,6 +62,13 @@ def listing(as_json: options.AsJson = False) -> None:
     options.show(table(["policy", "proven ratio", "model", "source"], rows, text_columns=4))
     options.show(plain("NAME+safe has Regularized Greedy's proven ratio. NAME+greedy never skips a free neighbour."))
     options.show(plain(f"On fleets, where units come back and no ratio above is proven: {', '.join(for_fleets)}"))
+    print()
+    ranges = [
+        (f"{name}:{key}=", f"{one['least']:g} to {one['most']:g}", one["meaning"])
+        for name, own in settings.items()
+        for key, one in own.items()
+    ]
+    options.show(table(["setting (it drops a proof)", "range", "meaning"], ranges, text_columns=3))
     print()
     options.show(
         table(["generator", "options"], [(n, ", ".join(keys)) for n, keys in generators.items()], text_columns=2)

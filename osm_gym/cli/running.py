@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -22,20 +23,29 @@ Policies = Annotated[
     typer.Option(
         "--policy",
         "-p",
-        help="A name, all, a saved policy, or NAME=FILE,FILE to group training seeds. May end in +safe.",
+        help="A name, NAME:key=value, all, a saved policy, or NAME=FILE,FILE to group seeds. May end in +safe.",
     ),
 ]
 Ceiling = Annotated[bool, typer.Option(help="Also work out a ratio that no online policy can exceed.")]
 Out = Annotated[list[Path] | None, typer.Option(help="A .json, .json.gz, .html, .md, .csv or .tex file to write.")]
 MeansOnly = Annotated[bool, typer.Option("--means-only", help="Save only the means of pooled graphs, in a small file.")]
+_FILE = re.compile(r"\.[a-zA-Z]{2}")
 
 
 def _policy(text: str) -> Any:
-    from osm_gym.registry import parse_source
+    from osm_gym.registry import has_settings, parse_source
 
     name, equals, members = text.partition("=")
     is_path = os.path.exists(parse_source(text).stem)  # noqa: PTH110 (Path.exists raises on an overlong name.)
-    return {name: members.split(",")} if equals and not is_path else text
+    if not equals or is_path or has_settings(text):
+        return text
+    group: list[str] = []
+    for item in members.split(","):
+        if group and has_settings(group[-1]) and re.match(r"\s*\w+\s*=", item) and not _FILE.search(item):
+            group[-1] += f",{item}"  # One more setting.
+        else:
+            group.append(item)
+    return {name: group}
 
 
 def parsed(policies: list[str] | None) -> list[Any] | None:

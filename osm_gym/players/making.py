@@ -80,10 +80,11 @@ def on_candidates(function: Callable[[Any], Any], *, candidates: int = CANDIDATE
 
 
 def _name_rebuilds(policy: Policy) -> bool:
-    """A shipped policy with settings of its own is not the one that its name gives."""
+    """A shipped policy whose attributes were changed is not the one that its name gives."""
     if isinstance(policy, Guarded):
         return _name_rebuilds(policy.policy)
-    if policy.name not in registered() or policy_class(policy.name) is not type(policy):
+    name = policy.name.partition(":")[0]
+    if name not in registered() or policy_class(name) is not type(policy):
         return False
     settings = code_digest(vars(policy))
     return settings is not None and settings == code_digest(vars(make_policy(policy.label)))

@@ -14,7 +14,7 @@ from osm_gym.engine.traits import refusal
 from osm_gym.envs.kinds import view_class, view_for
 from osm_gym.envs.view import STOCHASTIC, View
 from osm_gym.guard.account import safe_objection, safe_ratio
-from osm_gym.players import models
+from osm_gym.players import fair_play, models
 from osm_gym.players.guarded_view import GuardedView
 from osm_gym.players.mismatch import check_training
 from osm_gym.players.saved_models import load_model
@@ -60,12 +60,15 @@ class _PythonPlayer:
         self._on_env = on_env
         self._greedy = greedy
         self.safe = safe
+        self._unchecked: list[str] = []  # The wrappers that could change the game unseen.
         suffix = (GREEDY_SUFFIX if greedy else "") + (SAFE_SUFFIX if safe else "")
         guarantee = _SAFE_GUARANTEE if safe else _NO_GUARANTEE
         self.record = PolicyRecord(name + suffix, name + suffix, source and source + suffix, *guarantee)
 
     def extension(self, problem: Problem) -> str | None:
-        return None
+        if not self._unchecked:
+            return None
+        return f"plays under {' and '.join(self._unchecked)}, whose own step or reset could change the game unseen"
 
     def objection(self, problem: Problem) -> str | None:
         env_id, _ = self._environment(problem)
@@ -92,7 +95,9 @@ class _PythonPlayer:
         env_id, options = self._environment(problem)
         # Wrappers can reach the environment's problem, so it is the one that a policy may know.
         env = gymnasium.make(env_id, graph=problem.known, disable_env_checker=True, **options)
-        return WrappedEnv(env, view, wrap, self._greedy)
+        wrapped = WrappedEnv(env, view, wrap, self._greedy)
+        self._unchecked = [type(layer).__name__ for layer in wrapped.layers if fair_play.takes_control(layer)]
+        return wrapped
 
     def rollout(self, problem: Problem, seed: int) -> SteppedRollout:
         view = GuardedView(self._view(problem)) if self.safe else self._view(problem)
@@ -102,7 +107,7 @@ class _PythonPlayer:
         slots = max(1, min(_MAX_SLOTS, _FLOATS_A_BATCH // widest)) if actor.batched else 1
         if wrap is None:
             return BareRollout(problem, view, actor, slots, self._greedy)
-        return WrappedRollout(lambda: self._wrapped(problem, view, wrap), actor, slots, seed)
+        return WrappedRollout(problem.known, lambda: self._wrapped(problem, view, wrap), actor, slots, seed)
 
 
 class FunctionPlayer(_PythonPlayer):
@@ -156,4 +161,4 @@ class ModelPlayer(_PythonPlayer):
         return super().objection(problem)
 
     def extension(self, problem: Problem) -> str | None:
-        return (doubt := self._doubt(problem)) and doubt[0]
+        return doubt[0] if (doubt := self._doubt(problem)) else super().extension(problem)

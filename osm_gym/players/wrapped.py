@@ -8,8 +8,10 @@ import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
 from osm_gym.arrivals.episodes import Episodes
+from osm_gym.engine.problem import Problem
 from osm_gym.envs.batch import Batch
 from osm_gym.envs.view import View
+from osm_gym.players import fair_play
 from osm_gym.players.stepping import Actor, SteppedRollout, match_greedily, one_each
 from osm_gym.support.errors import InputError
 from osm_gym.support.streams import stream_key
@@ -33,6 +35,7 @@ class WrappedEnv(gymnasium.Wrapper):
                 f"wrap returned {self.outer!r}. It must take an environment, and return that one under Gymnasium "
                 "wrappers, as in wrap=lambda env: FlattenObservation(env)."
             )
+        self.layers = list(fair_play.layers(self.outer, self))
         self._outer_masks = self.outer.get_wrapper_attr("action_masks")
 
     def _note_gains(self) -> None:
@@ -40,6 +43,8 @@ class WrappedEnv(gymnasium.Wrapper):
             self._gains = self._batch.view.gains(self._batch.floats).copy()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        if options and any(options.get(name) is not None for name in ("arrivals", "episode", "seed")):
+            raise fair_play.changed_game("chooses the arrivals")
         # Each episode is given once. Any other reset draws its own, and so shows nothing of the one that is scored.
         answer = self.env.reset(seed=seed, options={"arrivals": self._next_episode})
         self._is_scored = self._next_episode is not None
@@ -72,15 +77,27 @@ class WrappedEnv(gymnasium.Wrapper):
 
 
 class WrappedRollout(SteppedRollout):
-    def __init__(self, new_env: Callable[[], WrappedEnv], actor: Actor, slots: int, seed: int) -> None:
+    def __init__(
+        self, problem: Problem, new_env: Callable[[], WrappedEnv], actor: Actor, slots: int, seed: int
+    ) -> None:
         super().__init__(actor, slots)
+        self._problem = problem
         self._new_env = new_env
+        self._is_checked = False
         self._seed = seed
         self._envs: list[WrappedEnv] = []
+
+    def _first_look(self, episode: Episodes) -> tuple[Any, int]:
+        env = self._new_env()
+        env._reset_outer(episode, 0)
+        return env._observation, int(env._batch.status["step"][0]) + 1
 
     def _run(self, parts: Sequence[Episodes], numbers: Sequence[int]) -> list[tuple[Batch, int]]:
         self._envs += [self._new_env() for _ in range(len(parts) - len(self._envs))]
         envs = self._envs[: len(parts)]
+        if envs[0].layers and not self._is_checked:
+            fair_play.check_foresight(self._first_look, self._problem, max(parts, key=lambda part: len(part.types)))
+            self._is_checked = True
         choose = self._actor.begin()
         for one, arrivals, number in zip(envs, parts, numbers, strict=True):
             one._reset_outer(arrivals, stream_key("wrappers", self._seed, number) % 2**32)
@@ -96,4 +113,6 @@ class WrappedRollout(SteppedRollout):
             for one, action in zip(envs, actions, strict=True):
                 if not one._over:
                     one._step_outer(action)
+        for one, arrivals in zip(envs, parts, strict=True):
+            fair_play.check_episode(one._batch, self._problem, arrivals)
         return [(one._batch, 0) for one in envs]

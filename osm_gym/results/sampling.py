@@ -87,7 +87,9 @@ class Sampling:
             return "Nothing could be matched, so there is no interval."
         if self.replayed:
             return "One list of arrivals was replayed. An interval shows only a policy's own random choices."
-        if self.unit == "graph" and first.log:
+        if self.unit == "graph" and all(
+            one.log and one.arrivals_digest == first.arrivals_digest for one in self.graphs
+        ):
             return "All the graphs played the same log, so the intervals say nothing of other days."
         if self.unit == "day":
             return f"Neighbouring days are alike, and under {ENOUGH_CLUSTERS} weeks the intervals may be too narrow."
@@ -99,7 +101,11 @@ class Sampling:
                 f"Heavy arrivals are too rare for so few episodes: one more could add {weight:.3g}, which is over "
                 f"{_MAX_HEAVY_SHARE:.0%} of a graph's total optimum. Use more episodes."
             )
-        if first.log and any(statistics.drifts(one, self._week_starts) for one in (first.log.lengths, first.optima)):
+        if (
+            self.unit != "graph"
+            and first.log
+            and any(statistics.drifts(one, self._week_starts) for one in (first.log.lengths, first.optima))
+        ):
             return _DRIFT.format(what="The log's demand", unit=self.unit)
         return None
 
@@ -118,7 +124,11 @@ class Sampling:
             return "Only a few episodes make most of the difference here, so the interval is probably too narrow."
         if statistics.could_miss(residuals, heavy):
             return "One heavy arrival could outweigh the differences seen here, so the interval may be too narrow."
-        if first.log and statistics.drifts(one[0] - other[0] - gap * first.optima, self._week_starts):
+        if (
+            self.unit != "graph"
+            and first.log
+            and statistics.drifts(one[0] - other[0] - gap * first.optima, self._week_starts)
+        ):
             return _DRIFT.format(what="This figure", unit=self.unit)
         return None
 
