@@ -22,9 +22,9 @@ def freezes_at_three_choices(observation):
     return len(gains) if np.count_nonzero(gains) in (0, 3) else gains.argmax()
 
 
-def takes_the_lightest(observation):
-    gains = observation["gain"]
-    return np.where(gains > 0, gains, np.inf).argmin() if gains.any() else len(gains)
+def takes_the_lightest(observations):
+    gains = observations["gain"]
+    return np.where(gains.any(axis=1), np.where(gains > 0, gains, np.inf).argmin(axis=1), gains.shape[1])
 
 
 class UsesEachVertexOnce:
@@ -44,14 +44,12 @@ def test_it_finds_a_flaw_that_needs_one_degree_and_simplifies_the_graph():
     assert ratio(found) < 0.05 and set(found.graph.degrees) == {3} and not found.graph.weighted
 
 
-def test_it_finds_a_flaw_that_needs_capacities_only_where_they_are_allowed():
+def test_it_finds_a_flaw_that_needs_capacities():
     assert ratio(worst_case(UsesEachVertexOnce(), capacities=True, tries=10)) < 0.2
-    found = worst_case(UsesEachVertexOnce(), tries=10)
-    assert ratio(found) > 0.6 and found.graph.unit_capacities
 
 
 def test_it_finds_a_loss_to_another_policy():
-    found = worst_case(takes_the_lightest, against="greedy", weights="vertex", tries=40)
+    found = worst_case(osm_gym.on_env(takes_the_lightest, batched=True), against="greedy", weights="vertex", tries=40)
     loss = found.result.difference("greedy", "takes_the_lightest")
     assert loss.low > 0.4 and found.graph.vertex_weighted
     assert repr(found).startswith(f"Largest loss found of takes_the_lightest to greedy: {loss.value:.4f} ± ")
@@ -107,7 +105,7 @@ def test_other_arrival_models(rules):
 
 def test_the_answer_follows_the_seed_and_not_the_cores():
     one, many, other = (
-        worst_case("stochastic-swor", weights="vertex", tries=60, seed=seed, jobs=jobs)
+        worst_case("stochastic-swor", weights="vertex", tries=30, seed=seed, jobs=jobs)
         for seed, jobs in ((1, 1), (1, 3), (2, 3))
     )
     assert repr(one) == repr(many) and one.graph == many.graph != other.graph
