@@ -69,7 +69,7 @@ def graph_and_rules(source: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def make_case(
-    given: OneProblem,
+    given: OneProblem | tuple[Any, Mapping[str, Any]],
     rules: Mapping[str, Any],
     episodes: int | None,
     jobs: int | None,

@@ -51,7 +51,7 @@ def check_episode(batch: Batch, problem: Problem, episode: Episodes) -> None:
     if batch.problems[0] is not problem:
         raise changed_game("changed the graph or its rules")
     slot = batch.slots[0]
-    if not all(map(np.array_equal, slot.episode.episode(0), episode)):
+    if not all(np.array_equal(*pair) for pair in zip(slot.episode.episode(0), episode, strict=True)):
         raise changed_game("changed the arrivals")
     edges = slot.edges[: len(episode.types)]
     reward = _plain_reward(problem, edges[edges >= 0])

@@ -66,6 +66,8 @@ def interval_text(summary: Summary) -> str:
         parts.append("A pooled ratio is the mean of the graphs' ratios, and its interval is over graphs and episodes.")
     if "week" in units:
         parts.append("On a log, intervals are over weeks.")
+    if any(x.graphs[0].log and x.lines[1:] and x.sampling.unit in ("week", "episode") for x in summary.shown):
+        parts.append("Where a log drifts, a lead's interval is widened by that lead's own autocorrelation.")
     if any("monte-carlo" in graph.rules["reference"] for graph in summary.record.graphs):
         parts.append("The Monte Carlo reference is one fixed sample, and its own noise is in no interval.")
     return " ".join(parts)

@@ -95,7 +95,7 @@ def _ceiling_notes(section: Section) -> list[str]:
 def notes(section: Section) -> list[str]:
     """The log, the ceiling, which policies were left out, and which were carried beyond their definitions."""
     logs = [f"Log {graph.log.description}." for graph in section.graphs if graph.log]
-    logs += [f"Graph {graph.description}." for graph in section.graphs if "left out" in graph.description]
+    logs += [f"Graph {graph.name}: {graph.description}." for graph in section.graphs if "left out" in graph.description]
     extended = defaultdict(list)
     for extension, group in dict.fromkeys((x.extension, x.policy.group) for x in section.lines if x.extension):
         extended[extension].append(group)

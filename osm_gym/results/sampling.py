@@ -77,8 +77,21 @@ class Sampling:
         return weights / np.where(weights > 0, totals + weights, 1)
 
     @cached_property
+    def _demand_drifts(self) -> bool:
+        first = self.graphs[0]
+        series = (first.log.lengths, first.optima) if first.log and self.unit != "graph" else ()
+        return any(statistics.drifts(one, self._week_starts) for one in series)
+
+    @cached_property
     def caution(self) -> str | None:
-        """What holds for every interval on these graphs."""
+        """What holds for every ratio on these graphs."""
+        if self._size_caution or not self._demand_drifts:
+            return self._size_caution
+        return _DRIFT.format(what="The log's demand", unit=self.unit)
+
+    @cached_property
+    def _size_caution(self) -> str | None:
+        """What holds for every interval, also those of leads."""
         first = self.graphs[0]
         count = len(self.optima)
         if count == 1:
@@ -101,19 +114,23 @@ class Sampling:
                 f"Heavy arrivals are too rare for so few episodes: one more could add {weight:.3g}, which is over "
                 f"{_MAX_HEAVY_SHARE:.0%} of a graph's total optimum. Use more episodes."
             )
-        if (
-            self.unit != "graph"
-            and first.log
-            and any(statistics.drifts(one, self._week_starts) for one in (first.log.lengths, first.optima))
-        ):
-            return _DRIFT.format(what="The log's demand", unit=self.unit)
         return None
+
+    def _residuals(self, one: list[Floats], other: list[Floats]) -> Floats:
+        differences = self.observed(one) - self.observed(other)
+        return differences - differences.sum() / self.optima.sum() * self.optima
+
+    def _drifts(self, one: list[Floats], other: list[Floats]) -> bool:
+        first = self.graphs[0]
+        if first.log is None or self.unit == "graph":
+            return False
+        differences = one[0] - other[0]
+        return statistics.drifts(differences - differences.sum() / first.optima.sum() * first.optima, self._week_starts)
 
     def _own_caution(self, one: list[Floats], other: list[Floats], *, flat: bool) -> str | None:
         first = self.graphs[0]
         observed = self.observed(one), self.observed(other)
-        gap = (observed[0] - observed[1]).sum() / self.optima.sum()
-        residuals = observed[0] - observed[1] - gap * self.optima
+        residuals = self._residuals(one, other)
         if self.unit == "graph":
             heavy = float(self._heavy_shares.max())
         else:  # A file of means has batches of episodes in their place.
@@ -124,12 +141,6 @@ class Sampling:
             return "Only a few episodes make most of the difference here, so the interval is probably too narrow."
         if statistics.could_miss(residuals, heavy):
             return "One heavy arrival could outweigh the differences seen here, so the interval may be too narrow."
-        if (
-            self.unit != "graph"
-            and first.log
-            and statistics.drifts(one[0] - other[0] - gap * first.optima, self._week_starts)
-        ):
-            return _DRIFT.format(what="This figure", unit=self.unit)
         return None
 
     def finding(self, estimate: Estimate, one: list[Floats], other: list[Floats], least: float) -> Finding:
@@ -138,5 +149,11 @@ class Sampling:
         if self.replayed and low == high:
             low, high = least, 1.0
         has_interval = low < high and (low, high) != (least, 1.0)
-        caution = self.caution or self._own_caution(one, other, flat=low == high)
+        is_lead = least < 0
+        caution = (self._size_caution if is_lead else self.caution) or self._own_caution(one, other, flat=low == high)
+        if caution is None and (self._demand_drifts or self._drifts(one, other)):
+            if is_lead:
+                value, low, high = statistics.widened_for_drift(estimate, self._residuals(one, other))
+            if not is_lead or low <= 0 <= high:
+                caution = _DRIFT.format(what="This figure", unit=self.unit)
         return Finding(value, low, high, caution, has_interval)

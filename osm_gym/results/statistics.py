@@ -123,3 +123,16 @@ def drifts(series: Floats, week_starts: list[int]) -> bool:
         level = min(0.5, 50 / len(week_starts) ** 2 + level)
     # Every pair has the same weekdays, so a weekly pattern is not taken for drift.
     return any(_carries_over(series, np.array(week_starts), days, level) for days in (min(2, week), week))
+
+
+def widened_for_drift(estimate: Estimate, residuals: Floats) -> Estimate:
+    """A difference's interval if its residuals follow an autoregression, at the high end of what they allow."""
+    count = len(residuals)
+    centred = residuals - residuals.mean()
+    seen = max(float(centred[1:] @ centred[:-1] / (centred @ centred or 1)), 0.0)
+    correlation = seen + (1 + 4 * seen) / count + 2 * math.sqrt((1 - seen**2) / count)  # Its bias, and two errors.
+    # At most, the whole log counts as a ninth of one observation: its own spread then understates the true one.
+    factor = math.sqrt(min((1 + correlation) / max(1 - correlation, _ROUNDING), 9 * count))
+    value, low, high = estimate
+    margin = factor * max(high - value, value - low)
+    return Estimate(value, max(value - margin, -1.0), min(value + margin, 1.0))

@@ -7,6 +7,8 @@ import pytest
 from scipy.signal import lfilter
 
 from osm_gym import ArrivalLog, TypeGraph, compare, load_result
+from osm_gym.results import statistics
+from osm_gym.results.sampling import Sampling
 from osm_gym.results.summary import Summary
 
 RUNS = 400
@@ -125,3 +127,20 @@ def test_logs_whose_demand_drifts(days, correlation, dated):
     truth = logged_ratio(rng, 100_000, 0, dated).value  # Each day has the same law, whatever the correlation.
     missed, cautioned = shares([logged_ratio(rng, days, correlation, dated) for _ in range(150)], truth)
     assert missed <= 0.07 and (correlation or cautioned <= 0.15)
+
+
+@pytest.mark.parametrize(("days", "correlation"), [(70, 0.95), (119, 0.8), (119, 0.95), (364, 0.95), (119, 0.98)])
+def test_a_lead_that_drifts_with_demand(days, correlation):
+    rng = np.random.default_rng(0)
+    names = tuple(map(str, np.datetime64("2024-01-01") + np.arange(days)))
+    log = ArrivalLog(("a",), np.arange(days + 1), np.zeros(days, np.uint32), np.zeros(days), names, True)
+    graph = compare(TypeGraph.from_matrix([[1]], type_labels=["a"]), "greedy", arrivals=log)._summary.record.graphs[0]
+    leads = []
+    for _ in range(RUNS):
+        level = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], rng.normal(size=days + 400))[400:]
+        optima = 1_000 + 50 * level + 20 * rng.normal(size=days)
+        one, other = 0.9 * optima, 0.8 * optima + 3 * level + rng.normal(size=days)
+        sampling = Sampling([dataclasses.replace(graph, optima=optima)])
+        observed = (sampling.observed([rewards])[None] for rewards in (one, other))
+        leads.append(sampling.finding(statistics.ratio_difference(*observed, sampling.optima), [one], [other], -1.0))
+    assert shares(leads, 0.1)[0] <= 0.07 and np.mean([lead.beyond_noise for lead in leads]) > 0.9
