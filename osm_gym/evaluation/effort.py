@@ -7,6 +7,7 @@ _ROUND_COUNTS = (5_000, 2_000, 1_000, 500, 200, 100, 50, 20, 10, 5, 2)
 _MAX_TRACED = 200
 _MAX_TRACED_ARRIVALS = 2_000_000
 _MAX_DISSECTED_ARRIVALS = 10_000
+_MAX_DISSECTED_LOGGED = 150_000  # A log's first days need not be like the rest.
 _LONGEST_DISSECTED = 50_000
 _MAX_COUNTED_TYPES = 100_000
 # A fleet's work, in rough seconds of one core.
@@ -47,7 +48,8 @@ def dissected_episodes(problem: Problem, traced: int) -> int:
     length = max(problem.arrivals.mean_length, 1)
     if problem.graph.is_fleet or length > _LONGEST_DISSECTED:
         return 0
-    return min(traced, max(1, int(_MAX_DISSECTED_ARRIVALS / length)))
+    most = _MAX_DISSECTED_LOGGED if problem.arrivals.log else _MAX_DISSECTED_ARRIVALS
+    return min(traced, max(1, int(most / length)))
 
 
 def counted_episodes(problem: Problem, episodes: int) -> int:
