@@ -12,6 +12,7 @@ from osm_gym.support.text import shorten
 
 _NAMED = 3
 _MAX_ROWS = 2_000
+_MAX_COLUMNS = 12
 _ENOUGH_ARRIVALS = 20  # For a type's share to be more than luck.
 
 
@@ -135,14 +136,17 @@ def _costliest(section: Section, graph: GraphRecord) -> Table:
 
 
 def _shares(section: Section, graph: GraphRecord, types: TypesRecord) -> Table:
-    served = np.array([_served(line) for line in section.ranked]).T
+    lines = section.ranked[:_MAX_COLUMNS]
+    served = np.array([_served(line) for line in lines]).T
     came = [at for at in np.argsort(served[:, 0] - types.arrived, kind="stable") if types.arrived[at]]
     rows = [
         [types.labels[at], _number(types.arrived[at]), *(f"{one / types.arrived[at]:.0%}" for one in served[at])]
         for at in came[:_MAX_ROWS]
     ]
     note = f"Over {wording.count(types.episodes, 'episode')}, with the most unserved first."
-    header = ["type", f"arrivals {_period(graph)}", *(line.label for line in section.ranked)]
+    if len(lines) < len(section.lines):
+        note += f" These are the best {len(lines)} policies, and the saved .json has all."
+    header = ["type", f"arrivals {_period(graph)}", *(line.label for line in lines)]
     return Table("The share of each type that is served", note + _cut(len(came)), [header, *rows], folded=True)
 
 
