@@ -152,8 +152,8 @@ class Sampling:
         is_lead = least < 0
         caution = (self._size_caution if is_lead else self.caution) or self._own_caution(one, other, flat=low == high)
         if caution is None and (self._demand_drifts or self._drifts(one, other)):
-            if is_lead:
-                value, low, high = statistics.widened_for_drift(estimate, self._residuals(one, other))
-            if not is_lead or low <= 0 <= high:
-                caution = _DRIFT.format(what="This figure", unit=self.unit)
+            widened = statistics.widened_for_drift(estimate, self._residuals(one, other))
+            if is_lead and not widened.low <= 0 <= widened.high:
+                return Finding(*widened, None, has_interval)
+            caution = _DRIFT.format(what="This figure", unit=self.unit)
         return Finding(value, low, high, caution, has_interval)
