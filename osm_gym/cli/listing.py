@@ -13,10 +13,11 @@ class Advice(NamedTuple):
 
 # The first row that describes a problem applies.
 ADVICE = (
+    Advice("A fleet, whose units come back", ("sampled-prices", "back-pressure"), ()),
     Advice(
         "You know nothing of the arrivals", ("dual-descent", "greedy"), ("display-ads", "perturbed-greedy", "ranking")
     ),
-    Advice("A log, or rates that may be wrong", ("learned", "re-solve", "mean-field"), ("display-ads",)),
+    Advice("A log, or rates that may be wrong", ("adaptive-mean-field", "learned", "re-solve"), ("display-ads",)),
     Advice("Ordered arrivals, or rates by period", ("mean-field", "learned", "optimal-online"), ("greedy",)),
     Advice("Capacities above 1", ("mean-field", "re-solve", "learned"), ("regularized-greedy", "display-ads")),
     Advice("Weights, without free disposal", ("mean-field", "learned", "bid-price"), ("multistage-suggested",)),
