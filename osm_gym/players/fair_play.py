@@ -51,7 +51,8 @@ def check_episode(batch: Batch, problem: Problem, episode: Episodes) -> None:
     if batch.problems[0] is not problem:
         raise changed_game("changed the graph or its rules")
     slot = batch.slots[0]
-    if not all(np.array_equal(*pair) for pair in zip(slot.episode.episode(0), episode, strict=True)):
+    played = slot.episode.episode(0)
+    if not all(np.array_equal(*pair) for pair in zip(played.columns, episode.columns, strict=True)):
         raise changed_game("changed the arrivals")
     edges = slot.edges[: len(episode.types)]
     reward = _plain_reward(problem, edges[edges >= 0])
