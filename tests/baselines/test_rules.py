@@ -157,7 +157,7 @@ def test_balanced_flow_stays_optimal_as_places_are_taken(seed):
     def checked(observation):
         action = agent(observation)
         if observation["action_mask"][:-1].sum() > 1:
-            flow = agent._memory.forest.flow
+            flow = agent._live._memory.forest.flow
             loads = np.where(rooms, np.bincount(offline, flow, len(rooms)) / np.maximum(rooms, 1), np.inf)[offline]
             least = np.full(graph.n_types, np.inf)
             np.minimum.at(least, types, loads)
