@@ -16,11 +16,11 @@ _COMMAND = "from osm_gym.cli.main import main\ntry: main({})\nexcept SystemExit:
 _WARM_UP = "import osm_gym; osm_gym.compare({}, episodes=2)"
 _LARGE_CAPACITY = """
 import numpy as np, osm_gym
-def market(count):
-    weights = np.random.default_rng(0).random((count, 2))
-    return osm_gym.TypeGraph.from_matrix(weights, capacities=[count // 5, count // 100]), np.arange(count)
-osm_gym.hindsight_optimum(*market(2_000))
-work = market({})
+def market(seed):
+    weights = np.random.default_rng(seed).random((40_000, 2))
+    return osm_gym.TypeGraph.from_matrix(weights, capacities=[8_000, 400]), np.arange(40_000)
+osm_gym.hindsight_optimum(*market(1))  # A smaller one would not compile the same solver.
+work = market(0)
 """
 
 
@@ -41,7 +41,7 @@ def _cases(folder):
             f"osm_gym.compare({learned}, episodes=100)",
         ),
         "a million edges": (False, _WARM_UP.format("'caltech36'"), f"osm_gym.compare({str(path)!r}, episodes=100)"),
-        "the optimum of 40,000 types": (False, _LARGE_CAPACITY.format(40_000), "osm_gym.hindsight_optimum(*work)"),
+        "the optimum of 40,000 types": (False, _LARGE_CAPACITY, "osm_gym.hindsight_optimum(*work)"),
     }
 
 
