@@ -67,7 +67,7 @@ def interval_text(summary: Summary) -> str:
     if "week" in units:
         parts.append("On a log, intervals are over weeks.")
     if any(x.graphs[0].log and x.lines[1:] and x.sampling.unit in ("week", "episode") for x in summary.shown):
-        parts.append("Where a log drifts, a lead's interval is widened by that lead's own autocorrelation.")
+        parts.append(f"Where a log drifts, a lead without a {CAUTION} has its interval widened for that.")
     if any("monte-carlo" in graph.rules["reference"] for graph in summary.record.graphs):
         parts.append("The Monte Carlo reference is one fixed sample, and its own noise is in no interval.")
     return " ".join(parts)
