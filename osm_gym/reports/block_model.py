@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from osm_gym.graphs.generated.blocks import BlockModel
-from osm_gym.reports.wording import count
+from osm_gym.support.text import counted
 
 _ROW_HEIGHT = 96
 _LINK_SPACING = 17  # Between the ends of one class's links, so that each has room for its label.
@@ -72,7 +72,7 @@ def drawing(model: BlockModel) -> Drawing:
     rows, columns = model.degrees.shape
     height = _ROW_HEIGHT * max(rows, columns)
     types = [
-        Box(height * (row + 0.5) / rows, count(members, "type"), f"total rate {_total_rate(model, row)}")
+        Box(height * (row + 0.5) / rows, counted(members, "type"), f"total rate {_total_rate(model, row)}")
         for row, members in enumerate(model.members.tolist())
     ]
     vertices = [

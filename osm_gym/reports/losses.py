@@ -8,7 +8,7 @@ from osm_gym.reports import wording
 from osm_gym.results.lines import Line, Section
 from osm_gym.results.record import Decision, GraphRecord, TypesRecord
 from osm_gym.support.arrays import Floats
-from osm_gym.support.text import shorten
+from osm_gym.support.text import counted, shorten
 
 _NAMED = 3
 _MAX_ROWS = 2_000
@@ -103,7 +103,7 @@ def _split(section: Section, graph: GraphRecord) -> Table:
     if loss := section.lines[0].cells[0].loss:
         notes.append(
             "A decision's regret is how far it lowered the best total still within reach. A match that should have "
-            f"been a skip counts as a wrong neighbour. Means of the first {wording.count(loss.episodes, 'episode')}."
+            f"been a skip counts as a wrong neighbour. Means of the first {counted(loss.episodes, 'episode')}."
         )
         rows[0] += [f"lost {_period(graph)}", "by skips", "by wrong neighbours"]
         for row, line in zip(rows[1:], section.ranked, strict=True):
@@ -143,7 +143,7 @@ def _shares(section: Section, graph: GraphRecord, types: TypesRecord) -> Table:
         [types.labels[at], _number(types.arrived[at]), *(f"{one / types.arrived[at]:.0%}" for one in served[at])]
         for at in came[:_MAX_ROWS]
     ]
-    note = f"Over {wording.count(types.episodes, 'episode')}, with the most unserved first."
+    note = f"Over {counted(types.episodes, 'episode')}, with the most unserved first."
     if len(lines) < len(section.lines):
         note += f" These are the best {len(lines)} policies, and the saved .json has all."
     header = ["type", f"arrivals {_period(graph)}", *(line.label for line in lines)]

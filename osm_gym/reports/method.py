@@ -1,10 +1,11 @@
 """The sentences that say what was played, and how to read the tables."""
 
-from osm_gym.reports.wording import CAUTION, OUTSIDE, WITHIN_NOISE, count
+from osm_gym.reports.wording import CAUTION, OUTSIDE, WITHIN_NOISE
 from osm_gym.results.lines import Section
 from osm_gym.results.record import GraphRecord
 from osm_gym.results.rows import shared_rules
 from osm_gym.results.summary import Summary
+from osm_gym.support.text import counted
 
 _ARRIVALS = {
     "log": "logged arrivals",
@@ -15,8 +16,8 @@ _ARRIVALS = {
 
 
 def size_text(section: Section) -> str:
-    episodes = count(sum(graph.episodes for graph in section.graphs), "episode")
-    return f"{count(len(section.graphs), 'graph')}, {episodes} in all, {rules_text(section.graphs)}"
+    episodes = counted(sum(graph.episodes for graph in section.graphs), "episode")
+    return f"{counted(len(section.graphs), 'graph')}, {episodes} in all, {rules_text(section.graphs)}"
 
 
 def _differs(graphs: list[GraphRecord], rule: str) -> bool:
@@ -53,7 +54,7 @@ def rules_text(graphs: list[GraphRecord]) -> str:
 def settings_text(summary: Summary) -> str:
     graphs = summary.record.graphs
     each = shared_rules(graphs)["episodes"]
-    episodes = count(each or sum(graph.episodes for graph in graphs), "paired episode")
+    episodes = counted(each or sum(graph.episodes for graph in graphs), "paired episode")
     episodes += " in all" if not each else " a graph" if summary.pools and len(graphs) > 1 else ""
     return f"{episodes}, seed {summary.record.settings.seed}, {rules_text(graphs)}"
 

@@ -17,6 +17,7 @@ from osm_gym.reports.parts import part_leads, part_ratios
 from osm_gym.reports.plots import Plotter, ratio_figure, sweep_figure
 from osm_gym.results.lines import BASELINES, Section
 from osm_gym.results.summary import Summary
+from osm_gym.support.text import counted
 
 
 def _kind(summary: Summary) -> str:
@@ -49,7 +50,7 @@ def _render(template: str, summary: Summary, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    words = {"wording": wording, "method": method, "remarks": remarks, "losses": losses}
+    words = {"wording": wording, "method": method, "remarks": remarks, "losses": losses, "counted": counted}
     return environment.get_template(template).render(summary=summary, record=summary.record, **words, **values)
 
 

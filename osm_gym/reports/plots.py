@@ -14,7 +14,7 @@ from osm_gym.reports import wording
 from osm_gym.results.lines import Line, Section
 from osm_gym.results.record import TIMELINE
 from osm_gym.support.figures import figure
-from osm_gym.support.text import shorten
+from osm_gym.support.text import counted, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +122,7 @@ def _against_value(series: list[Section], axes: Axes, plotter: Plotter) -> None:
         axes.minorticks_off()
     if len(places) <= _MAX_TICKS or not is_numeric:
         axes.set_xticks(places, [f"{one.value:g}" if is_numeric else shorten(str(one.value), 20) for one in varied])
-    where = wording.count(len(series[0].graphs), "pooled graph") if series[0].pooled else shorten(varied[0].series, 60)
+    where = counted(len(series[0].graphs), "pooled graph") if series[0].pooled else shorten(varied[0].series, 60)
     hollow = " (hollow: no sound interval)" if any(x.ratio.caution for one in series for x in one.lines) else ""
     axes.set(title=f"Ratio on {where}, with 95% intervals{hollow}", xlabel=varied[0].name, ylabel="Ratio")
     axes.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

@@ -3,16 +3,13 @@
 from osm_gym.results.lines import Line, Section
 from osm_gym.results.record import POOLED, CeilingRecord
 from osm_gym.results.sampling import Finding
+from osm_gym.support.text import counted
 
 OUTSIDE = "†"
 CAUTION = "?"
 WITHIN_NOISE = "~"
 CEILING = "(ceiling)"
 _MIN_MARGIN = 1e-4  # The last digit shown. A margin of 0.0000 would claim to be exact.
-
-
-def count(number: int, thing: str) -> str:
-    return f"1 {thing}" if number == 1 else f"{number:,} {thing}s"
 
 
 def amount(value: float) -> str:
@@ -64,7 +61,7 @@ def lead(section: Section, line: Line, other: Line) -> str:
 def title(section: Section) -> str:
     """For a sentence. A pool that is no suite has no name of its own."""
     is_nameless = section.pooled and not section.graphs[0].suite
-    pool = count(len(section.graphs), "pooled graph") + section.name.removeprefix(POOLED)
+    pool = counted(len(section.graphs), "pooled graph") + section.name.removeprefix(POOLED)
     return pool if is_nameless else section.name
 
 

@@ -1,4 +1,8 @@
-"""Users' names, made safe to show."""
+"""Text for people: counts, and users' names made safe to show."""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def printable(text: str) -> str:

@@ -7,7 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from osm_gym.support.errors import InputError
-from osm_gym.tables.table import PLACEHOLDER, BadRowsError, Cells, Table, counted
+from osm_gym.support.text import counted
+from osm_gym.tables.table import PLACEHOLDER, BadRowsError, Cells, Table
 
 Parsed = TypeVar("Parsed")
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from osm_gym.support.arrays import Flags, Ints
 from osm_gym.support.errors import InputError, warn_of_guess
+from osm_gym.support.text import counted
 
 Row = tuple[int, list[str]]  # A line number, and the cells of the row that starts there, less the empty last ones.
 
@@ -35,10 +36,6 @@ class BadRowsError(InputError):
         super().__init__(message)
         self.lines = lines
         self.reason = reason
-
-
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def is_number(cell: str) -> bool:

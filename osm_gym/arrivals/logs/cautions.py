@@ -6,8 +6,7 @@ import numpy as np
 
 from osm_gym.graphs.labels import near_label
 from osm_gym.support.arrays import Ints
-from osm_gym.support.text import shorten
-from osm_gym.tables.table import counted
+from osm_gym.support.text import counted, shorten
 
 _MIN_DISTORTION = 0.05  # Of the mean arrivals a day.
 _STRAY_DENSITY = 0.1  # Stray days have less than this share of the usual arrivals.

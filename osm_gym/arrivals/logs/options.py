@@ -10,7 +10,7 @@ import numpy as np
 
 from osm_gym.support.arrays import Flags, Ints
 from osm_gym.support.errors import InputError, check_flag
-from osm_gym.tables.table import counted
+from osm_gym.support.text import counted
 
 ColumnName = str | int  # A name, or a position counted from 1.
 Day = str | datetime.date | np.datetime64

@@ -17,10 +17,11 @@ from osm_gym.arrivals.logs.parsing import parse_log
 from osm_gym.arrivals.logs.public import LOGS
 from osm_gym.arrivals.logs.times import Column
 from osm_gym.support.errors import InputError, unknown_name, warn_of_guess
+from osm_gym.support.text import counted
 from osm_gym.tables.bad_rows import parse_good_rows
 from osm_gym.tables.joined import JoinedTable
 from osm_gym.tables.opening import TableSource, read_table
-from osm_gym.tables.table import Cells, Table, counted
+from osm_gym.tables.table import Cells, Table
 
 MAX_ROWS = 20_000_000
 _LABEL_ROLES = ("type", "episode", "destination")

@@ -11,7 +11,8 @@ from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.graphs.validation import ConflictingEdgeError, distinct_edges
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
-from osm_gym.tables.table import Reading, Table, counted, dropped_note
+from osm_gym.support.text import counted
+from osm_gym.tables.table import Reading, Table, dropped_note
 
 
 @dataclass
