@@ -2,7 +2,6 @@
 
 import base64
 import datetime
-import hashlib
 import json
 import tempfile
 from dataclasses import dataclass, field, replace
@@ -21,6 +20,7 @@ from osm_gym.graphs.graph_file import read_graph_file, save_graph
 from osm_gym.graphs.loading import GraphSource, load_graph
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.players.making import CompiledPlayer
+from osm_gym.players.models import file_digest
 from osm_gym.registry import parse_source
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike, read_document, write_text
@@ -42,7 +42,7 @@ class Day:
 
 def _file_digest(source: str) -> str | None:
     kind, stem, _, _ = parse_source(source)
-    return hashlib.sha256(Path(stem).read_bytes()).hexdigest() if kind == "file" and Path(stem).is_file() else None
+    return file_digest(stem) if kind == "file" and Path(stem).is_file() else None
 
 
 class Setup:
