@@ -36,6 +36,11 @@ class Finding(NamedTuple):
         return "within noise" if self.low <= 0 <= self.high and self.low > -1 else "not certain"
 
 
+def _residuals(differences: Floats, optima: Floats) -> Floats:
+    """What is left of the differences after their mean share of the optima."""
+    return differences - differences.sum() / optima.sum() * optima
+
+
 @dataclass(frozen=True)
 class Sampling:
     """The unit of observation is an episode, a day, a week or a whole graph."""
@@ -116,21 +121,16 @@ class Sampling:
             )
         return None
 
-    def _residuals(self, one: list[Floats], other: list[Floats]) -> Floats:
-        differences = self.observed(one) - self.observed(other)
-        return differences - differences.sum() / self.optima.sum() * self.optima
-
     def _drifts(self, one: list[Floats], other: list[Floats]) -> bool:
         first = self.graphs[0]
         if first.log is None or self.unit == "graph":
             return False
-        differences = one[0] - other[0]
-        return statistics.drifts(differences - differences.sum() / first.optima.sum() * first.optima, self._week_starts)
+        return statistics.drifts(_residuals(one[0] - other[0], first.optima), self._week_starts)
 
     def _own_caution(self, one: list[Floats], other: list[Floats], *, flat: bool) -> str | None:
         first = self.graphs[0]
         observed = self.observed(one), self.observed(other)
-        residuals = self._residuals(one, other)
+        residuals = _residuals(observed[0] - observed[1], self.optima)
         if self.unit == "graph":
             heavy = float(self._heavy_shares.max())
         else:  # A file of means has batches of episodes in their place.
@@ -152,8 +152,10 @@ class Sampling:
         is_lead = least < 0
         caution = (self._size_caution if is_lead else self.caution) or self._own_caution(one, other, flat=low == high)
         if caution is None and (self._demand_drifts or self._drifts(one, other)):
-            widened = statistics.widened_for_drift(estimate, self._residuals(one, other))
-            if is_lead and not widened.low <= 0 <= widened.high:
-                return Finding(*widened, None, has_interval)
+            if is_lead:
+                residuals = _residuals(self.observed(one) - self.observed(other), self.optima)
+                widened = statistics.widened_for_drift(estimate, residuals)
+                if not widened.low <= 0 <= widened.high:
+                    return Finding(*widened, None, has_interval)
             caution = _DRIFT.format(what="This figure", unit=self.unit)
         return Finding(value, low, high, caution, has_interval)
