@@ -42,7 +42,7 @@ def _figures(section: Section, palette: dict[str, str]) -> list[tuple[str, str]]
     return _encoded([ratio_figure(plotter), *(day_figures(plotter) if len(section.graphs) == 1 else ())])
 
 
-def _render(template: str, summary: Summary, **values: Any) -> str:
+def load_template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("osm_gym.reports"),
         autoescape=True,
@@ -50,8 +50,12 @@ def _render(template: str, summary: Summary, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    return environment.get_template(name)
+
+
+def _render(template: str, summary: Summary, **values: Any) -> str:
     words = {"wording": wording, "method": method, "remarks": remarks, "losses": losses, "counted": counted}
-    return environment.get_template(template).render(summary=summary, record=summary.record, **words, **values)
+    return load_template(template).render(summary=summary, record=summary.record, **words, **values)
 
 
 def notebook_table(summary: Summary) -> str:

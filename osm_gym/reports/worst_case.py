@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
 from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES
 from osm_gym.graphs.generated.blocks import BlockModel
 from osm_gym.reports import block_model, formats, method, wording
+from osm_gym.reports.page import load_template
 from osm_gym.results.lines import Line, Section
 from osm_gym.results.rows import brief_document
 from osm_gym.results.sampling import Finding
@@ -136,9 +135,7 @@ class WorstCaseReport:
         return "\n".join([*self.alarms, self.headline, *figures, "", heading, *graph, "", *cautions, self.method])
 
     def as_html(self) -> str:
-        loader = jinja2.PackageLoader("osm_gym.reports")
-        environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-        return environment.get_template("worst_case.html").render(
+        return load_template("worst_case.html").render(
             report=self, sentences=block_model.sentences(self.model), drawing=block_model.drawing(self.model)
         )
 
