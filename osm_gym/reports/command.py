@@ -26,7 +26,7 @@ def _policy_flags(section: Section) -> list[str]:
     return words
 
 
-def _flags(values: dict[str, object]) -> list[str]:
+def as_flags(values: dict[str, object]) -> list[str]:
     """A flag for each value but None. A list repeats its flag."""
     words = []
     for name, value in values.items():
@@ -49,8 +49,8 @@ def _log_flags(log: LogRecord) -> list[str]:
         values[flag] = ",".join(map(str, value)) if isinstance(value, list) else value
     if origin.get("day_first") is not None:
         values["day-first" if origin["day_first"] else "month-first"] = True
-    fit = _flags({"fit-until": log.fit.until, "periods": log.fit.periods}) if log.fit else ["--no-fit"]
-    return _flags(values) + (fit or ["--fit"])
+    fit = as_flags({"fit-until": log.fit.until, "periods": log.fit.periods}) if log.fit else ["--no-fit"]
+    return as_flags(values) + (fit or ["--fit"])
 
 
 def _rule_flags(graph: GraphRecord) -> list[str]:
@@ -62,8 +62,8 @@ def _rule_flags(graph: GraphRecord) -> list[str]:
     if graph.fleet:  # It has no choice of these.
         changed |= {"reference": None, "free_disposal": None}
     if graph.log:
-        return _log_flags(graph.log) + _flags(changed | {"arrivals": None})
-    return _flags({"episodes": graph.episodes} | changed)
+        return _log_flags(graph.log) + as_flags(changed | {"arrivals": None})
+    return as_flags({"episodes": graph.episodes} | changed)
 
 
 def _with_ranges(sources: list[str]) -> list[str]:
@@ -86,7 +86,7 @@ def _benchmark_commands(summary: Summary) -> list[list[str]]:
     commands = []
     for suite in summary.record.suites:
         if section := summary.pools.get(suite.name):
-            sizes = _flags({"seed": settings.seed, "graphs": suite.graphs, "episodes": suite.episodes})
+            sizes = as_flags({"seed": settings.seed, "graphs": suite.graphs, "episodes": suite.episodes})
             ceiling = [] if settings.ceiling else ["--no-ceiling"]
             commands.append(["benchmark", suite.name, "--no-baselines", *_policy_flags(section), *sizes, *ceiling])
     return commands
@@ -105,7 +105,7 @@ def _graph_words(graphs: list[GraphRecord]) -> list[str]:
 
 
 def _compare_commands(summary: Summary) -> list[list[str]]:
-    shared = _flags({name: value for name, value in vars(summary.record.settings).items() if value is not False})
+    shared = as_flags({name: value for name, value in vars(summary.record.settings).items() if value is not False})
     by_flags = defaultdict(list)
     for section in summary.shown:
         policies = _policy_flags(section)

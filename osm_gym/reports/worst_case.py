@@ -9,6 +9,7 @@ from typing import Any
 from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES
 from osm_gym.graphs.generated.blocks import BlockModel
 from osm_gym.reports import block_model, formats, method, wording
+from osm_gym.reports.command import as_flags
 from osm_gym.reports.page import load_template
 from osm_gym.results.lines import Line, Section
 from osm_gym.results.rows import brief_document
@@ -97,11 +98,9 @@ class WorstCaseReport:
         policy, *rival = (player.record.source or "<POLICY>" for player in request.players)
         words = ["osm-gym", "worst-case", policy, *(["--against", *rival] if rival else [])]
         words += ["--weights", request.space.weights, *(["--capacities"] if request.space.capacities else [])]
-        for name in RULE_NAMES:
-            if (value := getattr(request.rules, name)) != getattr(DEFAULT_RULES, name):
-                flag = name.replace("_", "-")
-                words += [f"--no-{flag}"] if value is False else [f"--{flag}", str(value)]
-        return shlex.join([*words, "--tries", str(request.tries), "--seed", str(request.seed)])
+        rules = {name: getattr(request.rules, name) for name in RULE_NAMES}
+        changed = {name: value for name, value in rules.items() if value != getattr(DEFAULT_RULES, name)}
+        return shlex.join([*words, *as_flags(changed | {"tries": request.tries, "seed": request.seed})])
 
     def _data(self) -> dict[str, Any]:
         request, ratio, loss = self.request, self.line.ratio, self.loss
