@@ -1,6 +1,7 @@
 """The price policies against greedy and re-solve, on generated problems that are full of ties and like vertices.
 
 `python benchmarks/price_sweep.py [COUNT]` prints each policy's worst problems, and fails if one is beyond its limit.
+With `hotels` in place of a count, it plays hotels of 100 to 2,000 like rooms.
 """
 
 import sys
@@ -16,7 +17,7 @@ LIMITS = {
     "mean-field": (("greedy", "re-solve"), 0.01),
     "adaptive-mean-field": (("greedy", "re-solve"), 0.01),
     "learned": (("greedy", "re-solve"), 0.01),
-    "bid-price": (("greedy",), 0.02),
+    "bid-price": (("greedy",), 0.01),
 }
 WEIGHTS = {
     "none": lambda rng, shape: np.ones(shape),
@@ -63,6 +64,15 @@ def tied_problem(seed):
     return Problem(graph, free_disposal=free_disposal, cache=False)
 
 
+def hotel(rooms, spread=0.0):
+    """Three fares at a load of 3, the cheap ones early. The rooms' weights differ by up to the share `spread`."""
+    weights = np.outer([80, 120, 200], np.random.default_rng(0).uniform(1, 1 + spread, rooms))
+    profiles = np.array([[6, 3, 1, 0], [2, 3, 3, 2], [0, 1, 3, 6]]) / 10
+    rates = 3 * rooms * np.c_[[0.5, 0.3, 0.2]] * profiles
+    graph = osm_gym.TypeGraph.from_matrix(weights, rates, name=f"hotel of {rooms} rooms, spread {spread:g}")
+    return Problem(graph, free_disposal=False, cache=False)
+
+
 def leads(problem, names=LIMITS, arrivals=10_000):
     """Each policy's lead over its better rival as a share of the optimum, and two standard errors of that."""
     count = int(np.clip(arrivals / problem.graph.rates.sum(), 10, 400))
@@ -77,8 +87,9 @@ def leads(problem, names=LIMITS, arrivals=10_000):
     return found
 
 
-def main(count):
-    rows = [(problem.graph.name, leads(problem)) for problem in map(tied_problem, range(count))]
+def main(problems):
+    rows = [(problem.graph.name, leads(problem)) for problem in problems]
+    count = len(rows)
     failures = 0
     for name, (rivals, limit) in LIMITS.items():
         own = sorted((*found[name], graph) for graph, found in rows)
@@ -92,4 +103,6 @@ def main(count):
 
 
 if __name__ == "__main__":
-    sys.exit(1 if main(int(sys.argv[1]) if len(sys.argv) > 1 else 300) else 0)
+    which = sys.argv[1] if len(sys.argv) > 1 else "300"
+    hotels = (hotel(rooms, spread) for rooms in (100, 200, 400, 600, 1_000, 2_000) for spread in (0, 0.01))
+    sys.exit(1 if main(hotels if which == "hotels" else map(tied_problem, range(int(which)))) else 0)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import SKIP, Arrival, GraphArrays, Guarantee, Policy, Problem, Program, State, Stream, inline
+from osm_gym.authoring import SKIP, Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, inline
 from osm_gym.engine.agent import Agent
 from osm_gym.engine.hooks import Decide, Hooks, Pair, paired
 from osm_gym.engine.program import program_of
@@ -22,6 +22,9 @@ from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
 from osm_gym.support.streams import below, stream_key
+
+from .mean_field import AdaptiveMeanField
+from .price_check import CheckedPolicy, Rival
 
 _MARGIN = 0.05  # How far a candidate's surplus may trail the best, as a share of the largest gain.
 _PLAIN_WORK, _MIN_PLAIN_FITS = 5e5, 4  # On a large graph of the paper's problem, more fits add nothing but time.
@@ -84,7 +87,7 @@ def _as_shipped(plan: MarketPlan, problem: Problem) -> MarketPlan:
     return plan._replace(margin=_MARGIN)
 
 
-class Learned(Policy):
+class Learned(CheckedPolicy):
     """The learned policy takes the candidate neighbour to which a small network gives the highest score.
 
     The method is this project's own: see docs/learned.md.
@@ -114,6 +117,7 @@ class Learned(Policy):
             self._scorer = load_scorer(source)
         self.supports = self._scorer.features.supports
         self.uses_reference = self._scorer.features is not NO_LP_FEATURE_SET
+        self.checks = self.version_name == "learned-v2"  # Only it leaves decisions to the prices.
 
     def stream(self, seed: int) -> int:
         """Return the key of the random ties, which `learned` shares with its versions so that stored results rerun."""
@@ -132,7 +136,13 @@ class Learned(Policy):
             raise InputError(f"{self.name} reads the LP, which this environment does not show. Leave out lp=False.")
         return agent
 
-    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+    def rivals(self) -> list[Rival]:
+        return AdaptiveMeanField().rivals()
+
+    def second_fit(self) -> Rival:
+        return AdaptiveMeanField().second_fit()
+
+    def own_program(self, problem: Problem) -> Program:
         features = self._scorer.features
         candidates = self._scorer.candidates or int(problem.graph.degrees.max())
         network = self._scorer.network()
@@ -161,7 +171,7 @@ class LearnedV2(Learned):
     """Learned v2 takes the neighbour that scores highest by this project's network, among those of near-best surplus.
 
     A neighbour's surplus is its gain minus its price, and the prices also decide whether to skip. It reads the features
-    of Candidates-v1, and plays any problem but a fleet.
+    of Candidates-v1, and plays any problem but a fleet. Like `MeanField`, it hands over where it loses in a trial.
     """
 
     name = _shipped = "learned-v2"

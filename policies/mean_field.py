@@ -10,8 +10,10 @@ import numpy as np
 from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, gather_free, inline
 from osm_gym.engine.policy import Setting
 from osm_gym.models.matching.prices.mean_field import (
+    BELOW_A_TIE,
     field_memory,
     field_plan,
+    field_plan_from_duals,
     field_price,
     is_pooled,
     pass_work,
@@ -30,17 +32,17 @@ from osm_gym.models.matching.prices.rate_posterior import (
 )
 from osm_gym.models.matching.prices.timing import refit_is_due
 
+from .greedy import Greedy
+from .price_check import CheckedPolicy, Rival
 from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
+from .re_solve import ReSolve
 
 # The budget of `pass_work` per episode, and the limits on the fits and passes that it buys.
 _WORK = 2.5e6
 _MIN_FITS = 8
 _MAX_FITS = 64
 _MAX_PASSES = 2
-
-
-# A price that is never refitted must not settle just above a common weight, which would then always be refused.
-_DISCOUNT_WITHOUT_REFITS = 0.97
+_FITS_FROM_DUALS = 48  # The duals ignore chance, so prices that start from them need many refits.
 
 
 class _Plan(NamedTuple):
@@ -85,16 +87,33 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arri
     return largest_surplus(graph, state, priced, count, plan.may_wait)
 
 
-def _program(problem: Problem, fits: int, passes: int, *, adapts: bool = False, discount: float = 1.0) -> Program:
-    field = field_plan(problem)
+def _program(
+    problem: Problem, field: FieldPlan, fits: int, passes: int, *, adapts: bool = False, discount: float = 1.0
+) -> Program:
     memory = _Memory(field_memory(field), new_posterior(problem.graph.n_types), new_priced_edges(problem.graph))
     return Program(_decide, _Plan(field, fits, passes, adapts, discount, problem.may_wait), memory, _start, _update)
 
 
-class MeanField(PricePolicy):
+class _FromDuals(PricePolicy):
+    """Mean-field prices that start from the fluid LP's duals, and not from a fit of their own."""
+
+    def __init__(self, fits: int, *, adapts: bool) -> None:
+        super().__init__()
+        self._fits = fits
+        self._adapts = adapts
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return _program(problem, field_plan_from_duals(problem), self._fits, passes=1, adapts=self._adapts)
+
+
+_GREEDY = Rival(Greedy(), "plays as greedy")
+
+
+class MeanField(CheckedPolicy, PricePolicy):
     """Mean Field takes the largest gain minus a mean-field price, and refits the prices during the episode.
 
-    It refits more often on a small graph. The method is this project's own: see docs/prices.md.
+    It refits more often on a small graph. Unless a setting is given, it first plays a trial against `re-solve` and
+    `greedy`, and gives up prices that lose. The method is this project's own: see docs/prices.md.
 
     Args:
         greedy: Whether to take the largest gain where the policy would skip.
@@ -110,11 +129,19 @@ class MeanField(PricePolicy):
     }
     _adapts = False
 
-    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+    def rivals(self) -> list[Rival]:
+        return [Rival(ReSolve(), "plays as re-solve"), _GREEDY]
+
+    def second_fit(self) -> Rival:
+        return Rival(
+            _FromDuals(_FITS_FROM_DUALS, adapts=self._adapts), "plays mean-field prices that start from the LP's"
+        )
+
+    def own_program(self, problem: Problem) -> Program:
         affordable = int(_WORK / pass_work(field_plan(problem)))
         fits = int(self.chosen_settings.get("fits", min(max(affordable, _MIN_FITS), _MAX_FITS)))
         passes = int(self.chosen_settings.get("passes", min(max(affordable // (4 * fits), 1), _MAX_PASSES)))
-        return _program(problem, fits, passes, adapts=self._adapts)
+        return _program(problem, field_plan(problem), fits, passes, adapts=self._adapts)
 
 
 class AdaptiveMeanField(MeanField):
@@ -127,17 +154,22 @@ class AdaptiveMeanField(MeanField):
     _adapts = True
 
 
-class BidPrice(PricePolicy):
+class BidPrice(CheckedPolicy, PricePolicy):
     """Bid Price takes the largest gain minus a mean-field price that is fitted once, before the episode.
 
-    A price still depends on the time and on its own vertex's room. The method is this project's own: see
-    docs/prices.md.
+    A price still depends on the time and on its own vertex's room. It first plays a trial against the LP's prices and
+    `greedy`, and gives up prices that lose. The method is this project's own: see docs/prices.md.
     """
 
     name = "bid-price"
     guarantee = Guarantee(None, "no worst-case guarantee", "this project")
 
-    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return _program(
-            problem, fits=0, passes=0, discount=_DISCOUNT_WITHOUT_REFITS if is_pooled(problem.graph) else 1.0
-        )
+    def rivals(self) -> list[Rival]:
+        return [Rival(ReSolve(solves=1), "plays the LP's prices"), _GREEDY]
+
+    def second_fit(self) -> Rival:
+        return Rival(_FromDuals(0, adapts=False), "plays just under the LP's prices")
+
+    def own_program(self, problem: Problem) -> Program:
+        discount = BELOW_A_TIE if is_pooled(problem.graph) else 1.0
+        return _program(problem, field_plan(problem), fits=0, passes=0, discount=discount)

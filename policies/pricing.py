@@ -5,6 +5,7 @@ A policy skips only if waiting can pay and every price exceeds its gain.
 
 import copy
 import functools
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -80,6 +81,7 @@ class PricePolicy(Policy):
         program = self.program(problem, seed=0)
         memory = copy.deepcopy(memory)  # Deciding may fit the prices again, and explaining must change nothing.
         program.decide(problem.graph.arrays, state, program.plan, memory, arrival, new_stream())
-        prices = iter(memory.priced.price.tolist())
+        # A policy that has handed over to greedy has no memory, and so no prices.
+        prices = iter(memory.priced.price.tolist()) if memory else itertools.repeat(0.0)
         rows = explain_by_costs(problem, state, arrival, lambda edge, offline: {"price": next(prices)})
         return sorted(rows, key=lambda row: row["price"] - _GAIN_BIAS * row["gain"])

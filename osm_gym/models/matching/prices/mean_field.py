@@ -12,6 +12,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.remaining_rates import rate_ahead, remaining_rates_of
 from osm_gym.engine.state import Arrival, State, latest_weight
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
+from osm_gym.models.matching.prices.fluid import fluid_plan
 from osm_gym.models.matching.prices.held import heaviest_edges, new_held, replaces
 from osm_gym.models.matching.prices.level_steps import copy_preferences, keep_free, new_preferences, new_ranking
 from osm_gym.models.matching.prices.levels import (
@@ -47,6 +48,7 @@ _TRIAL_PASSES, _MAX_SWING = 8, 0.03  # The swing is a share of the prices' sum, 
 _POOLED_DEGREE = 16
 _OTHER_DEMANDS = 0.8, 1.2  # On a pooled graph, prices can be steady at the expected demand and jump at another.
 _LEVEL_WORK = 2  # A level costs this many edges, since levels are ranked in a heap.
+BELOW_A_TIE = 0.97  # A price just above a common weight would refuse it until the next fit, so some are scaled by this.
 _SPREAD = 0.3  # The relative spread of the weight that will replace an edge, at a capacity of 1.
 
 
@@ -142,6 +144,25 @@ def _fit_initial(problem: Problem) -> FieldPlan:
 def field_plan(problem: Problem) -> FieldPlan:
     """Return the plan with the mean-field prices before the episode. They are fitted once per problem."""
     return problem.derived(_fit_initial)
+
+
+def _start_from_duals(problem: Problem) -> FieldPlan:
+    graph = problem.graph
+    plan = field_plan(problem)
+    memory = _initial_memory(plan)
+    memory.fit.price[:-1] = BELOW_A_TIE * np.repeat(fluid_plan(problem).initial.dual, np.diff(memory.levels.start))
+    run_pass(graph.arrays, plan, memory, graph.unit_capacities, 0, True, 1.0)
+    record_survival(memory)
+    return plan._replace(initial=memory.fit, step_size=_REFIT_STEP_SIZES[-1])
+
+
+def field_plan_from_duals(problem: Problem) -> FieldPlan:
+    """Return a plan whose prices before the episode are the fluid LP's duals.
+
+    The initial fit averages its chances over the passes. Among hundreds of like vertices, one pass that leaves some free
+    then makes it seem for many passes that there is always room, and the prices end too low. The LP has no such fault.
+    """
+    return problem.derived(_start_from_duals)
 
 
 @kernel

@@ -1,0 +1,142 @@
+"""The trial in which a policy with fitted prices plays its rivals, so that a fit that has gone wrong is not used.
+
+The episodes are drawn from the known rates, on a stream of their own. The outcome depends on the problem alone, and
+never on a run's seed or episodes. docs/prices.md gives the method.
+"""
+
+import copy
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from osm_gym.authoring import Policy, Problem, Program
+from osm_gym.engine.rollout import Rollout
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.support.arrays import Floats
+from osm_gym.support.streams import stream_key
+
+_KEY = stream_key("price check")
+_TOLERANCE = 0.004  # The share of the reward by which a policy may trail, and still keep its own prices.
+_LEVEL = 0.999
+_FIRST_ARRIVALS, _MAX_ARRIVALS = 4_000, 128_000
+_FIRST_EPISODES, _MAX_FIRST_ARRIVALS = 8, 2_000_000  # Very long episodes vary little, so fewer of them will do.
+_FEW_ARRIVALS = 5  # A trial may miss types that it expects this few times.
+
+
+class Rival(NamedTuple):
+    """A policy that can take over, and the phrase in which a report says that it has."""
+
+    policy: Policy
+    phrase: str
+
+
+def _rare_weight(graph: TypeGraph, episodes: int) -> float:
+    """Return the expected weight, per episode, of the heaviest arrivals, which so few episodes may not contain."""
+    heaviest = np.zeros(graph.n_types)
+    np.maximum.at(heaviest, graph.edge_types, graph.arrays.weight)
+    order = np.argsort(-heaviest)
+    rates = np.diff(np.minimum(np.cumsum(graph.rates[order]), _FEW_ARRIVALS / episodes), prepend=0)
+    return float(rates @ heaviest[order])
+
+
+class _Trial:
+    """Policies that play the same episodes, in rounds that each double the number of episodes."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._length = max(problem.arrivals.mean_length, 1)
+        fewest = min(_FIRST_EPISODES, max(int(_MAX_FIRST_ARRIVALS / self._length), 2))
+        self._first = max(math.ceil(_FIRST_ARRIVALS / self._length), fewest)
+        self._played: dict[Policy, tuple[Rollout, Floats]] = {}
+
+    def _rewards(self, policy: Policy, count: int) -> Floats:
+        rollout, rewards = self._played.get(policy) or (Rollout(policy, self._problem, 0), np.zeros(0))
+        if (done := len(rewards)) < count:
+            episodes = self._problem.arrivals.draw(_KEY, done, count - done)
+            rewards = np.append(rewards, rollout.play(episodes, done).rewards)
+        self._played[policy] = rollout, rewards
+        return rewards[:count]
+
+    def beats(self, rival: Policy, holder: Policy) -> bool:
+        """Tell whether the rival leads by more than the tolerance.
+
+        It plays until the rival is sure to lead, or sure to lead by less than twice the tolerance, or the arrivals run
+        out. The holder gets the benefit of the doubt about rare and heavy arrivals, for which it may be waiting.
+        """
+        count = self._first
+        while True:
+            own = self._rewards(holder, count)
+            leads = self._rewards(rival, count) - own
+            tolerance = _TOLERANCE * own.mean()
+            noise = stdtrit(count - 1, _LEVEL) * leads.std(ddof=1) / math.sqrt(count)
+            doubtful = leads.mean() - _rare_weight(self._problem.graph, count)
+            if leads.mean() <= min(tolerance, 2 * tolerance - noise):
+                return False
+            if doubtful > max(tolerance, noise):
+                return True
+            if count * self._length >= _MAX_ARRIVALS:
+                return bool(doubtful > tolerance)
+            count *= 2
+
+
+@dataclass(frozen=True)
+class _Check:
+    """The trial of one class of policy, as a key of `Problem.derived`, so that it is played once per problem."""
+
+    kind: type
+    policy: "CheckedPolicy" = field(compare=False)
+
+    def __call__(self, problem: Problem) -> Rival | None:
+        own = copy.copy(self.policy)
+        own.checks = own.greedy = False
+        rivals = own.rivals()
+        trial = _Trial(problem)
+        winner = next((rival for rival in rivals if trial.beats(rival.policy, own)), None)
+        if winner is None:
+            return None
+        # A second fit keeps more of the policy's character, so it is preferred unless it loses too.
+        best = own.second_fit()
+        for rival in rivals[rivals.index(winner) :]:
+            best = rival if trial.beats(rival.policy, best.policy) else best
+        return best
+
+
+class CheckedPolicy(Policy):
+    """The base of the policies that hand over to a rival where their own prices lose to it in a trial."""
+
+    checks = True
+
+    def own_program(self, problem: Problem) -> Program:
+        """Return the program that plays with the policy's own prices."""
+        raise NotImplementedError
+
+    def rivals(self) -> list[Rival]:
+        """Return the policies that this one must keep up with."""
+        raise NotImplementedError
+
+    def second_fit(self) -> Rival:
+        """Return the policy that is tried first, once a rival has won."""
+        raise NotImplementedError
+
+    def replacement(self, problem: Problem) -> Rival | None:
+        """Return the policy that plays in place of this one, or None if it keeps its own prices.
+
+        A policy with chosen settings plays as it was set. Without weights and capacities there is no trial, since
+        every price policy then matches whenever it can, and no fit has been seen to lose.
+        """
+        is_plain = problem.graph.unit_capacities and not problem.graph.weighted
+        if not self.checks or self.chosen_settings or is_plain:
+            return None
+        return problem.derived(_Check(type(self), self))
+
+    def extension(self, problem: Problem) -> str | None:
+        if rival := self.replacement(problem):
+            return f"{rival.phrase}, since its own prices lost in a trial"
+        return super().extension(problem)
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        rival = self.replacement(problem)
+        return rival.policy.prepare(problem, rng) if rival else self.own_program(problem)
