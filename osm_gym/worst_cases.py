@@ -55,6 +55,7 @@ def worst_case(
     seed: int = 0,
     progress: bool = True,
     *,
+    periods: bool = False,
     jobs: int | None = None,
     **rules: Unpack[RuleKeywords],
 ) -> WorstCase:
@@ -68,9 +69,10 @@ def worst_case(
         weights: The widest kind of weights that the graphs may have: "none", "vertex" or "edge".
         capacities: Whether offline vertices may take more than one match.
         tries: How many graphs to try. More tries also allow larger graphs. The default is 200, or for the quickest
-            baselines 600 with weights or capacities and 3,000 without.
+            baselines 600 with weights, capacities or periods and 3,000 without.
         seed: The seed of the search and of the final comparison.
         progress: Whether to show a progress bar.
+        periods: Whether each class of types may come at its own times, over four periods.
         jobs: The number of threads. By default, one per core. The answer does not depend on it.
 
     Keyword Args:
@@ -79,7 +81,7 @@ def worst_case(
     Returns:
         The hardest graph found, with a comparison on it.
     """
-    request = checked_request(policy, against, Space(weights, capacities), rules, tries, seed)
+    request = checked_request(policy, against, Space(weights, capacities, periods), rules, tries, seed)
     bars = progress_bars(progress)
     task = bars.add_task("", total=1)
     with bars, warnings.catch_warnings():

@@ -19,6 +19,7 @@ def worst_case(
     ] = None,
     weights: Annotated[str, typer.Option(help="The most general weights allowed: none, vertex or edge.")] = "none",
     capacities: Annotated[bool, typer.Option("--capacities", help="Allow capacities above 1.")] = False,
+    periods: Annotated[bool, typer.Option("--periods", help="Allow rates that vary over four periods.")] = False,
     free_disposal: options.FreeDisposal = True,
     arrivals: Annotated[str, typer.Option(help=options.ARRIVALS_HELP)] = "poisson",
     reference: Annotated[str, typer.Option(help=options.REFERENCE_HELP)] = "natural-lp",
@@ -55,7 +56,9 @@ def worst_case(
         check_writable(save_graph)
     rules: dict[str, Any] = {"free_disposal": free_disposal, "arrivals": arrivals, "noise": noise}
     rules |= {"reference": reference, "ties": ties}
-    found = worst_cases.worst_case(policy, against, weights, capacities, tries, seed, jobs=jobs, **rules)
+    found = worst_cases.worst_case(
+        policy, against, weights, capacities, tries, seed, periods=periods, jobs=jobs, **rules
+    )
     report = found._report
     if as_json:
         options.print_json(report.as_document())

@@ -12,7 +12,6 @@ from osm_gym.evaluation.results.summary import Line, Section, Summary
 from osm_gym.evaluation.search.request import Request
 from osm_gym.graphs.generated.blocks import BlockModel
 from osm_gym.reports import formats, method, wording
-from osm_gym.reports import worst_case as block_model
 from osm_gym.reports.command import as_flags
 from osm_gym.reports.page import load_template
 from osm_gym.support.files import PathLike, write_text
@@ -81,7 +80,9 @@ def sentences(model: BlockModel) -> list[str]:
         seen = ", ".join(_neighbours(model, row, column) for column in _linked(model, row))
         rate = _total_rate(model, row)
         who = f"1 type, of rate {rate}, sees" if members == 1 else f"{members:,} types, of total rate {rate}, each see"
-        lines.append(f"{who} {seen}.")
+        proportions = " : ".join(map(str, model.profiles[row]))
+        when = f" Its rates over the periods are as {proportions}." if model.periods > 1 else ""
+        lines.append(f"{who} {seen}.{when}")
     return lines
 
 
@@ -144,7 +145,7 @@ class WorstCaseReport:
     def kind(self) -> str:
         space = self.request.space
         capacities = "any capacities" if space.capacities else "capacities of 1"
-        return f"{_WEIGHTS[space.weights]} and {capacities}"
+        return f"{_WEIGHTS[space.weights]}{', periods' if space.periods else ''} and {capacities}"
 
     @property
     def alarms(self) -> list[str]:
@@ -191,7 +192,8 @@ class WorstCaseReport:
         request = self.request
         policy, *rival = (player.record.source or "<POLICY>" for player in request.players)
         words = ["osm-gym", "worst-case", policy, *(["--against", *rival] if rival else [])]
-        words += ["--weights", request.space.weights, *(["--capacities"] if request.space.capacities else [])]
+        words += ["--weights", request.space.weights]
+        words += [f"--{flag}" for flag in ("capacities", "periods") if getattr(request.space, flag)]
         rules = {name: getattr(request.rules, name) for name in RULE_NAMES}
         changed = {name: value for name, value in rules.items() if value != getattr(DEFAULT_RULES, name)}
         return shlex.join([*words, *as_flags(changed | {"tries": request.tries, "seed": request.seed})])
@@ -203,6 +205,7 @@ class WorstCaseReport:
             "against": loss and self.section.lines[1].label,
             "weights": request.space.weights,
             "capacities": request.space.capacities,
+            "periods": request.space.periods,
             "tries": request.tries,
             "ratio": ratio.value,
             "ci95": [ratio.low, ratio.high],
@@ -211,7 +214,7 @@ class WorstCaseReport:
             "proven_floor": request.proven_floor,
             "known_limit": request.known_limit and request.known_limit.ratio,
             "below_proven_floor": bool(self.alarms),
-            "description": block_model.sentences(self.model),
+            "description": sentences(self.model),
             "command": self.command,
         }
 
@@ -222,14 +225,14 @@ class WorstCaseReport:
     def as_text(self) -> str:
         names, values = (max(len(row[at]) for row in self.figures) for at in (0, 1))
         figures = [f"  {name:{names}}  {value:{values}}  {meaning}" for name, value, meaning in self.figures]
-        graph = [f"  {sentence}" for sentence in block_model.sentences(self.model)]
+        graph = [f"  {sentence}" for sentence in sentences(self.model)]
         heading = f"The graph: {self.section.graphs[0].description}."
         cautions = [f"Caution for {caution}" for caution in self.cautions]
         return "\n".join([*self.alarms, self.headline, *figures, "", heading, *graph, "", *cautions, self.method])
 
     def as_html(self) -> str:
         return load_template("worst_case.html").render(
-            report=self, sentences=block_model.sentences(self.model), drawing=block_model.drawing(self.model)
+            report=self, sentences=sentences(self.model), drawing=drawing(self.model)
         )
 
     def save(self, path: PathLike) -> None:

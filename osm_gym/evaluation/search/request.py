@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from osm_gym.arrivals.logs.reading import LOGS
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES, RULE_NAMES, Rules
 from osm_gym.evaluation.players.making import Player, make_players
@@ -18,6 +19,7 @@ _QUICK_POLICIES = {
 }
 _TRIES, _QUICK_TRIES, _QUICK_UNWEIGHTED_TRIES = 200, 600, 3_000
 _MAX_TRIES = 1_000_000
+_OWN_ARGUMENTS = "against", "weights", "capacities", "periods", "tries", "seed", "jobs"
 
 
 class Limit(NamedTuple):
@@ -73,8 +75,8 @@ def _one_player(policy: Any) -> Player:
 
 def _checked_rules(changes: Mapping[str, Any]) -> Rules:
     for name, value in changes.items():
-        check_choice("argument", name, [*RULE_NAMES, "against", "weights", "capacities", "tries", "seed", "jobs"])
-        is_named = name in ("arrivals", "reference") and isinstance(value, str)
+        check_choice("argument", name, [*RULE_NAMES, *_OWN_ARGUMENTS])
+        is_named = name in ("arrivals", "reference") and isinstance(value, str) and value not in LOGS
         if name in ("arrivals", "reference", "true_rates") and not is_named and value is not None:
             fix = "Leave it out" if name == "true_rates" else "Give one name"
             raise InputError(f"A search makes its own graphs, so {name} cannot be data for a particular one. {fix}.")
@@ -85,13 +87,15 @@ def _default_tries(players: list[Player], space: Space, rules: Rules) -> int:
     names = {player.source.stem if player.source else None for player in players}
     if not names <= _QUICK_POLICIES or rules.reference != "natural-lp":
         return _TRIES
-    return _QUICK_TRIES if space.weights != "none" or space.capacities else _QUICK_UNWEIGHTED_TRIES
+    return _QUICK_TRIES if space != Space("none", False) else _QUICK_UNWEIGHTED_TRIES
 
 
 def checked_request(
     policy: Any, against: Any, space: Space, changes: Mapping[str, Any], tries: int | None, seed: int
 ) -> Request:
     rules = _checked_rules(changes)
+    if space.periods and rules.arrivals not in ("poisson", "fixed"):
+        raise InputError(f"{rules.arrivals} arrivals have no periods. Leave out one of the two.")
     players = [_one_player(one) for one in ([policy] if against is None else [policy, against])]
     if against is policy or (len(players) == 2 and players[0].record.source == (players[1].record.source or "")):
         raise InputError("A policy cannot lose to itself. Name another as the one to play against.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from osm_gym.graphs.generated import blocks
 from osm_gym.graphs.generated.blocks import ALL, BlockModel, rounded
+from osm_gym.support.arrays import Ints
 from osm_gym.support.errors import check_choice, check_flag
 
 Random = np.random.Generator
@@ -21,6 +22,8 @@ _USUAL_DEGREES = (0, 0, 0, 1, 1, 2, 3, 5, ALL, ALL)
 _CAPACITIES = (1, 2, 3, 5, 10, 30)
 _WEIGHT_RANGE = 1e-3, 1e4
 _VARIETIES = (1, 2, 4, 8, 16)
+_PERIODS = 4
+_PROPORTIONS = (0, 0, 1, 2, 3, 6)
 
 
 def _factor(rng: Random) -> float:
@@ -28,7 +31,7 @@ def _factor(rng: Random) -> float:
 
 
 def _with_types(model: BlockModel, rows: Any) -> BlockModel:
-    kept = {name: getattr(model, name)[rows] for name in ("rates", "degrees", "weights", "variety")}
+    kept = {name: getattr(model, name)[rows] for name in ("rates", "degrees", "weights", "variety", "profiles")}
     return replace(model, **kept)
 
 
@@ -158,9 +161,31 @@ def _draw_capacity(model: BlockModel, row: int, column: int, rng: Random) -> Blo
     return _with_capacities(model, column if rng.random() < 0.5 else slice(None), rng.choice(_CAPACITIES))
 
 
+def _random_profile(rng: Random) -> Ints:
+    """Draw the proportions in which a class of types comes over the periods. They are never all 0."""
+    profile = rng.choice(_PROPORTIONS, _PERIODS)
+    profile[rng.integers(_PERIODS)] = max(_PROPORTIONS)
+    return profile
+
+
+def _draw_profile(model: BlockModel, row: int, column: int, rng: Random) -> BlockModel:
+    model = replace(model, profiles=np.broadcast_to(model.profiles, (len(model.rates), _PERIODS)))
+    model.profiles[row] = _random_profile(rng)
+    return model
+
+
+def _put_light_types_first(model: BlockModel, row: int, column: int, rng: Random) -> BlockModel:
+    """Deal the profiles out again so that the lightest class comes earliest, which tempts a policy to fill up."""
+    lateness = model.profiles @ np.arange(model.periods) / model.profiles.sum(axis=1)
+    heaviest = (model.weights * (model.degrees > 0)).max(axis=1)
+    model.profiles[np.argsort(heaviest, kind="stable")] = model.profiles[np.argsort(lateness, kind="stable")]
+    return model
+
+
 # A change is drawn in proportion to how often it is listed.
 _CHANGES: list[Change] = [_scale_rate, _shift_rate, _resize_class, _step_degree, _draw_degree] * 2
 _CHANGES += [_step_degree, _scale_load, _draw_variety, _split_types, _add_vertices, _drop_types, _reorder]
+_PERIOD_CHANGES: list[Change] = [_draw_profile, _draw_profile, _draw_profile, _put_light_types_first]
 _WEIGHT_CHANGES: dict[str, list[Change]] = {
     "none": [],
     "vertex": [_scale_vertex_weight] * 4,
@@ -170,14 +195,16 @@ _WEIGHT_CHANGES: dict[str, list[Change]] = {
 
 @dataclass(frozen=True)
 class Space:
-    """The graphs whose weights are at most of the kind `weights`, and whose capacities are 1 unless `capacities`."""
+    """The graphs whose weights are at most of the kind `weights`, and which have capacities and periods if allowed."""
 
     weights: str
     capacities: bool
+    periods: bool = False
 
     def __post_init__(self) -> None:
         check_choice("kind of weights", self.weights, _WEIGHT_CHANGES)
         object.__setattr__(self, "capacities", check_flag("capacities", self.capacities))
+        object.__setattr__(self, "periods", check_flag("periods", self.periods))
 
     @property
     def known_families(self) -> list[Callable[[int], BlockModel]]:
@@ -189,7 +216,8 @@ class Space:
     def widest(self) -> BlockModel:
         """A model with every trait of the space, so that a proof which covers it covers them all."""
         weights = {"none": 1, "vertex": [1, 2], "edge": [[1, 2], [3, 4]]}[self.weights]
-        return BlockModel([1, 1], [0.7, 0.9], [[ALL, ALL], [ALL, ALL]], weights, capacities=1 + self.capacities)
+        model = BlockModel([1, 1], [0.7, 0.9], [[ALL, ALL], [ALL, ALL]], weights, capacities=1 + self.capacities)
+        return replace(model, profiles=[[1, 2], [2, 1]]) if self.periods else model
 
     def _random_weights(self, shape: tuple[int, int], rng: Random) -> Any:
         """Draw weights by vertex, by type or by edge, as the space allows. Half of the draws favour ties."""
@@ -218,11 +246,15 @@ class Space:
             model.rates[:-1] *= crowding
             model.weights[-1] *= crowding**2
             model = _make_rarer(model, -1, 0, rng)
+        if self.periods:
+            model = replace(model, profiles=[_random_profile(rng) for _ in range(rows)])
+            model = _put_light_types_first(model, 0, 0, rng) if rng.random() < 0.5 else model
         return _tidy(model)
 
     def changed(self, parent: BlockModel, rng: Random) -> BlockModel | None:
         """Return a copy of the model after one or two random changes, or None if those lead out of the space."""
         changes = _CHANGES + _WEIGHT_CHANGES[self.weights] + [_draw_capacity] * 2 * self.capacities
+        changes += _PERIOD_CHANGES * self.periods
         model = replace(parent)
         for index in rng.integers(len(changes), size=rng.integers(1, 3)):
             row, column = map(int, rng.integers(model.degrees.shape))
@@ -257,6 +289,7 @@ def _simpler(model: BlockModel) -> Iterator[BlockModel]:
         merged.rates[differences.argmin()] += model.rates[row]
         merged.degrees[row] = 0
         yield merged
+    yield replace(model, profiles=[[1]])
     yield replace(model, weights=1)
     yield replace(model, weights=rounded(model.weights, 1))
     yield _with_capacities(model, slice(None), 1)
@@ -264,10 +297,10 @@ def _simpler(model: BlockModel) -> Iterator[BlockModel]:
 
 
 def complexity(model: BlockModel) -> int:
-    """Count the classes, the links between them, and the distinct weights and capacities other than 1."""
+    """Count the classes, the links between them, the distinct weights and capacities other than 1, and periods."""
     linked = model.degrees > 0
     numbers = {*model.weights[linked]} - {1}, {*model.capacities} - {1}
-    return int(sum(linked.shape) + linked.sum() + sum(map(len, numbers)))
+    return int(sum(linked.shape) + linked.sum() + sum(map(len, numbers)) + model.periods - 1)
 
 
 def simplifications(model: BlockModel) -> list[BlockModel]:

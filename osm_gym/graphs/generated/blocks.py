@@ -50,6 +50,7 @@ class BlockModel:
     variety: Any = 4  # The most types per vertex, for each class of types. With more, arrivals are less predictable.
     member_rates: Literal["any", "at most 1", "exactly 1"] = "any"
     seed: int = 0
+    profiles: Any = ((1,),)  # The proportions in which each class of types comes, as classes × periods.
 
     def __post_init__(self) -> None:
         self.sizes = np.array(self.sizes, np.int64)
@@ -58,10 +59,15 @@ class BlockModel:
         self.weights = np.full(self.degrees.shape, self.weights, np.float64)
         self.capacities = np.full(len(self.sizes), self.capacities, np.int64)
         self.variety = np.full(len(self.rates), self.variety, np.int64)
+        self.profiles = np.full((len(self.rates), np.shape(self.profiles)[1]), self.profiles, np.int64)
 
     @property
     def n_offline(self) -> int:
         return int(self.sizes.sum())
+
+    @property
+    def periods(self) -> int:
+        return self.profiles.shape[1]
 
     @property
     def actual_degrees(self) -> Ints:
@@ -117,12 +123,13 @@ class BlockModel:
             types.append(first_type[row] + np.repeat(np.arange(count), degree))
             offline.append(first_vertex[column] + _neighbours(count, degree, self.sizes[column], rng).ravel())
             weights.append(np.full(count * degree, self.weights[row, column]))
+        rates = self.rate_of_each[:, None] * self.profiles / self.profiles.sum(axis=1, keepdims=True)
         return TypeGraph(
             np.concatenate(types),
             np.concatenate(offline),
             np.concatenate(weights),
             shape=(int(members.sum()), self.n_offline),
-            rates=np.repeat(self.rate_of_each, members),
+            rates=np.repeat(rates if self.periods > 1 else rates[:, 0], members, axis=0),
             capacities=np.repeat(self.capacities, self.sizes),
             name=name,
         )

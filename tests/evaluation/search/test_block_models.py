@@ -50,9 +50,9 @@ def test_the_heavy_types_of_the_0_703_instance_are_worth_0_94_a_vertex():
 
 
 @pytest.mark.parametrize("weights", ["none", "vertex", "edge"])
-@pytest.mark.parametrize("capacities", [False, True])
-def test_changes_reach_all_of_the_kind_of_problem_and_never_leave_it(weights, capacities):
-    space, rng, graphs = Space(weights, capacities), np.random.default_rng(0), []
+@pytest.mark.parametrize(("capacities", "periods"), [(False, False), (True, False), (False, True)])
+def test_changes_reach_all_of_the_kind_of_problem_and_never_leave_it(weights, capacities, periods):
+    space, rng, graphs = Space(weights, capacities, periods), np.random.default_rng(0), []
     for size in (1, 5, 30):
         model = next(filter(None, (space.random_model(size, rng) for _ in range(20))))
         for _ in range(40):
@@ -65,3 +65,9 @@ def test_changes_reach_all_of_the_kind_of_problem_and_never_leave_it(weights, ca
     assert any(graph.weighted for graph in graphs) == (weights != "none")
     assert any(not graph.vertex_weighted for graph in graphs) == (weights == "edge")
     assert any(not graph.unit_capacities for graph in graphs) == capacities
+    assert any(graph.periods > 1 for graph in graphs) == periods
+
+
+def test_a_class_of_types_comes_in_the_proportions_of_its_profile():
+    model = BlockModel([3], [8, 2], [[ALL], [ALL]], profiles=[[3, 1], [0, 5]])
+    assert model.graph().period_rates.tolist() == [[6, 2], [0, 2]]

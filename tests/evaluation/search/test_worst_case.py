@@ -48,6 +48,16 @@ def test_it_finds_a_flaw_that_needs_capacities():
     assert ratio(worst_case(UsesEachVertexOnce(), capacities=True, tries=10)) < 0.2
 
 
+def test_it_finds_a_flaw_that_needs_periods():
+    def skips_early(observations):
+        gains = observations["gain"]
+        return np.where(gains.any(axis=1) & (observations["time"][:, 0] > 0.25), gains.argmax(axis=1), gains.shape[1])
+
+    found = worst_case(osm_gym.on_env(skips_early, batched=True), periods=True, tries=30)
+    assert found.graph.periods == 4 and ratio(found) < 0.4
+    assert "Its rates over the periods are as" in repr(found) and "--periods" in found._report.command
+
+
 def test_it_finds_a_loss_to_another_policy():
     found = worst_case(osm_gym.on_env(takes_the_lightest, batched=True), against="greedy", weights="vertex", tries=40)
     loss = found.result.difference("greedy", "takes_the_lightest")
@@ -145,6 +155,8 @@ def test_the_command_saves_a_graph_on_which_compare_gives_the_same_figure(cli, t
         ({"jobs": 0}, "jobs must be"),
         ({"true_rates": [1, 2]}, "makes its own graphs"),
         ({"arrivals": [[0, 1]]}, "makes its own graphs"),
+        ({"arrivals": "manhattan-test"}, "makes its own graphs"),
+        ({"periods": True, "arrivals": "ordered"}, "no periods"),
         ({"disposal": False}, "Did you mean 'free_disposal'"),
     ],
 )
