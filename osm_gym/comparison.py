@@ -117,8 +117,8 @@ class Result:
             A dict for each arrival, with `time`, `type`, `choice` (a vertex, or None for a skip), `gain`, `hindsight`
                 (the choice in one optimum of the whole episode), `regret` (how far the decision lowered the best total
                 still within reach) and `best` (a choice with no regret from the state that the policy was in). The
-                regrets sum to the optimum minus the reward. On a fleet `regret` and `best` are None, and so is
-                `hindsight` where the optimum is only a bound.
+                regrets sum to the optimum minus the reward. Where the optimum is only a bound, `hindsight`, `regret`
+                and `best` are None.
         """
         section = self._with_episodes(graph)
         cells = _line(section, policy, reference).cells

@@ -37,6 +37,7 @@ class Hindsight(ABC):
     """
 
     exact = True  # False where `optima` gives only an upper bound.
+    why_inexact = "Its hindsight optimum is only bounded, so no choice is known to be best."  # With the fix, if any.
 
     def __init__(self, graph: TypeGraph) -> None:
         self.graph = graph
@@ -151,7 +152,7 @@ class Model(ABC):
     def regrets(self, problem: Problem, episodes: Episodes, edges: Ints) -> tuple[Floats, Ints]:
         """Return by how much each arrival's edge lowered the best total still within reach, and an edge that would not.
 
-        The second is the edge that was taken, wherever that has no regret.
+        The second is the edge that was taken, wherever that has no regret. It is called only where the optimum is exact.
         """
         raise NotImplementedError
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from osm_gym.arrivals.episodes import Episodes
 from osm_gym.engine.hooks import Hooks, Memory
 from osm_gym.engine.model import all_models
 from osm_gym.engine.problem import Problem
@@ -23,6 +24,8 @@ class Reward(NamedTuple):
     memory: Callable[[Problem], Memory]
     # `bonus` is called before each match or skip, with the arrival, its edge and the time of the next arrival.
     bonus: Callable[[GraphArrays, State, Memory, Arrival, int, float], float]
+    # If given, it makes the memory anew for each episode, outside the kernel. The model's episodes must be drawn there too.
+    memory_for: Callable[[Problem, Episodes], Memory] | None = None
 
 
 def _no_memory(problem: Problem) -> Memory:

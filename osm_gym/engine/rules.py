@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from osm_gym.arrivals.durations import DURATION_LAWS, FIXED_DURATIONS
+from osm_gym.arrivals.logs.reading import LOGS, read_log
 from osm_gym.arrivals.models import MODELS
 from osm_gym.arrivals.process import ArrivalSource
 from osm_gym.graphs.type_graph import RatesSource
@@ -55,8 +56,8 @@ class Rules:
     duration_law: str = FIXED_DURATIONS  # On a fleet, how an arrival's own duration follows from its type's mean.
 
     def __post_init__(self) -> None:
-        if isinstance(self.arrivals, str):
-            check_choice("arrival model", self.arrivals, MODELS)
+        if isinstance(self.arrivals, str) and check_choice("arrival model", self.arrivals, [*MODELS, *LOGS]) in LOGS:
+            object.__setattr__(self, "arrivals", read_log(self.arrivals))
         if isinstance(self.reference, str):
             check_choice("reference", self.reference, (*REFERENCES, FLEET_REFERENCE))
         check_choice("duration law", self.duration_law, DURATION_LAWS)

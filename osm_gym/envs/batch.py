@@ -26,9 +26,9 @@ from osm_gym.envs.stepping import (
     STEP,
     UNSOLVED,
     forked,
-    load_episode,
     new_slot,
     stepping_kernel,
+    with_episode,
 )
 from osm_gym.support.arrays import Singles
 from osm_gym.support.errors import InputError, check_choice, check_flag, check_whole
@@ -107,10 +107,13 @@ class Batch:
                 f"reward='{self._reward}' cannot be paid on {model.name} such as {name}. "
                 f"Use another reward: {' or '.join(model.rewards)}."
             )
+        needs_optimum = self._reward == "regret"
+        if needs_optimum and not problem.hindsight.exact:
+            raise InputError(f"reward='regret' cannot be paid on {name}. {problem.hindsight.why_inexact}")
         self._model = self._model or model
         if type(model) is not type(self._model):
             raise InputError(f"{name} is {model.name}, unlike the graphs before it. Make an environment for each kind.")
-        if self.optimum:
+        if self.optimum or needs_optimum:
             problem.hindsight.check_size(problem.arrivals.mean_length)
 
     @exclusive
@@ -156,7 +159,9 @@ class Batch:
             self.inexact[index] = not problem.hindsight.exact
             self._unloaded.discard(index)
         if episode:
-            load_episode(self.slots[index], episode)
+            slot = with_episode(self.slots[index], problem, self._model.rewards[self._reward], episode)
+            if slot is not self.slots[index]:
+                self.slots.put(index, Row(slot, self._constants))
         self.columns["command"][index] = REPLAY if episode else DRAW
 
     def _announcing(self) -> AbstractContextManager[None]:

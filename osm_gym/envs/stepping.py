@@ -125,10 +125,12 @@ def gather_known(slot: Slot) -> int:
     return count
 
 
-def load_episode(slot: Slot, episode: Episodes) -> None:
+def with_episode(slot: Slot, problem: Problem, reward: Reward, episode: Episodes) -> Slot:
+    """Write an episode into the slot, and return the slot, or a copy with a new memory if the reward needs one."""
     slot.episode.start[:] = episode.start
     for target, source in zip(slot.episode.columns, episode.columns, strict=True):
         target[: len(source)] = source
+    return slot._replace(reward_memory=reward.memory_for(problem, episode)) if reward.memory_for else slot
 
 
 _UNDECIDED = -3  # In place of an edge: the arrival waits for an action.
@@ -300,7 +302,7 @@ def forked(slots: Pinned, step: int, known: Problem, view: View, reward: Reward,
         episode = known.arrivals.continued(episode.only(np.arange(len(episode.types)) <= step), key)
     slot = new_slot(known, view, old.plan, reward, len(episode.types))
     slot = slot._replace(state=copy.deepcopy(old.state), memory=copy.deepcopy(old.memory))
-    load_episode(slot, episode)
+    slot = with_episode(slot, known, reward, episode)
     slot.edges[:step] = old.edges[:step]
     slot.gains[:step] = old.gains[:step]
     pinned = Pinned([Row(slot, slots.rows[0].constants)])

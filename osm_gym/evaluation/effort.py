@@ -14,6 +14,7 @@ _LONGEST_DISSECTED = 50_000
 _MAX_COUNTED_TYPES = 100_000
 _EPISODES_SECONDS = 70.0
 _TRACING_SECONDS = 10.0
+_DISSECTING_SECONDS = 5.0  # Of playing. The regrets then cost a few times as much.
 _OPTIMA_PER_TRACE = 4  # The ten shorter optima of a timeline cost as much as this many whole ones.
 
 
@@ -43,10 +44,10 @@ def traced_episodes(problem: Problem, episodes: int) -> int:
 def dissected_episodes(problem: Problem, traced: int) -> int:
     """Return how many of the traced episodes have the regret of every decision worked out."""
     length = max(problem.arrivals.mean_length, 1)
-    if not problem.model.has_regrets or length > _LONGEST_DISSECTED:
+    if not (problem.model.has_regrets and problem.hindsight.exact) or length > _LONGEST_DISSECTED:
         return 0
     most = _MAX_DISSECTED_LOGGED if problem.arrivals.log else _MAX_DISSECTED_ARRIVALS
-    return min(traced, max(1, int(most / length)))
+    return int(min(traced, max(1, most // length), _affordable(problem, _DISSECTING_SECONDS)))
 
 
 def counted_episodes(problem: Problem, episodes: int) -> int:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes, episode_key
-from osm_gym.engine.live import ARRIVE, BEGIN, MATCH, Event, LivePolicy
+from osm_gym.engine.live import ADVANCE, ARRIVE, BEGIN, MATCH, Event, LivePolicy
 from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.engine.state import SKIP, Arrival
+from osm_gym.engine.state import SKIP, Arrival, return_position
 from osm_gym.evaluation.effort import dissected_episodes
 from osm_gym.evaluation.players.making import CompiledPlayer, Player
 from osm_gym.evaluation.results.record import CellKey, Decision, LossRecord, Record
@@ -79,7 +79,8 @@ def trace(play: Play, number: int, reward: float, optimum: float) -> list[dict[s
         )
     edges, gains = decided
     unknown = [None] * len(edges)
-    judged = problem.model.regrets(problem, episode, edges) if problem.model.has_regrets else None
+    has_regrets = problem.model.has_regrets and problem.hindsight.exact
+    judged = problem.model.regrets(problem, episode, edges) if has_regrets else None
     columns = {
         "time": episode.times.tolist(),
         "type": play.type_labels(episode, number),
@@ -109,13 +110,14 @@ def _reasons(play: Play, episode: Episodes, number: int, edges: Ints, steps: Col
     events: list[Event] = [(BEGIN, number, 0)]
     for step in range(max(steps) + 1):
         arrival = Arrival(int(episode.types[step]), float(episode.times[step]))
+        events.append((ADVANCE, step, 0))
         if step in steps:
             live.tell(events)
             events = []
             with contextlib.suppress(InputError):
                 reasons[step] = "; ".join(map(_reason, live.explain(arrival)[:_EXPLAINED_NEIGHBOURS]))
         if arrival.type < play.problem.graph.n_types:
-            events += [(ARRIVE, *arrival), (MATCH, edges[step], 0)]
+            events += [(ARRIVE, *arrival), (MATCH, edges[step], return_position(episode.returns, step))]
     return reasons
 
 

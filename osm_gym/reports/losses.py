@@ -122,6 +122,8 @@ def _causes(section: Section, graph: GraphRecord) -> LossTable:
     notes = []
     if not graph.model.has_regrets:
         notes.append(f"On {graph.model.name}, the loss is not split by decision.")
+    elif not graph.exact:
+        notes.append("The optimum is only bounded, so the loss is not split by decision.")
     if loss := section.lines[0].cells[0].loss:
         notes.append(
             "The loss is the sum of the decisions' regrets: how far each lowered the best total still within reach. "

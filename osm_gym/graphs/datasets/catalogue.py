@@ -6,6 +6,7 @@ authors of the paper, https://arxiv.org/abs/2410.06868.
 """
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 
 from osm_gym.graphs.datasets import bikeshare, manhattan
@@ -45,9 +46,12 @@ CATALOGUE = {
     ),
     "bikeshare": bikeshare.TRIPS,
     "bikeshare-fleet": bikeshare.TRIPS,
-    "manhattan": manhattan.ROUTES,
+    **dict.fromkeys(manhattan.COSTS_PER_METRE, manhattan.ROUTES),
 }
-FLEETS = {"bikeshare-fleet": bikeshare.bikeshare_fleet, "manhattan": manhattan.manhattan_graph}
+FLEETS: dict[str, Callable[[], TypeGraph]] = {
+    "bikeshare-fleet": bikeshare.bikeshare_fleet,
+    **{name: functools.partial(manhattan.manhattan_graph, name) for name in manhattan.COSTS_PER_METRE},
+}
 
 
 def load_public(name: str, *, mirror: bool) -> TypeGraph:

@@ -41,7 +41,8 @@ EPISODE_SECONDS = 3_600
 _CARS = 100
 _MAX_PICKUP_MINUTES = 5
 _EXTRA_MINUTES = 3  # Added to the driving time of each trip.
-_COST_PER_METRE = 0.0045
+# By graph. At the publishers' cost an empty drive hardly ever pays, so the lower one, our own, gives requests a choice.
+COSTS_PER_METRE = {"manhattan": 0.0045, "manhattan-dispatch": 0.002}
 
 
 class Requests(NamedTuple):
@@ -96,10 +97,10 @@ def trip_seconds() -> Floats:
     return 60 * (minutes + _EXTRA_MINUTES)
 
 
-def manhattan_graph() -> TypeGraph:
+def manhattan_graph(name: str) -> TypeGraph:
     metres, minutes, fares = _routes()
     origins, destinations = pairs = np.nonzero(~np.eye(N_ZONES, dtype=bool))
-    profits = fares[pairs][:, None] - _COST_PER_METRE * (metres[pairs][:, None] + metres.T[origins])
+    profits = fares[pairs][:, None] - COSTS_PER_METRE[name] * (metres[pairs][:, None] + metres.T[origins])
     in_reach = minutes.T[origins] <= _MAX_PICKUP_MINUTES
     past = requests("train")
     counts = np.zeros((N_ZONES, N_ZONES))
@@ -111,5 +112,5 @@ def manhattan_graph() -> TypeGraph:
         durations=trip_seconds()[pairs] / EPISODE_SECONDS,
         destinations=destinations,
         type_labels=list(map(pair_label, origins, destinations)),
-        name="manhattan",
+        name=name,
     )

@@ -6,16 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from osm_gym.arrivals.episodes import Episodes
 from osm_gym.engine.live import LEAVE, RETURN, Event
 from osm_gym.engine.model import Hindsight, Model
 from osm_gym.engine.problem import Problem
-from osm_gym.engine.rewards import GAIN
 from osm_gym.engine.rules import DEFAULT_RULES, FLEET_REFERENCE, Rules
 from osm_gym.engine.traits import DESTINATIONS, FLEET_TRAITS, RETURNS
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.models.fleets.lp import TimeExpandedSolution, time_expanded_lp
 from osm_gym.models.fleets.occupancy import FLEET_OCCUPANCY
 from osm_gym.models.fleets.optimum.hindsight import FleetHindsight
+from osm_gym.models.fleets.rewards import REWARDS, regrets
 from osm_gym.models.fleets.views import FleetLPView, FleetLPViewV0, FleetView
 from osm_gym.models.matching.lp.reference import sampled_frequencies
 from osm_gym.support.arrays import Floats, Ints
@@ -38,7 +39,7 @@ class Fleets(Model):
     supports = FLEET_TRAITS
     lp_property = "fleet_lp"
     views: ClassVar = {view.env_id: view for view in (FleetLPView, FleetLPViewV0, FleetView)}
-    rewards: ClassVar = {"gain": GAIN}
+    rewards = REWARDS
     default_policies = ("sampled-prices", "linear-value", "back-pressure", "stochastic-swor", "ranking", "greedy")
     resource = "unit"
     fixed_rules = ("reference", "free_disposal")
@@ -70,6 +71,9 @@ class Fleets(Model):
 
     def hindsight(self, graph: TypeGraph) -> Hindsight:
         return FleetHindsight(graph)
+
+    def regrets(self, problem: Problem, episodes: Episodes, edges: Ints) -> tuple[Floats, Ints]:
+        return regrets(problem, episodes, edges)
 
     def episode_seconds(self, problem: Problem) -> float:
         """Estimate the seconds per episode, for the policies and the optimum together.

@@ -6,6 +6,8 @@ that unit from a neighbour's segment and earns the edge's weight. If it is skipp
 Arrivals are added in order, each by one search for the cheapest way to free a unit for it. Prices rise only as far as
 they must, so a segment's price is the value of one more unit there.
 
+`force` then makes one arrival take another choice, and mends the flow by one more search, which gives that choice's regret.
+
 The search is Dijkstra's algorithm on reduced costs, as in Edmonds and Karp, "Theoretical Improvements in Algorithmic
 Efficiency for Network Flow Problems", Journal of the ACM 1972, https://doi.org/10.1145/321694.321699.
 """
@@ -42,7 +44,9 @@ class _Takers(NamedTuple):
     previous: Ints
 
 
-class _Network(NamedTuple):
+class Network(NamedTuple):
+    """A flow of units through the segments of one episode, with its prices and the workspace of a search."""
+
     segments: _Segments
     takers: _Takers
     source: Ints  # The segment of each option.
@@ -50,10 +54,11 @@ class _Network(NamedTuple):
     requested: Flags  # Whether an option takes a unit from that last segment.
     queue: Queue
     stack: Ints  # Segments that are no farther than the one being scanned, and so skip the heap.
+    freed: Ints  # One number: the segment whose unit `force` has freed, or _NONE.
 
 
 @inline
-def _link(net: _Network, arrival: int, segment: int) -> None:
+def _link(net: Network, arrival: int, segment: int) -> None:
     head = net.segments.first_taker[segment]
     net.takers.next[arrival] = head
     net.takers.previous[arrival] = _NONE
@@ -63,7 +68,7 @@ def _link(net: _Network, arrival: int, segment: int) -> None:
 
 
 @inline
-def _unlink(net: _Network, arrival: int, segment: int) -> None:
+def _unlink(net: Network, arrival: int, segment: int) -> None:
     before = net.takers.previous[arrival]
     after = net.takers.next[arrival]
     if before == _NONE:
@@ -75,7 +80,7 @@ def _unlink(net: _Network, arrival: int, segment: int) -> None:
 
 
 @inline
-def _add_return(net: _Network, arrival: int, vertex: int, count: int) -> int:
+def _add_return(net: Network, arrival: int, vertex: int, count: int) -> int:
     """Add the arrival's returning unit to the vertex's timeline, which may open a segment.
 
     `count` is the number of segments. Return their new number.
@@ -108,7 +113,7 @@ class _Progress(NamedTuple):
 
 @inline
 def _reach(
-    net: _Network, progress: _Progress, depth: float, step: float, segment: int, origin: int, mover: int, option: int
+    net: Network, progress: _Progress, depth: float, step: float, segment: int, origin: int, mover: int, option: int
 ) -> _Progress:
     """Offer `segment` a path of length `depth + step`, whose last step is from `origin`."""
     length, end, touched, queued, stacked = progress
@@ -119,7 +124,7 @@ def _reach(
     segments.reached_from[segment] = origin
     segments.mover[segment] = mover
     segments.option[segment] = option
-    if segments.later[segment] == _NONE and segments.idle[segment] > 0:
+    if segment == net.freed[0] or (segments.later[segment] == _NONE and segments.idle[segment] > 0):
         return _Progress(distance, segment, touched, queued, stacked)
     queue.distance[segment] = distance
     if queue.position[segment] == UNSEEN:
@@ -135,7 +140,7 @@ def _reach(
 
 
 @inline
-def _surplus(net: _Network, trips: TripOptions, arrival: int) -> float:
+def _surplus(net: Network, trips: TripOptions, arrival: int) -> float:
     """Return what the arrival gains at the current prices, beyond what it would gain by being skipped."""
     option = net.takers.option[arrival]
     price = net.segments.price
@@ -145,7 +150,7 @@ def _surplus(net: _Network, trips: TripOptions, arrival: int) -> float:
 
 
 @inline
-def _scan(net: _Network, trips: TripOptions, progress: _Progress, segment: int) -> _Progress:
+def _scan(net: Network, trips: TripOptions, progress: _Progress, segment: int) -> _Progress:
     """Try each way in which a segment that is short of a unit can get one.
 
     It can pass fewer units on, get one more from the segment before, or lose an arrival that takes one.
@@ -169,12 +174,15 @@ def _scan(net: _Network, trips: TripOptions, progress: _Progress, segment: int) 
         progress = _reach(net, progress, depth, price[earlier] - price[segment], earlier, segment, _NONE, _NONE)
     if segments.idle[segment] > 0:
         progress = _reach(net, progress, depth, 0.0, segments.later[segment], segment, _NONE, _NONE)
+    if segment == _FUTURE:
+        for last in net.current:
+            progress = _reach(net, progress, depth, price[last] - price[segment], last, segment, _NONE, _NONE)
     return progress
 
 
 @inline
-def _free_a_unit(net: _Network, trips: TripOptions, short: int) -> None:
-    """Free a unit for a segment that has one taker too many.
+def _free_a_unit(net: Network, trips: TripOptions, short: int) -> float:
+    """Free a unit for a segment that has one taker too many, and return what that costs beyond the prices.
 
     Dijkstra's algorithm finds the nearest unit that nobody takes, and then arrivals and units move along the path.
     """
@@ -200,7 +208,7 @@ def _free_a_unit(net: _Network, trips: TripOptions, short: int) -> None:
         queue.position[segment] = UNSEEN
 
     segment = progress.end
-    segments.idle[segment] -= 1
+    segments.idle[segment] -= segment != net.freed[0]
     while segment != short:
         origin = segments.reached_from[segment]
         mover = segments.mover[segment]
@@ -213,10 +221,11 @@ def _free_a_unit(net: _Network, trips: TripOptions, short: int) -> None:
         else:
             segments.idle[origin] -= 1
         segment = origin
+    return progress.length
 
 
 @kernel
-def _solve(net: _Network, trips: TripOptions, order: ReturnOrder, surplus: Floats) -> None:
+def _solve(net: Network, trips: TripOptions, order: ReturnOrder, surplus: Floats) -> None:
     segments = net.segments
     count = len(net.current) + 1
     for arrival in range(len(surplus)):
@@ -242,17 +251,13 @@ def _solve(net: _Network, trips: TripOptions, order: ReturnOrder, surplus: Float
         surplus[arrival] = _surplus(net, trips, arrival)
 
 
-def solve_flow(trips: TripOptions, units: Ints) -> tuple[Ints, Floats]:
-    """Return each arrival's option in an optimum, or -1 for a skip, and each arrival's dual.
-
-    All the options of an arrival must share one destination.
-    """
+def _solved(trips: TripOptions, units: Ints) -> tuple[Network, Floats]:
     length, vertices = len(trips.returns), len(units)
     size = 1 + vertices + length
     idle = np.concatenate([[length + 1], units, np.zeros(length, np.int64)])
     segments = _Segments(np.zeros(size), idle, *np.full((6, size), _NONE))
     takers = _Takers(np.full(length, _NONE), np.full(length, _FUTURE), *np.empty((2, length), np.int64))
-    net = _Network(
+    net = Network(
         segments,
         takers,
         source=np.empty(len(trips.edge), np.int64),
@@ -260,7 +265,53 @@ def solve_flow(trips: TripOptions, units: Ints) -> tuple[Ints, Floats]:
         requested=np.zeros(vertices, np.bool_),
         queue=new_queue(size),
         stack=np.empty(size, np.int64),
+        freed=np.full(1, _NONE),
     )
     surplus = np.empty(length)
     _solve(net, trips, return_order(trips), surplus)
-    return takers.option, surplus
+    return net, surplus
+
+
+def solve_flow(trips: TripOptions, units: Ints) -> tuple[Ints, Floats]:
+    """Return each arrival's option in an optimum, or -1 for a skip, and each arrival's dual.
+
+    All the options of an arrival must share one destination.
+    """
+    net, surplus = _solved(trips, units)
+    return net.takers.option, surplus
+
+
+def optimal_network(trips: TripOptions, units: Ints) -> Network:
+    """Return an optimal flow that is ready for `force`.
+
+    Every timeline is joined to _FUTURE, so that a search can pass through the units that are left at the end.
+    """
+    net, _ = _solved(trips, units)
+    net.segments.later[net.current] = _FUTURE
+    net.segments.idle[_FUTURE] = 0
+    return net
+
+
+@inline
+def _segment_taken(net: Network, arrival: int, option: int) -> int:
+    return net.takers.return_segment[arrival] if option == _NONE else net.source[option]
+
+
+@kernel
+def force(net: Network, trips: TripOptions, arrival: int, option: int) -> float:
+    """Give the arrival this option, or -1 for a skip, and return by how much that lowers the optimum.
+
+    Call it for each arrival in order, with an option that has an idle unit. The flow stays optimal for the rest.
+    """
+    planned = net.takers.option[arrival]
+    freed = _segment_taken(net, arrival, planned)
+    _unlink(net, arrival, freed)
+    for own in span(trips.start, arrival):  # Nobody is left in the earlier segments, so no search need enter them.
+        net.segments.earlier[net.source[own]] = _NONE
+    if option == planned:
+        return 0.0
+    forgone = _surplus(net, trips, arrival)
+    net.takers.option[arrival] = option
+    forgone -= _surplus(net, trips, arrival)
+    net.freed[0] = freed
+    return max(forgone + _free_a_unit(net, trips, _segment_taken(net, arrival, option)), 0.0)

@@ -92,6 +92,11 @@ class Solved(NamedTuple):
 class FleetHindsight(Hindsight):
     """A fleet's hindsight optimum, which is `exact` unless units return home. Then it is an upper bound."""
 
+    why_inexact = (
+        "Some of its units return to where they came from, so hindsight gives only a bound, and no best choices. "
+        "Give every type a destination, or leave out the durations."
+    )
+
     def __init__(self, graph: TypeGraph) -> None:
         super().__init__(graph)
         self.exact = not (graph.destination_vertices[graph.degrees > 0] == HOME).any()
@@ -122,10 +127,7 @@ class FleetHindsight(Hindsight):
 
     def assignment_of(self, episodes: Episodes) -> Ints:
         if not self.exact:
-            raise InputError(
-                f"Units of {self.graph.name} return to where they came from, so hindsight gives a bound and no "
-                "choices. Give every type a destination, or leave out the durations."
-            )
+            raise InputError(f"There is no optimal assignment for {self.graph.name}. {self.why_inexact}")
         edges = np.full(len(episodes.types), -1)
         for own, solved in zip(np.split(edges, episodes.start[1:-1]), self._solve_each(episodes), strict=False):
             own[:] = solved.edges
