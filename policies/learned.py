@@ -125,6 +125,14 @@ class Learned(CheckedPolicy):
             return stream_key("policy", seed, "network")
         return super().stream(seed) if self.version_name is None else stream_key("policy", seed, "learned")
 
+    def objection(self, problem: Problem) -> str | None:
+        if self._scorer.n_offline not in (None, problem.graph.n_offline):
+            return (
+                f"it learned the vertices of a fleet that has {self._scorer.n_offline}, and this graph has "
+                f"{problem.graph.n_offline}. Train one for this graph, or leave out n_offline to get one for any fleet."
+            )
+        return super().objection(problem)
+
     def extension(self, problem: Problem) -> str | None:
         if problem.may_wait and not self._scorer.skips:
             return "never skips, since it was not trained on a problem where waiting can pay"

@@ -83,7 +83,7 @@ class SampledPrices(TablePolicy):
         return problem.derived(sampled_prices_table)
 
 
-_SHIPPED = ("bikeshare-fleet", "manhattan")
+_SHIPPED = ("bikeshare-fleet", "manhattan", "manhattan-dispatch")
 
 
 class LearnedPrices(TablePolicy):
@@ -107,14 +107,14 @@ class LearnedPrices(TablePolicy):
             self.name = name
 
     def _saved(self, problem: Problem) -> SavedTable | None:
-        return self._given or problem.derived(_shipped_table)
+        return self._given or problem.derived(shipped_table)
 
     def objection(self, problem: Problem) -> str | None:
         if objection := super().objection(problem):
             return objection
         if saved := self._saved(problem):
             return saved.mismatch(problem.graph)
-        return f"it has prices only for {' and '.join(_SHIPPED)}. Train some for this graph with osm-gym train."
+        return f"it has prices only for {', '.join(_SHIPPED)}. Train some for this graph with osm-gym train."
 
     def extension(self, problem: Problem) -> str | None:
         saved = self._saved(problem)
@@ -128,7 +128,7 @@ class LearnedPrices(TablePolicy):
         return saved.table_on(problem.graph)
 
 
-def _shipped_table(problem: Problem) -> SavedTable | None:
+def shipped_table(problem: Problem) -> SavedTable | None:
     """Return the shipped table for this graph, or None. It matches by edges, since labels may be mere numbers."""
     tables = (load_saved(Path(__file__).with_name(f"learned-prices-{name}.json")) for name in _SHIPPED)
     edges = edges_digest(problem.graph)

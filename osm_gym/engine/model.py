@@ -152,7 +152,7 @@ class Model(ABC):
     def regrets(self, problem: Problem, episodes: Episodes, edges: Ints) -> tuple[Floats, Ints]:
         """Return by how much each arrival's edge lowered the best total still within reach, and an edge that would not.
 
-        The second is the edge that was taken, wherever that has no regret. It is called only where the optimum is exact.
+        The second is the edge that was taken, wherever that has no regret. The optimum must be exact.
         """
         raise NotImplementedError
 

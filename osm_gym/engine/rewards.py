@@ -24,7 +24,7 @@ class Reward(NamedTuple):
     memory: Callable[[Problem], Memory]
     # `bonus` is called before each match or skip, with the arrival, its edge and the time of the next arrival.
     bonus: Callable[[GraphArrays, State, Memory, Arrival, int, float], float]
-    # If given, it makes the memory anew for each episode, outside the kernel. The model's episodes must be drawn there too.
+    # If given, it makes the memory anew for each episode, in Python. The episodes must be drawn in Python too.
     memory_for: Callable[[Problem, Episodes], Memory] | None = None
 
 

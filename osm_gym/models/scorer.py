@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osm_gym.engine.shortlist import MAX_CANDIDATES, FeatureSet
-from osm_gym.models.fleets.features import FLEET_FEATURE_SET
+from osm_gym.models.fleets.features import END_COLUMNS, FLEET_FEATURE_SET
 from osm_gym.models.fleets.prices.saved import SavedTable, from_document
 from osm_gym.models.matching.features.market import MARKET_FEATURE_SET
 from osm_gym.models.matching.features.observed import LP_FEATURE_SET, NO_LP_FEATURE_SET
@@ -26,9 +26,9 @@ _FORMATS = {
     1: [PAPER_FEATURE_SET],
     2: [MARKET_FEATURE_SET],
     3: [FLEET_FEATURE_SET],
-    4: [LP_FEATURE_SET, NO_LP_FEATURE_SET],
+    4: [LP_FEATURE_SET, NO_LP_FEATURE_SET, FLEET_FEATURE_SET],  # A fleet's network needs it only for an embedding.
 }
-_TABLE_FORMAT = 3
+_TABLE_FORMAT, _EMBEDDING_FORMAT = 3, 4
 # Scores this close count as equal, so that the order of additions cannot change a decision.
 TIE = 1e-9
 
@@ -38,6 +38,7 @@ class Network(NamedTuple):
 
     widths: Ints  # The width of the input, and then that of each layer.
     parameters: Floats  # The layers in blocks of units, as `dense_block` takes them.
+    embedding: Floats  # As in `Scorer`, or empty.
 
     def scratch(self) -> Floats:
         """Return the working space that `score_rows` needs."""
@@ -58,6 +59,8 @@ class Scorer:
     training: dict[str, Any] = field(default_factory=dict)  # How it was made, for people to read.
     features: FeatureSet = PAPER_FEATURE_SET
     skips: bool = True  # False if it never trained where waiting can pay, and so cannot judge when to skip.
+    # On a fleet, what each vertex adds to the first layer, as the two ends of a trip × (1 + vertices) × units.
+    embedding: Singles | None = None
 
     def __post_init__(self) -> None:
         if self.features.ranked:
@@ -73,10 +76,24 @@ class Scorer:
             width = len(biases)
         if width != 1 or not self.layers:
             raise InputError("the last layer must give one score")
+        if self.embedding is not None:
+            fits = self.embedding.ndim == 3 and self.embedding.shape[::2] == (2, len(self.layers[0][1]))
+            if not (fits and self.features is FLEET_FEATURE_SET and self.layers[1:] and self.embedding.shape[1] > 1):
+                raise InputError("the embedding of the vertices does not fit the network")
+            if not np.isfinite(self.embedding).all():
+                raise InputError("a weight is not finite")
+
+    @property
+    def n_offline(self) -> int | None:
+        """The number of offline vertices of the fleet that it was trained on, or None if it fits any."""
+        return None if self.embedding is None else self.embedding.shape[1] - 1
 
     def network(self) -> Network:
         widths = np.array([len(self.features.names), *(len(biases) for _, biases in self.layers)], np.int64)
-        return Network(widths, np.concatenate([_blocks(*layer) for layer in self.layers], dtype=np.float64))
+        parameters = np.concatenate([_blocks(*layer) for layer in self.layers], dtype=np.float64)
+        return Network(
+            widths, parameters, np.zeros((0, 0, 0)) if self.embedding is None else self.embedding.astype(float)
+        )
 
     def save(self, path: PathLike) -> None:
         """Write a policy file."""
@@ -87,6 +104,8 @@ class Scorer:
 
         number = next(number for number, sets in _FORMATS.items() if self.features in sets)
         document = {"kind": "osm-gym policy", "format": number, "training": self.training}
+        if self.embedding is not None:
+            document |= {"format": _EMBEDDING_FORMAT, "embedding": digits(self.embedding)}
         document |= {"candidates": self.candidates, "features": self.features.names}
         if not self.features.ranked:
             document["skips"] = self.skips
@@ -118,8 +137,9 @@ def load_saved(path: PathLike) -> Scorer | SavedTable:
                 (np.array(layer["weights"], np.float32), np.array(layer["biases"], np.float32))
                 for layer in document["layers"]
             ]
+            embedding = np.array(document["embedding"], np.float32) if "embedding" in document else None
         skips = features.ranked or check_flag("skips", document["skips"])
-        return Scorer(layers, document["candidates"], dict(document["training"]), features, skips)
+        return Scorer(layers, document["candidates"], dict(document["training"]), features, skips, embedding)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is a damaged policy file ({error}). Export or copy it again.") from error
 
@@ -129,6 +149,17 @@ def load_scorer(path: PathLike) -> Scorer:
     if not isinstance(saved, Scorer):
         raise InputError(f"{path} holds a fleet's prices, not a network. Open it with osm_gym.make_policy.")
     return saved
+
+
+@inline
+def _add_embedding(embedding: Floats, inputs: Floats, units: Floats, rows: int) -> None:
+    """Add both ends' vectors to the first layer's units, and then apply its ReLU."""
+    n_offline = embedding.shape[1] - 1
+    for row in range(rows):
+        origin = round(inputs[END_COLUMNS[0], row] * n_offline)
+        destination = round(inputs[END_COLUMNS[1], row] * n_offline)
+        for unit in range(embedding.shape[2]):
+            units[unit, row] = max(units[unit, row] + embedding[0, origin, unit] + embedding[1, destination, unit], 0.0)
 
 
 @inline
@@ -145,9 +176,12 @@ def score_rows(network: Network, table: Singles, count: int, scratch: Floats, sc
         at = 0
         for layer in range(1, len(widths)):
             inputs = scratch[layer - 1][: widths[layer - 1]]
-            floor = -np.inf if layer == last else 0.0
+            embeds = layer == 1 and len(network.embedding) > 0
+            floor = -np.inf if layer == last or embeds else 0.0
             for unit in range(0, widths[layer], BLOCK):
                 dense_block(network.parameters[at:], inputs, scratch[layer][unit:], floor)
                 at += (1 + len(inputs)) * BLOCK
+            if embeds:
+                _add_embedding(network.embedding, scratch[0], scratch[1], rows)
         for row in range(rows):
             scores[first + row] = scratch[last, 0, row]

@@ -1,4 +1,4 @@
-"""The instances of fleets-v1: the catalogue's two fleets, and generated ones from plentiful to scarce."""
+"""The instances of the fleets' suites: two fleets of the catalogue, and generated ones from plentiful to scarce."""
 
 import functools
 
@@ -13,7 +13,7 @@ from osm_gym.graphs.loading import load_graph
 from osm_gym.suites.generated import NO_DISPOSAL, Kind, instances_of, training_problem_of
 from osm_gym.suites.suite import Instance
 
-PUBLIC = ("bikeshare-fleet", "manhattan")
+PUBLIC = {"fleets-v1": ("bikeshare-fleet", "manhattan"), "fleets-v2": ("bikeshare-fleet", "manhattan-dispatch")}
 BASELINES = (
     "learned-prices",
     "sampled-prices",
@@ -45,17 +45,17 @@ GENERATED = tuple(
 
 
 def _past_and_test_days(name: str) -> tuple[ArrivalLog, ArrivalLog]:
-    if name == "manhattan":
+    if name.startswith("manhattan"):
         return read_log("manhattan-train"), read_log("manhattan-test")
     return read_log(name).split(FIRST_HELD_OUT_DAY)
 
 
-def instances() -> list[Instance]:
-    logs = {name: _past_and_test_days(name)[1] for name in PUBLIC}
-    public = [
+def instances(public: tuple[str, ...]) -> list[Instance]:
+    logs = {name: _past_and_test_days(name)[1] for name in public}
+    logged = [
         Instance(name, load_graph(name), NO_DISPOSAL.replace(arrivals=log), len(log)) for name, log in logs.items()
     ]
-    return public + instances_of(GENERATED)
+    return logged + instances_of(GENERATED)
 
 
 @functools.cache
@@ -63,7 +63,7 @@ def _past_days(name: str) -> Problem:
     return Problem(name, NO_DISPOSAL.replace(arrivals=_past_and_test_days(name)[0]))
 
 
-def training_problem(rng: np.random.Generator, part: str | None = None) -> Problem:
+def training_problem(public: tuple[str, ...], rng: np.random.Generator, part: str | None = None) -> Problem:
     if part is None and rng.random() < _PUBLIC_SHARE:
-        part = PUBLIC[rng.integers(len(PUBLIC))]
-    return _past_days(part) if part in PUBLIC else training_problem_of(GENERATED, rng, part)
+        part = public[rng.integers(len(public))]
+    return _past_days(part) if part in public else training_problem_of(GENERATED, rng, part)

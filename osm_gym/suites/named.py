@@ -39,6 +39,13 @@ def _bikeshare_training_problem(rng: np.random.Generator, part: str | None = Non
     return public.bikeshare_training_problem()
 
 
+def _fleets_suite(name: str, description: str, baselines: tuple[str, ...]) -> Suite:
+    named = fleets.PUBLIC[name]
+    instances, training_problem = partial(fleets.instances, named), partial(fleets.training_problem, named)
+    parts = (*named, *parts_of(fleets.GENERATED))
+    return Suite(name, description, baselines, instances, training_problem, named, parts=parts)
+
+
 _ALL = (
     Suite(
         "paper-v1",
@@ -83,14 +90,15 @@ _ALL = (
         ("bikeshare",),
         parts=("bikeshare",),
     ),
-    Suite(
+    _fleets_suite(
         "fleets-v1",
         "Units that come back: bikes and taxis on their test days, and generated fleets from plentiful to scarce.",
         fleets.BASELINES,
-        fleets.instances,
-        fleets.training_problem,
-        fleets.PUBLIC,
-        parts=(*fleets.PUBLIC, *parts_of(fleets.GENERATED)),
+    ),
+    _fleets_suite(
+        "fleets-v2",
+        "As fleets-v1, with taxis whose every request has a choice of zone.",
+        ("fleet-ppo", *fleets.BASELINES),
     ),
     Suite(
         "hard-v1",
@@ -103,7 +111,7 @@ _ALL = (
     Suite(
         "hard-v2",
         "The known hard families at large sizes, markets of like vertices, and graphs that the search found.",
-        (*_BASELINES, "adaptive-mean-field", "least-demand", "ranking"),
+        (*_BASELINES, "least-demand", "ranking"),
         hard.instances,
         hard.training_problem,
         parts=hard.PARTS,

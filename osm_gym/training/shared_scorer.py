@@ -15,7 +15,7 @@ from torch import nn
 
 from osm_gym.engine.shortlist import FeatureSet
 from osm_gym.engine.view import CANDIDATES_V1, FLEET, MAIN
-from osm_gym.models.fleets.features import FLEET_FEATURE_SET
+from osm_gym.models.fleets.features import END_COLUMNS, FLEET_FEATURE_SET
 from osm_gym.models.matching.features.market import MARKET_FEATURE_SET
 from osm_gym.models.matching.features.observed import (
     LP_FEATURE_SET,
@@ -25,15 +25,36 @@ from osm_gym.models.matching.features.observed import (
 )
 from osm_gym.models.matching.features.paper import MAY_WAIT, PAPER_FEATURE_SET, PRESENT
 from osm_gym.models.scorer import TIE, Scorer
-from osm_gym.support.errors import InputError
+from osm_gym.support.errors import InputError, check_whole
 from osm_gym.support.files import PathLike
+from osm_gym.support.limits import MAX_VERTICES
 
 _NEVER = -1e8  # The logit of an action that must not be taken.
 _EXTRA_CRITIC_INPUTS = 2  # The places that are left, and the size of the gains.
 
 
-def _layers(widths: list[int]) -> list[nn.Module]:
-    return [part for pair in itertools.pairwise(widths) for part in (nn.Linear(*pair), nn.ReLU())]
+class _Embedding(nn.Linear):
+    """A first layer that adds a learned vector for the vertex at each end of a trip."""
+
+    def __init__(self, inputs: int, units: int, n_offline: int) -> None:
+        super().__init__(inputs, units)
+        self.vectors = nn.Parameter(torch.zeros(2, n_offline + 1, units))
+
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        n_offline = self.vectors.shape[1] - 1
+        numbers = rows[:, END_COLUMNS] * n_offline
+        vertices = numbers.round().long()
+        if ((numbers - vertices).abs() > 0.01).any():
+            raise InputError(
+                f"This fleet does not have {n_offline} offline vertices. Give its own number as n_offline."
+            )
+        return super().forward(rows) + self.vectors[0][vertices[:, 0]] + self.vectors[1][vertices[:, 1]]
+
+
+def _layers(widths: list[int], n_offline: int | None) -> list[nn.Module]:
+    first, *later = itertools.pairwise(widths)
+    linear = [_Embedding(*first, n_offline) if n_offline else nn.Linear(*first), *(nn.Linear(*pair) for pair in later)]
+    return [part for layer in linear for part in (layer, nn.ReLU())]
 
 
 def with_skipping(scores: torch.Tensor, table: torch.Tensor) -> torch.Tensor:
@@ -86,12 +107,13 @@ def _vertex_logits(scorer: nn.Sequential, neighbours: _Neighbours) -> torch.Tens
 class _Heads(nn.Module):
     """The actor and the critic, which stable-baselines3 calls an MLP extractor. The actor gives the logits directly."""
 
-    def __init__(self, features: FeatureSet, hidden: list[int]) -> None:
+    def __init__(self, features: FeatureSet, hidden: list[int], n_offline: int | None) -> None:
         super().__init__()
         width = len(features.names)
         self._ranked = features.ranked
-        self.scorer = nn.Sequential(*_layers([width, *hidden]), nn.Linear(hidden[-1], 1))
-        self.critic = nn.Sequential(*_layers([width if features.ranked else width + _EXTRA_CRITIC_INPUTS, *hidden]))
+        self.scorer = nn.Sequential(*_layers([width, *hidden], n_offline), nn.Linear(hidden[-1], 1))
+        critic_width = width if features.ranked else width + _EXTRA_CRITIC_INPUTS
+        self.critic = nn.Sequential(*_layers([critic_width, *hidden], n_offline))
 
     def forward(self, candidates: Any) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(candidates), self.forward_critic(candidates)
@@ -141,26 +163,40 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         observation_space: the environment's observation space, which MaskablePPO passes.
         action_space: the environment's action space, which MaskablePPO passes.
         net_arch: the network's hidden widths, by default [32, 32]. Give it in `policy_kwargs`.
+        n_offline: on one fleet, its number of offline vertices. The network then also learns a vector for each vertex
+            as the origin and as the destination of a trip, and fits only that fleet. Give it in `policy_kwargs`.
     """
 
     learned_to_skip: torch.Tensor  # Whether it has trained where waiting can pay. It is saved with the weights.
 
     def __init__(
-        self, observation_space: Any, action_space: Any, *args: Any, net_arch: list[int] | None = None, **kwargs: Any
+        self,
+        observation_space: Any,
+        action_space: Any,
+        *args: Any,
+        net_arch: list[int] | None = None,
+        n_offline: int | None = None,
+        **kwargs: Any,
     ) -> None:
         if "use_sde" in kwargs:  # Only the algorithms without masks pass this.
             raise InputError("SharedScorerPolicy follows the action mask. Train it with sb3-contrib's MaskablePPO.")
         self.tie_breaker = np.random.default_rng(torch.initial_seed())
         self.feature_set = _feature_set(observation_space, action_space)
         self.scores_vertices = not self.feature_set.ranked
+        self.n_offline = None if n_offline is None else check_whole("n_offline", n_offline, 1, MAX_VERTICES)
+        if n_offline and self.feature_set is not FLEET_FEATURE_SET:
+            raise InputError(f"Only {FLEET} says which vertices a match joins. Leave out n_offline.")
         if isinstance(observation_space, spaces.Dict):
             kwargs["features_extractor_class"] = _Table
         super().__init__(observation_space, action_space, *args, net_arch=list(net_arch or (32, 32)), **kwargs)
 
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"n_offline": self.n_offline}
+
     def _build(self, lr_schedule: Callable[[float], float]) -> None:
         if self.scores_vertices:
             self.register_buffer("learned_to_skip", torch.tensor(False))
-        self.mlp_extractor = _Heads(self.feature_set, self.net_arch)
+        self.mlp_extractor = _Heads(self.feature_set, self.net_arch, self.n_offline)
         self.action_net, self.value_net = nn.Identity(), nn.Linear(self.net_arch[-1], 1)
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
@@ -221,7 +257,8 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         layers = [(layer.weight.numpy(force=True).copy(), layer.bias.numpy(force=True).copy()) for layer in linear]
         if self.scores_vertices:
             return Scorer(layers, None, training or {}, self.feature_set, bool(self.learned_to_skip))
-        return Scorer(layers, int(self.action_space.n) - 1, training or {}, self.feature_set)
+        embedding = linear[0].vectors.numpy(force=True).copy() if isinstance(linear[0], _Embedding) else None
+        return Scorer(layers, int(self.action_space.n) - 1, training or {}, self.feature_set, embedding=embedding)
 
 
 def follow_feature(policy: SharedScorerPolicy, name: str, sharpness: float) -> None:

@@ -47,6 +47,7 @@ FLEET_FEATURES = (*_TRIP, *(f"origin_{name}" for name in _END), *(f"destination_
 _WIDTH = len(FLEET_FEATURES)
 _ORIGIN = len(_TRIP)
 _DESTINATION = _ORIGIN + len(_END)
+END_COLUMNS = _ORIGIN, _DESTINATION  # The features that hold (vertex + 1) / n_offline, or 0 for no vertex.
 _SOON = 2  # How far ahead "soon" reaches, as a multiple of the time from one trip of a unit to its next.
 
 

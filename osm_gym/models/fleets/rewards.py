@@ -14,7 +14,7 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.rewards import GAIN, Reward
 from osm_gym.engine.state import SKIP, Arrival, State
 from osm_gym.graphs.type_graph import GraphArrays
-from osm_gym.models.fleets.optimum.flow import Network, force, optimal_network
+from osm_gym.models.fleets.optimum.flow import Flow, force, optimal_flow
 from osm_gym.models.fleets.optimum.options import TripOptions, trips_of
 from osm_gym.models.matching.optimum.hindsight import ROUNDING
 from osm_gym.support.arrays import Floats, Ints, signed
@@ -24,7 +24,7 @@ from osm_gym.support.compiled import inline, kernel
 class _Rest(NamedTuple):
     """The optimum of the arrivals that are still to come."""
 
-    network: Network
+    flow: Flow
     trips: TripOptions
     position: Ints  # One number: the arrivals that have been decided.
     rounding: float  # A regret up to this is 0.
@@ -34,7 +34,7 @@ def _rest_of(problem: Problem, episodes: Episodes, index: int = 0) -> _Rest:
     graph = problem.graph
     trips = trips_of(graph, episodes, index)
     rounding = ROUNDING * float(trips.weight.max(initial=0))
-    return _Rest(optimal_network(trips, graph.capacities), trips, np.zeros(1, np.int64), rounding)
+    return _Rest(optimal_flow(trips, graph.capacities), trips, np.zeros(1, np.int64), rounding)
 
 
 @inline
@@ -44,14 +44,14 @@ def _decide_next(rest: _Rest, edge: int) -> float:
     rest.position[0] += 1
     first = signed(rest.trips.start[arrival])
     option = -1 if edge == SKIP else first + edge - rest.trips.edge[first]
-    regret = force(rest.network, rest.trips, arrival, option)
+    regret = force(rest.flow, rest.trips, arrival, option)
     return regret if regret > rest.rounding else 0.0
 
 
 @kernel
 def _regrets_into(rest: _Rest, edges: Ints, lost: Floats, best: Ints) -> None:
     for step in range(len(edges)):
-        planned = rest.network.takers.option[step]
+        planned = rest.flow.takers.option[step]
         lost[step] = _decide_next(rest, edges[step])
         if lost[step]:
             best[step] = SKIP if planned < 0 else rest.trips.edge[planned]

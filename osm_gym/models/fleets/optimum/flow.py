@@ -6,10 +6,10 @@ that unit from a neighbour's segment and earns the edge's weight. If it is skipp
 Arrivals are added in order, each by one search for the cheapest way to free a unit for it. Prices rise only as far as
 they must, so a segment's price is the value of one more unit there.
 
-`force` then makes one arrival take another choice, and mends the flow by one more search, which gives that choice's regret.
+`force` then gives one arrival another choice, and mends the flow by one more search, whose length gives the regret.
 
 The search is Dijkstra's algorithm on reduced costs, as in Edmonds and Karp, "Theoretical Improvements in Algorithmic
-Efficiency for Network Flow Problems", Journal of the ACM 1972, https://doi.org/10.1145/321694.321699.
+Efficiency for Flow Flow Problems", Journal of the ACM 1972, https://doi.org/10.1145/321694.321699.
 """
 
 from typing import NamedTuple
@@ -44,7 +44,7 @@ class _Takers(NamedTuple):
     previous: Ints
 
 
-class Network(NamedTuple):
+class Flow(NamedTuple):
     """A flow of units through the segments of one episode, with its prices and the workspace of a search."""
 
     segments: _Segments
@@ -58,7 +58,7 @@ class Network(NamedTuple):
 
 
 @inline
-def _link(net: Network, arrival: int, segment: int) -> None:
+def _link(net: Flow, arrival: int, segment: int) -> None:
     head = net.segments.first_taker[segment]
     net.takers.next[arrival] = head
     net.takers.previous[arrival] = _NONE
@@ -68,7 +68,7 @@ def _link(net: Network, arrival: int, segment: int) -> None:
 
 
 @inline
-def _unlink(net: Network, arrival: int, segment: int) -> None:
+def _unlink(net: Flow, arrival: int, segment: int) -> None:
     before = net.takers.previous[arrival]
     after = net.takers.next[arrival]
     if before == _NONE:
@@ -80,7 +80,7 @@ def _unlink(net: Network, arrival: int, segment: int) -> None:
 
 
 @inline
-def _add_return(net: Network, arrival: int, vertex: int, count: int) -> int:
+def _add_return(net: Flow, arrival: int, vertex: int, count: int) -> int:
     """Add the arrival's returning unit to the vertex's timeline, which may open a segment.
 
     `count` is the number of segments. Return their new number.
@@ -113,7 +113,7 @@ class _Progress(NamedTuple):
 
 @inline
 def _reach(
-    net: Network, progress: _Progress, depth: float, step: float, segment: int, origin: int, mover: int, option: int
+    net: Flow, progress: _Progress, depth: float, step: float, segment: int, origin: int, mover: int, option: int
 ) -> _Progress:
     """Offer `segment` a path of length `depth + step`, whose last step is from `origin`."""
     length, end, touched, queued, stacked = progress
@@ -140,7 +140,7 @@ def _reach(
 
 
 @inline
-def _surplus(net: Network, trips: TripOptions, arrival: int) -> float:
+def _surplus(net: Flow, trips: TripOptions, arrival: int) -> float:
     """Return what the arrival gains at the current prices, beyond what it would gain by being skipped."""
     option = net.takers.option[arrival]
     price = net.segments.price
@@ -150,7 +150,7 @@ def _surplus(net: Network, trips: TripOptions, arrival: int) -> float:
 
 
 @inline
-def _scan(net: Network, trips: TripOptions, progress: _Progress, segment: int) -> _Progress:
+def _scan(net: Flow, trips: TripOptions, progress: _Progress, segment: int) -> _Progress:
     """Try each way in which a segment that is short of a unit can get one.
 
     It can pass fewer units on, get one more from the segment before, or lose an arrival that takes one.
@@ -181,7 +181,7 @@ def _scan(net: Network, trips: TripOptions, progress: _Progress, segment: int) -
 
 
 @inline
-def _free_a_unit(net: Network, trips: TripOptions, short: int) -> float:
+def _free_a_unit(net: Flow, trips: TripOptions, short: int) -> float:
     """Free a unit for a segment that has one taker too many, and return what that costs beyond the prices.
 
     Dijkstra's algorithm finds the nearest unit that nobody takes, and then arrivals and units move along the path.
@@ -225,7 +225,7 @@ def _free_a_unit(net: Network, trips: TripOptions, short: int) -> float:
 
 
 @kernel
-def _solve(net: Network, trips: TripOptions, order: ReturnOrder, surplus: Floats) -> None:
+def _solve(net: Flow, trips: TripOptions, order: ReturnOrder, surplus: Floats) -> None:
     segments = net.segments
     count = len(net.current) + 1
     for arrival in range(len(surplus)):
@@ -251,13 +251,13 @@ def _solve(net: Network, trips: TripOptions, order: ReturnOrder, surplus: Floats
         surplus[arrival] = _surplus(net, trips, arrival)
 
 
-def _solved(trips: TripOptions, units: Ints) -> tuple[Network, Floats]:
+def _solved(trips: TripOptions, units: Ints) -> tuple[Flow, Floats]:
     length, vertices = len(trips.returns), len(units)
     size = 1 + vertices + length
     idle = np.concatenate([[length + 1], units, np.zeros(length, np.int64)])
     segments = _Segments(np.zeros(size), idle, *np.full((6, size), _NONE))
     takers = _Takers(np.full(length, _NONE), np.full(length, _FUTURE), *np.empty((2, length), np.int64))
-    net = Network(
+    net = Flow(
         segments,
         takers,
         source=np.empty(len(trips.edge), np.int64),
@@ -281,7 +281,7 @@ def solve_flow(trips: TripOptions, units: Ints) -> tuple[Ints, Floats]:
     return net.takers.option, surplus
 
 
-def optimal_network(trips: TripOptions, units: Ints) -> Network:
+def optimal_flow(trips: TripOptions, units: Ints) -> Flow:
     """Return an optimal flow that is ready for `force`.
 
     Every timeline is joined to _FUTURE, so that a search can pass through the units that are left at the end.
@@ -293,12 +293,12 @@ def optimal_network(trips: TripOptions, units: Ints) -> Network:
 
 
 @inline
-def _segment_taken(net: Network, arrival: int, option: int) -> int:
+def _segment_taken(net: Flow, arrival: int, option: int) -> int:
     return net.takers.return_segment[arrival] if option == _NONE else net.source[option]
 
 
 @kernel
-def force(net: Network, trips: TripOptions, arrival: int, option: int) -> float:
+def force(net: Flow, trips: TripOptions, arrival: int, option: int) -> float:
     """Give the arrival this option, or -1 for a skip, and return by how much that lowers the optimum.
 
     Call it for each arrival in order, with an option that has an idle unit. The flow stays optimal for the rest.

@@ -159,8 +159,8 @@ def _start_from_duals(problem: Problem) -> FieldPlan:
 def field_plan_from_duals(problem: Problem) -> FieldPlan:
     """Return a plan whose prices before the episode are the fluid LP's duals.
 
-    The initial fit averages its chances over the passes. Among hundreds of like vertices, one pass that leaves some free
-    then makes it seem for many passes that there is always room, and the prices end too low. The LP has no such fault.
+    The initial fit averages its chances over the passes. Among hundreds of like vertices, one pass that leaves some
+    free makes it seem for many passes that there is always room, and the prices end too low. The LP has no such fault.
     """
     return problem.derived(_start_from_duals)
 
