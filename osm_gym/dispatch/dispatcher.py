@@ -2,15 +2,16 @@
 
 import dataclasses
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
-from osm_gym.arrivals.logs.log import ArrivalLog, plain_label
-from osm_gym.dispatch.clock import Time
-from osm_gym.dispatch.state_file import Day, Setup, read_state, write_state
-from osm_gym.engine.live import ARRIVE, BEGIN, CHOICE, MATCH, RETURN, FullVertexError, LivePolicy
+from osm_gym.dispatch.clock import MAX_EPISODE_DAYS, Clock, Time, checked_timezone
+from osm_gym.dispatch.day import Day
+from osm_gym.dispatch.labels import TypeFinder
+from osm_gym.dispatch.state_file import Setup, read_state, write_state
+from osm_gym.engine.live import ARRIVE, BEGIN, CHOICE, MATCH, RETURN, Event, FullVertexError, LivePolicy
 from osm_gym.engine.policy import Policy
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import RuleKeywords
@@ -18,20 +19,17 @@ from osm_gym.engine.state import SKIP, Arrival
 from osm_gym.evaluation.players.sb3_models import SB3Model
 from osm_gym.graphs.labels import match_labels
 from osm_gym.graphs.loading import GraphSource
-from osm_gym.graphs.trips import ARROW, pair_label
 from osm_gym.graphs.type_graph import find_edge
 from osm_gym.support.errors import InputError, check_whole, unknown_name
 from osm_gym.support.files import PathLike
 from osm_gym.support.streams import stream_key
 
-_MAX_SPELLINGS = 100_000  # The most labels, beyond the graph's own, whose types are remembered.
-
 
 class Dispatcher:
     """A policy that decides live, one arrival at a time.
 
-    On its k-th day it chooses as `compare` does in episode k, with the same seed. Threads may share a dispatcher.
-    A call that raises an error changes nothing.
+    On its k-th day it chooses as `compare` does in episode k, with the same seed, except that a fleet's units stay
+    where they are overnight. Threads may share a dispatcher. A call that raises an error changes nothing.
 
     Args:
         graph: whatever `load_graph` takes.
@@ -39,6 +37,10 @@ class Dispatcher:
             `SharedScorerPolicy` trained on OnlineStochasticMatching-v1, or its .zip.
         seed: the seed of the policy's random choices.
         room: to start in mid-day, the room that is left at some vertices, by label. On a fleet, their idle units.
+        timezone: the IANA name of the zone in which days are counted, such as "Europe/Oslo". By default it is that of
+            the first time that has one, or the machine's if that time is left out.
+        episode_days: how many days the graph's episode lasts, as given to `read_log`. What is said of a day then holds
+            for that many, counted from the date of the first time.
         rules: as in `compare`, such as `free_disposal=False`.
     """
 
@@ -49,18 +51,21 @@ class Dispatcher:
         *,
         seed: int = 0,
         room: Mapping[Any, int] | None = None,
+        timezone: str | None = None,
+        episode_days: int = 1,
         **rules: Unpack[RuleKeywords],
     ) -> None:
+        zone = None if timezone is None else checked_timezone(timezone)
+        clock = Clock(zone=zone, episode_days=check_whole("episode_days", episode_days, 1, MAX_EPISODE_DAYS))
         problem = Problem(graph, **rules).known
         self._setup = Setup(problem, policy, check_whole("seed", seed, 0))
         self._graph = problem.graph
-        self._types = {label: index for index, label in enumerate(self._graph.type_labels)}
-        self._edge_labels = [self._graph.offline_labels[offline] for offline in self._graph.arrays.offline.tolist()]
+        self._types = TypeFinder(self._graph)
+        self._vertices = {label: index for index, label in enumerate(self._graph.offline_labels)}
         self._lock = threading.Lock()
         opening = self._checked_room(room)
         self._live = LivePolicy(self._setup.policy, problem, seed, scheduled=False)
-        self._day = Day(0, opening)
-        self._begin(self._day)
+        self._begin(Day(0, opening, clock))
 
     @property
     def room(self) -> dict[str, int]:
@@ -77,30 +82,31 @@ class Dispatcher:
             unknown = day.decisions.count(-1)
             return {"arrivals": len(day.decisions), "served": served, "overridden": day.overridden, "unknown": unknown}
 
-    def decide(self, label: object, time: Time) -> str | None:
+    def decide(self, label: object, time: Time | None = None) -> str | None:
         """Decide which vertex serves an arrival, and make that match.
 
         Args:
             label: the arrival's type. On a fleet of trips, it may also be a pair of an origin and a destination.
-            time: a share of the episode, or a datetime. A datetime on a later date starts a new day.
+            time: a share of the episode, or a datetime. By default it is now. A later date starts a new day, with all
+                the room free again, except that a fleet's units stay where they are.
 
         Returns:
             The label of the vertex, or None if the arrival is not served. A type that the graph lacks is never served.
         """
         with self._lock:
-            type_index = self._type_of(label)
-            self._move_to(time)
+            type_index = self._types.find(label)
+            self._move_to(*self._day.clock.at(time))
             day = self._day
-            if type_index == self._graph.n_types:
+            if type_index is None:
                 day.decisions.append(-1)
                 return None
             arrival = (ARRIVE, type_index, float(np.float32(day.clock.share)))
             edge = self._live.tell((arrival, (MATCH, CHOICE, 0)))
             day.decisions.append(len(day.events))
             day.events += (arrival, (MATCH, edge, 0))
-            return None if edge == SKIP else self._edge_labels[edge]
+            return None if edge == SKIP else self._graph.offline_labels[self._graph.arrays.offline.item(edge)]
 
-    def explain(self, label: object, time: Time) -> list[dict[str, Any]]:
+    def explain(self, label: object, time: Time | None = None) -> list[dict[str, Any]]:
         """Show the terms that `decide` would weigh for an arrival, without changing anything.
 
         Args:
@@ -111,20 +117,20 @@ class Dispatcher:
             A dict of terms for each free neighbour, best first.
         """
         with self._lock:
-            type_index = self._type_of(label)
+            type_index = self._types.find(label)
             today = self._day
             clock, days = today.clock.at(time)
-            if type_index == self._graph.n_types:
+            if type_index is None:
                 return []
-            moves = days or (today.room and not today.decisions)
+            moves = days or today.awaits_late_start
             try:
                 if moves:
                     self._day = dataclasses.replace(today, events=list(today.events))
-                    self._move_to(time)
+                    self._move_to(clock, days)
                 rows = self._live.explain(Arrival(type_index, float(np.float32(clock.share))))
             finally:
                 if moves:
-                    self._begin(today)
+                    self._begin(today, today.replay(self._graph).events)
             return [{name: value for name, value in row.items() if name != "action"} for row in rows]
 
     def override(self, vertex: object | None, arrival: int = -1) -> None:
@@ -144,13 +150,13 @@ class Dispatcher:
             events = list(day.events)
             events[index + 1] = (MATCH, self._edge_of(int(events[index][1]), vertex), 0)
             changed = dataclasses.replace(day, events=events)
-            extra_units = changed.replay(self._graph).extra_units
-            if extra_units and extra_units > day.replay(self._graph).extra_units:
+            played = changed.replay(self._graph)
+            if played.extra_units and played.extra_units > day.replay(self._graph).extra_units:
                 raise InputError("That would need a unit that never left. Override the later arrivals first.")
             try:
-                self._begin(changed)
+                self._begin(changed, played.events)
             except FullVertexError:
-                self._begin(day)
+                self._begin(day, day.replay(self._graph).events)
                 raise InputError(
                     f"{vertex} has no room for that arrival, given the other decisions. Check them."
                 ) from None
@@ -180,13 +186,13 @@ class Dispatcher:
             self._live.tell(self._day.events[-1:])
 
     def new_day(self, room: Mapping[Any, int] | None = None) -> None:
-        """Start the next episode.
+        """Start the next episode, with all the room free and all of a fleet's units at home.
 
         Args:
             room: the room at some vertices, by label. The others start with their capacities in the graph.
         """
         with self._lock:
-            self._begin(Day(self._day.number + 1, self._checked_room(room)))
+            self._begin(Day(self._day.number + 1, self._checked_room(room), self._day.clock.restarted()))
 
     def save(self, path: PathLike) -> None:
         """Write the graph, the rules, the policy's name and today's events as JSON, for `load_dispatcher`.
@@ -201,20 +207,9 @@ class Dispatcher:
         state = self._live.state
         return (state.held == 0).astype(int) if state.unit else state.capacity - state.taken
 
-    def _type_of(self, label: object) -> int:
-        text = pair_label(*label) if isinstance(label, tuple | list) and len(label) == 2 else str(label)
-        if text in self._types:
-            return self._types[text]
-        # The label is looked up through a log of its own, so that a dispatcher reads labels exactly as logs do.
-        ends = tuple(map(plain_label, text.split(ARROW)))
-        rows: Any = np.zeros(0)
-        log = ArrivalLog((text,), np.zeros(2, np.int64), rows, rows, pairs=(ends,) if len(ends) == 2 else ())
-        type_index = int(log.positions_in(self._graph)[0])
-        if len(self._types) < self._graph.n_types + _MAX_SPELLINGS:
-            self._types[text] = type_index
-        return type_index
-
     def _vertex_of(self, label: object) -> int:
+        if str(label) in self._vertices:
+            return self._vertices[str(label)]
         offline = int(match_labels([label], self._graph.offline_labels)[0])
         if offline < 0:
             raise unknown_name("offline vertex", label, self._graph.offline_labels[:20])
@@ -244,14 +239,26 @@ class Dispatcher:
             raise InputError(f"room makes {sum(counts):,} idle units, and the fleet has {units:,}. List every vertex.")
         return counts
 
-    def _move_to(self, time: Time) -> None:
-        day = self._day
-        clock, days = day.clock.at(time)
+    def _move_to(self, clock: Clock, days: int) -> None:
         if days:
-            self._begin(Day(day.number + days, []))
-        elif day.room and not day.decisions:
+            room, en_route = self._units_overnight()
+            self._begin(Day(self._day.number + days, room, clock, en_route))
+        elif self._day.awaits_late_start:
             self._make_up_for_a_late_start(clock.share)
         self._day.clock = clock
+
+    def _units_overnight(self) -> tuple[list[int], list[int]]:
+        """Return a fleet's idle units and those on their way, by vertex. Both lists are empty on any other graph."""
+        fleet = self._live.state.fleet
+        if fleet is None:
+            return [], []
+        idle = self._room()
+        en_route = fleet.en_route.copy()
+        # A state from an earlier release may hold more units than the fleet has. They end with its day.
+        for _ in range(idle.sum() + en_route.sum() - self._graph.capacities.sum()):
+            counts = en_route if en_route.any() else idle
+            counts[counts.argmax()] -= 1
+        return idle.tolist(), en_route.tolist()
 
     def _make_up_for_a_late_start(self, until: float) -> None:
         """Show the policy sampled arrivals up to the time `until`, without matching them.
@@ -264,11 +271,13 @@ class Dispatcher:
         self._live.tell(events)
         self._day.events += events
 
-    def _begin(self, day: Day) -> None:
-        """Play this day from its start."""
+    def _begin(self, day: Day, events: Sequence[Event] = ()) -> None:
+        """Go to the start of this day, and play these events, which come from its `replay`."""
         opening = self._setup.problem.model.opening_events(self._graph, day.room) if day.room else []
         self._live.tell([(BEGIN, day.number, 0), *opening])
-        self._live.tell(day.replay(self._graph).events)
+        if day.en_route:
+            self._live.set_en_route(day.en_route)
+        self._live.tell(events)
         self._day = day
 
 
@@ -285,10 +294,10 @@ def load_dispatcher(
     Returns:
         A dispatcher that carries on from where the saved one was.
     """
-    arguments, day = read_state(path, graph, policy)
+    arguments, day, events = read_state(path, graph, policy)
     dispatcher = Dispatcher(**arguments)
     try:
-        dispatcher._begin(day)
+        dispatcher._begin(day, events)
     except FullVertexError:
         raise InputError(f"{path} is a damaged state: a vertex takes more than it has room for.") from None
     return dispatcher

@@ -4,18 +4,18 @@ import base64
 import datetime
 import json
 import tempfile
-from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from osm_gym.dispatch.clock import Clock
+from osm_gym.dispatch.clock import MAX_EPISODE_DAYS, Clock, tzinfo_of
+from osm_gym.dispatch.day import Day
 from osm_gym.engine.live import ARRIVE, MATCH, RETURN, Event
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import Rules
-from osm_gym.engine.state import SKIP, edge_destinations
+from osm_gym.engine.state import SKIP
 from osm_gym.evaluation.players.making import compiled_player
 from osm_gym.evaluation.players.saved_models import file_digest
 from osm_gym.graphs.graph_file import read_graph_file, save_graph
@@ -26,64 +26,8 @@ from osm_gym.support.errors import InputError, warn_of_guess
 from osm_gym.support.files import PathLike, read_document, write_text
 from osm_gym.support.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _KINDS = {"arrive": ARRIVE, "match": MATCH, "return": RETURN}
-
-
-class PlayedEvents(NamedTuple):
-    """A day's events as they are played, with counts of the returns that do not fit."""
-
-    events: list[Event]
-    unexplained: int  # The returns that came while no unit was away.
-    extra_units: int  # Those of them that a later match needed, each of which adds a unit to the fleet.
-
-
-@dataclass
-class Day:
-    """The part of a dispatcher's state that belongs to one day. The names of the fields are its JSON keys."""
-
-    number: int
-    room: list[int]  # The room at the start of the day, or empty if that was the graph's capacities.
-    clock: Clock = field(default_factory=Clock)
-    events: list[Event] = field(default_factory=list)
-    decisions: list[int] = field(default_factory=list)  # Where each arrival is among the events, or -1 if unknown.
-    overridden: int = 0
-
-    def replay(self, graph: TypeGraph) -> PlayedEvents:
-        """Return the events to play, with the returns fitted to matches that overrides may have changed.
-
-        A unit's destination is guessed again if none is bound there. A return that came while no unit was away is held
-        back, since it would make a unit, and is played only if a later match cannot do without it.
-        """
-        if not graph.is_fleet:
-            return PlayedEvents(self.events, 0, 0)
-        destinations = edge_destinations(graph)
-        idle = np.array(self.room or graph.capacities)
-        away = np.zeros(graph.n_offline + 1, np.int64)  # By destination. The last, at -1, is for units that have none.
-        away[-1] = graph.capacities.sum() - idle.sum()
-        held_back = np.zeros(graph.n_offline, np.int64)
-        events: list[Event] = []
-        extra_units = 0
-        for kind, subject, detail in self.events:
-            if kind == MATCH and subject != SKIP:
-                source = int(graph.arrays.offline[int(subject)])
-                if idle[source] == 0 and held_back[source]:
-                    events.insert(-1, (RETURN, source, -1))  # It goes before the match's arrival.
-                    held_back[source] -= 1
-                    extra_units += 1
-                else:
-                    idle[source] -= 1
-                away[destinations[int(subject)]] += 1
-            elif kind == RETURN:
-                if not away[int(detail)]:
-                    detail = int(away.argmax()) if away.any() and not away[-1] else -1
-                if not away[int(detail)]:
-                    held_back[int(subject)] += 1
-                    continue
-                away[int(detail)] -= 1
-                idle[int(subject)] += 1
-            events.append((kind, subject, detail))
-        return PlayedEvents(events, int(held_back.sum()) + extra_units, extra_units)
 
 
 def _file_digest(source: str) -> str | None:
@@ -105,7 +49,8 @@ class Setup:
             self._source = str(Path(self._source).absolute())
 
     @cached_property
-    def document(self) -> dict[str, Any]:
+    def members(self) -> str:
+        """The members of the state's JSON object, without its braces. A large graph is thus encoded only once."""
         problem = self.problem
         with tempfile.TemporaryDirectory() as folder:
             save_graph(problem.graph, Path(folder, "graph"))
@@ -114,14 +59,16 @@ class Setup:
         header = {"kind": "osm-gym dispatcher", "format": FORMAT, "release": __version__}
         policy = {"source": self._source, "label": self.policy.label, "file_digest": self._digest}
         identity = {"name": problem.graph.name, "fingerprint": problem.graph.fingerprint}
-        return header | {"seed": self.seed, "rules": rules, "policy": policy, "graph": identity | {"file": graph}}
+        members = {"seed": self.seed, "rules": rules, "policy": policy, "graph": identity | {"file": graph}}
+        return json.dumps(header | members)[1:-1]
 
 
 def write_state(path: PathLike, setup: Setup, day: Day) -> None:
     names = {kind: name for name, kind in _KINDS.items()}
     events = [(names[kind], subject, detail) for kind, subject, detail in day.events]
-    clock = [day.clock.share, day.clock.moment and day.clock.moment.isoformat()]
-    write_text(path, json.dumps(setup.document | {"day": vars(day) | {"events": events, "clock": clock}}) + "\n")
+    stored = vars(day) | {"events": events, "clock": day.clock._asdict()}
+    text = json.dumps(stored, default=lambda date: date.isoformat())
+    write_text(path, f'{{{setup.members}, "day": {text}}}\n')
 
 
 def _graph_of(stored: dict[str, str]) -> TypeGraph:
@@ -143,15 +90,39 @@ def _wholes(values: Any, least: int, stop: Any) -> bool:
     return all(type(value) is int and least <= value < stop for value in values)
 
 
+def _from_format_1(day: dict[str, Any]) -> dict[str, Any]:
+    """Return a stored day as format 2 has it. In format 1 an episode was one day, with no zone and no units kept."""
+    share, moment = day["clock"]
+    first_day = moment and datetime.datetime.fromisoformat(moment).date().isoformat()
+    clock = {"share": share, "moment": moment, "first_day": first_day, "zone": None, "episode_days": 1}
+    return day | {"clock": clock, "en_route": []}
+
+
+def _clock_of(stored: dict[str, Any]) -> Clock:
+    share, moment, first_day, zone, episode_days = (stored[name] for name in Clock._fields)
+    _require(isinstance(share, int | float) and _wholes([episode_days], 1, MAX_EPISODE_DAYS + 1), "times")
+    if moment is not None or first_day is not None:
+        moment = datetime.datetime.fromisoformat(moment)
+        first_day = datetime.date.fromisoformat(first_day)
+        _require(-1 <= (moment.date() - first_day).days < episode_days, "times")  # Clocks may go back over midnight.
+    if zone is not None:
+        _require(isinstance(zone, str) and (moment is None or moment.tzinfo), "times")
+        tzinfo_of(zone)  # Only to check it.
+    return Clock(float(share), moment, first_day, zone, episode_days)
+
+
 def _day_of(stored: dict[str, Any], graph: TypeGraph) -> Day:
     """Rebuild a stored day and check it, since its events go straight to a kernel that checks no bounds."""
-    share, moment = stored["clock"]
-    _require(isinstance(share, int | float), "times")
-    clock = Clock(float(share), None if moment is None else datetime.datetime.fromisoformat(moment))
+    clock = _clock_of(stored["clock"])
     events = [(_KINDS[name], subject, detail) for name, subject, detail in stored["events"]]
-    day = replace(Day(**stored), clock=clock, events=events)
+    day = Day(**stored | {"clock": clock, "events": events})
+    units = int(graph.capacities.sum())
     _require(_wholes([day.number, day.overridden], 0, 2**53), "counts")
-    _require(len(day.room) in (0, graph.n_offline) and _wholes(day.room, 0, graph.capacities.sum() + 1), "counts")
+    for counts in (day.room, day.en_route):
+        _require(type(counts) is list and len(counts) in (0, graph.n_offline), "counts")
+        _require(_wholes(counts, 0, units + 1), "counts")
+    _require(not day.en_route or (graph.is_fleet and day.room), "counts")
+    _require(sum(day.room) + sum(day.en_route) <= units, "counts")
     limits = {ARRIVE: (0, graph.n_types), MATCH: (SKIP, graph.n_edges), RETURN: (0, graph.n_offline * graph.is_fleet)}
     for kind, (least, stop) in limits.items():
         _require(_wholes((event[1] for event in events if event[0] == kind), least, stop), "events")
@@ -165,24 +136,33 @@ def _day_of(stored: dict[str, Any], graph: TypeGraph) -> Day:
         np.array_equal(decided + 1, np.flatnonzero(kinds == MATCH)) and (kinds[decided] == ARRIVE).all(), "matches"
     )
     edges = subjects[decided + 1].astype(int)
-    _require((graph.edge_types[edges] == subjects[decided])[edges != SKIP].all(), "edges")
+    types = subjects[decided].astype(int)
+    start = graph.arrays.start
+    _require(((edges == SKIP) | ((start[types] <= edges) & (edges < start[types + 1]))).all(), "edges")
+    return day
+
+
+def _played_events(day: Day, graph: TypeGraph) -> list[Event]:
+    """Return the events to play for a stored day, having checked that its returns make no units."""
     replay = day.replay(graph)
+    refused = sum(day.events[index + 1][1] == SKIP for index in day.decisions if index >= 0)
     # Only an override that refused an arrival, after its unit had come back, can leave a return unexplained.
-    _require(replay.unexplained <= min(day.overridden, (edges == SKIP).sum()), "returns")
+    _require(replay.unexplained <= min(day.overridden, refused), "returns")
     if replay.extra_units:  # Earlier releases gave such units out, and their states must open.
         warn_of_guess(
             "In this state more units came back than left. That is put down to overrides, so the extra units stay "
             "until the day ends. Check `room`, and call new_day(room=...) to correct it."
         )
-    return day
+    return replay.events
 
 
-def read_state(path: PathLike, expected: GraphSource, policy: object) -> tuple[dict[str, Any], Day]:
-    """Read a saved state, and return the arguments of `Dispatcher` and the day."""
+def read_state(path: PathLike, expected: GraphSource, policy: object) -> tuple[dict[str, Any], Day, list[Event]]:
+    """Read a saved state, and return the arguments of `Dispatcher`, the day and the events to play."""
     document = read_document(path, "dispatcher", FORMAT)
     try:
         graph = _graph_of(document["graph"])
-        day = _day_of(document["day"], graph)
+        day = _day_of(_from_format_1(document["day"]) if document["format"] == 1 else document["day"], graph)
+        events = _played_events(day, graph)
         rules = dict(document["rules"])
         Rules(**rules)  # Only to check them.
         if isinstance(rules["reference"], list):
@@ -200,4 +180,4 @@ def read_state(path: PathLike, expected: GraphSource, policy: object) -> tuple[d
     if policy is None and (source is None or changed):
         cause = "was a Policy object or a model" if source is None else "has moved or changed since"
         raise InputError(f"The policy of {path}, {label}, {cause}. Pass it as policy=...")
-    return arguments, day
+    return arguments, day, events

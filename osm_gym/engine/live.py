@@ -117,5 +117,10 @@ class LivePolicy:
             raise FullVertexError(-2 - choice)
         return int(choice)
 
+    def set_en_route(self, counts: Sequence[int]) -> None:
+        """Say how many of a fleet's units, which left before this episode began, are on their way to each vertex."""
+        assert self.state.fleet is not None
+        self.state.fleet.en_route[:] = counts
+
     def explain(self, arrival: Arrival) -> list[dict[str, Any]]:
         return self._policy.explain(self.problem.known, self.state, self._memory, arrival)

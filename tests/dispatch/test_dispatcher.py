@@ -10,7 +10,9 @@ import pytest
 
 import osm_gym
 from osm_gym import Arrivals, Dispatcher, InputError, TypeGraph, load_dispatcher
+from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.authoring import Problem
+from osm_gym.dispatch.labels import TypeFinder
 from osm_gym.engine.rollout import Rollout
 from osm_gym.policies import Greedy
 from osm_gym.support.errors import GuessWarning
@@ -124,6 +126,25 @@ def test_it_starts_in_mid_day_and_explains_without_changing_anything():
     assert live.room == {"north": 0, "south": 0} and live.counts["arrivals"] == 2
 
 
+@pytest.mark.parametrize(
+    "types",
+    [["1 -> 2", "1 -> elsewhere", "2.0 -> 1", "2", "3 -> elsewhere.1"], ["1.0", "1", "2.0", "2,0", "1 -> 2 -> 3"]],
+)
+@pytest.mark.parametrize("vertices", [["1", "2.0"], ["1", "elsewhere"]])
+def test_labels_are_read_as_a_log_reads_them(types, vertices):
+    graph = TypeGraph.from_matrix(np.ones((5, 2)), type_labels=types, offline_labels=vertices)
+    places = ["1", "2", "3", "9", "elsewhere"]
+    trips = [(origin, destination) for origin in places for destination in places]
+    empty = np.zeros(0)
+    log = ArrivalLog(tuple(map(" -> ".join, trips)), np.zeros(2, int), empty, empty, pairs=tuple(trips))
+    finder = TypeFinder(graph)
+    expected = [None if kind == 5 else kind for kind in log.positions_in(graph)]
+    assert [finder.find(trip) for trip in trips] == [finder.find((f" {a}", f"{b} ")) for a, b in trips] == expected
+    labels = (*types, "+1", "2.00", "1.0 -> 2 -> 3", "stray")
+    log = ArrivalLog(labels, np.zeros(2, int), empty, empty)
+    assert list(map(finder.find, labels)) == [None if kind == 5 else kind for kind in log.positions_in(graph)]
+
+
 def test_a_late_start_is_not_taken_for_a_lull():
     graph = TypeGraph.from_matrix([[1], [10]], 200, capacities=100, type_labels=["cheap", "dear"])
     live = Dispatcher(graph, "re-solve", room={"0": 50}, free_disposal=False)
@@ -140,6 +161,7 @@ def test_the_clocks_may_go_back():
     [
         (lambda live: live.decide("quay", 0.2), "before the last one"),
         (lambda live: live.decide("stray", datetime.datetime(2031, 4, 30, 23)), "before the last one"),
+        (lambda live: live.decide("quay", "2301-05-01T12:00"), "Check its year"),
         (lambda live: live.decide("quay", 35), "from 0 to 1"),
         (lambda live: live.decide("quay", np.nan), "from 0 to 1"),
         (lambda live: live.decide("quay", pd.NaT), "or a datetime"),
