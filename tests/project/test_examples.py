@@ -63,9 +63,10 @@ def test_custom_policy(run):
 
 
 def test_http_dispatcher(run):
-    served, refused = run("http_dispatcher")["answers"]
-    assert served == {"vertex": "north"} and "before the last one" in refused["error"]
-    assert run("http_dispatcher")["live"].counts["arrivals"] == 2  # It carried on from its file.
+    served, back, refused = run("http_dispatcher")["answers"]
+    assert served == {"vertex": "quay"} and back == {"room": {"quay": 1, "hill": 1}}
+    assert "idle already" in refused["error"]
+    assert run("http_dispatcher")["live"].room == {"quay": 0, "hill": 2}  # It carried on from its file.
 
 
 def test_lookahead(run):
