@@ -65,7 +65,8 @@ class Dispatcher:
         self._lock = threading.Lock()
         opening = self._checked_room(room)
         self._live = LivePolicy(self._setup.policy, problem, seed, scheduled=False)
-        self._begin(Day(0, opening, clock))
+        self._day = Day(0, opening, clock)
+        self._begin(self._day)
 
     @property
     def room(self) -> dict[str, int]:

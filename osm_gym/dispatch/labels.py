@@ -1,7 +1,5 @@
 """Finding the type of a live arrival from its label."""
 
-import functools
-
 from osm_gym.arrivals.logs.log import plain_label
 from osm_gym.graphs.trips import ARROW, outside_label, pair_label
 from osm_gym.graphs.type_graph import TypeGraph
@@ -11,11 +9,14 @@ class TypeFinder:
     """A graph's types by label. It follows the rule of `ArrivalLog.positions_in`, for one label in constant time."""
 
     def __init__(self, graph: TypeGraph) -> None:
-        plain = functools.cache(plain_label)  # A city's many pairs are made of few places.
-        self._types = {label: index for index, label in enumerate(graph.type_labels)}
-        spellings = ((ARROW.join(map(plain, label.split(ARROW))), index) for label, index in self._types.items())
-        self._types |= {label: index for label, index in spellings if label not in self._types}
-        self._inside = set(map(plain, graph.offline_labels))
+        labels = graph.type_labels
+        self._types = {label: index for index, label in enumerate(labels)}
+        # A city's many pairs are made of few places, which are mostly spelled plainly already.
+        plain = {end: plain_label(end) for end in {end for label in labels for end in label.split(ARROW)}}
+        if any(end != spelling for end, spelling in plain.items()):
+            plain_labels = (ARROW.join(plain[end] for end in label.split(ARROW)) for label in labels)
+            self._types = {label: index for index, label in enumerate(plain_labels)} | self._types
+        self._inside = set(map(plain_label, graph.offline_labels))
         self._outside = outside_label(graph)
 
     def find(self, label: object) -> int | None:

@@ -4,6 +4,7 @@ import base64
 import datetime
 import json
 import tempfile
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -115,7 +116,7 @@ def _day_of(stored: dict[str, Any], graph: TypeGraph) -> Day:
     """Rebuild a stored day and check it, since its events go straight to a kernel that checks no bounds."""
     clock = _clock_of(stored["clock"])
     events = [(_KINDS[name], subject, detail) for name, subject, detail in stored["events"]]
-    day = Day(**stored | {"clock": clock, "events": events})
+    day = replace(Day(**stored), clock=clock, events=events)
     units = int(graph.capacities.sum())
     _require(_wholes([day.number, day.overridden], 0, 2**53), "counts")
     for counts in (day.room, day.en_route):
