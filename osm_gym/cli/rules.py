@@ -86,7 +86,8 @@ def rule_flags(
         ),
     ] = None,
     time_column: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The log's column of arrival times, or DATE,TIME for two.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="The log's column of arrival times, or several, as in DATE,TIME."),
     ] = None,
     type_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="The log's column of types.")] = None,
     episode_column: Annotated[
@@ -102,12 +103,34 @@ def rule_flags(
     ] = None,
     duration_column: Annotated[
         str | None,
+        typer.Option(metavar="COLUMN", help="The log's column of trip durations. This makes the graph a fleet."),
+    ] = None,
+    duration_unit: Annotated[
+        str | None,
         typer.Option(
-            metavar="COLUMN", help="The log's column of trip durations, in seconds. This makes the graph a fleet."
+            metavar="UNIT",
+            help="The unit of those durations, such as ms, minutes, hours or days.",
+            show_default="the header's, or seconds",
         ),
     ] = None,
     end_column: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The log's column of trip end times, in place of durations.")
+    ] = None,
+    episode_days: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="How many of the log's days make one episode, for stays that outlast a day.",
+            show_default="1",
+        ),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE",
+            help="The zone whose days and clock count in the log, such as Europe/Oslo.",
+            show_default="as written",
+        ),
     ] = None,
     day_first: Annotated[
         bool | None,
@@ -147,6 +170,8 @@ def rule_flags(
     reading |= {"destination": destination_column, "duration": duration_column, "end": end_column}
     reading |= {"day_first": day_first, "sheet": log_sheet, "encoding": log_encoding}
     reading |= {"since": since, "until": until, "skip_empty_days": skip_empty_days}
+    reading |= {"duration_unit": duration_unit, "timezone": timezone}
+    reading |= {} if episode_days is None else {"episode_days": episode_days}
     asks_for_fit = fit_until is not None or periods is not None
     if arrival_log is None and (asks_for_fit or fit or any(reading.values()) or day_first is False):
         raise InputError("--fit-until, --periods and the flags for a log's columns need a log. Add --arrival-log FILE.")

@@ -1,5 +1,7 @@
 """Fitting a graph to a log, and what a result keeps of the log and the fit."""
 
+import math
+
 import numpy as np
 
 from osm_gym.arrivals.logs.log import ArrivalLog
@@ -27,11 +29,16 @@ def fitted(graph: TypeGraph, log: ArrivalLog, fit: Fit) -> TypeGraph:
 
     Unless the fit gives a number of periods, the graph keeps its own.
     """
-    periods = graph.periods if fit.periods is None else fit.periods
     past = fitted_and_played(log, fit)[0]
     if log.pairs or log.durations is not None:
-        return past.fleet(graph, periods)
-    return graph.replace(rates=past.rates(graph, periods))
+        return past.fleet(graph, fit.periods)
+    return graph.replace(rates=past.rates(graph, graph.periods if fit.periods is None else fit.periods))
+
+
+def _per_day(expected: Floats, episode_days: int) -> Floats:
+    """Average the arrivals expected in each period of an episode over its days, giving those of one day's periods."""
+    cuts = episode_days // math.gcd(len(expected), episode_days)  # So that no period spans midnight.
+    return np.repeat(expected / cuts, cuts).reshape(episode_days, -1).mean(axis=0)
 
 
 def log_record(
@@ -40,6 +47,7 @@ def log_record(
     """Return what a result stores of a log. `source` is the log as it was given, before the fit split it."""
     played = fitted_and_played(source, fit)[1]
     weeks = played.weeks
+    days = played.by_day or played
     return LogRecord(
         description=played.describe(graph),
         origin=source.origin,
@@ -48,12 +56,15 @@ def log_record(
         week_starts=[] if weeks is None else np.unique(weeks, return_index=True)[1].tolist(),
         strangers=played.strangers(graph),
         fitted_on_played=played.was_fitted(graph) if fit is None else fit.until is None,
-        expected=graph.period_rates.sum(axis=0),
+        expected=_per_day(graph.period_rates.sum(axis=0), played.episode_days),
         # The nudge keeps an arrival at 07:00 sharp out of the hour before.
-        observed=np.histogram(np.minimum(played.times + 1e-9, 1), HOURS)[0] / len(played),
+        observed=np.histogram(np.minimum(days.times + 1e-9, 1), HOURS)[0] / len(days),
         watched=watched,
         lengths=np.diff(played.start).astype(float),
         episode_seconds=played.episode_seconds,
         vertices=list(graph.offline_labels) if len(place_values) else [],
         place_values=place_values,
+        episode_days=played.episode_days,
+        days=len(days) if played.by_day else 0,
+        literal=played.literal,
     )

@@ -104,6 +104,8 @@ def _graph_cases(record: Record, changes: Changes, jobs: int | None) -> list[Cas
 
     def make(source: Any, stored: GraphRecord) -> Case:
         origin = stored.log.origin if stored.log and (stored.log.fit or "arrivals" not in changes) else None
+        if origin and stored.log and stored.log.literal:
+            origin = origin | {"literal": True}
         return _case(source, stored, read_once(json.dumps(origin)) if origin else None, changes, jobs)
 
     graphs = record.graphs

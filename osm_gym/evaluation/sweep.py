@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 from rich.progress import Progress
 
+from osm_gym.arrivals.logs import time_away
 from osm_gym.arrivals.true_rates import true_period_rates
 from osm_gym.engine.model import NO_LOWER, Occupancy
 from osm_gym.engine.problem import Problem
@@ -43,6 +44,8 @@ from osm_gym.support.streams import stream_key
 from osm_gym.support.text import distinct, shorten
 from osm_gym.support.version import __version__
 
+_SAMPLED_TRIPS = 20_000
+
 
 def _lp_bound(case: Case) -> float | None:
     problem = next((one for one in case.problems if one.reference == "natural-lp"), case.problem)
@@ -62,6 +65,21 @@ def _heavy_weight(case: Case) -> float:
     weights = np.zeros(graph.n_types)
     np.maximum.at(weights, graph.edge_types, graph.arrays.weight * can_match)
     return statistics.heavy_weight(weights, rates * case.episodes)
+
+
+def _arrival_cautions(case: Case, in_detail: bool) -> list[str]:
+    """Return a log's cautions or, for a user's fleet with no log, one about trips that episodes' ends cut off."""
+    graph = case.problem.graph
+    if case.log:
+        return case.log.cautions(graph)
+    if not graph.is_fleet or case.suite or not in_detail:
+        return []
+    arrivals = case.problem.arrivals
+    count = min(case.episodes, 1 + int(_SAMPLED_TRIPS / max(arrivals.mean_length, 1)))
+    sample = arrivals.draw(stream_key("time away"), 0, count)
+    returning = time_away.comes_back(graph, sample.types)
+    cure = "To model units that stay out, make the episode longer: multiply the rates and divide the durations alike."
+    return time_away.about_cut_off(sample.times[returning], sample.durations[returning], cure)
 
 
 @dataclass(frozen=True)
@@ -197,7 +215,7 @@ class _GraphRun:
             exact=case.problem.hindsight.exact,
             varied=case.varied,
             types=self._types() if self._counted else None,
-            cautions=list(dict.fromkeys([*graph.cautions, *(case.log.cautions(graph) if case.log else ())])),
+            cautions=list(dict.fromkeys([*graph.cautions, *_arrival_cautions(case, self.in_detail)])),
             **own_fields,
         )
 

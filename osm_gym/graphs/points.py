@@ -11,16 +11,19 @@ from scipy.spatial import KDTree
 
 from osm_gym.graphs import validation
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
+from osm_gym.graphs.options import KEYWORDS
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.values import NumberColumn, as_float
 from osm_gym.graphs.returns import DestinationsSource, DurationsSource
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Ints
-from osm_gym.support.errors import InputError, check_choice
+from osm_gym.support.errors import InputError, check_choice, check_flag
 from osm_gym.support.limits import SMALLEST_VALUE, check_size
 from osm_gym.support.text import counted
+from osm_gym.tables.bad_rows import parse_good_rows
 from osm_gym.tables.opening import TableSource, read_table
-from osm_gym.tables.table import Table, column_key, is_number, texts
+from osm_gym.tables.table import Cells, Table, column_key, encoding_hint, is_number, texts
+from osm_gym.tables.typed import record_columns
 
 PointsSource = TableSource | Mapping[Any, Mapping[str, Any]] | Sequence[Mapping[str, Any]]
 Columns = Mapping[str, str | int]
@@ -46,6 +49,13 @@ class Points(NamedTuple):
     on_earth: bool
     amounts: Floats | None  # Rates or capacities, if the table has them.
     notes: list[str]
+    cautions: list[str]
+
+
+class _Options(NamedTuple):
+    radius: float
+    encoding: str | None
+    skip_bad_rows: bool
 
 
 def _as_table_source(source: Any) -> TableSource:
@@ -55,7 +65,7 @@ def _as_table_source(source: Any) -> TableSource:
     if isinstance(source, Mapping) and source and all(isinstance(row, Mapping) for row in source.values()):
         source = [{**row, "label": label} for label, row in source.items()]
     if isinstance(source, list | tuple) and source and all(isinstance(row, Mapping) for row in source):
-        return {name: [row.get(name) for row in source] for name in source[0]}
+        return record_columns(source)
     return source
 
 
@@ -111,7 +121,9 @@ def _degrees(table: Table, role: str, column: np.ndarray, lines: Ints) -> Floats
         swapped = role == "latitude" and abs(values[wrong[0]]) > 90
         fix = "Check that latitude and longitude are not swapped." if swapped else "Fix it."
         cause = f"the {role} {cell[:40]!r} is not a plain number from {low:g} to {high:g}. {fix}"
-        raise table.error(int(lines[wrong[0]]), cause if cell else f"the {role} is missing. Fill it in.")
+        if swapped and 2 * len(wrong) > len(cells):
+            raise table.error(int(lines[wrong[0]]), cause)
+        raise table.bad_rows(lines[wrong], f"{role} unusable", cause if cell else f"the {role} is missing. Fill it in.")
     return values
 
 
@@ -121,15 +133,56 @@ def _numbers(table: Table, role: str, column: np.ndarray, lines: Ints) -> Floats
     return NumberColumn(table, role, signed=role in ("x", "y")).read(column, lines)
 
 
-def _labels(table: Table, column: np.ndarray, lines: Ints) -> list[str]:
-    labels = [re.sub(r"^(-?\d+)\.0$", r"\1", cell.strip()) for cell in texts(column)]
-    seen = {""}
-    for label, line in zip(labels, lines, strict=True):
-        if label in seen:
-            fault = f"the label {label!r} is used twice" if label else "the label is missing"
-            raise table.error(int(line), f"{fault}. Give each point its own.")
-        seen.add(label)
-    return labels
+def _labels(table: Table, column: np.ndarray, lines: Ints) -> tuple[Ints, list[str]]:
+    """Return the number of each row's label, and the labels in the order in which they first appear."""
+    cells = texts(column)
+    plain = {cell: re.sub(r"^(-?\d+)\.0$", r"\1", cell.strip()) for cell in dict.fromkeys(cells)}
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(plain.values()))}
+    codes = np.array([numbers[plain[cell]] for cell in cells])
+    if "" in numbers:
+        raise table.bad_rows(lines[codes == numbers[""]], "label missing", "the label is missing. Give each point one.")
+    return codes, list(numbers)
+
+
+def _medians(codes: Ints, values: Floats) -> Floats:
+    """Return the lower median of the values that have each code."""
+    counts = np.bincount(codes)
+    return values[np.lexsort((values, codes))][counts.cumsum() - counts + (counts - 1) // 2]
+
+
+def _merged(table: Table, rows: Points, codes: Ints, lines: Ints, radius: float | None) -> Points:
+    """Make one point of the rows that share a label, as the trips from one station do.
+
+    With a `radius` the point is their median, and most must lie that near it. Without one they must all agree.
+    """
+    coordinates = np.column_stack([_medians(codes, axis) for axis in rows.coordinates.T])
+    amounts = None if rows.amounts is None else _medians(codes, rows.amounts)
+    points = rows._replace(coordinates=coordinates, amounts=amounts)
+    distances = np.linalg.norm(_cartesian(rows) - _cartesian(points)[codes], axis=1)
+    wrong = distances > (radius or 0)
+    if radius:
+        wrong &= (2 * np.bincount(codes, wrong) >= np.bincount(codes))[codes]
+    if amounts is not None:
+        wrong |= rows.amounts != amounts[codes]
+    if wrong.any():
+        row = int(wrong.argmax())
+        fix = "" if radius else " If the rows are trips, name the column of their places with columns={'label': ...}."
+        cause = f"the label {rows.labels[codes[row]]!r} is used twice, for points that differ. Give each its own."
+        raise table.error(int(lines[row]), cause + fix)
+    if len(codes) > len(rows.labels):
+        table.notes.append(f"{counted(len(codes), 'row')} merged by label into {counted(len(rows.labels), 'point')}")
+    return points
+
+
+def _warn_of_degrees(table: Table, points: Points, radius: float) -> None:
+    """Warn if x and y could be degrees, and the radius is so long beside them that it seems to be in metres."""
+    low, high = np.sort(np.abs(points.coordinates).max(axis=0))
+    extent = np.linalg.norm(np.ptp(points.coordinates, axis=0))
+    if low <= 90 and 1 < high <= 180 and (points.coordinates % 1).any() and radius > max(2 * extent, 20):
+        table.guess(
+            "x and y read as a plane, where the radius spans all the points; if they are degrees, give "
+            "columns={'longitude': 'x', 'latitude': 'y'}"
+        )
 
 
 def _row_numbers(source: Any, count: int) -> Ints:
@@ -138,10 +191,17 @@ def _row_numbers(source: Any, count: int) -> Ints:
     return np.asarray(source.index) if indexed else np.arange(count)
 
 
-def _read_points(source: PointsSource, amount: str, columns: Columns) -> Points:
-    """Read one side's table. `amount` is the optional column that this side may have: "rate" or "capacity"."""
+def _check_none_missing(table: Table, amount: str, column: np.ndarray, labels: np.ndarray, lines: Ints) -> None:
+    """Refuse a column of rates or capacities with a blank, which GBFS allows, and name the first such point."""
+    if (blank := np.array(texts(column), object) == "").any():
+        cause = f"the {amount} is missing for {str(labels[blank][0])!r}. Fill it in, or give {KEYWORDS[amount]}=."
+        raise table.bad_rows(lines[blank], f"{amount} missing", cause)
+
+
+def _read_points(source: PointsSource, amount: str | None, columns: Columns, options: _Options) -> Points:
+    """Read one side's table. `amount` is the optional column to read for this side: "rate" or "capacity"."""
     known = [key for keys in _NAMES.values() for key in keys]
-    table = read_table(_as_table_source(source), known=known, named=list(columns.values()))
+    table = read_table(_as_table_source(source), known=known, named=list(columns.values()), encoding=options.encoding)
     if not table.sample:
         raise InputError(f"{table.where} has no rows. Give one point per row.")
     roles = _find_roles(table, columns)
@@ -152,18 +212,33 @@ def _read_points(source: PointsSource, amount: str, columns: Columns) -> Points:
             f"{table.where} needs the columns latitude and longitude, or x and y, and has "
             f"{', '.join(map(table.title, range(min(table.width, 10))))}. Rename them, or say which they are, as in "
             "columns={'latitude': 'north', 'longitude': 'east'}. A mapping of points is {'depot': {'x': 0, 'y': 1}}."
+            + encoding_hint(table.notes)
         )
     if "label" not in roles and (label := _guess_label(table, list(roles.values()))) is not None:
         roles["label"] = label
-    used = [role for role in (*axes, amount, "label") if role in roles]
-    cells, lines = table.read([roles[role] for role in used])
-    by_role = dict(zip(used, cells, strict=True))
-    labels = _labels(table, by_role.pop("label", _row_numbers(source, len(lines))), lines)
-    numbers = {role: _numbers(table, role, column, lines) for role, column in by_role.items()}
+    used = [role for role in (*axes, amount, "label") if role and role in roles]
+    wanted = [roles[role] for role in used]
+    every_line = None if "label" in roles else table.read(wanted[:1], ragged=True).lines
+
+    def parse(cells: Cells) -> Points:
+        by_role = dict(zip(used, cells.columns, strict=True))
+        if every_line is not None:
+            by_role["label"] = _row_numbers(source, len(every_line))[np.searchsorted(every_line, cells.lines)]
+        codes, labels = _labels(table, by_role["label"], cells.lines)
+        coordinates = np.column_stack([_numbers(table, axis, by_role[axis], cells.lines) for axis in axes])
+        amounts = None
+        if amount and amount in by_role:
+            _check_none_missing(table, amount, by_role[amount], by_role["label"], cells.lines)
+            amounts = _numbers(table, amount, by_role[amount], cells.lines)
+        rows = Points(labels, coordinates, on_earth, amounts, [], table.cautions)
+        return _merged(table, rows, codes, cells.lines, options.radius if "label" in columns else None)
+
+    label_roles = {len(used) - 1: "label"} if "label" in roles else {}
+    points = parse_good_rows(table, wanted, parse, label_roles, skip=options.skip_bad_rows)
+    if not on_earth and not {"x", "y"} & set(columns):
+        _warn_of_degrees(table, points, options.radius)
     notes = [f"labels from {table.title(roles['label'])}"] if "label" in roles else []
-    notes += filter(None, [table.unused_note([roles[role] for role in used])])
-    coordinates = np.column_stack([numbers[axis] for axis in axes])
-    return Points(labels, coordinates, on_earth, numbers.get(amount), notes + table.all_notes())
+    return points._replace(notes=[*notes, *filter(None, [table.unused_note(wanted)]), *table.all_notes()])
 
 
 def _cartesian(points: Points) -> Floats:
@@ -218,12 +293,15 @@ def from_points(
     destinations: DestinationsSource | None = None,
     columns: Columns | tuple[Columns, Columns] | None = None,
     name: str = "points",
+    encoding: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> TypeGraph:
     """Make a graph that joins each type to the offline vertices within `radius` of it.
 
     Args:
         types: The places that arrivals come from, as a file, a data frame, a dict of columns, or a mapping from labels
             to rows. Each has a label, `latitude` and `longitude` or else `x` and `y`, and optionally a `rate`.
+            Rows with one label are one place, so a table of trips will do.
         offline: The places that serve them, in the same form, optionally with a `capacity`.
         radius: The longest edge, in metres along the Earth's surface or in the unit of `x` and `y`.
         weight: A function of the distance, or one number. By default `1 - distance / radius`. Weight 0 is no edge.
@@ -234,9 +312,11 @@ def from_points(
         columns: A mapping from any of label, latitude, longitude, x, y, rate and capacity to the column that holds it.
             Give a pair of mappings if the two tables differ.
         name: The graph's name.
+        encoding: The encoding of text files, if it is not UTF-8, UTF-16 or Windows-1252.
+        skip_bad_rows: Whether to leave out, and count, the rows that have a missing or unusable cell.
 
     Returns:
-        The graph, with a type per row of `types` and an offline vertex per row of `offline`.
+        The graph, with a type per place of `types` and an offline vertex per place of `offline`.
     """
     if isinstance(radius, bool) or not isinstance(radius, Real) or not 0 < radius < math.inf:
         raise InputError(f"radius must be a positive and finite number, not {radius!r}.")
@@ -244,12 +324,14 @@ def from_points(
     if len(pair) != 2 or not all(isinstance(each, Mapping) for each in pair):
         raise InputError(f"columns is a mapping such as {{'label': 'depot'}}, or a pair of them, not {columns!r}.")
 
-    def read(source: PointsSource, given: Columns, amount: str, foreign: str) -> Points:
-        own = {check_choice("kind of column", role, _ROLES): given[role] for role in given if role != foreign}
-        return _read_points(source, amount, own)
+    options = _Options(radius, encoding, check_flag("skip_bad_rows", skip_bad_rows))
 
-    starts = read(types, pair[0], "rate", "capacity")
-    ends = read(offline, pair[1], "capacity", "rate")
+    def read(source: PointsSource, given: Columns, amount: str | None, foreign: str) -> Points:
+        own = {check_choice("kind of column", role, _ROLES): given[role] for role in given if role != foreign}
+        return _read_points(source, amount, own, options)
+
+    starts = read(types, pair[0], "rate" if rates is None else None, "capacity")
+    ends = read(offline, pair[1], "capacity" if capacities is None else None, "rate")
     if starts.on_earth != ends.on_earth:
         raise InputError("One table has latitude and longitude, and the other x and y. Give both the same kind.")
     rows, targets, distances = _near_pairs(starts, ends, radius)
@@ -273,4 +355,5 @@ def from_points(
         offline_labels=ends.labels,
         name=name,
         notes=notes,
+        cautions=starts.cautions + ends.cautions,
     )

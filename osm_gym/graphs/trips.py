@@ -9,6 +9,7 @@ from osm_gym.support.limits import check_size
 from osm_gym.support.text import distinct
 
 ARROW = " -> "
+ELSEWHERE = "elsewhere"
 
 
 def pair_label(origin: object, destination: object) -> str:
@@ -17,7 +18,7 @@ def pair_label(origin: object, destination: object) -> str:
 
 def outside_label(graph: TypeGraph) -> str:
     """Return the label that stands for every destination outside the graph."""
-    return distinct([*graph.offline_labels, "elsewhere"])[-1]
+    return distinct([*graph.offline_labels, ELSEWHERE])[-1]
 
 
 def pair_graph(zones: TypeGraph) -> TypeGraph:

@@ -13,6 +13,7 @@ from osm_gym.graphs.options import origin_flags
 _LOG_FLAGS = {name: f"{name}-column" for name in ("time", "type", "episode", "destination", "duration", "end")}
 _LOG_FLAGS |= {"sheet": "log-sheet", "encoding": "log-encoding"}
 _LOG_FLAGS |= {name: name for name in ("since", "until", "skip_bad_rows", "skip_empty_days")}
+_LOG_FLAGS |= {name: name for name in ("duration_unit", "episode_days", "timezone")}
 _SEED = re.compile(r"(?<=[:,]seed=)\d+")
 
 

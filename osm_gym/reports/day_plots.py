@@ -29,11 +29,17 @@ def _measures(graph: GraphRecord) -> Mapping[str, Measure]:
     return occupancy.measures if occupancy and graph.watched else {}
 
 
-def _time_axis(axes: Axes, log: LogRecord | None) -> None:
-    is_day = log is not None and log.whole_days
-    if is_day:
+def _time_axis(axes: Axes, log: LogRecord | None, *, one_day: bool = False) -> None:
+    """Label an axis that spans an episode or, with `one_day`, a day of a long episode."""
+    label = "Time in the episode"
+    if log and (log.whole_days or (one_day and log.by_day)):
+        label = "Time of day"
         axes.set_xticks(HOURS[::4], [f"{hour:02}:00" for hour in range(0, 25, 4)])
-    axes.set(xlim=(0, 1), xlabel="Time of day" if is_day else "Time in the episode")
+    elif log and log.by_day:
+        label = "Days into the episode"
+        days = np.arange(0, log.episode_days + 1, -(-log.episode_days // 7))
+        axes.set_xticks(days / log.episode_days, list(map(str, days)))
+    axes.set(xlim=(0, 1), xlabel=label)
 
 
 def _arrivals(log: LogRecord, axes: Axes, _: Plotter) -> None:
@@ -43,10 +49,10 @@ def _arrivals(log: LogRecord, axes: Axes, _: Plotter) -> None:
     edges = np.linspace(0, 1, periods + 1)
     axes.stairs(expected, edges, color="black", baseline=None, label="expected from the graph's rates")
     axes.set_ylim(0, 1.25 * max(log.observed.max(), expected.max(), 1e-9))
-    step = " per hour" if log.whole_days else "\nper 24th of the episode"
+    step = " per hour" if log.by_day else "\nper 24th of the episode"
     axes.set(title="Expected and observed arrivals", ylabel=f"Mean arrivals{step}")
     axes.legend(fontsize=8, frameon=False, loc="upper left")
-    _time_axis(axes, log)
+    _time_axis(axes, log, one_day=True)
 
 
 def _rows(line: Line, measure: str) -> Floats:

@@ -84,7 +84,9 @@ def all_columns(section: Section) -> list[PolicyColumn]:
             PolicyColumn("proven ratio", lambda line: f"{line.proven_ratio:.3f}" if line.proven_ratio else "none")
         )
     if len(section.graphs) == 1:
-        columns.append(PolicyColumn("skips per episode", lambda line: f"{line.mean_skips:.1f}"))
+        log = section.graphs[0].log
+        unit, days = ("day", log.days_per_episode) if log and log.episode_days > 1 else ("episode", 1)
+        columns.append(PolicyColumn(f"skips per {unit}", lambda line: f"{line.mean_skips / days:.1f}"))
     columns.append(PolicyColumn("time per decision", lambda line: f"{line.seconds_per_decision * 1e6:,.2f} µs"))
     return columns
 

@@ -47,7 +47,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns:
 def _heading(section: Section) -> str:
     if len(section.graphs) > 1:
         return f"{section.name}: {len(section.graphs):,} graphs"
-    return f"{section.name}: mean {wording.optimum(section)} {wording.amount(section.graphs[0].optima.mean())}"
+    graph = section.graphs[0]
+    days = graph.log.days_per_episode if graph.log else 1
+    unit = " per day" if graph.log and graph.log.episode_days > 1 else ""
+    return f"{section.name}: mean {wording.optimum(section)} {wording.amount(graph.optima.mean() / days)}{unit}"
 
 
 def as_renderable(summary: Summary) -> RenderableType:

@@ -43,7 +43,7 @@ _TEXTUAL = (
     (r"(?i:(<\?xml[^>]*>\s*)?<(!doctype html|html[\s>]|table[\s>]))", "an HTML page", "Download the data itself."),
     (r"<\?xml|<!DOCTYPE|<\w+ xmlns", "an XML file, but not GraphML", _AS_CSV),
     (r"((#|Creator|Version)[^\n]*\n\s*)*graph\s*\[", GML, None),
-    (r'\{[^\[]*"data"\s*:\s*\{\s*"stations"\s*:\s*\[', GBFS, None),
+    (r'\{(?s:.*?)"data"\s*:\s*\{(?s:.*?)"stations"\s*:\s*\[', GBFS, None),
     (r'\{[ \t]*"[^\n]*":[^\n]*\}[ \t\r]*(\n|\Z)', JSON_LINES, None),
     (
         r'\{\s*"[^"\n]*"\s*:|\[\s*([\[{]|("[^"\n]*"|[\d.]+)\s*,)',
@@ -127,7 +127,8 @@ def _refuse_mixed_encodings(path: Path, data: bytes) -> None:
     if len(text) - len(text.encode("ascii", "ignore")) >= 2 * n_invalid:
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(
-            f"{path}, line {line}: this is not UTF-8, though other lines are. Fix it, or name the encoding."
+            f"{path}, line {line}: this is not UTF-8, though other lines are. "
+            "Fix it, or name the encoding with encoding= (--encoding for a graph, --log-encoding for a log)."
         )
 
 
@@ -151,4 +152,4 @@ def find_encoding(path: Path, data: bytes, given: str | None) -> tuple[str, tupl
             )
         guessed = f"not UTF-8, so read as {choice} (set the encoding to change that)"
         return choice, () if choice == choices[0] else (guessed,)
-    raise InputError(f"{path} is not valid {choices[-1]} ({failure}). Save it as UTF-8, or name its encoding.")
+    raise InputError(f"{path} is not valid {choices[-1]} ({failure}). Save it as UTF-8, or give encoding=.")

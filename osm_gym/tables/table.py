@@ -38,6 +38,16 @@ class BadRowsError(InputError):
         self.reason = reason
 
 
+def encoding_hint(notes: Iterable[str]) -> str:
+    """Return a sentence to add to an error about names, if one of these notes says that the encoding was guessed."""
+    if not any("not UTF-8, so read as" in note for note in notes):
+        return ""
+    return (
+        " The text is not UTF-8. If it is garbled, name its encoding, such as cp949, shift_jis, gbk or cp1251, with "
+        "encoding= (--encoding for a graph, --log-encoding for a log)."
+    )
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
@@ -73,7 +83,7 @@ class Cells(NamedTuple):
     """Some columns of a table, with the line number of each row.
 
     A column holds `str` objects, with "" where a cell is empty. Where the format has types, it may instead hold
-    booleans, integers, floats (NaN is empty) or datetime64 (local time as written; NaT is empty).
+    booleans, integers, floats (NaN is empty) or datetime64 (NaT is empty). Times with a zone are text.
     """
 
     columns: list[np.ndarray]
@@ -199,7 +209,8 @@ class Table(Reading, ABC):
             if found:
                 return found[0]
         named = f"a name ({', '.join(filter(None, self.names[:30]))}) or " if self.header else ""
-        raise InputError(f"{self.where} has no column {column!r}. Give {named}a position from 1 to {self.width}.")
+        fix = f"Give {named}a position from 1 to {self.width}.{encoding_hint(self.notes)}"
+        raise InputError(f"{self.where} has no column {column!r}. {fix}")
 
     def _is_data(self, row: Row) -> bool:
         return row[0] > self.skipped_through and not (self.header and row[1] == self.header[1])

@@ -5,7 +5,7 @@ import functools
 import io
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -49,10 +49,21 @@ def _text(value: object) -> str:
     return str(value) if isinstance(value, str) or str(value) not in _MISSING else ""
 
 
+def _with_offsets(local: np.ndarray, utc: np.ndarray) -> np.ndarray:
+    """Write the times of a zone as text with their offsets from UTC, which a datetime64 cannot hold."""
+    missing = np.isnat(local)
+    minutes, codes = np.unique(np.where(missing, 0, (local - utc) / np.timedelta64(1, "m")), return_inverse=True)
+    offsets = [f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes.astype(int).tolist()]
+    written = np.array(texts(local), object) + np.array(offsets, object)[codes]
+    return np.where(missing, "", written)
+
+
 def _as_column(values: Any) -> np.ndarray:
     """Convert a pandas or Polars column, an array or a list to a column as `Cells` holds it."""
     if getattr(getattr(values, "dtype", None), "tz", None):
-        values = values.dt.tz_localize(None)
+        return _with_offsets(np.asarray(values.dt.tz_localize(None)), np.asarray(values.dt.tz_convert(None)))
+    if isinstance(values, np.ndarray) and values.dtype.kind == "m":
+        values = values.astype("timedelta64[us]")  # Nanoseconds would become bare integers.
     if isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "biufM" and values.ndim == 1:
         return np.asarray(values)
     values = values.tolist() if hasattr(values, "tolist") else list(values)
@@ -104,7 +115,7 @@ def _arrow_column(column: Any) -> np.ndarray:
 
     kind = column.type
     if arrow.types.is_timestamp(kind) and kind.tz:
-        column = compute.local_timestamp(column)
+        return _with_offsets(*(x.to_numpy(zero_copy_only=False) for x in (compute.local_timestamp(column), column)))
     if arrow.types.is_timestamp(kind) or arrow.types.is_date(kind) or arrow.types.is_floating(kind):
         return column.to_numpy(zero_copy_only=False)
     if (arrow.types.is_integer(kind) or arrow.types.is_boolean(kind)) and not column.null_count:
@@ -178,14 +189,19 @@ def json_lines_table(file: File) -> TypedTable:
     return _record_table(file, record, ())
 
 
+def record_columns(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Convert records to columns, with None where a record lacks a field. Fields that are nested are left out."""
+    names = dict.fromkeys(name for row in records for name in row if not isinstance(row[name], dict | list))
+    return {name: [row.get(name) for row in records] for name in names}
+
+
 def stations_table(file: File) -> TypedTable:
     """Read the stations of a GBFS `station_information` file."""
     with file.parsing():
-        stations = json.loads(file.data.decode(file.encoding))["data"]["stations"]
-        names = dict.fromkeys(name for row in stations for name in row if not isinstance(row[name], dict | list))
-    columns = [_as_column([row.get(name) for row in stations]) for name in names]
-    rows = np.arange(1, len(stations) + 1)
-    return TypedTable(file.path, names, lambda index, stop: columns[index][:stop], rows, "station")
+        columns = record_columns(json.loads(file.data.decode(file.encoding))["data"]["stations"])
+    cells = list(map(_as_column, columns.values()))
+    rows = np.arange(1, max(map(len, cells), default=0) + 1)
+    return TypedTable(file.path, columns, lambda index, stop: cells[index][:stop], rows, "station")
 
 
 def has_attributes(file: File) -> bool:

@@ -89,8 +89,8 @@ def test_bad_rows_are_counted_by_cause(tmp_path):
     with pytest.raises(InputError, match="8 rows cannot be used"):
         read_log(path, destination="to", end="end")
     log = read_log(path, destination="to", end="end", skip_bad_rows=True)
-    assert [row.row for row in log.rows()] == [10, 11] and "2 rows left out (type missing)" in log.describe()
-    for reason in "time unreadable", "time missing", "destination missing", "end before start", "too many cells":
+    assert [row.row for row in log.rows()] == [6, 10, 11] and "2 rows left out (type missing)" in log.describe()
+    for reason in "time unreadable", "time missing", "end before start", "too many cells":
         assert f"1 row left out ({reason})" in log.describe()
 
 

@@ -1,10 +1,11 @@
+import json
 import math
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from osm_gym import InputError, from_points
+from osm_gym import GuessWarning, InputError, from_points, load_graph
 
 ZONES = {"zone": ["a", "b", "far"], "x": [0, 3, 90], "y": [0, 4, 90], "rate": [0.5, 2, 1]}
 DEPOTS = {"depot_id": [7, 8], "x": [0, 6], "y": [0, 8], "capacity": [3, 1]}
@@ -100,3 +101,48 @@ def test_too_many_pairs_are_refused_before_they_are_listed():
 def test_labels_and_rates_are_found(table):
     graph = from_points(table, {"x": [0], "y": [0]}, 2)
     assert (graph.type_labels, graph.rates.tolist()) == (("4", "2"), [3, 5])
+
+
+def test_a_table_of_trips_gives_its_places(tmp_path):
+    rows = ["mill,58.0,11.0,600", "pier,58.0,11.003,600", "mill,58.0001,11.0,9", "mill,0,0,9", "mill,58.0,11.0,9"]
+    (path := tmp_path / "trips.csv").write_text("\n".join(["from,from_lat,from_lon,seconds", *rows]))
+    columns = {"label": "from", "latitude": "from_lat", "longitude": "from_lon"}
+    graph = from_points(path, path, 400, columns=columns)
+    apart = 1 - haversine((58, 11), (58, 11.003)) / 400
+    assert graph.type_labels == ("mill", "pier") and graph.weights.data == pytest.approx([1, apart, apart, 1])
+    zones = load_graph(path, columns={"type": "from", "offline": "from"})
+    assert zones.weights.toarray().tolist() == [[1, 0], [0, 1]] and zones.offline_labels == ("mill", "pier")
+    path.write_text("from,from_lat,from_lon\nmill,58,11\nmill,59,11\n")
+    with pytest.raises(InputError, match="'mill' is used twice"):
+        from_points(path, path, 400, columns=columns)
+
+
+def test_places_with_blank_cells_can_be_skipped(tmp_path):
+    (path := tmp_path / "stations.csv").write_text("id,lat,lon\nmill,58.0,11.0\nplanned,,\n,58,11\npier,58.0,11.003\n")
+    with pytest.raises(InputError, match=r"2 rows cannot be used.*skip_bad_rows"):
+        from_points(path, path, 400)
+    graph = from_points(path, path, 400, skip_bad_rows=True)
+    assert (graph.offline_labels, graph.n_edges) == (("mill", "pier"), 4) and "left out" in graph.describe()
+    unlabelled = {"x": [0, None, 2], "y": [0, 0, 0]}
+    assert from_points(unlabelled, unlabelled, 1, skip_bad_rows=True).type_labels == ("0", "2")
+
+
+def test_degrees_that_are_called_x_and_y():
+    table = {"id": [1, 2, 3], "x": [11, 11.003, 11.2], "y": [58, 58, 58.1]}
+    with pytest.warns(GuessWarning, match="if they are degrees"):
+        assert from_points(table, table, 400).cautions
+    assert from_points(table, table, 400, columns={"longitude": "x", "latitude": "y"}).n_edges == 5
+    assert from_points(table, table, 400, columns={"x": "x", "y": "y"}).n_edges == 9
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_a_gbfs_station_without_a_capacity(indent, tmp_path):
+    stations = [{"station_id": name, "name": [{"text": name}], "lat": 10, "lon": 20} for name in ("mill", "pier")]
+    stations[1]["capacity"] = 20
+    parsed = {"notes": [], "data": {"_operator": "made up", "stations": stations}}
+    (tmp_path / "stations.json").write_text(json.dumps(parsed, indent=indent))
+    for source in parsed, tmp_path / "stations.json":
+        with pytest.raises(InputError, match="capacity is missing for 'mill'"):
+            from_points(source, source, 500)
+        assert from_points(source, source, 500, capacities=4).capacities.tolist() == [4, 4]
+        assert from_points(source, source, 500, skip_bad_rows=True).capacities.tolist() == [20]

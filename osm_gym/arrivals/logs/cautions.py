@@ -1,6 +1,6 @@
 """Warnings about features of a log that would distort a forecast or a ratio, but are not errors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -41,8 +41,11 @@ def _seem_closed(days: Sequence[str], counts: Ints) -> bool:
     return weekly or (counts == 0).sum() > expected + 2 * np.sqrt(expected * (1 - chance))
 
 
-def about_days(days: Sequence[str], counts: Ints) -> list[str]:
-    """Return warnings about stray dates and closed days, given the number of arrivals on each day."""
+def about_days(days: Sequence[str], counts: Ints, *, may_skip: bool) -> list[str]:
+    """Return warnings about stray dates and closed days, given the number of arrivals on each day.
+
+    `may_skip` says whether single days can be left out, which is not so within a long episode.
+    """
     if not counts.any():
         return []
     cautions = []
@@ -58,7 +61,7 @@ def about_days(days: Sequence[str], counts: Ints) -> list[str]:
             f"{counts.mean():,.4g} per day. To leave them out, give {' '.join(flags)} (since= and until= in Python)."
         )
     empty = np.flatnonzero(kept == 0)
-    if len(empty) >= _MIN_DISTORTION * len(kept) and _seem_closed(days[main], kept):
+    if may_skip and len(empty) >= _MIN_DISTORTION * len(kept) and _seem_closed(days[main], kept):
         cautions.append(
             f"{len(empty):,} of {len(kept):,} days are empty, such as {days[main][empty[0]]}. They count as days "
             f"without demand, which cuts the mean from {kept[kept > 0].mean():,.4g} to {kept.mean():,.4g} per day. "
@@ -85,6 +88,16 @@ def about_types(unknown: Sequence[str], count: int, total: int, known: Sequence[
     return [
         f"{count:,} of {total:,} arrivals are of types that the graph lacks ({examples(unknown)}). "
         f"They have no neighbours, so rates and ratios leave them out.{hint}"
+    ]
+
+
+def about_respellings(respellings: Mapping[str, str]) -> list[str]:
+    """Return a warning if some of a log's labels were taken for labels of the graph with other zeros."""
+    if not respellings:
+        return []
+    return [
+        f"{examples(list(respellings))} taken for the graph's {examples(list(respellings.values()))}, since only "
+        "their zeros differ. If those are other places, add them to the graph."
     ]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from osm_gym.arrivals.logs.options import ROLES, LogOptions
 from osm_gym.arrivals.logs.times import layout_of, shape_of
 from osm_gym.support.errors import InputError
-from osm_gym.tables.table import Table, column_key, is_number
+from osm_gym.tables.table import Table, column_key, encoding_hint, is_number
 
 KNOWN_NAMES = (
     "time",
@@ -39,6 +39,13 @@ _TYPE_NAMES = (
     "type|arrivaltype|online",
     f"(start|pickup|origin|from)?{_LOCATION}|origin|source|from|pickup|label|category",
 )
+_COUNTED = "(trips?|arrivals?|requests?|orders?|rides?|bookings?|calls?|visits?)"
+_COUNT_NAMES = (
+    "min(ute)?|count|cnt|n|quantity|qty|volume|freq(uency)?|(expected|mean|total)?demand|arrivalrate|lambda"
+    f"|trips|arrivals|requests|orders|rides|bookings|calls|visits|(n|num|number|no|total)(of)?{_COUNTED}|{_COUNTED}count"
+)
+# A column with one of these in its name tells of something after the arrival, or long before it.
+_OTHER_EVENTS = "status|updat|modif|cancel|discharg|checkout|dropoff|birth|export|^end|^finish"
 _MOMENT, _DATE, _CLOCK, _NUMBER, _OTHER = range(5)
 
 
@@ -60,7 +67,7 @@ def _column_kind(table: Table, index: int) -> int:
         if _best_named(table, [index], [".*date|day"]) and all(re.fullmatch(r"\d{5}(\d{3})?", cell) for cell in cells):
             return _DATE
     # Spreadsheets and data frames hold a date as its midnight.
-    return _DATE if kind == _MOMENT and all(cell.endswith(" 00:00:00") for cell in cells) else kind
+    return _DATE if kind == _MOMENT and all(re.search(r" 00:00:00([+-][\d:]+)?$", c) for c in cells) else kind
 
 
 def _take_unknown_header(table: Table) -> None:
@@ -82,6 +89,7 @@ def _only(table: Table, found: list[int], role: str) -> int:
         titles = ", ".join(map(table.title, (found or range(table.width))[:30]))
         raise InputError(
             f"{table.where}: which column is the {role}? Name one of these with {role}= (--{role}-column): {titles}."
+            + encoding_hint(table.notes)
         )
     return found[0]
 
@@ -92,8 +100,10 @@ def _named(table: Table, role: str, given: Any) -> list[int]:
     if isinstance(given, str) and column_key(given) not in map(column_key, table.names):
         given = re.split("[,+]", given)
     names = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
-    if len(names) not in (1, 2):
-        raise InputError(f"{role} is one column, or two for a date and a time of day, not {given!r}.")
+    if not 1 <= len(names) <= 6:
+        raise InputError(
+            f"{role} is one column, or a date and a time of day, or their parts from year to second, not {given!r}."
+        )
     return [table.find(name) for name in names]
 
 
@@ -107,6 +117,25 @@ def _guessed_time(table: Table, free: list[int], kinds: list[int], *, optional: 
         return []
     found = [index for index in found if index in written] or found
     return [_only(table, found, "time")]
+
+
+def _check_guessed_time(table: Table, time: int, free: list[int]) -> None:
+    """Ask for the time if the column that was found is named for another event, or other columns give another date."""
+    parts = [_best_named(table, free, [f".*{part}"])[:1] for part in ("year", "month", "day(ofmonth)?")]
+    if all(parts):
+        days = zip(table.sampled(parts[2][0]), table.sampled(time), strict=True)
+        numbers = ((int(day), re.findall("[1-9][0-9]*", cell)) for day, cell in days if re.fullmatch("[0-9]{1,2}", day))
+        if any(len(written) > 1 and str(day) not in written for day, written in numbers):
+            date = ",".join(table.title(index) for (index,) in parts)
+            raise InputError(
+                f"{table.where}: which column is the time? Give time= (--time-column) as {date!r} or as "
+                f"{table.title(time)!r}."
+            )
+    if re.search(_OTHER_EVENTS, column_key(table.names[time])):
+        raise InputError(
+            f"{table.where}: which column is the time? {table.title(time)} may not be when a row arrived. "
+            "Name it, or the right one, with time= (--time-column)."
+        )
 
 
 def _with_date_or_clock(table: Table, time: int, free: list[int], kinds: list[int]) -> list[int]:
@@ -126,12 +155,18 @@ def _check_unused(table: Table, unused: list[int]) -> None:
         title = table.title(index)
         if {cell.casefold().replace(".", "") for cell in table.sampled(index)} <= {"am", "pm"}:
             raise InputError(f"{table.where}: {title} holds AM or PM. Join it to the time, as in 5:30 PM.")
-        if _best_named(table, [index], ["min(ute)?|count|n|trips|arrivals|quantity"]):
-            table.guess(f"{title} left unused, since each row is one arrival with its time in one or two columns")
+        if _best_named(table, [index], [_COUNT_NAMES]):
+            table.guess(f"{title} left unused, since each row is one arrival at the time that was read")
+
+
+def check_one_episode(table: Table, unused: list[int]) -> None:
+    """Warn if all the rows became one episode, though an unused column seems to name several."""
+    for index in _best_named(table, unused, [".*(day|date)|week|run|shift|session|trial"])[:1]:
+        table.guess(f"all rows read as one episode (if {table.title(index)} names the episodes, give it as episode=)")
 
 
 def find_columns(table: Table, options: LogOptions) -> dict[str, list[int]]:
-    """Return the columns of each role that has any: one, or for a time or an end perhaps a date and a time of day.
+    """Return the columns of each role that has any: one, or for a time or an end perhaps several.
 
     The time, type and episode, if not given, are found by their names and cells. An ambiguous choice is an error.
     """
@@ -154,6 +189,9 @@ def find_columns(table: Table, options: LogOptions) -> dict[str, list[int]]:
         raise InputError(f"{table.where} has no times, and spaces in its rows. Put each label in quotes.")
     if len(roles["time"]) == 1:
         roles["time"] = _with_date_or_clock(table, roles["time"][0], free(), kinds)
+    for index in roles["time"] if options.time is None and not options.literal else ():
+        if kinds[index] != _CLOCK:
+            _check_guessed_time(table, index, free())
     others = [index for index in free() if kinds[index] > _CLOCK]
     found = _only(table, roles["type"] or _best_named(table, others, _TYPE_NAMES) or others, "type")
     if found in roles["time"] + roles["episode"]:

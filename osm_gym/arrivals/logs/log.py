@@ -6,8 +6,7 @@ import bisect
 import datetime
 import hashlib
 import numbers
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,29 +14,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
-from osm_gym.arrivals.logs import cautions
-from osm_gym.arrivals.logs.options import iso_day
+from osm_gym.arrivals.logs import cautions, time_away
+from osm_gym.arrivals.logs.labels import Match, TypeFinder
+from osm_gym.arrivals.logs.labels import plain_label as plain_label
+from osm_gym.arrivals.logs.options import MAX_DAYS, iso_day
+from osm_gym.arrivals.logs.times import numbered
 from osm_gym.graphs.loading import GraphSource, load_graph
-from osm_gym.graphs.trips import ARROW, mean_durations, outside_label, pair_graph, pair_label
+from osm_gym.graphs.trips import ARROW, ELSEWHERE, mean_durations, pair_graph
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats, Indices, Ints
+from osm_gym.support.arrays import Flags, Floats, Indices, Ints, read_only
 from osm_gym.support.errors import InputError, check_whole, unknown_name, warn_of_guess
 from osm_gym.support.limits import MAX_PERIOD_RATES, MAX_PERIODS
 from osm_gym.support.text import counted
-from osm_gym.tables.table import TABLE_STRIDE
+from osm_gym.tables.table import TABLE_STRIDE, encoding_hint
 
-_WHOLE = re.compile(r"\+?(-?[0-9]+)(?:[.,]0+)?")
-
-
-def plain_label(label: object) -> str:
-    """Normalise a label. Tables spell one id as 7, 7.0 and "7", and all of them become "7"."""
-    text = str(label).strip()
-    whole = _WHOLE.fullmatch(text)
-    return whole[1] if whole else text
-
-
-def _plain_pair(label: str) -> str:
-    return ARROW.join(map(plain_label, label.split(ARROW)))
+DAY_SECONDS = 86_400
+_OVERLONG_NOTE = "left out of the mean durations"
 
 
 class Sources(NamedTuple):
@@ -75,7 +67,7 @@ class ArrivalLog:
     types: Indices  # Positions in `labels`.
     times: Floats  # In [0, 1).
     episode_names: tuple[str, ...] = ()
-    """The name of each episode: its day, its value in the episode column, or else "0", "1" and so on."""
+    """The name of each episode: its first day, its value in the episode column, or else "0", "1" and so on."""
     dated: bool = False  # Whether those names are days, in order, written as 2014-09-01.
     name: str = "log"
     notes: tuple[str, ...] = ()  # How a file was understood, for `describe`.
@@ -87,6 +79,8 @@ class ArrivalLog:
     episode_seconds: float | None = None  # None if the times are plain numbers.
     sources: Sources | None = None
     guesses: tuple[str, ...] = ()  # The warnings that reading gave.
+    by_day: ArrivalLog | None = None  # If an episode has several days: the same arrivals, with an episode per day.
+    literal: bool = False  # Whether a fit counts even overlong trips, and 007 differs from 7, as in the first releases.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "episode_names", self.episode_names or tuple(map(str, range(len(self)))))
@@ -98,17 +92,26 @@ class ArrivalLog:
     def n_arrivals(self) -> int:
         return len(self.types)
 
+    @property
+    def episode_days(self) -> int:
+        """The `episode_days` that the log was read with."""
+        return round((self.episode_seconds or 0) / DAY_SECONDS) if self.by_day else 1
+
     def split(self, at: str | datetime.date | np.datetime64 | int) -> tuple[ArrivalLog, ArrivalLog]:
         """Split the log in two, such as the days to fit rates on and the days to test on.
 
         Args:
             at: A day such as "2014-09-01", the name of an episode, or how many episodes go into the first part.
+                If episodes have several days, those of the second part are counted afresh from that day.
 
         Returns:
             The log of the episodes before `at`, and the log of the rest.
         """
         if isinstance(at, numbers.Integral):
             count = int(at)
+        elif self.by_day:
+            past, later = self.by_day.split(at)
+            return in_long_episodes(past, self.episode_days), in_long_episodes(later, self.episode_days)
         elif self.dated:
             count = bisect.bisect_left(self.episode_names, iso_day(at, "the first day after the split"))
         elif plain_label(at) in self.episode_names:
@@ -126,10 +129,15 @@ class ArrivalLog:
         """Return the log of episodes `first` to `stop - 1`, which remembers the log that it came from."""
         first = check_whole("The first episode", first, 0, len(self) - 1)
         stop = check_whole("The end of the episodes", stop, first + 1, len(self))
+        if self.by_day:
+            return part_by_day(self, *np.searchsorted(self._episode_of_each_day, [first, stop]).tolist())
         return replace(self.only(np.arange(first, stop)), whole=self.whole or self, first=self.first + first)
 
     def only(self, episodes: Ints) -> ArrivalLog:
         """Return the log with only these episodes. Any that are dropped between them must be empty."""
+        if self.by_day:
+            days = np.flatnonzero(np.isin(self._episode_of_each_day, episodes))
+            return in_long_episodes(self.by_day.only(days), self.episode_days)
         rows = slice(self.start[episodes[0]], self.start[episodes[-1] + 1])
         return replace(
             self,
@@ -152,47 +160,81 @@ class ArrivalLog:
                 yield LogRow(name, files[line // TABLE_STRIDE], line % TABLE_STRIDE, moment, *ends[type_])
 
     def cautions(self, graph: TypeGraph | None = None) -> list[str]:
-        """List what may distort rates and ratios: guesses, stray dates, empty days and labels that `graph` lacks."""
-        return [*self.guesses, *self.day_cautions(), *(self._label_cautions(graph) if graph else [])]
+        """List what may distort rates and ratios.
+
+        That is guesses, stray dates, empty days, labels that `graph` lacks, and trips that episodes' ends cut off.
+        """
+        found = []
+        if graph is not None:
+            found = self._label_cautions(graph) + cautions.about_respellings(self._match(graph).respellings)
+        found += self._cut_off_cautions(graph)
+        return [*self.guesses, *self.day_cautions(), *(f"{self.name}: {caution}" for caution in found)]
 
     def day_cautions(self) -> list[str]:
-        found = cautions.about_days(self.episode_names, np.diff(self.start)) if self.dated else []
+        days = self.by_day or self
+        if not self.dated:
+            return []
+        found = cautions.about_days(days.episode_names, np.diff(days.start), may_skip=days is self)
         return [f"{self.name}: {caution}" for caution in found]
+
+    def _cut_off_cautions(self, graph: TypeGraph | None) -> list[str]:
+        durations = self.durations
+        counted_rows = ~self._overlong
+        if graph is not None and graph.durations is not None:
+            types = self.positions_in(graph)[self.types]
+            durations = np.append(graph.durations, 0)[types] if durations is None else durations
+            counted_rows &= time_away.comes_back(graph, types)
+        elif graph is not None:
+            return []
+        if durations is None:
+            return []
+        cure = "Use longer episodes, if the log allows it."
+        if self.dated and (self.by_day or self).episode_seconds == DAY_SECONDS:
+            days = time_away.enough_days(durations[counted_rows] * self.episode_days, self.episode_days)
+            cure = f"Make episodes longer, as with --episode-days {days} (episode_days={days} in Python)."
+        return time_away.about_cut_off(self.times[counted_rows], durations[counted_rows], cure)
 
     def _label_cautions(self, graph: TypeGraph) -> list[str]:
         counts = np.bincount(self.types, minlength=len(self.labels))
         commonest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         lacking = commonest[self.positions_in(graph)[commonest] == graph.n_types]
         unknown = [self.labels[label] for label in lacking]
-        known = list(graph.type_labels)
-        if self.pairs:
+        known: Sequence[str] = graph.type_labels
+        if self.pairs and unknown:
             known = list(dict.fromkeys(label.partition(ARROW)[0] for label in known))
             origins = [self.pairs[label][0] for label in lacking]
             inside = set(known)
             unknown = list(dict.fromkeys(pair if o in inside else o for o, pair in zip(origins, unknown, strict=True)))
         found = cautions.about_types(unknown, counts[lacking].sum(), self.n_arrivals, known)
         if self.pairs and self._has_pairs(graph):
-            inside = set(map(plain_label, graph.offline_labels))
-            ends = dict.fromkeys(self.pairs[label][1] for label in commonest)
+            inside = {*map(plain_label, graph.offline_labels), *self._match(graph).respellings, ELSEWHERE}
+            leaves = np.append(graph.destination_vertices, -1)[self.positions_in(graph)[commonest]] < 0
+            ends = dict.fromkeys(self.pairs[label][1] for label in commonest[leaves])
             found += cautions.about_destinations([end for end in ends if end not in inside], graph.offline_labels)
-        return [f"{self.name}: {caution}" for caution in found]
+        return found
 
     def rates(self, graph: GraphSource, periods: int | None = None) -> Floats:
         """Estimate the rates of a graph's types from this log, for `graph.replace(rates=...)`.
 
         Args:
             graph: A graph, or anything that `load_graph` takes. Its types are matched to the log's by label.
-            periods: The number of equal periods to divide an episode into, if the rates are to vary with time.
+            periods: The number of equal periods to divide an episode into, if the rates are to vary with time. If
+                episodes have several days, they divide each day, and all days get the same rates.
 
         Returns:
             Each type's mean arrivals per episode. With `periods`, each type has a row with its mean in each period.
         """
         graph = load_graph(graph)
-        max_periods = min(MAX_PERIODS, MAX_PERIOD_RATES // graph.n_types)
+        max_periods = max(min(MAX_PERIODS, MAX_PERIOD_RATES // graph.n_types) // self.episode_days, 1)
         count = 1 if periods is None else check_whole("periods", periods, 1, max_periods)
         self._check_labels(graph)
-        counts = np.bincount(self._cells(graph, count), minlength=(graph.n_types + 1) * count)
-        means = counts.reshape(-1, count)[:-1] / len(self)
+        days = self.by_day or self
+        means = np.zeros((graph.n_types + 1) * count)
+        cells, counts = np.unique(days._cells(graph, count), return_counts=True)
+        means[cells] = counts / len(days)
+        means = means.reshape(-1, count)[:-1]
+        if self.by_day:
+            means = np.tile(means, self.episode_days) if count > 1 else means * self.episode_days
         return means[:, 0] if periods is None else means
 
     def fleet(self, zones: GraphSource, periods: int | None = None) -> TypeGraph:
@@ -201,31 +243,38 @@ class ArrivalLog:
         In a log with destinations each pair of origin and offline vertex becomes a type, "a -> b", with the origin's
         edges. Trips to anywhere else are the type "a -> elsewhere", whose units never come back. Without destinations
         the types stay as they are. A type that was never seen has rate 0 and the overall mean duration.
+        The few trips that are far longer than the rest count in the rates, but not in the mean durations.
 
         Args:
             zones: A graph whose types are the origins, or anything that `load_graph` takes.
-            periods: The number of equal periods that the rates have. By default it is that of `zones`.
+            periods: The number of equal periods that the rates have, as for `rates`. By default it is that of `zones`.
 
         Returns:
             The fleet's graph. If the log has no durations, it keeps those of `zones`.
         """
         graph = load_graph(zones)
-        periods = graph.periods if periods is None else periods
+        if periods is None:
+            daily = self._daily_rates(graph) if graph.is_fleet else None
+            periods = graph.periods if daily is None else daily.shape[1]
         if self.durations is None and not graph.is_fleet:
             raise InputError(
                 f"{self.name} does not say when units come back. Name a column of durations (duration= or "
                 "--duration-column) or of end times (end= or --end-column), or give the graph durations."
             )
-        self._check_some_match(graph)
         if self.pairs and not self._has_pairs(graph):
+            self._check_some_origin(graph)
             self._check_some_destination(graph)
             graph = pair_graph(graph)
-        graph = graph.replace(rates=self.rates(graph, periods))
+        rates = self.rates(graph, periods)
         if self.durations is None:
-            return graph
-        types = self.positions_in(graph).astype(np.int64)[self.types]
-        known = types < graph.n_types
-        return graph.replace(durations=mean_durations(types[known], self.durations[known], graph.n_types))
+            return graph.replace(rates=rates)
+        types = self.positions_in(graph)[self.types]
+        fitted = types < graph.n_types
+        if not self.literal and (fitted & ~self._overlong).any():
+            fitted &= ~self._overlong
+        notes = [note for note in graph.notes if not note.endswith(_OVERLONG_NOTE)] + self._overlong_notes()
+        durations = mean_durations(types[fitted].astype(np.int64), self.durations[fitted], graph.n_types)
+        return graph.replace(rates=rates, durations=durations, notes=notes)
 
     def was_fitted(self, graph: TypeGraph) -> bool:
         """Return whether the graph's rates were fitted on any of these episodes, and so have seen their future.
@@ -233,20 +282,37 @@ class ArrivalLog:
         This is inferred from the numbers, which survive saving and copying: fitted rates equal the means over a stretch
         of episodes that `split` could have given.
         """
+        if self.by_day:
+            daily = self._daily_rates(graph)
+            return daily is not None and self.by_day._gives_rates(graph, daily)
+        return self._gives_rates(graph, graph.period_rates)
+
+    def _gives_rates(self, graph: TypeGraph, rates: Floats) -> bool:
         whole = self.whole or self
         first = self.first
         stop = self.first + len(self)
         # One random mark for each type and period, so that a running sum stands for all the counts at once.
-        marks = np.append(np.random.default_rng(0).random(graph.period_rates.size), np.zeros(graph.periods))
+        rng = np.random.default_rng(0)
+        by_type, by_period = np.append(rng.random(graph.n_types), 0), rng.random(rates.shape[1])
+        types, periods = np.divmod(whole._cells(graph, rates.shape[1]), rates.shape[1])
         episode = np.repeat(np.arange(len(whole)), np.diff(whole.start))
-        sums = np.append(0, np.bincount(episode, marks[whole._cells(graph, graph.periods)], len(whole)).cumsum())
+        sums = np.append(0, np.bincount(episode, by_type[types] * by_period[periods], len(whole)).cumsum())
         ends = np.broadcast_arrays(np.array([[0], [first], [stop], [len(whole)]]), np.arange(len(whole) + 1))
         low = np.minimum(*ends)
         high = np.maximum(*ends)
-        expected = (high - low) * (marks[: -graph.periods] @ graph.period_rates.ravel())
+        expected = (high - low) * (by_type[:-1] @ (rates @ by_period))
         fits = (high > low) & np.isclose(sums[high] - sums[low], expected, rtol=1e-11, atol=0)
         # If a stretch without these episodes gives the same rates, the rates reveal nothing about them.
         return bool(fits.any() and ((low < stop) & (high > first))[fits].all())
+
+    def _daily_rates(self, graph: TypeGraph) -> Floats | None:
+        """Return the rates that every day of the graph's episode shares, by period, or None if the days differ."""
+        if graph.periods == 1:
+            return graph.period_rates / self.episode_days
+        if graph.periods % self.episode_days:
+            return None
+        days = graph.period_rates.reshape(graph.n_types, self.episode_days, -1)
+        return days[:, 0] if (days == days[:, :1]).all() else None
 
     def positions_in(self, graph: TypeGraph) -> Indices:
         """Return the graph's type for each label, or `graph.n_types` for one that the graph lacks.
@@ -254,17 +320,34 @@ class ArrivalLog:
         A trip takes the first of these types that the graph has: "origin -> destination"; "origin -> elsewhere", if
         the destination is not an offline vertex; the origin alone.
         """
-        known = {_plain_pair(label): index for index, label in enumerate(graph.type_labels)}
-        known |= {label: index for index, label in enumerate(graph.type_labels)}
-        found = [known.get(label, known.get(_plain_pair(label), graph.n_types)) for label in self.labels]
-        inside = set(map(plain_label, graph.offline_labels)) if self.pairs else set()
-        outside = outside_label(graph) if self.pairs else ""
-        for index, (origin, destination) in enumerate(self.pairs):
-            if found[index] == graph.n_types and destination not in inside:
-                found[index] = known.get(pair_label(origin, outside), graph.n_types)
-            if found[index] == graph.n_types:
-                found[index] = known.get(origin, graph.n_types)
-        return np.array(found, np.uint32)
+        return self._match(graph).positions
+
+    def _match(self, graph: TypeGraph) -> Match:
+        """Match the labels with a graph's. The parts of a log share the last match, which is slow to find in a city."""
+        days = self.by_day or self
+        shared = vars(days.whole if days.whole and days.whole.labels is self.labels else self)
+        match = shared.get("_last_match")
+        if match is None or match.graph_labels != (graph.type_labels, graph.offline_labels):
+            match = shared["_last_match"] = TypeFinder(graph, literal=self.literal).match(self.labels, self.pairs)
+        return match
+
+    @cached_property
+    def _overlong(self) -> Flags:
+        """Flags for the trips that are far longer than the rest."""
+        if self.durations is None:
+            return np.zeros(self.n_arrivals, bool)
+        origins = numbered([origin for origin, _ in self.pairs])[0][self.types] if self.pairs else self.types
+        longest = MAX_DAYS * DAY_SECONDS / self.episode_seconds if self.episode_seconds else np.inf
+        return time_away.overlong(self.durations, origins, longest)
+
+    def _overlong_notes(self) -> list[str]:
+        count = 0 if self.literal else int(self._overlong.sum())
+        return [f"{counted(count, 'overlong trip')} {_OVERLONG_NOTE}"] if count else []
+
+    @property
+    def _episode_of_each_day(self) -> Ints:
+        assert self.by_day is not None
+        return np.searchsorted(self.episode_names, self.by_day.episode_names, side="right") - 1
 
     def strangers(self, graph: TypeGraph) -> int:
         """Count the arrivals of types that the graph lacks."""
@@ -277,7 +360,7 @@ class ArrivalLog:
     @property
     def weeks(self) -> Ints | None:
         """The week of each episode, counted from 0 with weeks that start on Monday. None unless they are days."""
-        if not self.dated:
+        if not self.dated or self.by_day:
             return None
         weeks = (np.array(self.episode_names, "datetime64[D]").astype(np.int64) + 3) // 7  # Day 0 was a Thursday.
         return np.unique(weeks, return_inverse=True)[1]
@@ -296,6 +379,8 @@ class ArrivalLog:
     @property
     def origin(self) -> dict[str, Any] | None:
         """The JSON from which `log_from_origin` reads this log again, or None if it came from a data frame."""
+        if self.by_day:
+            return self.by_day.origin
         if self.read_with is None:
             return None
         part = {"part": [self.first, self.first + len(self)]} if self.whole else {}
@@ -319,10 +404,12 @@ class ArrivalLog:
             types = "a type" if n_unknown == 1 else "types"
             examples = cautions.examples(lacking)
             facts.append(f"{counted(n_unknown, 'arrival')} of {types} that the graph lacks ({examples})")
-        return f"{self.name}: " + ", ".join([*facts, *self.notes])
+        return f"{self.name}: " + ", ".join([*facts, *self.notes, *self._overlong_notes()])
 
     @property
     def _extent(self) -> str:
+        if self.by_day:
+            return f"{self.by_day._extent} in {counted(len(self), 'episode')} of up to {self.episode_days:,} days"
         unit = "day" if self.dated else "episode"
         first = self.episode_names[0]
         last = self.episode_names[-1]
@@ -342,20 +429,25 @@ class ArrivalLog:
             )
             if note := next((note for note in graph.notes if note.startswith("labels from")), None):
                 message += f" Or choose the graph's, which has {note}, with columns={{'label': ...}}."
-            raise InputError(message)
+            raise InputError(message + encoding_hint([*self.notes, *graph.notes]))
 
     def _check_labels(self, graph: TypeGraph) -> None:
         self._check_some_match(graph)
         for caution in self._label_cautions(graph):
-            warn_of_guess(caution)
+            warn_of_guess(f"{self.name}: {caution}")
 
     def _has_pairs(self, graph: TypeGraph) -> bool:
         """Return whether the graph's types are already pairs of origin and destination."""
         return graph.is_fleet and all(ARROW in label for label in graph.type_labels[:1])
 
+    def _check_some_origin(self, zones: TypeGraph) -> None:
+        finder = TypeFinder(zones, literal=self.literal)
+        if all(finder.find(origin, is_trip=False) == zones.n_types for origin in {origin for origin, _ in self.pairs}):
+            self._check_some_match(zones)
+
     def _check_some_destination(self, graph: TypeGraph) -> None:
         destinations = list(dict.fromkeys(destination for _, destination in self.pairs))
-        if set(map(plain_label, graph.offline_labels)).isdisjoint(destinations):
+        if not any(map(TypeFinder(graph, literal=self.literal).is_inside, destinations)):
             raise InputError(
                 f"No destination in {self.name} ({cautions.examples(destinations)}) is an offline vertex of "
                 f"{graph.name} ({cautions.examples(graph.offline_labels)}). Name the column of its labels: "
@@ -367,3 +459,29 @@ class ArrivalLog:
 
     def __deepcopy__(self, memo: dict[int, object]) -> ArrivalLog:
         return self
+
+
+def in_long_episodes(days: ArrivalLog, episode_days: int) -> ArrivalLog:
+    """Join a log's calendar days into episodes of this many, from its first day on. The last may have fewer."""
+    if episode_days == 1:
+        return days
+    dates = np.array(days.episode_names, "datetime64[D]").astype(np.int64)
+    episodes, positions = np.divmod(dates - dates[0], episode_days)
+    firsts = np.unique(episodes, return_index=True)[1]
+    times = (np.repeat(positions, np.diff(days.start)) + days.times) / episode_days
+    return replace(
+        days,
+        start=read_only(np.append(days.start[firsts], days.n_arrivals)),
+        times=read_only(np.minimum(times, np.nextafter(1, 0))),
+        durations=None if days.durations is None else read_only(days.durations / episode_days),
+        episode_names=tuple(days.episode_names[first] for first in firsts),
+        episode_seconds=episode_days * DAY_SECONDS,
+        by_day=days,
+        whole=None,
+        first=0,
+    )
+
+
+def part_by_day(log: ArrivalLog, first: int, stop: int) -> ArrivalLog:
+    """Return a part of a log, as `ArrivalLog.part` does, but count in days where an episode has several."""
+    return in_long_episodes((log.by_day or log).part(first, stop), log.episode_days)

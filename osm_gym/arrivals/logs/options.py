@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from osm_gym.arrivals.logs.spans import checked_unit
+from osm_gym.arrivals.logs.zones import checked_timezone
 from osm_gym.support.arrays import Flags, Ints
-from osm_gym.support.errors import InputError, check_flag
+from osm_gym.support.errors import InputError, check_flag, check_whole
 from osm_gym.support.text import counted
 
 ColumnName = str | int  # A name, or a position counted from 1.
 Day = str | datetime.date | np.datetime64
+MAX_DAYS = 10_000
 ROLES = ("time", "type", "episode", "destination", "duration", "end")
 
 
@@ -42,6 +45,11 @@ class LogOptions:
     until: Day | None = None
     skip_bad_rows: bool = False
     skip_empty_days: bool = False
+    duration_unit: str | None = None
+    episode_days: int = 1
+    timezone: str | None = None
+    # This is no keyword. It reads as the releases up to result format 3 did, so that their results can run again.
+    literal: bool = False
 
     def __post_init__(self) -> None:
         if self.day_first is not None:
@@ -52,6 +60,11 @@ class LogOptions:
         self.until = None if self.until is None else iso_day(self.until, "until")
         if self.duration is not None and self.end is not None:
             raise InputError("Name a column of durations or one of end times, not both.")
+        self.episode_days = check_whole("episode_days", self.episode_days, 1, MAX_DAYS)
+        self.timezone = None if self.timezone is None else checked_timezone(self.timezone)
+        self.duration_unit = None if self.duration_unit is None else checked_unit(self.duration_unit)
+        if self.duration_unit and self.duration is None:
+            raise InputError("duration_unit needs a column of durations. Name it: duration= or --duration-column.")
 
     def named_columns(self) -> list[ColumnName | None]:
         given = [getattr(self, role) for role in ROLES]

@@ -9,26 +9,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.arrivals.logs.log import ArrivalLog, Sources, plain_label
-from osm_gym.arrivals.logs.options import LogOptions
+from osm_gym.arrivals.logs.labels import plain_label
+from osm_gym.arrivals.logs.log import DAY_SECONDS, ArrivalLog, Sources
+from osm_gym.arrivals.logs.moments import elapsed_seconds, read_moments
+from osm_gym.arrivals.logs.options import MAX_DAYS, LogOptions
+from osm_gym.arrivals.logs.spans import read_in_unit_of, read_seconds
 from osm_gym.arrivals.logs.times import (
     DAY,
     LogColumn,
     Times,
     as_numbers,
-    from_micros,
     from_numbers,
+    in_zone,
     numbered,
     read_times,
 )
-from osm_gym.graphs.readers.values import NumberColumn
-from osm_gym.graphs.trips import pair_label
-from osm_gym.support.arrays import Floats, Ints, read_only
+from osm_gym.graphs.trips import ELSEWHERE, pair_label
+from osm_gym.support.arrays import Flags, Floats, Ints, read_only
 from osm_gym.support.errors import InputError
-from osm_gym.tables.table import SAMPLE_ROWS, column_key
+from osm_gym.support.text import counted
+from osm_gym.tables.table import PLACEHOLDER, texts
 
-MAX_DAYS = 10_000
-DAY_SECONDS = 86_400
 _MAX_EPISODE_DAYS = 366  # Numbers that would give longer episodes as Excel dates are plain numbers.
 _NEEDS_DAYS = "Add the date's column to time= (--time-column), or name a column of episodes (--episode-column)."
 
@@ -212,49 +213,6 @@ class _Starts(NamedTuple):
     episodes: CodedLabels | None
 
 
-def _one_column(column: LogColumn, day_first: bool | None) -> Times | Floats:
-    numbers = as_numbers(column)
-    if numbers is None:
-        return read_times(column, day_first)
-    return from_numbers(numbers, column) or numbers
-
-
-def _shares_of_day(clock: Floats, title: str) -> Floats:
-    """Convert hours, or times written as 1730 or 173000, to shares of a day.
-
-    Other numbers are returned unchanged: Excel's shares of a day, and any that could count minutes or seconds.
-    """
-    if column_key(title) in ("hour", "hours", "hr") and clock.max() <= 24:
-        return clock / 24
-    digits = clock * 100 if 1_440 < clock.max() <= 2_400 else clock
-    hours = digits // 10_000
-    minutes = digits // 100 % 100
-    seconds = digits % 100
-    if digits.max() > 86_400 and not (clock % 1).any() and max(minutes.max(), seconds.max()) < 60:
-        return (hours * 3_600 + minutes * 60 + seconds) / 86_400
-    return clock
-
-
-def _moments(columns: list[LogColumn], day_first: bool | None) -> Times | Floats:
-    """Read times from one column, or from a date and a time of day in either order."""
-    parts = [_one_column(column, day_first) for column in columns]
-    if len(parts) == 1:
-        return parts[0]
-    fix = "Name one column, or a date and a time."
-    for date, clock, column in (parts[0], parts[1], columns[1]), (parts[1], parts[0], columns[0]):
-        if not isinstance(date, Times) or not date.are_dates:
-            continue
-        if isinstance(clock, Times):
-            if clock.clocks is None:
-                raise column.error(0, f"{column.title} has no time of day. {fix}")
-            return from_micros(date.micros + clock.clocks, date.note)
-        shares = _shares_of_day(clock, column.title)
-        if (wrong := (shares < 0) | (shares > 1)).any():
-            raise column.error(int(wrong.argmax()), f"{clock[wrong][0]:g} is not a time of day. Write it like 08:30.")
-        return from_micros(date.micros + np.rint(shares * (DAY / 1000)).astype(np.int64) * 1000, date.note)
-    raise columns[0].error(0, f"neither {columns[0].title} nor {columns[1].title} is a date alone. {fix}")
-
-
 def _within_episodes(column: LogColumn, episodes: CodedLabels, day_first: bool | None) -> Times | Floats:
     """Read the times of a log with an episode column, where numbers may also count from the episode's start."""
     numbers = as_numbers(column)
@@ -265,43 +223,97 @@ def _within_episodes(column: LogColumn, episodes: CodedLabels, day_first: bool |
     return numbers if too_long or numbers.min() < 20_000 else from_numbers(numbers, column) or numbers
 
 
-def _starts(columns: Mapping[str, list[LogColumn]], day_first: bool | None) -> _Starts:
+def _counts_from_a_start(column: LogColumn) -> bool:
+    """Return whether numbers that reach Excel's dates spread far below them too, as the seconds of a day do."""
+    numbers = as_numbers(column)
+    return numbers is not None and np.median(numbers) < 80_000 and ((numbers > 61) & (numbers < 20_000)).mean() > 0.05
+
+
+def _written_starts(columns: Mapping[str, list[LogColumn]], options: LogOptions) -> _Starts:
     episodes = labelled(columns["episode"][0]) if "episode" in columns else None
+    one_episode = CodedLabels(np.zeros_like(columns["type"][0].lines), ["0"])
     if "time" not in columns:
-        episodes = episodes or CodedLabels(np.zeros_like(columns["type"][0].lines), ["0"])
-        return _Starts(positions_in_episode(episodes), episodes)
-    first = columns["time"][0]
-    if episodes and len(columns["time"]) == 1:
-        return _Starts(_within_episodes(first, episodes, day_first), episodes)
-    times = _moments(columns["time"], day_first)
-    if not episodes and (not isinstance(times, Times) or times.days is None):
-        raise first.error(0, f"the time {str(first.cells[0])!r} does not say which day it is. {_NEEDS_DAYS}")
-    return _Starts(times, episodes)
+        return _Starts(positions_in_episode(episodes or one_episode), episodes or one_episode)
+    first, *others = columns["time"]
+    if not others and (episodes or (options.time is not None and _counts_from_a_start(first))):
+        episodes = episodes or one_episode
+        return _Starts(_within_episodes(first, episodes, options.day_first), episodes)
+    times = read_moments(columns["time"], options.day_first)
+    if episodes or (isinstance(times, Times) and times.days is not None):
+        return _Starts(times, episodes)
+    if isinstance(times, Times) or options.time is None:
+        or_one = "" if isinstance(times, Times) else f" If all the rows are one episode, give time={first.title!r}."
+        raise first.error(0, f"the time {str(first.cells[0])!r} does not say which day it is. {_NEEDS_DAYS}{or_one}")
+    return _Starts(_within_episodes(first, one_episode, options.day_first), one_episode)
 
 
-def _durations(column: LogColumn) -> Floats:
-    """Read durations from numbers, or from spans such as 0:12:30, which become seconds."""
-    sample = [str(cell) for cell in column.cells[:SAMPLE_ROWS]]
-    if 2 * sum(":" in cell for cell in sample) <= sum(map(bool, sample)):
-        return NumberColumn(column.table, "duration").read(column.cells, column.lines)
-    spans = read_times(column, None)
-    if spans.days is not None:
-        raise column.error(0, "the duration is a date. If the trip ended then, name it with end= (--end-column).")
-    return spans.micros / 1e6
+def _starts(columns: Mapping[str, list[LogColumn]], options: LogOptions) -> _Starts:
+    """Read when each row arrived, on the clock of the options' time zone if they have one."""
+    times, episodes = _written_starts(columns, options)
+    if options.timezone is None:
+        return _Starts(times, episodes)
+    if not isinstance(times, Times) or times.days is None:
+        raise InputError(f"The times of {columns['type'][0].table.where} have no dates. Leave out timezone.")
+    return _Starts(in_zone(times, options.timezone), episodes)
 
 
-def _durations_until(ends: list[LogColumn], starts: Times | Floats, day_first: bool | None) -> Floats:
-    """Compute durations from the trips' end times. An end with no date is on the day of its start."""
-    moments = _moments(ends, day_first) if isinstance(starts, Times) else as_numbers(ends[0])
-    if isinstance(starts, Times) and isinstance(moments, Times) and (moments.days is None or starts.days is not None):
-        days = starts.days if moments.days is None else moments.days
-        durations = (moments._replace(days=days).micros - starts.micros) / 1e6
-    elif isinstance(starts, np.ndarray) and isinstance(moments, np.ndarray):
-        durations = moments - starts
+def _warn_of_mixed_zones(times: Times, column: LogColumn) -> None:
+    if times.offsets is not None and np.nanmax(times.offsets) - np.nanmin(times.offsets) > DAY / 24:
+        column.table.guess(
+            f"{column.title} is in several time zones, and each time read by its own clock; "
+            "to read all by one, give timezone= (--timezone)"
+        )
+
+
+def _is_blank(column: LogColumn) -> Flags:
+    codes, cells = numbered(texts(column.cells))
+    return np.array([not cell.strip() or bool(PLACEHOLDER.fullmatch(cell)) for cell in cells])[codes]
+
+
+def _durations(
+    columns: Mapping[str, list[LogColumn]], starts: Times | Floats, options: LogOptions
+) -> tuple[Floats, str]:
+    """Return each row's duration, in seconds or in the unit of times that are plain numbers, and a note on it."""
+    if "end" in columns:
+        return elapsed_seconds(starts, columns["end"], options), ""
+    (column,) = columns["duration"]
+    if isinstance(starts, Times):
+        return read_seconds(column, options.duration_unit, options.episode_days, literal=options.literal)
+    durations = read_in_unit_of(column, columns["time"][0].title, options.duration_unit, literal=options.literal)
+    return durations, "durations in the unit of the times"
+
+
+def _trips(
+    columns: Mapping[str, list[LogColumn]], starts: Times | Floats, options: LogOptions
+) -> tuple[CodedLabels | None, Floats | None, list[str]]:
+    """Return the rows' destinations and durations, where the log has them, and notes on both.
+
+    A trip with no destination still took a unit. With `skip_bad_rows` it goes elsewhere, and needs no duration.
+    """
+    destinations = None
+    notes = []
+    open_ended = np.zeros(len(columns["type"][0].lines), bool)
+    if "destination" in columns:
+        (column,) = columns["destination"]
+        if options.skip_bad_rows and not options.literal and (open_ended := _is_blank(column)).any():
+            column = column._replace(cells=np.where(open_ended, ELSEWHERE, np.array(texts(column.cells), object)))
+            notes.append(f"{counted(int(open_ended.sum()), 'trip')} with no destination sent {ELSEWHERE}")
+        destinations = labelled(column)
+    if not (timing := columns.get("duration") or columns.get("end")):
+        return destinations, None, notes
+    timed = ~(open_ended & _is_blank(timing[-1])) if open_ended.any() else ~open_ended
+    if timed.all() or not timed.any():
+        durations, note = _durations(columns, starts, options)
     else:
-        raise ends[0].error(0, f"{ends[0].title} is not written as the start times are. Write both in one way.")
-    ends[0].refuse(durations < 0, "says that the end is before the start. Fix it.", "end before start")
-    return durations
+        own_starts = starts.only(timed) if isinstance(starts, Times) else starts[timed]
+        known, note = _durations(_only(columns, timed), own_starts, options)
+        durations = np.full(len(timed), np.median(known))
+        durations[timed] = known
+    return destinations, durations, [*notes, note]
+
+
+def _only(columns: Mapping[str, list[LogColumn]], rows: Flags) -> dict[str, list[LogColumn]]:
+    return {role: [column.only(rows) for column in each] for role, each in columns.items()}
 
 
 def _episode_days(starts: _Starts, columns: Mapping[str, list[LogColumn]], day_first: bool | None) -> Ints:
@@ -317,25 +329,19 @@ def _episode_days(starts: _Starts, columns: Mapping[str, list[LogColumn]], day_f
 
 def parse_log(columns: Mapping[str, list[LogColumn]], options: LogOptions, files: tuple[str, ...]) -> ArrivalLog:
     """Build a log from its columns, keyed by role. The log's notes say how times and durations were understood."""
-    starts = _starts(columns, options.day_first)
-    day_first = options.day_first
-    if isinstance(starts.times, Times):
-        day_first = {"day first": True, "month first": False}.get(starts.times.note, day_first)
+    starts = _starts(columns, options)
+    settled = options  # The ends, and any part of the starts, have the order of day and month that the starts show.
+    if isinstance(starts.times, Times) and starts.times.note in ("day first", "month first"):
+        order = starts.times.note == "day first" if options.literal else starts.times.day_first
+        settled = replace(options, day_first=order)
     notes: list[str] = []
     if options.since or options.until:
         kept, notes = options.in_range(_episode_days(starts, columns, options.day_first))
         if not kept.all():
-            columns = {role: [column.only(kept) for column in each] for role, each in columns.items()}
-            starts = _starts(columns, day_first)
+            columns = _only(columns, kept)
+            starts = _starts(columns, settled)
     times, episodes = starts
     types = labelled(columns["type"][0])
-    destinations = labelled(columns["destination"][0]) if "destination" in columns else None
-    durations = None
-    if "duration" in columns:
-        durations = _durations(columns["duration"][0])
-    elif "end" in columns:
-        durations = _durations_until(columns["end"], times, day_first)
-
     if episodes:
         dates = as_dates(episodes, columns["episode"][0], options.day_first) if "episode" in columns else None
         when = by_column(episodes, times, dates)
@@ -343,11 +349,14 @@ def parse_log(columns: Mapping[str, list[LogColumn]], options: LogOptions, files
         assert isinstance(times, Times)
         check_span(times.micros // DAY, columns["time"][0])
         when = by_day(times.micros)
-    notes.append(when.note)
-    if "duration" in columns:
-        notes.append("durations in seconds" if when.in_seconds else "durations in the unit of the times")
+    destinations, durations, trip_notes = _trips(columns, times, settled)
+    notes += [when.note, *trip_notes]
     written: np.ndarray | None
     if isinstance(times, Times):
+        if options.timezone:
+            notes.insert(0, f"clock of {options.timezone}")
+        elif not options.literal:
+            _warn_of_mixed_zones(times, columns["time"][0])
         notes = [times.note, "" if np.any(times.clocks) else "no times of day, so all arrive at midnight", *notes]
         written = times.micros.astype("timedelta64[us]" if times.days is None else "datetime64[us]")
     else:

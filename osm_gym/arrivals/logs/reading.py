@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.logs.columns import KNOWN_NAMES, find_columns
-from osm_gym.arrivals.logs.log import ArrivalLog, Sources
+from osm_gym.arrivals.logs.columns import KNOWN_NAMES, check_one_episode, find_columns
+from osm_gym.arrivals.logs.log import DAY_SECONDS, ArrivalLog, Sources, in_long_episodes, part_by_day
 from osm_gym.arrivals.logs.options import ColumnName, Day, LogOptions
 from osm_gym.arrivals.logs.parsing import CodedLabels, Timeline, assemble, by_day, parse_log
 from osm_gym.arrivals.logs.times import LogColumn
@@ -26,6 +26,7 @@ from osm_gym.tables.table import TABLE_STRIDE, Cells, JoinedTable, Table
 
 MAX_ROWS = 20_000_000
 _LABEL_ROLES = ("type", "episode", "destination")
+_CATALOGUE_OPTIONS = ("since", "until", "skip_bad_rows", "skip_empty_days", "episode_days", "literal")
 
 
 def _expanded(source: TableSource) -> list[TableSource]:
@@ -77,12 +78,16 @@ def _from_tables(tables: list[Table], options: LogOptions) -> ArrivalLog:
 
     def parse(cells: Cells) -> ArrivalLog:
         columns: dict[str, list[LogColumn]] = {}
-        for role, title, column in zip(roles[0], joined.names, cells.columns, strict=True):
-            columns.setdefault(role, []).append(LogColumn(column, cells.lines, joined, title, role))
+        for position, (role, column) in enumerate(zip(roles[0], cells.columns, strict=True)):
+            titles = tuple(table.title(own[position]) for table, own in zip(tables, used, strict=True))
+            columns.setdefault(role, []).append(LogColumn(column, cells.lines, joined, titles, role))
         return parse_log(columns, options, tuple(table.where for table in tables))
 
-    labels = {position: role for position, role in enumerate(roles[0]) if role in _LABEL_ROLES}
+    needed = _LABEL_ROLES if options.literal or not options.skip_bad_rows else _LABEL_ROLES[:2]
+    labels = {position: role for position, role in enumerate(roles[0]) if role in needed}
     log = parse_good_rows(joined, range(joined.width), parse, labels, skip=options.skip_bad_rows)
+    if "time" in roles[0] and "episode" not in roles[0] and not log.dated:
+        check_one_episode(tables[0], tables[0].unused(used[0]))
     notes = [] if "time" in roles[0] else ["times from the order of the rows"]
     for table, own_columns in zip(tables, found, strict=True):
         notes += [f"{role}s from {' and '.join(map(table.title, each))}" for role, each in own_columns.items()]
@@ -90,8 +95,8 @@ def _from_tables(tables: list[Table], options: LogOptions) -> ArrivalLog:
     for table, indices in zip(tables, used, strict=True):
         prefix = f"{Path(table.where).name}: " if len(tables) > 1 else ""
         notes += [*(prefix + note for note in table.all_notes()), table.unused_note(indices)]
-    guesses = tuple(caution for table in tables for caution in table.cautions)
-    return replace(log, notes=tuple(filter(None, dict.fromkeys(notes))), guesses=guesses)
+    guesses = tuple(caution for table in (*tables, joined) for caution in table.cautions)
+    return replace(log, notes=tuple(filter(None, dict.fromkeys(notes))), guesses=guesses, literal=options.literal)
 
 
 def _from_sources(given: Sequence[TableSource], options: LogOptions) -> ArrivalLog:
@@ -110,9 +115,11 @@ def _from_sources(given: Sequence[TableSource], options: LogOptions) -> ArrivalL
 
 def _from_catalogue(name: str, options: LogOptions) -> ArrivalLog:
     given = options.given()
-    if needless := [key for key in given if key not in ("since", "until", "skip_bad_rows", "skip_empty_days")]:
+    if needless := [key for key in given if key not in _CATALOGUE_OPTIONS]:
         raise InputError(f"The log {name} is ready to use. Leave out the option {needless[0]}.")
-    log = replace(LOGS[name](), name=name, read_with={"source": name, **given})
+    given.pop("literal", None)
+    # A public log is always literal, so that fitting it gives its public graph.
+    log = replace(LOGS[name](), name=name, read_with={"source": name, **given}, literal=True)
     if options.since or options.until:
         days = np.array(log.episode_names, "datetime64[D]").astype(np.int64)
         _, notes = options.in_range(np.repeat(days, np.diff(log.start)))
@@ -136,6 +143,9 @@ def read_log(
     until: Day | None = None,
     skip_bad_rows: bool = False,
     skip_empty_days: bool = False,
+    duration_unit: str | None = None,
+    episode_days: int = 1,
+    timezone: str | None = None,
 ) -> ArrivalLog:
     """Read a log of real arrivals, one per row, and cut it into episodes.
 
@@ -145,35 +155,59 @@ def read_log(
     Args:
         source: A file, a data frame, a dict of columns or a name such as "bikeshare". A list of files, or a pattern
             such as "trips-*.csv", is one log.
-        time: The column that says when a row arrived, or two columns: a date and a time of day.
+        time: The column that says when a row arrived, or several: a date or its year, month and day, and then a
+            time of day.
         type: The column with the labels of the graph's types. In a log of trips, these are the origins.
         episode: A column that says which rows make one episode. Without it, each calendar day is one.
         destination: The column with the label of the offline vertex where a trip ends.
-        duration: The column that says how long a unit is busy: in seconds, or in the times' own unit if they are
-            plain numbers.
-        end: In place of `duration`, the column (or two, as for `time`) that says when the unit is idle again.
+        duration: The column that says how long a unit is busy: numbers, or spans such as 0:12:30 and 1h 5m.
+        end: In place of `duration`, the column (or several, as for `time`) that says when the unit is idle again.
         day_first: Whether 03/04/2014 is in April. Needed only if no date in the log settles it.
         sheet: The sheet to read from an Excel workbook that has several.
         encoding: The encoding of a text file that is not UTF-8, UTF-16 or Windows-1252.
         since: The first day to keep.
         until: Keep only the days before this one.
-        skip_bad_rows: Whether to leave out the rows in which a needed cell is missing or unusable.
+        skip_bad_rows: Whether to leave out the rows in which a needed cell is missing or unusable. A trip with no
+            destination stays, and its unit never comes back.
         skip_empty_days: Whether to leave out the days with no rows. By default each is an episode with no arrivals.
+        duration_unit: The unit of `duration`, from "nanoseconds" to "weeks". By default it is the one that the header
+            names, or else seconds, or the times' own if they are plain numbers.
+        episode_days: How many calendar days make one episode. Units go home only between episodes.
+        timezone: The zone whose days and clock count, such as "Europe/Oslo". By default clocks are read as written.
 
     Returns:
         The log. Its `describe()` counts all that was left out.
     """
     columns = time, type, episode, destination, duration, end
     options = LogOptions(*columns, day_first, sheet, encoding, since, until, skip_bad_rows, skip_empty_days)
+    return _read(source, replace(options, duration_unit=duration_unit, episode_days=episode_days, timezone=timezone))
+
+
+def _without_empty_episodes(log: ArrivalLog, episode_days: int) -> ArrivalLog:
+    """Leave out the days of each episode that has no rows. Within a long episode, an empty day still passes."""
+    episodes = np.arange(len(log)) // episode_days
+    empty = np.bincount(episodes, np.diff(log.start))[episodes] == 0
+    if not empty.any():
+        return log
+    return replace(
+        log.only(np.flatnonzero(~empty)), notes=(*log.notes, f"{counted(int(empty.sum()), 'empty day')} left out")
+    )
+
+
+def _read(source: TableSource | Sequence[TableSource], options: LogOptions) -> ArrivalLog:
     sources = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     if len(sources) == 1 and isinstance(sources[0], str) and sources[0] in LOGS:
         log = _from_catalogue(sources[0], options)
     else:
         log = _from_sources(sources, options)
-    if options.skip_empty_days and (empty := np.diff(log.start) == 0).any():
-        log = replace(
-            log.only(np.flatnonzero(~empty)), notes=(*log.notes, f"{counted(int(empty.sum()), 'empty day')} left out")
+    if options.episode_days > 1 and not (log.dated and log.episode_seconds == DAY_SECONDS):
+        raise InputError(
+            f"episode_days joins calendar days, and the episodes of {log.name} are not those. "
+            "Leave it out, or give times with dates and no column of episodes."
         )
+    if options.skip_empty_days:
+        log = _without_empty_episodes(log, options.episode_days)
+    log = in_long_episodes(log, options.episode_days)
     for caution in log.day_cautions():
         warn_of_guess(caution)
     return log
@@ -181,8 +215,8 @@ def read_log(
 
 def log_from_origin(origin: Mapping[str, Any]) -> ArrivalLog:
     """Read a log again from its `ArrivalLog.origin`."""
-    log = read_log(**{name: value for name, value in origin.items() if name != "part"})
-    return log.part(*origin["part"]) if "part" in origin else log
+    log = _read(origin["source"], LogOptions(**{key: origin[key] for key in origin if key not in ("source", "part")}))
+    return part_by_day(log, *origin["part"]) if "part" in origin else log
 
 
 def _numbered(ids: Ints) -> CodedLabels:

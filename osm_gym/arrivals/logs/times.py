@@ -1,4 +1,4 @@
-"""Parsing a column of times, in the many formats that people save. Times are taken as written, ignoring zones.
+"""Parsing a column of times, in the many formats that people save. Each keeps its clock and its offset from UTC.
 
 A time's shape is its text with every digit turned into 0, and its layout says where the year, month, day and clock
 stand. A log has millions of times and few shapes, so layouts are found in slow Python and the digits are read by NumPy.
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from osm_gym.arrivals.logs.zones import zone_offsets
 from osm_gym.graphs.readers.values import as_float
 from osm_gym.support.arrays import Flags, Floats, Ints
 from osm_gym.support.errors import InputError
@@ -21,6 +22,7 @@ DAY = 86_400_000_000  # In microseconds.
 
 _CHUNK = 200_000
 _FIELDS = ("year", "month", "day", "hour", "minute", "second", "fraction", "elapsed_days")
+_OFFSET_FIELDS = ("offset_hour", "offset_minute")
 _EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _HALF_CONVERTED = (
     "seems to have day and month swapped: a spreadsheet program converted the dates that it could read in its own "
@@ -46,8 +48,9 @@ _MONTH_NAMES = (
 )
 _FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|t|at|of|de|um|uhr|à")
 _ZONE = (
-    r"(?:\s*(?!sat|oct|okt|sept)(?:z|utc|[a-z]{1,3}t)\b)?"  # CEST
-    r"(?:\s*[+−-]00?(?::?00)?(?!0)(?: (?!sat|oct|okt|sept)(?:utc|[a-z]{1,3}t)\b)?)?"  # +02:00, or -0700 PDT
+    r"(?:\s*(?!sat|oct|okt|sept)(?:(?P<utc>z|utc|gmt)|[a-z]{1,3}t)\b)?"  # CEST
+    r"(?:\s*(?P<sign>[+−-])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?(?!0)"  # +02:00
+    r"(?: (?!sat|oct|okt|sept)(?:utc|[a-z]{1,3}t)\b)?)?"  # -0700 PDT
     r"(?:\s*(?:[(\[][^()\[\]]*[)\]]|[a-z]+/[a-z_/]+))?"  # [Europe/Paris]
 )
 _HALF = r"\s*(?P<half>[ap])\.?\s?m\b\.?"
@@ -71,8 +74,12 @@ class LogColumn(NamedTuple):
     cells: np.ndarray  # Text, numbers or datetimes.
     lines: Ints
     table: JoinedTable
-    title: str
+    titles: tuple[str, ...]  # What each file calls the column.
     role: str
+
+    @property
+    def title(self) -> str:
+        return self.titles[0]
 
     def only(self, rows: Flags | Ints) -> "LogColumn":
         return self._replace(cells=self.cells[rows], lines=self.lines[rows])
@@ -108,6 +115,12 @@ class Times(NamedTuple):
     days: Ints | None  # Days since 1970.
     clocks: Ints | None  # Microseconds since midnight. Only a duration can reach a day.
     note: str = ""  # How the column was understood, where that was a choice.
+    offsets: Floats | None = None  # Microseconds ahead of UTC, with NaN for a time that does not say.
+    day_first: bool | None = None  # The order of day and month, if it was given or the dates settle it.
+
+    def only(self, rows: Flags) -> "Times":
+        days, clocks, offsets = (None if x is None else x[rows] for x in (self.days, self.clocks, self.offsets))
+        return Times(days, clocks, self.note, offsets, self.day_first)
 
     @property
     def are_dates(self) -> bool:
@@ -143,9 +156,20 @@ def as_numbers(column: LogColumn) -> Floats | None:
     return numbers
 
 
-def from_micros(micros: Ints, note: str = "") -> Times:
+def from_micros(micros: Ints, note: str = "", offsets: Floats | None = None, day_first: bool | None = None) -> Times:
     days, clocks = np.divmod(micros, DAY)
-    return Times(days, clocks, note)
+    return Times(days, clocks, note, offsets, day_first)
+
+
+def in_zone(times: Times, timezone: str) -> Times:
+    """Convert the times that have an offset to the zone's clock. The others are taken to be on it already."""
+    if times.days is None or times.offsets is None:
+        return times
+    known = ~np.isnan(times.offsets)
+    instants = times.micros - np.nan_to_num(times.offsets).astype(np.int64)
+    offsets = np.where(known, zone_offsets(instants, timezone, in_utc=True), np.nan)
+    local = instants + np.nan_to_num(offsets).astype(np.int64)
+    return from_micros(local, times.note.removesuffix(", in UTC"), offsets, times.day_first)
 
 
 def from_numbers(numbers: Floats, column: LogColumn) -> Times | None:
@@ -155,15 +179,17 @@ def from_numbers(numbers: Floats, column: LogColumn) -> Times | None:
         return _from_text(
             column._replace(cells=np.array([f"{number:.0f}" for number in numbers.tolist()], object)), None
         )
+    reach = 3 if column.role == "end" else 1  # An end in the year 9999 stands for one that has not come.
     if 20_000 <= middle < 80_000:
-        column.refuse((numbers < 61) | (numbers > 1e6), "is not an Excel date, as the others are. Fix it.")
+        column.refuse((numbers < 61) | (numbers > reach * 1e6), "is not an Excel date, as the others are. Fix it.")
         day_0 = np.array([table.excel_day_0 for table in column.table.tables])[column.lines // TABLE_STRIDE]
         return from_micros(np.rint((numbers + day_0) * (DAY / 1000)).astype(np.int64) * 1000, "Excel dates")
     for unit, per_second in _EPOCH_UNITS.items():
         if 1e8 <= middle / per_second < 1e10:
-            wrong = (numbers < 0) | (numbers / per_second > 1e11)
+            wrong = (numbers < 0) | (numbers / per_second > reach * 1e11)
             column.refuse(wrong, f"is not in {unit} since 1970, as the others are. Fix it.")
-            return from_micros(np.rint(numbers * (1e6 / per_second)).astype(np.int64), f"{unit} since 1970, in UTC")
+            micros = np.rint(numbers * (1e6 / per_second)).astype(np.int64)
+            return from_micros(micros, f"{unit} since 1970, in UTC", np.zeros(len(micros)))
     return None
 
 
@@ -174,6 +200,7 @@ class TimeLayout(NamedTuple):
     month: int = 0  # The month's number, if it is written as a word.
     half: str = ""  # "a" or "p" on a 12-hour clock.
     mark: str = ""  # The separator of a day and month that may be in either order. `digits` then puts the day first.
+    sign: str = ""  # The sign of the offset from UTC, if there is one. UTC itself has "+".
 
 
 def shape_of(text: str) -> str:
@@ -209,7 +236,7 @@ def _date_layout(shape: str) -> TimeLayout | None:
 
 
 def layout_of(shape: str) -> TimeLayout | None:
-    """Return the layout of a shape, or None if it is not a date, a time of day or both. Zones are ignored."""
+    """Return the layout of a shape, or None if it is not a date, a time of day or both."""
     if len(shape) > 100 or len(lower := shape.lower()) != len(shape):
         return None
     shape = re.sub("[年月日]", "-", lower)
@@ -219,7 +246,9 @@ def layout_of(shape: str) -> TimeLayout | None:
         return date if date and date.digits else None
     parts = {name: text for name, text in clock.groupdict().items() if text}
     half = parts.pop("half", "")
-    return date._replace(digits=date.digits | {name: clock.span(name) for name in parts}, half=half)
+    sign = parts.pop("sign", "+" if "utc" in parts else "")
+    parts.pop("utc", None)
+    return date._replace(digits=date.digits | {name: clock.span(name) for name in parts}, half=half, sign=sign)
 
 
 class _Fields:
@@ -228,7 +257,7 @@ class _Fields:
     def __init__(self, column: LogColumn) -> None:
         self.column = column
         cells = column.cells.tolist()
-        self.values = {name: np.zeros(len(cells), np.int32) for name in _FIELDS}
+        self.values = {name: np.zeros(len(cells), np.int32) for name in (*_FIELDS, *_OFFSET_FIELDS)}
         self.layouts: list[TimeLayout] = []
         self._known: dict[str, int] = {}
         self.layout = np.zeros(len(cells), np.int32)
@@ -280,6 +309,14 @@ def _clocks(fields: _Fields) -> Ints:
     return clocks + elapsed_days * DAY
 
 
+def _offsets(fields: _Fields) -> Floats | None:
+    if not any(layout.sign for layout in fields.layouts):
+        return None
+    signs = np.array([{"": np.nan, "+": 1}.get(layout.sign, -1) for layout in fields.layouts])[fields.layout]
+    hour, minute = (fields.values[name] for name in _OFFSET_FIELDS)
+    return signs * (hour * 60 + minute) * 60e6
+
+
 def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[Ints, Flags]:
     """Return the days since 1970, and flags for the dates that do not exist."""
     months = (year - 1970) * 12 + month - 1
@@ -293,8 +330,11 @@ def _full_year(year: np.ndarray) -> np.ndarray:
     return year + np.where(year < 69, 2000, 1900)
 
 
-def _is_day_first(fields: _Fields, either: Flags) -> bool:
-    """Infer whether the day comes first from a number above 12, or else from dots, which only day-first dates use."""
+def _is_day_first(fields: _Fields, either: Flags) -> bool | None:
+    """Infer whether the day comes first from a number above 12, or else from dots, which only day-first dates use.
+
+    Return None if the order makes no difference to these dates, as in 3/3/2031.
+    """
     one, other = fields.values["day"], fields.values["month"]
     day_first = either & (one > 12) & (other <= 12)
     month_first = either & (other > 12) & (one <= 12)
@@ -307,6 +347,7 @@ def _is_day_first(fields: _Fields, either: Flags) -> bool:
         fields.column.fail(
             unsettled, f"may have the day or the month first, and no date settles it. Give {_ORDER_OPTION}."
         )
+        return True if any(layout.mark == "." for layout in fields.layouts) else None
     return not month_first.any()
 
 
@@ -318,11 +359,12 @@ def _check_year_is_last(fields: _Fields, short: Flags, days: Ints) -> None:
         fields.column.fail(short, f"may begin with its year. Write years with four digits, or give {_ORDER_OPTION}.")
 
 
-def _days(fields: _Fields, day_first: bool | None) -> tuple[Ints, str]:
+def _days(fields: _Fields, day_first: bool | None) -> Times:
     year, month, day = (fields.values[name] for name in _FIELDS[:3])
     either = fields.where(lambda layout: layout.mark)
     short = fields.where(lambda layout: np.ptp(layout.digits["year"]) == 2)
-    chosen = _is_day_first(fields, either) if day_first is None else day_first
+    settled = _is_day_first(fields, either) if day_first is None else day_first
+    chosen = settled is not False
     if not chosen:
         month, day = np.where(either, day, month), np.where(either, month, day)
     year = np.where(short, _full_year(year), year)
@@ -337,7 +379,7 @@ def _days(fields: _Fields, day_first: bool | None) -> tuple[Ints, str]:
             fields.column.fail(~either & (day != month), _HALF_CONVERTED)
     if day_first is None:
         _check_year_is_last(fields, short & either, days)
-    return days, note
+    return Times(days, None, note, None, settled)
 
 
 def _without_offsets(column: LogColumn) -> LogColumn:
@@ -358,12 +400,12 @@ def _from_text(column: LogColumn, day_first: bool | None) -> Times:
     fields = _Fields(_without_offsets(column))
     dated = fields.where(lambda layout: "year" in layout.digits)
     if not dated.any():
-        return Times(None, _clocks(fields))
+        return Times(None, _clocks(fields), offsets=_offsets(fields))
     column.refuse(~dated, "has no date, though other times have. Add it.")
-    days, note = _days(fields, day_first)
+    dates = _days(fields, day_first)
     if not any("hour" in layout.digits for layout in fields.layouts):
-        return Times(days, None, note)
-    return from_micros(days * DAY + _clocks(fields), note)
+        return dates
+    return from_micros(dates.micros + _clocks(fields), dates.note, _offsets(fields), dates.day_first)
 
 
 def read_times(column: LogColumn, day_first: bool | None) -> Times:

@@ -48,6 +48,8 @@ def _check_log(log: LogRecord, graph: GraphRecord) -> None:
         "arrays of the wrong size": len(log.observed) == len(HOURS) - 1
         and len(log.expected)
         and len(log.vertices) == len(log.place_values),
+        "days that do not fit its episodes": log.episode_days == 1
+        or graph.episodes <= log.days <= graph.episodes * log.episode_days,
         "weeks out of order": not starts or (starts[0] == 0 and np.diff([*starts, graph.episodes]).min() > 0),
         "more unknown arrivals than arrivals": _at_most(log.strangers, graph.mean_arrivals * graph.episodes),
     }

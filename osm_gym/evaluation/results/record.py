@@ -113,6 +113,20 @@ class LogRecord:
     episode_seconds: float | None = None  # None if the log's times are plain numbers.
     vertices: list[str] = field(default_factory=list)
     place_values: Floats = field(default_factory=_nothing)  # The optimum's mean gain from one more place at each.
+    # With episodes of several days, `expected` and `observed` are for one day, and the last episode may be short.
+    episode_days: int = 1
+    days: int = 0  # How many days were played in all, if episodes have several.
+    literal: bool = True  # See `ArrivalLog.literal`. Files up to format 3 lack it, and their logs were read so.
+
+    @property
+    def days_per_episode(self) -> float:
+        """The number by which a mean per episode is divided to give one per day. It is 1 unless episodes are long."""
+        return self.days / len(self.episode_names) if self.episode_days > 1 else 1
+
+    @property
+    def by_day(self) -> bool:
+        """Whether the episodes are made of calendar days, so that figures are given per day."""
+        return self.whole_days or self.episode_days > 1
 
     @property
     def whole_days(self) -> bool:

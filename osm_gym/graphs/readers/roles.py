@@ -131,7 +131,10 @@ def _given_roles(table: Table, options: ReadingOptions) -> Roles:
     roles: Roles = {}
     for role, column in options.columns.items():
         if column is not None:
-            if (index := table.find(column)) in roles.values():
+            # Naming one column for both sides, in the same way, joins each place to itself.
+            is_both_sides = role in _SIDES and options.columns.get("type") == options.columns.get("offline")
+            taken = [index for other, index in roles.items() if not (is_both_sides and other in _SIDES)]
+            if (index := table.find(column)) in taken:
                 raise InputError(f"{table.where}: {table.title(index)} has two roles. Give it one in --columns.")
             roles[role] = index
     return roles
@@ -223,6 +226,7 @@ def find_roles(table: Table, preamble: Preamble, options: ReadingOptions) -> Rol
 
     unweighted = options.ignore_weights or preamble.unweighted or options.combine == "count"
     wants_weight = not unweighted and "weight" not in roles and "weight" not in options.columns
+    wants_weight &= len({roles.get(side, side) for side in _SIDES}) == 2
     # If both sides were found by name, so must the weight be, unless it is a column of counts that pandas named 0.
     in_order = commented or not roles.keys() >= set(_SIDES) or table.names[-1] == "0"
     unassigned = _unassigned_columns(table, roles)

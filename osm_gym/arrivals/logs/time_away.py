@@ -1,0 +1,51 @@
+"""The time that a fleet's units are away: the few trips that would spoil its mean, and what episodes' ends cut off."""
+
+import numpy as np
+
+from osm_gym.graphs.type_graph import NEVER, TypeGraph
+from osm_gym.support.arrays import Flags, Floats, Indices, Ints
+
+_OVERLONG = 20  # A trip is overlong if it takes this many times as long as nine in ten do.
+_ENOUGH_TRIPS = 3  # With so many, an origin's median shows whether long trips are usual there.
+_MAX_CUT_OFF = 0.05
+_EPISODE_DAYS = (7, 28, 91, 364)
+
+
+def overlong(durations: Floats, origins: Ints | Indices, longest: float = np.inf) -> Flags:
+    """Flag the trips that are far longer than the rest, such as those of lost bikes, and any longer than `longest`.
+
+    A trip is not flagged if trips like it are usual at its origin, as long stays are for one kind of patient.
+    """
+    possible = durations <= longest
+    usual = durations[possible & (durations > 0)]
+    if not len(usual):
+        return ~possible & possible.any()
+    flags = durations > _OVERLONG * np.quantile(usual, 0.9, method="lower")
+    for origin in np.unique(origins[flags]):
+        own = np.flatnonzero((origins == origin) & possible)
+        if len(own) >= _ENOUGH_TRIPS:
+            flags[own] &= durations[own] > _OVERLONG * np.quantile(durations[own], 0.5, method="lower")
+    return flags | ~possible
+
+
+def comes_back(graph: TypeGraph, types: Indices) -> Flags:
+    """Flag the arrivals that a fleet could serve, and whose unit would then come back."""
+    return np.append((graph.degrees > 0) & (graph.destination_vertices != NEVER), False)[types]
+
+
+def about_cut_off(times: np.ndarray, durations: Floats, cure: str) -> list[str]:
+    """Return a caution if the ends of episodes cut off more than a little of these trips' time."""
+    total = durations.sum()
+    share = np.maximum(times + durations - 1, 0).sum() / total if total else 0
+    if round(share, 2) <= _MAX_CUT_OFF:
+        return []
+    return [
+        f"{share:.0%} of the time that units are away is cut off by the ends of episodes. Every episode starts with "
+        f"all units at home, so the figures overstate what they can serve. {cure}"
+    ]
+
+
+def enough_days(days: Floats, present: int) -> int:
+    """Suggest an episode's length in days, above the `present` one, that would cut off little of trips this long."""
+    needed = (days**2).sum() / (2 * max(days.sum(), 1e-30) * _MAX_CUT_OFF)
+    return next((count for count in _EPISODE_DAYS if count >= needed and count > present), max(2 * present, 364))
