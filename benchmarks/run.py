@@ -28,7 +28,7 @@ SECTIONS = [
     *(fleet_optimum.fleet_flow, fleet_optimum.fleet_lps, fleets.fleets),
     *(prices.prices, prices.re_solve, prices.price_quality, prices.ceilings),
     *(stepping.environments, stepping.versions, stepping.suites, dispatching.dispatcher),
-    *(python_policies.python_policies, reading.reading, logs.logs),
+    *(python_policies.python_policies, reading.reading, logs.logs, logs.city),
     *(whole_runs.sweep, whole_runs.cores, whole_runs.preparation, whole_runs.scale, whole_runs.start_up),
     waiting.waiting,
 ]

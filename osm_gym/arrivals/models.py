@@ -1,6 +1,7 @@
 """The random arrival models."""
 
 import math
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -34,7 +35,6 @@ class RandomArrivals(ArrivalProcess):
 
     code: ClassVar[int]
     model_traits: ClassVar[frozenset[str]] = frozenset()
-    sampler: Sampler
 
     def __init__(self, graph: TypeGraph, true_rates: Floats | None = None, duration_law: str = FIXED_DURATIONS) -> None:
         self.graph = graph
@@ -43,9 +43,13 @@ class RandomArrivals(ArrivalProcess):
         self.traits = self.model_traits if true_rates is None else self.model_traits | {TRUE_RATES}
         self._expected = None if true_rates is None else type(self)(graph, None, duration_law)
         self.has_unknown_types = len(self.rates) > graph.n_types
-        self.sampler = new_sampler(self.code, self.rates, graph)
-        self.mean_length = self.sampler.length if sampling.has_fixed_length(self.code) else self.sampler.total_rate
+        self.mean_length = sampling.mean_length(self.code, self.rates)
         self.check(self.misjudged)
+
+    @cached_property
+    def sampler(self) -> Sampler:  # type: ignore[override]
+        """The tables for drawing. They are large on a city's fleet, and playing a log does not need them."""
+        return new_sampler(self.code, self.rates, self.graph)
 
     @property
     def expected(self) -> "RandomArrivals":  # type: ignore[override]

@@ -42,6 +42,12 @@ def _fixed_length(total_rate: float) -> int:
     return max(1, round(total_rate))
 
 
+def mean_length(model: int, period_rates: Floats) -> float:
+    """Return the mean number of arrivals per episode that a model draws at these rates."""
+    total_rate = float(period_rates.sum(axis=1).sum())
+    return {FIXED: _fixed_length(total_rate), PERMUTATION: len(period_rates)}.get(model, total_rate)
+
+
 @kernel
 def _fill_alias_table(keep: Floats, alias: Indices, light: Ints, heavy: Ints) -> None:
     next_heavy = 0
@@ -61,9 +67,9 @@ def new_sampler(model: int, period_rates: Floats, graph: TypeGraph) -> Sampler:
     """Build a sampler that draws at `period_rates`, types × periods. `graph` has the rates that policies know."""
     n_types, periods = period_rates.shape
     rates = period_rates.sum(axis=1)
-    by_period = np.ascontiguousarray(period_rates.T)
-    totals = by_period.sum(axis=1)
-    keep = by_period * (n_types / np.where(totals > 0, totals, 1))[:, None]
+    keep = period_rates.T.copy()
+    totals = keep.sum(axis=1)
+    keep *= (n_types / np.where(totals > 0, totals, 1))[:, None]
     alias = np.tile(np.arange(n_types, dtype=np.uint32), (periods, 1))
     for period in np.flatnonzero(totals):
         row = keep[period]

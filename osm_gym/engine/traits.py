@@ -45,8 +45,9 @@ FLEET_TRAITS = MARKET_TRAITS | {RETURNS, DESTINATIONS}
 
 def _has_one_profile(graph: TypeGraph) -> bool:
     """Tell whether all types' rates rise and fall in proportion, so that the periods only rescale time."""
-    shared = np.outer(graph.rates, graph.period_rates.sum(axis=0) / graph.rates.sum())
-    return bool((np.abs(graph.period_rates - shared) <= 1e-9 * graph.rates[:, None]).all())
+    shares = graph.period_rates.sum(axis=0) / graph.rates.sum()
+    periods = zip(graph.period_rates.T, shares, strict=True)
+    return all((np.abs(rates - graph.rates * share) <= 1e-9 * graph.rates).all() for rates, share in periods)
 
 
 def graph_traits(graph: TypeGraph, free_disposal: bool) -> tuple[str, ...]:

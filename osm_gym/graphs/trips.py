@@ -30,13 +30,13 @@ def pair_graph(zones: TypeGraph) -> TypeGraph:
     ends = [*zones.offline_labels, outside_label(zones)]
     n_pairs = zones.n_types * len(ends)
     check_size(f"The trips between the zones of {zones.name}", vertices=n_pairs, edges=zones.n_edges * len(ends))
-    listed = np.repeat(zones.listed_edges, len(ends))
-    types = zones.edge_types[listed] * len(ends) + np.tile(np.arange(len(ends)), zones.n_edges)
+    listed = zones.listed_edges
+    types = (zones.edge_types[listed, None] * len(ends) + np.arange(len(ends))).astype(np.uint32).ravel()
     vertices = np.tile([*range(zones.n_offline), NEVER], zones.n_types)
     return TypeGraph(
         types,
-        zones.arrays.offline[listed],
-        zones.arrays.weight[listed],
+        np.repeat(zones.arrays.offline[listed], len(ends)),
+        np.repeat(zones.arrays.weight[listed], len(ends)),
         shape=(n_pairs, zones.n_offline),
         capacities=zones.capacities,
         durations=0 if zones.durations is None else np.repeat(zones.durations, len(ends)),

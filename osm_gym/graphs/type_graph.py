@@ -257,6 +257,23 @@ class TypeGraph:
         copied.__dict__.update(notes=(*self.notes, *notes), cautions=(*self.cautions, *cautions), origin=origin)
         return copied
 
+    def _fitted(self, rates: Floats, durations: Floats | None, notes: Sequence[str]) -> TypeGraph:
+        """Return the fleet that `replace` would, for rates of types × periods, which it keeps, and any durations.
+
+        It shares this fleet's edges, which on a city's fleet take long to check and sort again.
+        """
+        assert self._returns is not None
+        rates = validation.period_rates(rates, self._labels[0], copy=False)
+        check_size(self.name, arrivals=float(rates.sum()))
+        returns = self._returns
+        if durations is not None:
+            returns = checked_returns(durations, returns.destinations, *self._labels, ()) or returns
+        arrays = self.arrays._replace(rate=rates.sum(axis=1))
+        fitted = copy.copy(self)
+        vars(fitted).pop("fingerprint", None)
+        vars(fitted).update(_period_rates=rates, _returns=returns, arrays=arrays, notes=tuple(notes), origin=None)
+        return fitted
+
     def with_types(self, labels: Sequence[str]) -> TypeGraph:
         """Return a copy with these types added last. They have no edges and a rate of 0."""
         rates = np.vstack([self._period_rates, np.zeros((len(labels), self.periods))])

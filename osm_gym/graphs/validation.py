@@ -69,9 +69,9 @@ def labels(side: str, values: Labels | None, count: int) -> Labels:
     return texts
 
 
-def period_rates(values: object, labels: Labels) -> Floats:
-    """Check the rates, and return them as an array of types × periods."""
-    array = real_array("The rates", 1.0 if values is None else values)
+def period_rates(values: Any, labels: Labels, *, copy: bool = True) -> Floats:
+    """Check the rates, and return them as an array of types × periods. Only an array of floats needs no `copy`."""
+    array = real_array("The rates", 1.0 if values is None else values) if copy else values
     if array.ndim == 0:
         array = np.full(len(labels), array)
     if array.ndim > 2 or len(array) != len(labels) or array.size == 0:
@@ -79,7 +79,8 @@ def period_rates(values: object, labels: Labels) -> Floats:
             f"The rates have shape {array.shape}. Give one rate for each of the {len(labels)} types, "
             "or a row for each with a column for each period."
         )
-    array = np.ascontiguousarray(array.reshape(len(labels), -1)) + 0.0  # Adding 0 turns -0.0 into 0.0.
+    array = np.ascontiguousarray(array.reshape(len(labels), -1))
+    array += 0.0  # Turns -0.0 into 0.0.
     check_size("The rates", periods=array.shape[1])
     wrong = np.argwhere(~((array == 0) | ((array >= SMALLEST_VALUE) & (array <= LARGEST_VALUE))))
     if len(wrong):

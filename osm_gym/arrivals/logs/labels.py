@@ -49,8 +49,11 @@ class TypeFinder:
     def __init__(self, graph: TypeGraph, *, literal: bool = False) -> None:
         self._graph = graph
         self._literal = literal
-        self._types = dict(zip(graph.type_labels, count()))
         self._outside = outside_label(graph)
+
+    @cached_property
+    def _types(self) -> dict[str, int]:
+        return dict(zip(self._graph.type_labels, count()))
 
     @cached_property
     def _plain_types(self) -> dict[str, int]:
@@ -101,7 +104,7 @@ class TypeFinder:
     def match(self, labels: Sequence[str], pairs: Sequence[tuple[str, str]]) -> "Match":
         """Find the types of a log's labels. In a log of trips, `pairs` has each label's origin and destination."""
         positions = np.fromiter(map(self._types.get, labels, repeat(-1)), np.int64, len(labels))
-        respellings = {}
+        respellings: dict[str, str] = {}
         for index in np.flatnonzero(positions < 0).tolist():
             positions[index] = self.find(labels[index], is_trip=bool(pairs))
             written = pairs[index] if pairs else [plain_label(labels[index])]

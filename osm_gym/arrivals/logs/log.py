@@ -267,14 +267,14 @@ class ArrivalLog:
             graph = pair_graph(graph)
         rates = self.rates(graph, periods)
         if self.durations is None:
-            return graph.replace(rates=rates)
+            return graph._fitted(rates, None, graph.notes)
         types = self.positions_in(graph)[self.types]
         fitted = types < graph.n_types
         if not self.literal and (fitted & ~self._overlong).any():
             fitted &= ~self._overlong
         notes = [note for note in graph.notes if not note.endswith(_OVERLONG_NOTE)] + self._overlong_notes()
         durations = mean_durations(types[fitted].astype(np.int64), self.durations[fitted], graph.n_types)
-        return graph.replace(rates=rates, durations=durations, notes=notes)
+        return (graph if graph.is_fleet else graph.replace(durations=0))._fitted(rates, durations, notes)
 
     def was_fitted(self, graph: TypeGraph) -> bool:
         """Return whether the graph's rates were fitted on any of these episodes, and so have seen their future.
@@ -293,7 +293,8 @@ class ArrivalLog:
         stop = self.first + len(self)
         # One random mark for each type and period, so that a running sum stands for all the counts at once.
         rng = np.random.default_rng(0)
-        by_type, by_period = np.append(rng.random(graph.n_types), 0), rng.random(rates.shape[1])
+        by_type = np.append(rng.random(graph.n_types), 0)
+        by_period = rng.random(rates.shape[1:])
         types, periods = np.divmod(whole._cells(graph, rates.shape[1]), rates.shape[1])
         episode = np.repeat(np.arange(len(whole)), np.diff(whole.start))
         sums = np.append(0, np.bincount(episode, by_type[types] * by_period[periods], len(whole)).cumsum())

@@ -226,7 +226,9 @@ def _within_episodes(column: LogColumn, episodes: CodedLabels, day_first: bool |
 def _counts_from_a_start(column: LogColumn) -> bool:
     """Return whether numbers that reach Excel's dates spread far below them too, as the seconds of a day do."""
     numbers = as_numbers(column)
-    return numbers is not None and np.median(numbers) < 80_000 and ((numbers > 61) & (numbers < 20_000)).mean() > 0.05
+    if numbers is None or np.median(numbers) >= 80_000:
+        return False
+    return bool(((numbers > 61) & (numbers < 20_000)).mean() > 0.05)
 
 
 def _written_starts(columns: Mapping[str, list[LogColumn]], options: LogOptions) -> _Starts:

@@ -119,8 +119,7 @@ class Times(NamedTuple):
     day_first: bool | None = None  # The order of day and month, if it was given or the dates settle it.
 
     def only(self, rows: Flags) -> "Times":
-        days, clocks, offsets = (None if x is None else x[rows] for x in (self.days, self.clocks, self.offsets))
-        return Times(days, clocks, self.note, offsets, self.day_first)
+        return Times._make(field[rows] if isinstance(field, np.ndarray) else field for field in self)
 
     @property
     def are_dates(self) -> bool:

@@ -12,7 +12,7 @@ _EPOCH = datetime.datetime(1970, 1, 1)
 _MICROSECOND = datetime.timedelta(microseconds=1)
 _QUARTER_HOUR = 900_000_000  # In microseconds. Clocks change only at multiples of it.
 # Python's dates end with the years 1 and 9999, which logs use for "never".
-_QUARTERS = [(datetime.datetime(year, 6, 1) - _EPOCH) // _MICROSECOND // _QUARTER_HOUR for year in (1, 9999)]
+_FIRST, _LAST = ((datetime.datetime(year, 6, 1) - _EPOCH) // _MICROSECOND for year in (1, 9999))
 
 
 def checked_timezone(timezone: object) -> str:
@@ -34,5 +34,5 @@ def zone_offsets(micros: Ints, timezone: str, *, in_utc: bool, fold: int = 0) ->
         moment = (_EPOCH + quarter * _QUARTER_HOUR * _MICROSECOND).replace(tzinfo=zone, fold=fold)
         return ((zone.fromutc(moment) if in_utc else moment).utcoffset() or datetime.timedelta()) // _MICROSECOND
 
-    quarters, positions = np.unique(np.clip(micros // _QUARTER_HOUR, *_QUARTERS), return_inverse=True)
+    quarters, positions = np.unique(np.clip(micros, _FIRST, _LAST) // _QUARTER_HOUR, return_inverse=True)
     return np.array(list(map(offset, quarters.tolist())), np.float64)[positions]
