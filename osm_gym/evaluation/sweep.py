@@ -70,11 +70,11 @@ def _heavy_weight(case: Case) -> float:
 def _arrival_cautions(case: Case, in_detail: bool) -> list[str]:
     """Return a log's cautions or, for a user's fleet with no log, one about trips that episodes' ends cut off."""
     graph = case.problem.graph
-    if case.log:
-        return case.log.cautions(graph)
+    arrivals = case.problem.arrivals
+    if case.log and arrivals.log:  # The first has the days that were fitted too, and the second only those played.
+        return case.log.reading_cautions(graph) + arrivals.log.cut_off_cautions(graph)
     if not graph.is_fleet or case.suite or not in_detail:
         return []
-    arrivals = case.problem.arrivals
     count = min(case.episodes, 1 + int(_SAMPLED_TRIPS / max(arrivals.mean_length, 1)))
     sample = arrivals.draw(stream_key("time away"), 0, count)
     returning = time_away.comes_back(graph, sample.types)

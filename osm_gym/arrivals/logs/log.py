@@ -164,10 +164,12 @@ class ArrivalLog:
 
         That is guesses, stray dates, empty days, labels that `graph` lacks, and trips that episodes' ends cut off.
         """
+        return self.reading_cautions(graph) + self.cut_off_cautions(graph)
+
+    def reading_cautions(self, graph: TypeGraph | None) -> list[str]:
         found = []
         if graph is not None:
             found = self._label_cautions(graph) + cautions.about_respellings(self._match(graph).respellings)
-        found += self._cut_off_cautions(graph)
         return [*self.guesses, *self.day_cautions(), *(f"{self.name}: {caution}" for caution in found)]
 
     def day_cautions(self) -> list[str]:
@@ -177,7 +179,7 @@ class ArrivalLog:
         found = cautions.about_days(days.episode_names, np.diff(days.start), may_skip=days is self)
         return [f"{self.name}: {caution}" for caution in found]
 
-    def _cut_off_cautions(self, graph: TypeGraph | None) -> list[str]:
+    def cut_off_cautions(self, graph: TypeGraph | None) -> list[str]:
         durations = self.durations
         counted_rows = ~self._overlong
         if graph is not None and graph.durations is not None:
@@ -192,7 +194,8 @@ class ArrivalLog:
         if self.dated and (self.by_day or self).episode_seconds == DAY_SECONDS:
             days = time_away.enough_days(durations[counted_rows] * self.episode_days, self.episode_days)
             cure = f"Make episodes longer, as with --episode-days {days} (episode_days={days} in Python)."
-        return time_away.about_cut_off(self.times[counted_rows], durations[counted_rows], cure)
+        found = time_away.about_cut_off(self.times[counted_rows], durations[counted_rows], cure)
+        return [f"{self.name}: {caution}" for caution in found]
 
     def _label_cautions(self, graph: TypeGraph) -> list[str]:
         counts = np.bincount(self.types, minlength=len(self.labels))
