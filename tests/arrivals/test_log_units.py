@@ -32,7 +32,7 @@ def written(tmp_path, text, name="log.csv", encoding="utf-8"):
 @pytest.mark.parametrize(
     ("titles", "unit"),
     [
-        (["Total duration (ms)", "durationMillis", "duration_msec", "lengthmilliseconds"], 0.001),
+        (["Total duration (ms)", "durationMillis", "ms_played", "lengthmilliseconds"], 0.001),
         (["duration_sec", "Trip Seconds", "DURATIONSEC", "time [s]", "duration", "min_stay", "day_shift_length"], 1),
         (["Duration (min)", "trip_minutes", "minutes_held", "Dauer in Minuten"], 60),
         (["chargeTimeHrs", "Duration_hours", "CHARGETIMEHRS", "stay (h)"], 3_600),
@@ -102,6 +102,7 @@ def test_durations_beside_plain_times():
     ("title", "options", "message"),
     [
         ("stay (months)", {}, "not clear from its name"),
+        ("held (hh:mm:ss)", {}, "not clear from its name"),
         ("held", {"duration_unit": "hrz"}, "Unknown duration_unit"),
         ("held", {"timezone": "Oslo"}, "no time zone 'Oslo'"),
         ("held", {"timezone": "../x"}, "no time zone"),

@@ -48,6 +48,12 @@ def test_the_caution_gives_the_share_and_a_cure_that_works(stays):
         assert "optimum 0.5 per day" in str(result)
 
 
+def test_a_log_matches_each_graph_by_its_own_labels(stays):
+    log = read_log(stays)
+    one = TypeGraph.from_matrix([[1], [1]], type_labels=["acute", "other"])
+    assert [log.rates(x).tolist() for x in (one, one.replace(type_labels=["other", "acute"]))] == [[2, 0], [0, 2]]
+
+
 def test_a_fleet_with_no_log_is_cautioned_too():
     # A trip of length d that starts at a uniform time loses d² / 2 on average.
     for duration, is_cautioned in (0.6, True), (0.02, False):

@@ -25,6 +25,9 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, unit[:-1], *words.split())}
 _UNCLEAR_UNITS = ("m", "months", "month", "years", "year", "yrs")
+# Elsewhere these mean other things, as in "min_stay" and "day_shift".
+_UNITS_ONLY_AT_THE_END = ("min", "std", "us", "second", "minute", "hour", "day", "night", "week", "month", "year")
+_CLOCK_FORM = re.compile(r"(?i)\b(?:(h?h:mm)|m?m:ss)")
 _UNIT_SUFFIX = re.compile("((milli|micro|nano)?seconds|(milli|m)?secs?|minutes|mins|hours|hrs|days|nights)$")
 _UNIT_OPTION = "duration_unit= (--duration-unit)"
 
@@ -43,11 +46,10 @@ def checked_unit(unit: object) -> str:
 
 def _named_units(title: str) -> set[str]:
     """Return the units that a column's name mentions, as "chargeTimeHrs" and "Total duration (ms)" do."""
-    if form := re.search(r"(?i)\b(?:(h?h:mm)|m?m:ss)", title):
+    if form := _CLOCK_FORM.search(title):
         return {"hours" if form[1] else "minutes"}
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower())
-    # A singular or a single letter names a unit only at the end, which is not so in "min_stay" and "day_shift".
-    words = [word for word in words[:-1] if word.endswith("s") and len(word) > 2] + words[-1:]
+    words = [word for word in words[:-1] if len(word) > 1 and word not in _UNITS_ONLY_AT_THE_END] + words[-1:]
     if words and (suffix := _UNIT_SUFFIX.search(words[-1])):
         words[-1] = suffix[0]
     return {_UNITS.get(word, word) for word in words if word in _UNITS or word in _UNCLEAR_UNITS}
@@ -104,7 +106,8 @@ def _holds_spans(column: LogColumn) -> bool:
 
 
 def _header_unit(column: LogColumn, title: str) -> str | None:
-    if _named_units(title) and not time_unit(title):
+    """Return the unit that a header names for numbers, if any. One that is not clear is an error."""
+    if _CLOCK_FORM.search(title) or (_named_units(title) and not time_unit(title)):
         raise InputError(
             f"{column.table.where}: the unit of {title} is not clear from its name. "
             f"Give {_UNIT_OPTION} as one of {', '.join(UNIT_SECONDS)}."

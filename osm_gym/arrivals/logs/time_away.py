@@ -8,7 +8,7 @@ from osm_gym.support.arrays import Flags, Floats, Indices, Ints
 _OVERLONG = 20  # A trip is overlong if it takes this many times as long as nine in ten do.
 _ENOUGH_TRIPS = 3  # With so many, an origin's median shows whether long trips are usual there.
 _MAX_CUT_OFF = 0.05
-_EPISODE_DAYS = (7, 28, 91, 364)
+_EPISODE_DAYS = (7, 28, 91, 182, 364)
 
 
 def overlong(durations: Floats, origins: Ints | Indices, longest: float = np.inf) -> Flags:

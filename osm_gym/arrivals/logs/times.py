@@ -98,6 +98,7 @@ class LogColumn(NamedTuple):
         blank = np.array([cell in ("", "nan", "NaT") for cell in cells])
         if blank[0]:
             cause = f"the {self.role} is missing. Fill it in, or remove the row."
+            cause += " If bad rows are skipped, it stays as a trip to elsewhere." * (self.role == "destination")
             raise self.table.bad_rows(self.lines[wrong][blank], f"{self.role} missing", cause)
         reason = reason or f"{self.role} unreadable"
         raise self.table.bad_rows(self.lines[wrong][~blank], reason, f"{cells[0][:50]!r} {cause}")
