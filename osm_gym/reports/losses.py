@@ -28,8 +28,8 @@ def _only_graph(section: Section) -> GraphRecord | None:
 
 
 def _period(graph: GraphRecord) -> str:
-    """Name the length of an episode, for the words after "per"."""
-    if graph.log and graph.log.whole_days:
+    """Name the time that figures are given for, after the word "per". It is an episode, or a day of a long one."""
+    if graph.log and graph.log.by_day:
         return "day"
     return "hour" if graph.log and graph.log.episode_seconds == 3_600 else "episode"
 
@@ -38,14 +38,19 @@ def _number(value: float) -> str:
     return f"{value:,.1f}" if 10 <= value < 1e12 else f"{value:.3g}"
 
 
+def _per_period(graph: GraphRecord, value: float) -> str:
+    """Write a mean per episode as one per `_period`."""
+    return _number(value / graph.log.days_per_episode if graph.log else value)
+
+
 def _served(line: Line) -> Floats:
     return np.mean([cell.served for cell in line.cells], axis=0)
 
 
-def _largest(labels: list[str], values: Floats) -> list[list[str]]:
+def _largest(graph: GraphRecord, labels: list[str], values: Floats) -> list[list[str]]:
     """Return a row of a label and a value for each of the few largest values. Zeros are left out."""
     named = [at for at in np.argsort(-values, kind="stable")[:_NAMED] if values[at] > 1e-9 * values.max()]
-    return [[shorten(labels[at], 40), _number(values[at])] for at in named]
+    return [[shorten(labels[at], 40), _per_period(graph, values[at])] for at in named]
 
 
 def _place_title(graph: GraphRecord) -> str:
@@ -62,7 +67,8 @@ def headline(section: Section) -> str | None:
     if graph is None or graph.log is None:
         return None
     best = section.ranked[0]
-    return f"{best.label} earns the most on {section.name}: {_number(best.rewards[0].mean())} per {_period(graph)}"
+    reward = _per_period(graph, best.rewards[0].mean())
+    return f"{best.label} earns the most on {section.name}: {reward} per {_period(graph)}"
 
 
 def opening(section: Section) -> list[str]:
@@ -72,13 +78,13 @@ def opening(section: Section) -> list[str]:
         return []
     best = section.ranked[0]
     earned = [
-        f"{line.label} served {_number(graph.mean_arrivals - line.mean_skips)} for a reward of "
-        f"{_number(line.rewards[0].mean())}"
+        f"{line.label} served {_per_period(graph, graph.mean_arrivals - line.mean_skips)} for a reward of "
+        f"{_per_period(graph, line.rewards[0].mean())}"
         for line in dict.fromkeys([best, section.baseline("greedy") or best])
     ]
     said = [
-        f"Of {_number(graph.mean_arrivals)} requests per {_period(graph)}, {', and '.join(earned)}.",
-        f"The offline optimum is {'' if graph.exact else 'at most '}{_number(graph.optima.mean())}.",
+        f"Of {_per_period(graph, graph.mean_arrivals)} requests per {_period(graph)}, {', and '.join(earned)}.",
+        f"The offline optimum is {'' if graph.exact else 'at most '}{_per_period(graph, graph.optima.mean())}.",
     ]
     if graph.rules["free_disposal"]:
         said.append("With free disposal, a request counts as served even if a better one displaced it.")
@@ -98,11 +104,11 @@ def log_tables(section: Section) -> list[LossTable]:
     if graph.types:
         best = section.ranked[0]
         unserved = np.append(graph.types.arrived - _served(best), graph.log.strangers / graph.episodes)
-        rows = _largest([*graph.types.labels, "(not in the graph)"], unserved) or [["(all)", "0"]]
+        rows = _largest(graph, [*graph.types.labels, "(not in the graph)"], unserved) or [["(all)", "0"]]
         note = f"The types that {best.label} leaves unserved most often."
         tables.append(LossTable(f"Unserved requests per {_period(graph)}", note, [["type", "unserved"], *rows]))
     if graph.log.vertices:
-        rows = _largest(graph.log.vertices, graph.log.place_values) or [["(any)", "0"]]
+        rows = _largest(graph, graph.log.vertices, graph.log.place_values) or [["(any)", "0"]]
         note = "The vertices where it would add most, with hindsight."
         tables.append(LossTable(_place_title(graph), note, [_place_header(graph), *rows]))
     return tables
@@ -133,7 +139,7 @@ def _causes(section: Section, graph: GraphRecord) -> LossTable:
         rows[0] += [f"loss per {_period(graph)}", "from skips", "from wrong matches"]
         for row, line in zip(rows[1:], section.ranked, strict=True):
             parts = np.mean([[cell.loss.skips, cell.loss.matches] for cell in line.cells if cell.loss], axis=0)
-            row += map(_number, (parts.sum(), *parts))
+            row += (_per_period(graph, part) for part in (parts.sum(), *parts))
     if graph.types:
         notes.append("Types that have no neighbours or rarely arrive are not counted as least served.")
         rows[0].append("least-served types (share served)")
@@ -143,8 +149,10 @@ def _causes(section: Section, graph: GraphRecord) -> LossTable:
 
 
 def _decision_row(graph: GraphRecord, one: Decision) -> list[str]:
-    minutes = min(round(one.time * 1_440), 1_439)
-    time = f"{minutes // 60:02}:{minutes % 60:02}" if _period(graph) == "day" else f"{one.time:.3f}"
+    days = graph.log.episode_days if graph.log else 1
+    day, minutes = divmod(min(round(one.time * days * 1_440), days * 1_440 - 1), 1_440)
+    clock = f"day {day + 1}, " * (days > 1) + f"{minutes // 60:02}:{minutes % 60:02}"
+    time = clock if _period(graph) == "day" else f"{one.time:.3f}"
     choices = ["(skip)" if vertex is None else vertex for vertex in (one.choice, one.hindsight)]
     return [str(one.arrival), time, one.type, *choices, _number(one.regret), one.reasons]
 
@@ -177,7 +185,11 @@ def _shares(section: Section, graph: GraphRecord, types: TypesRecord) -> LossTab
     served = np.array([_served(line) for line in lines]).T
     came = [at for at in np.argsort(served[:, 0] - types.arrived, kind="stable") if types.arrived[at]]
     rows = [
-        [types.labels[at], _number(types.arrived[at]), *(f"{one / types.arrived[at]:.0%}" for one in served[at])]
+        [
+            types.labels[at],
+            _per_period(graph, types.arrived[at]),
+            *(f"{one / types.arrived[at]:.0%}" for one in served[at]),
+        ]
         for at in came[:_MAX_ROWS]
     ]
     note = f"Means over {counted(types.episodes, 'episode')}. The types with the most unserved requests come first."
@@ -201,7 +213,7 @@ def loss_tables(section: Section) -> list[LossTable]:
         tables.append(_shares(section, graph, graph.types))
     if (log := graph.log) and log.vertices:
         order = np.argsort(-log.place_values, kind="stable")
-        rows = [[log.vertices[at], _number(log.place_values[at])] for at in order[:_MAX_ROWS]]
+        rows = [[log.vertices[at], _per_period(graph, log.place_values[at])] for at in order[:_MAX_ROWS]]
         note = "Each figure is for adding to that vertex alone, so the figures cannot be summed." + _cut(len(order))
         title = f"{_place_title(graph)}, at every vertex"
         tables.append(LossTable(title, note, [_place_header(graph), *rows], folded=True))

@@ -14,8 +14,13 @@ def _best_vertices(graph: TypeGraph) -> Ints:
 
     A type with no edges gets `n_offline`, and so does one more entry at the end, which is for unknown types.
     """
-    best = np.asarray(graph.weights.argmax(axis=1), np.int64).ravel()
-    return np.append(np.where(graph.degrees > 0, best, graph.n_offline), graph.n_offline)
+    arrays = graph.arrays
+    served = np.flatnonzero(graph.degrees)
+    firsts = arrays.start[served].astype(np.int64)
+    is_heaviest = arrays.weight == np.repeat(np.maximum.reduceat(arrays.weight, firsts), graph.degrees[served])
+    best = np.full(graph.n_types + 1, graph.n_offline)
+    best[served] = np.minimum.reduceat(np.where(is_heaviest, arrays.offline, graph.n_offline), firsts)
+    return best
 
 
 def _busiest_vertices(graph: TypeGraph) -> Ints:
