@@ -12,10 +12,11 @@ from osm_gym.engine.rollout import Rollout
 
 _POLICIES = ("greedy", "back-pressure", "sampled-prices", "linear-value")
 _ARRIVALS, _BATCH, _STEPS = 200_000, 256, 1_000
+_REGRET_ARRIVALS = 16_000
 
 
-def _fleets():
-    for name in ("manhattan", "bikeshare-fleet", "wards:n=5,types=15,degree=2,capacity=4,duration=0.15"):
+def _fleets(names=("manhattan", "bikeshare-fleet", "wards:n=5,types=15,degree=2,capacity=4,duration=0.15")):
+    for name in names:
         graph = osm_gym.load_graph(name)
         yield name.partition(":")[0], graph
         yield "ten times that", graph.replace(rates=10 * graph.period_rates, capacities=10 * graph.capacities)
@@ -33,16 +34,33 @@ def _policy_cell(name, problem, episodes):
     return f"{seconds / len(episodes.types) * 1e6:.2f} ({preparing:.1f} s)"
 
 
-def _steps_a_second(graph):
-    envs = gym.make_vec("osm_gym:OnlineStochasticMatchingFleet-v0", _BATCH, graph=graph)
+def _steps_a_second(graph, batch=_BATCH, reward="gain"):
+    envs = gym.make_vec("osm_gym:OnlineStochasticMatchingFleet-v0", batch, graph=graph, reward=reward)
+    steps = max(_STEPS, int(graph.rates.sum()))  # A whole episode, since the regret costs most at its start.
     envs.reset(seed=0)
 
     def run():
-        for _ in range(_STEPS):
+        for _ in range(steps):
             envs.step(envs.unwrapped.action_masks().argmax(axis=1))
 
     (seconds,) = medians(run, repeats=3)
-    return _BATCH * _STEPS / seconds
+    return batch * steps / seconds
+
+
+def fleet_regret(_):
+    """The regret costs most where choices are bad, since one that agrees with the optimum needs no search."""
+
+    def row(name, graph):
+        problem = Problem(graph)
+        episodes = problem.arrivals.draw(0, 0, max(int(_REGRET_ARRIVALS / problem.arrivals.mean_length), 2))
+        plays = [Rollout(osm_gym.make_policy(one), problem, 0).play(episodes, 0, True) for one in ("greedy", "ranking")]
+        seconds = medians(*(partial(problem.model.regrets, problem, episodes, play.edges) for play in plays), repeats=3)
+        steps = [f"{1e6 / _steps_a_second(graph, 16, reward):.1f}" for reward in ("gain", "regret")]
+        return name, *(f"{one / len(episodes.types) * 1e6:.1f}" for one in seconds), *steps
+
+    header = ["fleet", "greedy's choices", "ranking's choices", "a step with the gain", "a step with the regret"]
+    rows = (row(*fleet) for fleet in _fleets(("bikeshare-fleet", "manhattan-dispatch")))
+    print_table("The regret on a fleet: µs per arrival, with the episode's optimum", header, rows)
 
 
 def fleets(_):

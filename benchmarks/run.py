@@ -25,7 +25,7 @@ SECTIONS = [
         capacities.weighted_preparation,
         capacities.few_large_vertices,
     ),
-    *(fleet_optimum.fleet_flow, fleet_optimum.fleet_lps, fleets.fleets),
+    *(fleet_optimum.fleet_flow, fleet_optimum.fleet_lps, fleets.fleets, fleets.fleet_regret),
     *(prices.prices, prices.re_solve, prices.price_quality, prices.ceilings),
     *(stepping.environments, stepping.versions, stepping.suites, dispatching.dispatcher),
     *(python_policies.python_policies, reading.reading, logs.logs, logs.city),

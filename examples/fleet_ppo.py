@@ -1,13 +1,58 @@
-"""Stock PPO on a fleet beats greedy. So does taking the first position, since the shortlist is in order of pressure."""
+"""From random weights to a network that dispatches a public fleet, trained on its past days and scored on later ones.
 
-from stable_baselines3 import PPO
-from stable_baselines3.common.env_util import make_vec_env
+`python examples/fleet_ppo.py [FLEET] [OUT]` trains on bikeshare-fleet or manhattan-dispatch, in about five minutes.
+"""
+
+import sys
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
 
 import osm_gym
+from osm_gym.training import MatchingVecEnv, SharedScorerPolicy, export_scorer
 
-env_id, graph = "OnlineStochasticMatchingFleet-v0", "city:rng=frozen"
-envs = make_vec_env(env_id, 16, env_kwargs={"graph": graph, "candidates": 3, "pass_over": True})
-model = PPO("MultiInputPolicy", envs, gamma=0.98, gae_lambda=0.9, n_steps=128, batch_size=256, seed=0).learn(40_000)
-first = osm_gym.on_env(lambda observation: 0, env_id, pass_over=True)
-result = osm_gym.compare(graph, [model, {"first-position": first}, "greedy"], episodes=200)
-print(result)
+ENV_ID = "OnlineStochasticMatchingFleet-v0"
+
+
+def past_and_test_days(fleet):
+    if fleet == "bikeshare-fleet":
+        return osm_gym.read_log(fleet).split("2014-09-01")
+    return "manhattan-train", "manhattan-test"
+
+
+def train(fleet, days, steps):
+    envs = MatchingVecEnv(ENV_ID, 128, graph=fleet, arrivals=days, reward="regret", candidates=6, pass_over=True)
+    network = {"net_arch": [64, 64], "n_offline": osm_gym.load_graph(fleet).n_offline}
+    model = MaskablePPO(
+        SharedScorerPolicy,
+        envs,
+        learning_rate=lambda share_left: 3e-3 * share_left,
+        n_steps=64,
+        batch_size=1024,
+        n_epochs=2,
+        gamma=0.95,  # A regret holds a decision's later cost already, and the regrets far ahead are mostly noise.
+        gae_lambda=0.7,
+        policy_kwargs=network,
+        seed=0,
+    )
+    return model.learn(steps)
+
+
+def largest_positive_pressure(observations):
+    """The untrained rule on the same features. The shortlist is in order of pressure, and its last action skips."""
+    pressure = observations["features"][:, osm_gym.FLEET_FEATURES.index("pressure")]
+    return np.where(pressure > 0, 0, observations["action_mask"].shape[1] - 1)
+
+
+def main(fleet="bikeshare-fleet", out="fleet-ppo.json", steps=4_000_000):
+    torch.set_num_threads(1)  # The network is too small to gain from more.
+    past, test = past_and_test_days(fleet)
+    export_scorer(train(fleet, past, steps), out)
+    untrained = osm_gym.on_env(largest_positive_pressure, ENV_ID, batched=True, pass_over=True)
+    policies = [{"mine": out, "untrained": untrained}, "learned-prices", "sampled-prices", "greedy"]
+    return osm_gym.compare(fleet, policies, arrivals=test, focus="mine")
+
+
+if __name__ == "__main__":
+    print(main(*sys.argv[1:3]))

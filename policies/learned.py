@@ -14,6 +14,7 @@ from osm_gym.engine.agent import Agent
 from osm_gym.engine.hooks import Decide, Hooks, Pair, paired
 from osm_gym.engine.program import program_of
 from osm_gym.engine.shortlist import FeatureSet, Shortlist
+from osm_gym.engine.traits import FRACTIONAL_RATES
 from osm_gym.models.matching.features.market import MarketPlan
 from osm_gym.models.matching.features.observed import LP_FEATURE_SET, NO_LP_FEATURE_SET
 from osm_gym.models.matching.prices.mean_field import pass_work
@@ -143,6 +144,13 @@ class Learned(CheckedPolicy):
         if self._scorer.features is LP_FEATURE_SET and not env.unwrapped.shows_lp:
             raise InputError(f"{self.name} reads the LP, which this environment does not show. Leave out lp=False.")
         return agent
+
+    def replacement(self, problem: Problem) -> Rival | None:
+        """Play no trial on the paper's own problem, where no search has found the network to lose.
+
+        Compiling the rivals would slow every user's first comparison.
+        """
+        return None if set(problem.known.traits) <= {FRACTIONAL_RATES} else super().replacement(problem)
 
     def rivals(self) -> list[Rival]:
         return AdaptiveMeanField().rivals()

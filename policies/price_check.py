@@ -122,19 +122,14 @@ class CheckedPolicy(Policy):
         raise NotImplementedError
 
     def replacement(self, problem: Problem) -> Rival | None:
-        """Return the policy that plays in place of this one, or None if it keeps its own prices.
-
-        A policy with chosen settings plays as it was set. Without weights and capacities there is no trial, since
-        every price policy then matches whenever it can, and no fit has been seen to lose.
-        """
-        is_plain = problem.graph.unit_capacities and not problem.graph.weighted
-        if not self.checks or self.chosen_settings or is_plain:
+        """Return the policy that plays in place of this one, or None. One with chosen settings plays as it was set."""
+        if not self.checks or self.chosen_settings:
             return None
         return problem.derived(_Check(type(self), self))
 
     def extension(self, problem: Problem) -> str | None:
         if rival := self.replacement(problem):
-            return f"{rival.phrase}, since its own prices lost in a trial"
+            return f"{rival.phrase}, since it lost a trial on the known rates"
         return super().extension(problem)
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:

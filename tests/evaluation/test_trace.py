@@ -128,11 +128,11 @@ def test_a_policy_that_plays_otherwise_is_not_traced():
         result.trace("dice", 30)
 
 
-def test_a_fleet_s_trace():
-    result = compare("city:n=4,capacity=1", "greedy", episodes=3)
+def test_a_trace_has_no_hindsight_where_the_optimum_is_only_bounded():
+    result = compare("wards:n=3", "greedy", episodes=3)
     trace = result.trace("greedy", 2)
     assert sum(one["gain"] for one in trace) == pytest.approx(result.rewards("greedy")[2])
-    assert {(one["regret"], one["best"]) for one in trace} == {(None, None)} and any(one["hindsight"] for one in trace)
+    assert {(one["regret"], one["best"], one["hindsight"]) for one in trace} == {(None, None, None)}
 
 
 def test_the_report_s_split_and_shares_are_those_of_the_traces(tmp_path):

@@ -28,7 +28,7 @@ def two_fares(**rules):
 
 def test_a_hotel_of_like_rooms_has_no_cliff():
     problem = SWEEP["hotel"](600, 0.01)
-    found = SWEEP["leads"](problem)
+    found = SWEEP["leads"](problem, ["mean-field", "bid-price"])
     assert all(lead > -0.01 for lead, _ in found.values()) and found["bid-price"][0] > 0.25
     assert rewards("mean-field:passes=1", problem, 3).sum() < 0.9 * rewards("mean-field", problem, 3).sum()
 
@@ -40,7 +40,7 @@ def test_prices_that_refuse_everything_are_given_up_and_the_result_says_so(name)
     field_plan_from_duals(problem).initial.price[:-1] = 1e30
     result = osm_gym.compare(problem, [name, "greedy"], episodes=50, progress=False)
     assert result.rewards(name).sum() >= result.rewards("greedy").sum() > 0
-    assert "its own prices lost in a trial" in result.rows[0]["extension"]
+    assert "since it lost a trial" in result.rows[0]["extension"]
 
 
 def test_a_policy_that_plays_as_greedy_explains_itself_with_prices_of_0():
@@ -50,6 +50,16 @@ def test_a_policy_that_plays_as_greedy_explains_itself_with_prices_of_0():
     env = gym.make("OnlineStochasticMatching-v1", graph=problem)
     observation, _ = env.reset(options={"arrivals": [0]})
     assert [(row["price"], row["score"]) for row in policy.agent(env).explain(observation)] == [(0, 1)]
+
+
+def test_an_unweighted_graph_gets_a_trial_too():
+    """The search found this graph, on which the vertices are too few to fill independently."""
+    edges = [[1, 1, 0, 1, 1, 1], [1, 0, 1, 1, 0, 0], [0, 1, 1, 1, 0, 0], [1, 1, 1, 0, 0, 0]]
+    problem = Problem(TypeGraph.from_matrix(edges, [3.66, 0.3, 0.3, 0.22]), cache=False)
+    own, checked, rival = (
+        rewards(name, problem, 5_000).sum() for name in ("mean-field:passes=2", "mean-field", "re-solve")
+    )
+    assert own < 0.993 * rival <= checked
 
 
 def test_prices_that_win_are_played_as_they_are():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from osm_gym import InputError
+from osm_gym import InputError, load_suite
 from osm_gym.suites import fleets
 from osm_gym.suites.named import SUITES, suite_named
 
@@ -15,6 +15,7 @@ FINGERPRINTS = {
     "markets-v1": "4b921b672d3fcb1c5f06680655c0ce51",
     "bikeshare-v1": "3a4427c93c966e1c16a52bdfa0de42d4",
     "fleets-v1": "539c494a5f591ff49cc8b8160cec9cdd",
+    "fleets-v2": "93dd206a02b0bb0dae80191ae43bc927",
     "hard-v1": "f1b3303d92f7e145f591cc16d434ce0a",
     "hard-v2": "99c7f61fd094ae9c94f1d97925135f52",
 }
@@ -74,9 +75,12 @@ def test_bikeshare_trains_on_the_days_before_its_test():
 
 
 @needs_data
-@pytest.mark.parametrize(("name", "days"), [("bikeshare-fleet", 122), ("manhattan", 20)])
+@pytest.mark.parametrize(
+    ("name", "days"),
+    [("fleets-v1/bikeshare-fleet", 122), ("fleets-v1/manhattan", 20), ("fleets-v2/manhattan-dispatch", 20)],
+)
 def test_a_public_fleet_trains_on_other_days(name, days):
-    part = SUITES["fleets-v1"].part(name)
+    part = load_suite(name)
     (instance,), past = part.instances(), part.training_problem(np.random.default_rng(0)).arrivals.log
     assert instance.episodes == days and set(past.episode_names).isdisjoint(instance.rules.arrivals.episode_names)
 
@@ -99,7 +103,7 @@ def test_a_suite_says_why_its_data_is_absent(empty_cache, monkeypatch):
     monkeypatch.delenv("OSM_GYM_DATA", raising=False)
     monkeypatch.setattr("osm_gym.graphs.datasets.downloads._download", offline)
     reasons = {name: reason for name, suite in SUITES.items() if (reason := suite.absent())}
-    assert set(reasons) == {"paper-v1", "weighted-v1", "bikeshare-v1", "fleets-v1"}
+    assert set(reasons) == {"paper-v1", "weighted-v1", "bikeshare-v1", "fleets-v1", "fleets-v2"}
     assert all("no network" in reason and "OSM_GYM_DATA" in reason for reason in reasons.values())
     with pytest.raises(InputError, match="Did you mean 'paper-v1'"):
         suite_named("paper")

@@ -114,7 +114,7 @@ def test_an_agent_and_a_function_get_in_it_what_they_get_in_compare():
 
 
 @pytest.mark.parametrize(
-    ("options", "message"), [({"graph": "default"}, "only fleets"), ({"reward": "regret"}, "paid on a fleet")]
+    ("options", "message"), [({"graph": "default"}, "only fleets"), ({"reward": "potential"}, "paid on a fleet")]
 )
 def test_what_does_not_fit_is_refused(options, message):
     with pytest.raises(InputError, match=message):

@@ -170,7 +170,6 @@ def test_arrivals_without_durations_are_still_a_pair():
     [
         (CANDIDATES_V1, {}, "needs units that never come back"),
         (BIPARTITE, {}, "needs units that never come back"),
-        (STOCHASTIC, {"reward": "regret"}, "cannot be paid on a fleet"),
         (STOCHASTIC, {"reward": "potential"}, "cannot be paid on a fleet"),
         (STOCHASTIC, {"reference": "monte-carlo"}, "assumes that nothing comes back"),
         (STOCHASTIC, {"duration_law": "normal"}, "Unknown duration law"),
