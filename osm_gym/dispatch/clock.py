@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from osm_gym.arrivals.logs.zones import checked_timezone
 from osm_gym.support.errors import InputError
 
 Time = float | datetime.datetime | np.datetime64 | str
@@ -114,14 +115,6 @@ class Clock(NamedTuple):
         if episodes:
             first_day += datetime.timedelta(episodes * self.episode_days)
         return Clock(share, moment, first_day, self.zone, self.episode_days), episodes
-
-
-def checked_timezone(timezone: object) -> str:
-    """Return the IANA name of a time zone, or raise an error if there is no such zone."""
-    try:
-        return zoneinfo.ZoneInfo(str(timezone)).key
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"There is no time zone {timezone!r}. Give an IANA name, such as 'Europe/Oslo'.") from None
 
 
 @functools.cache

@@ -7,9 +7,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from osm_gym.dispatch.clock import MAX_EPISODE_DAYS, Clock, Time, checked_timezone
+from osm_gym.arrivals.logs.labels import TypeFinder, plain_label
+from osm_gym.arrivals.logs.zones import checked_timezone
+from osm_gym.dispatch.clock import MAX_EPISODE_DAYS, Clock, Time
 from osm_gym.dispatch.day import Day
-from osm_gym.dispatch.labels import TypeFinder
 from osm_gym.dispatch.state_file import Setup, read_state, write_state
 from osm_gym.engine.live import ARRIVE, BEGIN, CHOICE, MATCH, RETURN, Event, FullVertexError, LivePolicy
 from osm_gym.engine.policy import Policy
@@ -19,6 +20,7 @@ from osm_gym.engine.state import SKIP, Arrival
 from osm_gym.evaluation.players.sb3_models import SB3Model
 from osm_gym.graphs.labels import match_labels
 from osm_gym.graphs.loading import GraphSource
+from osm_gym.graphs.trips import ARROW, pair_label
 from osm_gym.graphs.type_graph import find_edge
 from osm_gym.support.errors import InputError, check_whole, unknown_name
 from osm_gym.support.files import PathLike
@@ -60,7 +62,7 @@ class Dispatcher:
         problem = Problem(graph, **rules).known
         self._setup = Setup(problem, policy, check_whole("seed", seed, 0))
         self._graph = problem.graph
-        self._types = TypeFinder(self._graph)
+        self._finder = TypeFinder(self._graph).prepared()
         self._vertices = {label: index for index, label in enumerate(self._graph.offline_labels)}
         self._lock = threading.Lock()
         opening = self._checked_room(room)
@@ -94,8 +96,8 @@ class Dispatcher:
         Returns:
             The label of the vertex, or None if the arrival is not served. A type that the graph lacks is never served.
         """
+        type_index = self._type_of(label)
         with self._lock:
-            type_index = self._types.find(label)
             self._move_to(*self._day.clock.at(time))
             day = self._day
             if type_index is None:
@@ -117,8 +119,8 @@ class Dispatcher:
         Returns:
             A dict of terms for each free neighbour, best first.
         """
+        type_index = self._type_of(label)
         with self._lock:
-            type_index = self._types.find(label)
             today = self._day
             clock, days = today.clock.at(time)
             if type_index is None:
@@ -208,13 +210,19 @@ class Dispatcher:
         state = self._live.state
         return (state.held == 0).astype(int) if state.unit else state.capacity - state.taken
 
+    def _type_of(self, label: object) -> int | None:
+        text = pair_label(*label) if isinstance(label, tuple | list) and len(label) == 2 else str(label)
+        type_index = self._finder.find(text, is_trip=text.count(ARROW) == 1)
+        return type_index if type_index < self._graph.n_types else None
+
     def _vertex_of(self, label: object) -> int:
         if str(label) in self._vertices:
             return self._vertices[str(label)]
         offline = int(match_labels([label], self._graph.offline_labels)[0])
-        if offline < 0:
+        vertex = offline if offline >= 0 else self._finder.vertex(plain_label(label))
+        if vertex is None:
             raise unknown_name("offline vertex", label, self._graph.offline_labels[:20])
-        return offline
+        return vertex
 
     def _edge_of(self, type_index: int, vertex: object | None) -> int:
         if vertex is None:

@@ -12,7 +12,6 @@ import osm_gym
 from osm_gym import Arrivals, Dispatcher, InputError, TypeGraph, load_dispatcher
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.authoring import Problem
-from osm_gym.dispatch.labels import TypeFinder
 from osm_gym.engine.rollout import Rollout
 from osm_gym.policies import Greedy
 from osm_gym.support.errors import GuessWarning
@@ -137,12 +136,20 @@ def test_labels_are_read_as_a_log_reads_them(types, vertices):
     trips = [(origin, destination) for origin in places for destination in places]
     empty = np.zeros(0)
     log = ArrivalLog(tuple(map(" -> ".join, trips)), np.zeros(2, int), empty, empty, pairs=tuple(trips))
-    finder = TypeFinder(graph)
+    find = Dispatcher(graph, "greedy")._type_of
     expected = [None if kind == 5 else kind for kind in log.positions_in(graph)]
-    assert [finder.find(trip) for trip in trips] == [finder.find((f" {a}", f"{b} ")) for a, b in trips] == expected
+    assert [find(trip) for trip in trips] == [find((f" {a}", f"{b} ")) for a, b in trips] == expected
     labels = (*types, "+1", "2.00", "1.0 -> 2 -> 3", "stray")
     log = ArrivalLog(labels, np.zeros(2, int), empty, empty)
-    assert list(map(finder.find, labels)) == [None if kind == 5 else kind for kind in log.positions_in(graph)]
+    assert list(map(find, labels)) == [None if kind == 5 else kind for kind in log.positions_in(graph)]
+
+
+def test_a_place_is_found_whatever_its_zeros():
+    labels = {"type_labels": ["7 -> 12.10", "12.10 -> 7"], "offline_labels": ["7", "12.10"]}
+    live = Dispatcher(TypeGraph.from_matrix(np.eye(2), durations=0.1, destinations=["12.10", "7"], **labels), "greedy")
+    assert live.decide(("007", 12.1), 0.5) == "7"
+    live.returned(12.1, bound_for="12.1")
+    assert live.room == {"7": 0, "12.10": 2}
 
 
 def test_a_late_start_is_not_taken_for_a_lull():

@@ -34,13 +34,13 @@ class _Places:
     """The plain labels of one side of a graph."""
 
     def __init__(self, labels: Iterable[str]) -> None:
-        self.labels = set(map(plain_label, labels))
-        counts = Counter(map(_without_zeros, self.labels))
-        self._by_number = {key: label for label in self.labels if counts[key := _without_zeros(label)] == 1}
+        self.positions = dict(zip(map(plain_label, labels), count()))
+        counts = Counter(map(_without_zeros, self.positions))
+        self._by_number = {key: label for label in self.positions if counts[key := _without_zeros(label)] == 1}
 
     def spelling(self, label: str) -> str:
         """Return the one label that differs from this only in its zeros, or else the label itself."""
-        return label if label in self.labels else self._by_number.get(_without_zeros(label), label)
+        return label if label in self.positions else self._by_number.get(_without_zeros(label), label)
 
 
 class TypeFinder:
@@ -50,6 +50,11 @@ class TypeFinder:
         self._graph = graph
         self._literal = literal
         self._outside = outside_label(graph)
+
+    def prepared(self) -> "TypeFinder":
+        """Build the tables now, and not when a label first needs them, so that every search takes constant time."""
+        _ = self._plain_types, self._origins, self._destinations
+        return self
 
     @cached_property
     def _types(self) -> dict[str, int]:
@@ -79,9 +84,9 @@ class TypeFinder:
             return list(ends)
         return [side.spelling(end) for side, end in zip((self._origins, self._destinations), ends, strict=False)]
 
-    def is_inside(self, destination: str) -> bool:
-        """Return whether a plain label is that of an offline vertex."""
-        return (destination if self._literal else self._destinations.spelling(destination)) in self._destinations.labels
+    def vertex(self, label: str) -> int | None:
+        """Return the offline vertex that has a plain label, or None."""
+        return self._destinations.positions.get(label if self._literal else self._destinations.spelling(label))
 
     def find(self, label: str, *, is_trip: bool) -> int:
         """Return the type of a label, or `n_types` if the graph lacks it.
@@ -95,7 +100,7 @@ class TypeFinder:
         ends = self.respelled(written)
         candidates = [ARROW.join(written), ARROW.join(ends)]
         if is_trip:
-            if not self.is_inside(ends[-1]):
+            if self.vertex(ends[-1]) is None:
                 candidates.append(pair_label(ends[0], self._outside))
             candidates.append(ends[0])
         types = self._plain_types

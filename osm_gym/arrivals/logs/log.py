@@ -15,8 +15,7 @@ import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.arrivals.logs import cautions, time_away
-from osm_gym.arrivals.logs.labels import Match, TypeFinder
-from osm_gym.arrivals.logs.labels import plain_label as plain_label
+from osm_gym.arrivals.logs.labels import Match, TypeFinder, plain_label
 from osm_gym.arrivals.logs.options import MAX_DAYS, iso_day
 from osm_gym.arrivals.logs.times import numbered
 from osm_gym.graphs.loading import GraphSource, load_graph
@@ -451,7 +450,7 @@ class ArrivalLog:
 
     def _check_some_destination(self, graph: TypeGraph) -> None:
         destinations = list(dict.fromkeys(destination for _, destination in self.pairs))
-        if not any(map(TypeFinder(graph, literal=self.literal).is_inside, destinations)):
+        if set(map(TypeFinder(graph, literal=self.literal).vertex, destinations)) == {None}:
             raise InputError(
                 f"No destination in {self.name} ({cautions.examples(destinations)}) is an offline vertex of "
                 f"{graph.name} ({cautions.examples(graph.offline_labels)}). Name the column of its labels: "
