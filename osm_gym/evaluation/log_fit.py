@@ -7,7 +7,7 @@ import numpy as np
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.engine.model import HOURS
 from osm_gym.evaluation.results.record import Fit, LogRecord
-from osm_gym.graphs.trips import ARROW
+from osm_gym.graphs.trips import has_pairs
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats
 
@@ -21,7 +21,7 @@ def needs_fleet(graph: TypeGraph, log: ArrivalLog) -> bool:
     """Tell whether the log says when or where units come back, and the graph has no way to use that."""
     if not graph.is_fleet:
         return bool(log.pairs) or log.durations is not None
-    return bool(log.pairs) and ARROW not in graph.type_labels[0]
+    return bool(log.pairs) and not has_pairs(graph)
 
 
 def fitted(graph: TypeGraph, log: ArrivalLog, fit: Fit) -> TypeGraph:

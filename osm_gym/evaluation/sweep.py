@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 from rich.progress import Progress
 
-from osm_gym.arrivals.logs import time_away
+from osm_gym.arrivals.logs import cautions, time_away
 from osm_gym.arrivals.true_rates import true_period_rates
 from osm_gym.engine.model import NO_LOWER, Occupancy
 from osm_gym.engine.problem import Problem
@@ -72,7 +72,7 @@ def _arrival_cautions(case: Case, in_detail: bool) -> list[str]:
     graph = case.problem.graph
     arrivals = case.problem.arrivals
     if case.log and arrivals.log:  # The first has the days that were fitted too, and the second only those played.
-        return case.log.reading_cautions(graph) + arrivals.log.cut_off_cautions(graph)
+        return cautions.about_reading(case.log, graph) + cautions.about_time_away(arrivals.log, graph)
     if not graph.is_fleet or case.suite or not in_detail:
         return []
     count = min(case.episodes, 1 + int(_SAMPLED_TRIPS / max(arrivals.mean_length, 1)))

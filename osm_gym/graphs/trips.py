@@ -21,6 +21,11 @@ def outside_label(graph: TypeGraph) -> str:
     return distinct([*graph.offline_labels, ELSEWHERE])[-1]
 
 
+def has_pairs(graph: TypeGraph) -> bool:
+    """Return whether the graph is a fleet whose types are pairs of an origin and a destination."""
+    return graph.is_fleet and ARROW in graph.type_labels[0]
+
+
 def pair_graph(zones: TypeGraph) -> TypeGraph:
     """Return a fleet with a type per pair of origin and destination, which has the edges of its origin.
 

@@ -1,12 +1,25 @@
-"""Warnings about features of a log that would distort a forecast or a ratio, but are not errors."""
+"""What in a log, or in how it meets a graph, would distort a forecast or a ratio. Most of it is only warned of."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from osm_gym.arrivals.logs import time_away
+from osm_gym.arrivals.logs.labels import TypeFinder, match_of, plain_label
+from osm_gym.arrivals.logs.options import DAY_SECONDS
 from osm_gym.graphs.labels import near_label
+from osm_gym.graphs.trips import ARROW, ELSEWHERE, has_pairs
+from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Ints
+from osm_gym.support.errors import InputError, warn_of_guess
 from osm_gym.support.text import counted, shorten
+from osm_gym.tables.table import encoding_hint
+
+if TYPE_CHECKING:
+    from osm_gym.arrivals.logs.log import ArrivalLog
 
 _MIN_DISTORTION = 0.05  # The least relative change in the mean arrivals per day that is worth a warning.
 _STRAY_DENSITY = 0.1  # Stray days have less than this share of the usual arrivals.
@@ -18,6 +31,10 @@ _MAX_CHECKED_LABELS = 20
 def examples(labels: Sequence[str]) -> str:
     shown = ", ".join(repr(shorten(label, 30)) for label in labels[:3])
     return f"{shown}, …" if len(labels) > 3 else shown
+
+
+def _named(log: ArrivalLog, cautions: list[str]) -> list[str]:
+    return [f"{log.name}: {caution}" for caution in cautions]
 
 
 def _main_stretch(counts: Ints) -> slice:
@@ -41,12 +58,11 @@ def _seem_closed(days: Sequence[str], counts: Ints) -> bool:
     return weekly or (counts == 0).sum() > expected + 2 * np.sqrt(expected * (1 - chance))
 
 
-def about_days(days: Sequence[str], counts: Ints, *, may_skip: bool) -> list[str]:
-    """Return warnings about stray dates and closed days, given the number of arrivals on each day.
-
-    `may_skip` says whether single days can be left out, which is not so within a long episode.
-    """
-    if not counts.any():
+def about_days(log: ArrivalLog) -> list[str]:
+    """Return warnings about stray dates and closed days."""
+    days = (log.by_day or log).episode_names
+    counts = np.diff((log.by_day or log).start)
+    if not (log.dated and counts.any()):
         return []
     cautions = []
     main = _main_stretch(counts)
@@ -61,13 +77,14 @@ def about_days(days: Sequence[str], counts: Ints, *, may_skip: bool) -> list[str
             f"{counts.mean():,.4g} per day. To leave them out, give {' '.join(flags)} (since= and until= in Python)."
         )
     empty = np.flatnonzero(kept == 0)
+    may_skip = log.episode_days == 1  # Within a long episode, an empty day still passes.
     if may_skip and len(empty) >= _MIN_DISTORTION * len(kept) and _seem_closed(days[main], kept):
         cautions.append(
             f"{len(empty):,} of {len(kept):,} days are empty, such as {days[main][empty[0]]}. They count as days "
             f"without demand, which cuts the mean from {kept[kept > 0].mean():,.4g} to {kept.mean():,.4g} per day. "
             "If they were closed or not recorded, give --skip-empty-days (skip_empty_days=True in Python)."
         )
-    return cautions
+    return _named(log, cautions)
 
 
 def _typo_hint(unknown: Sequence[str], known: Sequence[str]) -> str:
@@ -77,31 +94,96 @@ def _typo_hint(unknown: Sequence[str], known: Sequence[str]) -> str:
     return ""
 
 
-def about_types(unknown: Sequence[str], count: int, total: int, known: Sequence[str]) -> list[str]:
-    """Return a warning if the labels that the graph lacks are common, or one looks like a typo.
-
-    `unknown` lists those labels, the commonest first. They have `count` of the `total` arrivals.
-    """
+def _about_labels(log: ArrivalLog, graph: TypeGraph) -> list[str]:
+    """Return warnings if the types that the graph lacks are common, or a type or a destination looks like a typo."""
+    _, positions, respellings = match_of(log, graph)
+    counts = np.bincount(log.types, minlength=len(log.labels))
+    commonest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    lacking = commonest[positions[commonest] == graph.n_types]
+    unknown = [log.labels[label] for label in lacking]
+    known: Sequence[str] = graph.type_labels
+    if log.pairs and unknown:
+        known = list(dict.fromkeys(label.partition(ARROW)[0] for label in known))
+        origins = [log.pairs[label][0] for label in lacking]
+        inside = set(known)
+        unknown = list(dict.fromkeys(pair if o in inside else o for o, pair in zip(origins, unknown, strict=True)))
+    found = []
     hint = _typo_hint(unknown, known)
-    if not unknown or not (hint or count >= _MIN_UNKNOWN_SHARE * total):
+    if unknown and (hint or counts[lacking].sum() >= _MIN_UNKNOWN_SHARE * log.n_arrivals):
+        found.append(
+            f"{counts[lacking].sum():,} of {log.n_arrivals:,} arrivals are of types that the graph lacks "
+            f"({examples(unknown)}). They have no neighbours, so rates and ratios leave them out.{hint}"
+        )
+    if log.pairs and has_pairs(graph):
+        inside = {*map(plain_label, graph.offline_labels), *respellings, ELSEWHERE}
+        leaves = np.append(graph.destination_vertices, -1)[positions[commonest]] < 0
+        ends = dict.fromkeys(log.pairs[label][1] for label in commonest[leaves])
+        if hint := _typo_hint([end for end in ends if end not in inside], graph.offline_labels):
+            found.append(f"units never come back from destinations that the graph lacks.{hint}")
+    return _named(log, found)
+
+
+def _about_respellings(log: ArrivalLog, graph: TypeGraph) -> list[str]:
+    """Return a warning if some of the log's labels were taken for labels of the graph with other zeros."""
+    if not (respellings := match_of(log, graph).respellings):
         return []
     return [
-        f"{count:,} of {total:,} arrivals are of types that the graph lacks ({examples(unknown)}). "
-        f"They have no neighbours, so rates and ratios leave them out.{hint}"
+        f"{log.name}: {examples(list(respellings))} taken for the graph's {examples(list(respellings.values()))}, "
+        "since only their zeros differ. If those are other places, add them to the graph."
     ]
 
 
-def about_respellings(respellings: Mapping[str, str]) -> list[str]:
-    """Return a warning if some of a log's labels were taken for labels of the graph with other zeros."""
-    if not respellings:
+def about_reading(log: ArrivalLog, graph: TypeGraph | None) -> list[str]:
+    """Return the warnings about the guesses in reading a log, about its days, and about how it meets a graph."""
+    found = [*log.guesses, *about_days(log)]
+    return found if graph is None else found + _about_labels(log, graph) + _about_respellings(log, graph)
+
+
+def about_time_away(log: ArrivalLog, graph: TypeGraph | None) -> list[str]:
+    """Return a caution if the ends of episodes cut off much of the time that units are away."""
+    durations = log.durations
+    trips = ~time_away.overlong(log)
+    if graph is not None:
+        if graph.durations is None:
+            return []
+        types = log.positions_in(graph)[log.types]
+        durations = np.append(graph.durations, 0)[types] if durations is None else durations
+        trips &= time_away.comes_back(graph, types)
+    if durations is None:
         return []
-    return [
-        f"{examples(list(respellings))} taken for the graph's {examples(list(respellings.values()))}, since only "
-        "their zeros differ. If those are other places, add them to the graph."
-    ]
+    cure = "Use longer episodes, if the log allows it."
+    if log.dated and (log.by_day or log).episode_seconds == DAY_SECONDS:
+        days = time_away.enough_days(durations[trips] * log.episode_days, log.episode_days)
+        cure = f"Make episodes longer, as with --episode-days {days} (episode_days={days} in Python)."
+    return _named(log, time_away.about_cut_off(log.times[trips], durations[trips], cure))
 
 
-def about_destinations(outside: Sequence[str], known: Sequence[str]) -> list[str]:
-    """Return a warning if a destination that the graph lacks looks like a typo."""
-    hint = _typo_hint(outside, known)
-    return [f"units never come back from destinations that the graph lacks.{hint}"] if hint else []
+def _check_some_type(log: ArrivalLog, graph: TypeGraph) -> None:
+    if 0 < log.n_arrivals == log.strangers(graph):
+        message = (
+            f"No type in {log.name} ({examples(log.labels)}) is a type of {graph.name} "
+            f"({examples(graph.type_labels)}). Name the column of its labels: type= or --type-column."
+        )
+        if note := next((note for note in graph.notes if note.startswith("labels from")), None):
+            message += f" Or choose the graph's, which has {note}, with columns={{'label': ...}}."
+        raise InputError(message + encoding_hint([*log.notes, *graph.notes]))
+
+
+def check_labels(log: ArrivalLog, graph: TypeGraph) -> None:
+    """Raise an error if the graph has none of the log's types, and warn if it lacks many."""
+    _check_some_type(log, graph)
+    for caution in _about_labels(log, graph):
+        warn_of_guess(caution)
+
+
+def check_places(log: ArrivalLog, zones: TypeGraph) -> None:
+    """Raise an error if the zones have none of the origins of a log of trips, or none of its destinations."""
+    finder = TypeFinder(zones, literal=log.literal)
+    if all(finder.find(origin, is_trip=False) == zones.n_types for origin in {origin for origin, _ in log.pairs}):
+        _check_some_type(log, zones)
+    destinations = list(dict.fromkeys(destination for _, destination in log.pairs))
+    if all(finder.vertex(destination) is None for destination in destinations):
+        raise InputError(
+            f"No destination in {log.name} ({examples(destinations)}) is an offline vertex of {zones.name} "
+            f"({examples(zones.offline_labels)}). Name the column of its labels: destination= or --destination-column."
+        )

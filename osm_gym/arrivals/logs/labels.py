@@ -1,17 +1,22 @@
 """Matching the labels of a log with the types of a graph, which may spell them in other ways."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import count, repeat
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from osm_gym.graphs.trips import ARROW, outside_label, pair_label
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Indices, read_only
+
+if TYPE_CHECKING:
+    from osm_gym.arrivals.logs.log import ArrivalLog
 
 _WHOLE = re.compile(r"\+?(-?[0-9]+)(?:[.,]0+)?")
 _DECIMAL = re.compile(r"([0-9]+)(?:\.([0-9]+))?")
@@ -51,7 +56,7 @@ class TypeFinder:
         self._literal = literal
         self._outside = outside_label(graph)
 
-    def prepared(self) -> "TypeFinder":
+    def prepared(self) -> TypeFinder:
         """Build the tables now, and not when a label first needs them, so that every search takes constant time."""
         _ = self._plain_types, self._origins, self._destinations
         return self
@@ -106,7 +111,7 @@ class TypeFinder:
         types = self._plain_types
         return next((types[candidate] for candidate in candidates if candidate in types), self._graph.n_types)
 
-    def match(self, labels: Sequence[str], pairs: Sequence[tuple[str, str]]) -> "Match":
+    def match(self, labels: Sequence[str], pairs: Sequence[tuple[str, str]]) -> Match:
         """Find the types of a log's labels. In a log of trips, `pairs` has each label's origin and destination."""
         positions = np.fromiter(map(self._types.get, labels, repeat(-1)), np.int64, len(labels))
         respellings: dict[str, str] = {}
@@ -124,3 +129,13 @@ class Match(NamedTuple):
     graph_labels: tuple[tuple[str, ...], tuple[str, ...]]  # Those of the types and of the offline vertices.
     positions: Indices  # The type of each label, or `n_types` for one that the graph lacks.
     respellings: dict[str, str]  # The graph's spelling of each place whose zeros differ in the log.
+
+
+def match_of(log: ArrivalLog, graph: TypeGraph) -> Match:
+    """Match a log's labels with a graph's. The parts of a log share the last match, which is slow to find in a city."""
+    whole = (log.by_day or log).whole
+    shared = vars(whole if whole and whole.labels is log.labels else log)
+    match = shared.get("_last_match")
+    if match is None or match.graph_labels != (graph.type_labels, graph.offline_labels):
+        match = shared["_last_match"] = TypeFinder(graph, literal=log.literal).match(log.labels, log.pairs)
+    return match

@@ -6,7 +6,7 @@ import bisect
 import datetime
 import hashlib
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,21 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
-from osm_gym.arrivals.logs import cautions, time_away
-from osm_gym.arrivals.logs.labels import Match, TypeFinder, plain_label
-from osm_gym.arrivals.logs.options import MAX_DAYS, iso_day
-from osm_gym.arrivals.logs.times import numbered
+from osm_gym.arrivals.logs import cautions, fitting, time_away
+from osm_gym.arrivals.logs.labels import match_of, plain_label
+from osm_gym.arrivals.logs.options import DAY_SECONDS, iso_day
 from osm_gym.graphs.loading import GraphSource, load_graph
-from osm_gym.graphs.trips import ARROW, ELSEWHERE, mean_durations, pair_graph
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Flags, Floats, Indices, Ints, read_only
-from osm_gym.support.errors import InputError, check_whole, unknown_name, warn_of_guess
-from osm_gym.support.limits import MAX_PERIOD_RATES, MAX_PERIODS
+from osm_gym.support.arrays import Floats, Indices, Ints, read_only
+from osm_gym.support.errors import InputError, check_whole, unknown_name
 from osm_gym.support.text import counted
-from osm_gym.tables.table import TABLE_STRIDE, encoding_hint
-
-DAY_SECONDS = 86_400
-_OVERLONG_NOTE = "left out of the mean durations"
+from osm_gym.tables.table import TABLE_STRIDE
 
 
 class Sources(NamedTuple):
@@ -163,57 +157,10 @@ class ArrivalLog:
 
         That is guesses, stray dates, empty days, labels that `graph` lacks, and trips that episodes' ends cut off.
         """
-        return self.reading_cautions(graph) + self.cut_off_cautions(graph)
-
-    def reading_cautions(self, graph: TypeGraph | None) -> list[str]:
-        found = []
-        if graph is not None:
-            found = self._label_cautions(graph) + cautions.about_respellings(self._match(graph).respellings)
-        return [*self.guesses, *self.day_cautions(), *(f"{self.name}: {caution}" for caution in found)]
+        return cautions.about_reading(self, graph) + cautions.about_time_away(self, graph)
 
     def day_cautions(self) -> list[str]:
-        days = self.by_day or self
-        if not self.dated:
-            return []
-        found = cautions.about_days(days.episode_names, np.diff(days.start), may_skip=days is self)
-        return [f"{self.name}: {caution}" for caution in found]
-
-    def cut_off_cautions(self, graph: TypeGraph | None) -> list[str]:
-        durations = self.durations
-        counted_rows = ~self._overlong
-        if graph is not None and graph.durations is not None:
-            types = self.positions_in(graph)[self.types]
-            durations = np.append(graph.durations, 0)[types] if durations is None else durations
-            counted_rows &= time_away.comes_back(graph, types)
-        elif graph is not None:
-            return []
-        if durations is None:
-            return []
-        cure = "Use longer episodes, if the log allows it."
-        if self.dated and (self.by_day or self).episode_seconds == DAY_SECONDS:
-            days = time_away.enough_days(durations[counted_rows] * self.episode_days, self.episode_days)
-            cure = f"Make episodes longer, as with --episode-days {days} (episode_days={days} in Python)."
-        found = time_away.about_cut_off(self.times[counted_rows], durations[counted_rows], cure)
-        return [f"{self.name}: {caution}" for caution in found]
-
-    def _label_cautions(self, graph: TypeGraph) -> list[str]:
-        counts = np.bincount(self.types, minlength=len(self.labels))
-        commonest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        lacking = commonest[self.positions_in(graph)[commonest] == graph.n_types]
-        unknown = [self.labels[label] for label in lacking]
-        known: Sequence[str] = graph.type_labels
-        if self.pairs and unknown:
-            known = list(dict.fromkeys(label.partition(ARROW)[0] for label in known))
-            origins = [self.pairs[label][0] for label in lacking]
-            inside = set(known)
-            unknown = list(dict.fromkeys(pair if o in inside else o for o, pair in zip(origins, unknown, strict=True)))
-        found = cautions.about_types(unknown, counts[lacking].sum(), self.n_arrivals, known)
-        if self.pairs and self._has_pairs(graph):
-            inside = {*map(plain_label, graph.offline_labels), *self._match(graph).respellings, ELSEWHERE}
-            leaves = np.append(graph.destination_vertices, -1)[self.positions_in(graph)[commonest]] < 0
-            ends = dict.fromkeys(self.pairs[label][1] for label in commonest[leaves])
-            found += cautions.about_destinations([end for end in ends if end not in inside], graph.offline_labels)
-        return found
+        return cautions.about_days(self)
 
     def rates(self, graph: GraphSource, periods: int | None = None) -> Floats:
         """Estimate the rates of a graph's types from this log, for `graph.replace(rates=...)`.
@@ -226,18 +173,7 @@ class ArrivalLog:
         Returns:
             Each type's mean arrivals per episode. With `periods`, each type has a row with its mean in each period.
         """
-        graph = load_graph(graph)
-        max_periods = max(min(MAX_PERIODS, MAX_PERIOD_RATES // graph.n_types) // self.episode_days, 1)
-        count = 1 if periods is None else check_whole("periods", periods, 1, max_periods)
-        self._check_labels(graph)
-        days = self.by_day or self
-        means = np.zeros((graph.n_types + 1) * count)
-        cells, counts = np.unique(days._cells(graph, count), return_counts=True)
-        means[cells] = counts / len(days)
-        means = means.reshape(-1, count)[:-1]
-        if self.by_day:
-            means = np.tile(means, self.episode_days) if count > 1 else means * self.episode_days
-        return means[:, 0] if periods is None else means
+        return fitting.mean_rates(self, load_graph(graph), periods)
 
     def fleet(self, zones: GraphSource, periods: int | None = None) -> TypeGraph:
         """Build a fleet with this log's rates and mean durations.
@@ -254,29 +190,7 @@ class ArrivalLog:
         Returns:
             The fleet's graph. If the log has no durations, it keeps those of `zones`.
         """
-        graph = load_graph(zones)
-        if periods is None:
-            daily = self._daily_rates(graph) if graph.is_fleet else None
-            periods = graph.periods if daily is None else daily.shape[1]
-        if self.durations is None and not graph.is_fleet:
-            raise InputError(
-                f"{self.name} does not say when units come back. Name a column of durations (duration= or "
-                "--duration-column) or of end times (end= or --end-column), or give the graph durations."
-            )
-        if self.pairs and not self._has_pairs(graph):
-            self._check_some_origin(graph)
-            self._check_some_destination(graph)
-            graph = pair_graph(graph)
-        rates = self.rates(graph, periods)
-        if self.durations is None:
-            return graph._fitted(rates, None, graph.notes)
-        types = self.positions_in(graph)[self.types]
-        fitted = types < graph.n_types
-        if not self.literal and (fitted & ~self._overlong).any():
-            fitted &= ~self._overlong
-        notes = [note for note in graph.notes if not note.endswith(_OVERLONG_NOTE)] + self._overlong_notes()
-        durations = mean_durations(types[fitted].astype(np.int64), self.durations[fitted], graph.n_types)
-        return (graph if graph.is_fleet else graph.replace(durations=0))._fitted(rates, durations, notes)
+        return fitting.fitted_fleet(self, load_graph(zones), periods)
 
     def was_fitted(self, graph: TypeGraph) -> bool:
         """Return whether the graph's rates were fitted on any of these episodes, and so have seen their future.
@@ -284,68 +198,11 @@ class ArrivalLog:
         This is inferred from the numbers, which survive saving and copying: fitted rates equal the means over a stretch
         of episodes that `split` could have given.
         """
-        if self.by_day:
-            daily = self._daily_rates(graph)
-            return daily is not None and self.by_day._gives_rates(graph, daily)
-        return self._gives_rates(graph, graph.period_rates)
-
-    def _gives_rates(self, graph: TypeGraph, rates: Floats) -> bool:
-        whole = self.whole or self
-        first = self.first
-        stop = self.first + len(self)
-        # One random mark for each type and period, so that a running sum stands for all the counts at once.
-        rng = np.random.default_rng(0)
-        by_type = np.append(rng.random(graph.n_types), 0)
-        by_period = rng.random(rates.shape[1:])
-        types, periods = np.divmod(whole._cells(graph, rates.shape[1]), rates.shape[1])
-        episode = np.repeat(np.arange(len(whole)), np.diff(whole.start))
-        sums = np.append(0, np.bincount(episode, by_type[types] * by_period[periods], len(whole)).cumsum())
-        ends = np.broadcast_arrays(np.array([[0], [first], [stop], [len(whole)]]), np.arange(len(whole) + 1))
-        low = np.minimum(*ends)
-        high = np.maximum(*ends)
-        expected = (high - low) * (by_type[:-1] @ (rates @ by_period))
-        fits = (high > low) & np.isclose(sums[high] - sums[low], expected, rtol=1e-11, atol=0)
-        # If a stretch without these episodes gives the same rates, the rates reveal nothing about them.
-        return bool(fits.any() and ((low < stop) & (high > first))[fits].all())
-
-    def _daily_rates(self, graph: TypeGraph) -> Floats | None:
-        """Return the rates that every day of the graph's episode shares, by period, or None if the days differ."""
-        if graph.periods == 1:
-            return graph.period_rates / self.episode_days
-        if graph.periods % self.episode_days:
-            return None
-        days = graph.period_rates.reshape(graph.n_types, self.episode_days, -1)
-        return days[:, 0] if (days == days[:, :1]).all() else None
+        return fitting.was_fitted(self, graph)
 
     def positions_in(self, graph: TypeGraph) -> Indices:
-        """Return the graph's type for each label, or `graph.n_types` for one that the graph lacks.
-
-        A trip takes the first of these types that the graph has: "origin -> destination"; "origin -> elsewhere", if
-        the destination is not an offline vertex; the origin alone.
-        """
-        return self._match(graph).positions
-
-    def _match(self, graph: TypeGraph) -> Match:
-        """Match the labels with a graph's. The parts of a log share the last match, which is slow to find in a city."""
-        days = self.by_day or self
-        shared = vars(days.whole if days.whole and days.whole.labels is self.labels else self)
-        match = shared.get("_last_match")
-        if match is None or match.graph_labels != (graph.type_labels, graph.offline_labels):
-            match = shared["_last_match"] = TypeFinder(graph, literal=self.literal).match(self.labels, self.pairs)
-        return match
-
-    @cached_property
-    def _overlong(self) -> Flags:
-        """Flags for the trips that are far longer than the rest."""
-        if self.durations is None:
-            return np.zeros(self.n_arrivals, bool)
-        origins = numbered([origin for origin, _ in self.pairs])[0][self.types] if self.pairs else self.types
-        longest = MAX_DAYS * DAY_SECONDS / self.episode_seconds if self.episode_seconds else np.inf
-        return time_away.overlong(self.durations, origins, longest)
-
-    def _overlong_notes(self) -> list[str]:
-        count = 0 if self.literal else int(self._overlong.sum())
-        return [f"{counted(count, 'overlong trip')} {_OVERLONG_NOTE}"] if count else []
+        """Return the graph's type for each label, or `graph.n_types` for one that the graph lacks."""
+        return match_of(self, graph).positions
 
     @property
     def _episode_of_each_day(self) -> Ints:
@@ -357,7 +214,7 @@ class ArrivalLog:
         return int((self.positions_in(graph) == graph.n_types)[self.types].sum())
 
     def episodes_on(self, graph: TypeGraph) -> Episodes:
-        self._check_labels(graph)
+        cautions.check_labels(self, graph)
         return Episodes(self.start, self.positions_in(graph)[self.types], self.times.astype(np.float32))
 
     @property
@@ -407,7 +264,7 @@ class ArrivalLog:
             types = "a type" if n_unknown == 1 else "types"
             examples = cautions.examples(lacking)
             facts.append(f"{counted(n_unknown, 'arrival')} of {types} that the graph lacks ({examples})")
-        return f"{self.name}: " + ", ".join([*facts, *self.notes, *self._overlong_notes()])
+        return f"{self.name}: " + ", ".join([*facts, *self.notes, *time_away.overlong_notes(self)])
 
     @property
     def _extent(self) -> str:
@@ -417,45 +274,6 @@ class ArrivalLog:
         first = self.episode_names[0]
         last = self.episode_names[-1]
         return f"1 {unit} ({first})" if len(self) == 1 else f"{len(self):,} {unit}s ({first} to {last})"
-
-    def _cells(self, graph: TypeGraph, periods: int) -> Ints:
-        """Return each arrival's cell in a table of types × periods, whose last row is for unknown types."""
-        # The nudge keeps an arrival at 07:00 sharp out of the hour before.
-        period = np.minimum((self.times * periods + 1e-9).astype(np.int64), periods - 1)
-        return self.positions_in(graph).astype(np.int64)[self.types] * periods + period
-
-    def _check_some_match(self, graph: TypeGraph) -> None:
-        if 0 < self.n_arrivals == self.strangers(graph):
-            message = (
-                f"No type in {self.name} ({cautions.examples(self.labels)}) is a type of {graph.name} "
-                f"({cautions.examples(graph.type_labels)}). Name the column of its labels: type= or --type-column."
-            )
-            if note := next((note for note in graph.notes if note.startswith("labels from")), None):
-                message += f" Or choose the graph's, which has {note}, with columns={{'label': ...}}."
-            raise InputError(message + encoding_hint([*self.notes, *graph.notes]))
-
-    def _check_labels(self, graph: TypeGraph) -> None:
-        self._check_some_match(graph)
-        for caution in self._label_cautions(graph):
-            warn_of_guess(f"{self.name}: {caution}")
-
-    def _has_pairs(self, graph: TypeGraph) -> bool:
-        """Return whether the graph's types are already pairs of origin and destination."""
-        return graph.is_fleet and all(ARROW in label for label in graph.type_labels[:1])
-
-    def _check_some_origin(self, zones: TypeGraph) -> None:
-        finder = TypeFinder(zones, literal=self.literal)
-        if all(finder.find(origin, is_trip=False) == zones.n_types for origin in {origin for origin, _ in self.pairs}):
-            self._check_some_match(zones)
-
-    def _check_some_destination(self, graph: TypeGraph) -> None:
-        destinations = list(dict.fromkeys(destination for _, destination in self.pairs))
-        if set(map(TypeFinder(graph, literal=self.literal).vertex, destinations)) == {None}:
-            raise InputError(
-                f"No destination in {self.name} ({cautions.examples(destinations)}) is an offline vertex of "
-                f"{graph.name} ({cautions.examples(graph.offline_labels)}). Name the column of its labels: "
-                "destination= or --destination-column."
-            )
 
     def __repr__(self) -> str:
         return f"<ArrivalLog {self.describe()}>"

@@ -16,6 +16,7 @@ from osm_gym.support.text import counted
 
 ColumnName = str | int  # A name, or a position counted from 1.
 Day = str | datetime.date | np.datetime64
+DAY_SECONDS = 86_400
 MAX_DAYS = 10_000
 ROLES = ("time", "type", "episode", "destination", "duration", "end")
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.arrivals.logs.labels import plain_label
-from osm_gym.arrivals.logs.log import DAY_SECONDS, ArrivalLog, Sources
+from osm_gym.arrivals.logs.log import ArrivalLog, Sources
 from osm_gym.arrivals.logs.moments import elapsed_seconds, read_moments
-from osm_gym.arrivals.logs.options import MAX_DAYS, LogOptions
+from osm_gym.arrivals.logs.options import DAY_SECONDS, MAX_DAYS, LogOptions
 from osm_gym.arrivals.logs.spans import read_in_unit_of, read_seconds
 from osm_gym.arrivals.logs.times import (
     DAY,

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from osm_gym.arrivals.logs.columns import KNOWN_NAMES, check_one_episode, find_columns
-from osm_gym.arrivals.logs.log import DAY_SECONDS, ArrivalLog, Sources, in_long_episodes, part_by_day
-from osm_gym.arrivals.logs.options import ColumnName, Day, LogOptions
+from osm_gym.arrivals.logs.log import ArrivalLog, Sources, in_long_episodes, part_by_day
+from osm_gym.arrivals.logs.options import DAY_SECONDS, ColumnName, Day, LogOptions
 from osm_gym.arrivals.logs.parsing import CodedLabels, Timeline, assemble, by_day, parse_log
 from osm_gym.arrivals.logs.times import LogColumn
 from osm_gym.graphs.datasets import bikeshare, manhattan
