@@ -14,7 +14,6 @@ from osm_gym.support.errors import InputError
 
 Time = float | datetime.datetime | np.datetime64 | str
 
-MAX_EPISODE_DAYS = 100_000
 _DAY = 86_400
 _MAX_GAP_DAYS = 360  # A mistyped year moves a time further than this.
 _MAX_CORRECTION = 3_600  # The most seconds by which the machine's clock may be set back.
@@ -29,7 +28,7 @@ class Clock(NamedTuple):
     moment: datetime.datetime | None = None  # The last datetime, if one was given.
     first_day: datetime.date | None = None  # The date on which the episode began. It is known once `moment` is.
     zone: str | None = None  # An IANA name, an offset such as -0700, or _LOCAL. None until a time shows it.
-    episode_days: int = 1
+    episode_days: int = 1  # It is the graph's, and so has no key.
 
     def restarted(self) -> "Clock":
         """Return the clock of a new episode, which accepts any time."""

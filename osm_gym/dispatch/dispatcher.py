@@ -9,7 +9,7 @@ import numpy as np
 
 from osm_gym.arrivals.logs.labels import TypeFinder, plain_label
 from osm_gym.arrivals.logs.zones import checked_timezone
-from osm_gym.dispatch.clock import MAX_EPISODE_DAYS, Clock, Time
+from osm_gym.dispatch.clock import Clock, Time
 from osm_gym.dispatch.day import Day
 from osm_gym.dispatch.state_file import Setup, read_state, write_state
 from osm_gym.engine.live import ARRIVE, BEGIN, CHOICE, MATCH, RETURN, Event, FullVertexError, LivePolicy
@@ -31,7 +31,8 @@ class Dispatcher:
     """A policy that decides live, one arrival at a time.
 
     On its k-th day it chooses as `compare` does in episode k, with the same seed, except that a fleet's units stay
-    where they are overnight. Threads may share a dispatcher. A call that raises an error changes nothing.
+    where they are overnight. Threads may share a dispatcher. A call that raises an error changes nothing. If the graph
+    has `episode_days`, what is said of a day holds for that many, counted from the date of the first time.
 
     Args:
         graph: whatever `load_graph` takes.
@@ -41,8 +42,6 @@ class Dispatcher:
         room: to start in mid-day, the room that is left at some vertices, by label. On a fleet, their idle units.
         timezone: the IANA name of the zone in which days are counted, such as "Europe/Oslo". By default it is that of
             the first time that has one, or the machine's if that time is left out.
-        episode_days: how many days the graph's episode lasts, as given to `read_log`. What is said of a day then holds
-            for that many, counted from the date of the first time.
         rules: as in `compare`, such as `free_disposal=False`.
     """
 
@@ -54,11 +53,9 @@ class Dispatcher:
         seed: int = 0,
         room: Mapping[Any, int] | None = None,
         timezone: str | None = None,
-        episode_days: int = 1,
         **rules: Unpack[RuleKeywords],
     ) -> None:
         zone = None if timezone is None else checked_timezone(timezone)
-        clock = Clock(zone=zone, episode_days=check_whole("episode_days", episode_days, 1, MAX_EPISODE_DAYS))
         problem = Problem(graph, **rules).known
         self._setup = Setup(problem, policy, check_whole("seed", seed, 0))
         self._graph = problem.graph
@@ -67,7 +64,7 @@ class Dispatcher:
         self._lock = threading.Lock()
         opening = self._checked_room(room)
         self._live = LivePolicy(self._setup.policy, problem, seed, scheduled=False)
-        self._day = Day(0, opening, clock)
+        self._day = Day(0, opening, Clock(zone=zone, episode_days=self._graph.episode_days))
         self._begin(self._day)
 
     @property

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.dispatch.clock import MAX_EPISODE_DAYS, Clock, tzinfo_of
+from osm_gym.dispatch.clock import Clock, tzinfo_of
 from osm_gym.dispatch.day import Day
 from osm_gym.engine.live import ARRIVE, MATCH, RETURN, Event
 from osm_gym.engine.problem import Problem
@@ -28,6 +28,7 @@ from osm_gym.support.files import PathLike, read_document, write_text
 from osm_gym.support.version import __version__
 
 FORMAT = 2
+_CLOCK_KEYS = ("share", "moment", "first_day", "zone")
 _KINDS = {"arrive": ARRIVE, "match": MATCH, "return": RETURN}
 
 
@@ -67,7 +68,7 @@ class Setup:
 def write_state(path: PathLike, setup: Setup, day: Day) -> None:
     names = {kind: name for name, kind in _KINDS.items()}
     events = [(names[kind], subject, detail) for kind, subject, detail in day.events]
-    stored = vars(day) | {"events": events, "clock": day.clock._asdict()}
+    stored = vars(day) | {"events": events, "clock": {key: getattr(day.clock, key) for key in _CLOCK_KEYS}}
     text = json.dumps(stored, default=lambda date: date.isoformat())
     write_text(path, f'{{{setup.members}, "day": {text}}}\n')
 
@@ -92,16 +93,16 @@ def _wholes(values: Any, least: int, stop: Any) -> bool:
 
 
 def _from_format_1(day: dict[str, Any]) -> dict[str, Any]:
-    """Return a stored day as format 2 has it. In format 1 an episode was one day, with no zone and no units kept."""
+    """Return a stored day as format 2 has it. Format 1 had no zone, and kept no units overnight."""
     share, moment = day["clock"]
     first_day = moment and datetime.datetime.fromisoformat(moment).date().isoformat()
-    clock = {"share": share, "moment": moment, "first_day": first_day, "zone": None, "episode_days": 1}
+    clock = {"share": share, "moment": moment, "first_day": first_day, "zone": None}
     return day | {"clock": clock, "en_route": []}
 
 
-def _clock_of(stored: dict[str, Any]) -> Clock:
-    share, moment, first_day, zone, episode_days = (stored[name] for name in Clock._fields)
-    _require(isinstance(share, int | float) and _wholes([episode_days], 1, MAX_EPISODE_DAYS + 1), "times")
+def _clock_of(stored: dict[str, Any], episode_days: int) -> Clock:
+    share, moment, first_day, zone = (stored[key] for key in _CLOCK_KEYS)
+    _require(isinstance(share, int | float), "times")
     if moment is not None or first_day is not None:
         moment = datetime.datetime.fromisoformat(moment)
         first_day = datetime.date.fromisoformat(first_day)
@@ -114,7 +115,7 @@ def _clock_of(stored: dict[str, Any]) -> Clock:
 
 def _day_of(stored: dict[str, Any], graph: TypeGraph) -> Day:
     """Rebuild a stored day and check it, since its events go straight to a kernel that checks no bounds."""
-    clock = _clock_of(stored["clock"])
+    clock = _clock_of(stored["clock"], graph.episode_days)
     events = [(_KINDS[name], subject, detail) for name, subject, detail in stored["events"]]
     day = replace(Day(**stored), clock=clock, events=events)
     units = int(graph.capacities.sum())

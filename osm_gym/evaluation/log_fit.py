@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from osm_gym.arrivals.logs.fitting import daily_periods
 from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.engine.model import HOURS
 from osm_gym.evaluation.results.record import Fit, LogRecord
@@ -30,9 +31,10 @@ def fitted(graph: TypeGraph, log: ArrivalLog, fit: Fit) -> TypeGraph:
     Unless the fit gives a number of periods, the graph keeps its own.
     """
     past = fitted_and_played(log, fit)[0]
-    if log.pairs or log.durations is not None:
+    if log.pairs or log.durations is not None or graph.is_fleet:
         return past.fleet(graph, fit.periods)
-    return graph.replace(rates=past.rates(graph, graph.periods if fit.periods is None else fit.periods))
+    rates = past.rates(graph, daily_periods(graph) if fit.periods is None else fit.periods)
+    return graph.replace(rates=rates, episode_days=log.episode_days)
 
 
 def _per_day(expected: Floats, episode_days: int) -> Floats:

@@ -15,7 +15,7 @@ from osm_gym.support.files import PathLike, atomic_path, check_format
 from osm_gym.support.limits import check_size
 from osm_gym.tables.unpacking import ARCHIVE_ERRORS
 
-_FORMAT = 3
+_FORMAT = 4
 _HEADER = "osm-gym-graph.json"
 _ARRAYS = {"types": "<u4", "offline": "<u4", "weights": "<f8", "rates": "<f8", "capacities": "<u4"}
 _FLEET_ARRAYS = {"durations": "<f8", "destinations": "<i8"}
@@ -28,9 +28,11 @@ def save_graph(graph: TypeGraph, path: PathLike) -> None:
         graph: The graph to save.
         path: The file to write. Any name will do, since the format is recognised by its content.
     """
-    header = {"kind": "osm-gym graph", "format": _FORMAT, "name": graph.name, "notes": graph.notes}
+    header = {"kind": "osm-gym graph", "format": 3, "name": graph.name, "notes": graph.notes}
     header |= {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels, "periods": graph.periods}
     header["cautions"] = graph.cautions
+    if graph.episode_days > 1:  # Any other graph is written in format 3, which earlier releases open too.
+        header |= {"format": _FORMAT, "episode_days": graph.episode_days}
     listed = graph.listed_edges
     arrays: dict[str, Any] = {
         "types": graph.edge_types[listed],
@@ -91,6 +93,7 @@ def read_graph_file(path: Path) -> TypeGraph:
         arrays["rates"] = arrays["rates"].reshape(-1, header["periods"] if header["format"] > 1 else 1)
         naming = {key: header[key] for key in ("type_labels", "offline_labels", "name", "notes")}
         naming["cautions"] = list(map(str, header.get("cautions", ())))
+        naming["episode_days"] = header["episode_days"] if header["format"] > 3 else 1
         return TypeGraph(**arrays, shape=(len(header["type_labels"]), len(header["offline_labels"])), **naming)
     except InputError:
         raise

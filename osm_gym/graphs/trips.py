@@ -51,6 +51,7 @@ def pair_graph(zones: TypeGraph) -> TypeGraph:
         name=zones.name,
         notes=zones.notes,
         cautions=zones.cautions,
+        episode_days=zones.episode_days,
     )
 
 

@@ -22,7 +22,7 @@ from osm_gym.graphs.returns import Destinations, DestinationsSource, DurationsSo
 from osm_gym.support.arrays import Floats, Indices, Ints, read_only, row_starts, signed
 from osm_gym.support.compiled import inline
 from osm_gym.support.errors import InputError, check_whole
-from osm_gym.support.limits import check_size
+from osm_gym.support.limits import MAX_DAYS, check_size
 from osm_gym.support.text import counted
 from osm_gym.tables.opening import Frame
 
@@ -88,6 +88,8 @@ class TypeGraph:
         name: The graph's name in reports and messages.
         notes: Remarks on how the graph was read, which `describe` shows.
         cautions: The warnings that were given while the graph was read.
+        episode_days: How many days the episode lasts, where rates or durations are for several. `ArrivalLog.fleet` sets
+            it, and a `Dispatcher` follows it.
     """
 
     name: str
@@ -98,6 +100,7 @@ class TypeGraph:
     listed_edges: Indices  # Edge numbers by type, then in the order in which they were given.
     notes: tuple[str, ...]  # How a file was interpreted, for `describe`.
     cautions: tuple[str, ...]  # The warnings about guesses that were given while it was read.
+    episode_days: int = 1
     origin: Mapping[str, Any] | None = None  # The arguments of `load_graph` that give this graph, if any do.
     _labels: tuple[Labels, Labels]
     _period_rates: Floats
@@ -120,6 +123,7 @@ class TypeGraph:
         name: str = "graph",
         notes: Sequence[str] = (),
         cautions: Sequence[str] = (),
+        episode_days: int = 1,
     ) -> None:
         if np.shape(shape) != (2,):
             raise InputError(f"shape must be (types, offline vertices), not {shape!r}.")
@@ -159,6 +163,7 @@ class TypeGraph:
             n_types=n_types,
             n_offline=n_offline,
             n_edges=len(given),
+            episode_days=check_whole("episode_days", episode_days, 1, MAX_DAYS),
             notes=tuple(notes),
             cautions=tuple(dict.fromkeys([*cautions, *typos])),
             listed_edges=np.argsort(rows * (given.max() + 1) + given, kind="stable").astype(np.uint32),
@@ -245,7 +250,7 @@ class TypeGraph:
     def with_edges(self, types: ArrayLike, offline: ArrayLike, weights: ArrayLike, **changes: Any) -> TypeGraph:
         """Return a copy with other edges between the same vertices."""
         kept: dict[str, Any] = {"rates": self._period_rates, "capacities": self._capacities, "shape": self.shape}
-        kept |= {"name": self.name, "notes": self.notes, "cautions": self.cautions}
+        kept |= {"name": self.name, "notes": self.notes, "cautions": self.cautions, "episode_days": self.episode_days}
         kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
         if self._returns and changes.get("durations", self.durations) is not None:
             kept |= self._returns._asdict()
@@ -257,10 +262,11 @@ class TypeGraph:
         copied.__dict__.update(notes=(*self.notes, *notes), cautions=(*self.cautions, *cautions), origin=origin)
         return copied
 
-    def _fitted(self, rates: Floats, durations: Floats | None, notes: Sequence[str]) -> TypeGraph:
+    def _fitted(self, rates: Floats, durations: Floats | None, **facts: Any) -> TypeGraph:
         """Return the fleet that `replace` would, for rates of types × periods, which it keeps, and any durations.
 
-        It shares this fleet's edges, which on a city's fleet take long to check and sort again.
+        It shares this fleet's edges, which on a city's fleet take long to check and sort again. `facts` are other
+        attributes to set, which are not checked.
         """
         assert self._returns is not None
         rates = validation.period_rates(rates, self._labels[0], copy=False)
@@ -271,7 +277,7 @@ class TypeGraph:
         arrays = self.arrays._replace(rate=rates.sum(axis=1))
         fitted = copy.copy(self)
         vars(fitted).pop("fingerprint", None)
-        vars(fitted).update(_period_rates=rates, _returns=returns, arrays=arrays, notes=tuple(notes), origin=None)
+        vars(fitted).update(facts, _period_rates=rates, _returns=returns, arrays=arrays, origin=None)
         return fitted
 
     def with_types(self, labels: Sequence[str]) -> TypeGraph:
@@ -358,7 +364,7 @@ class TypeGraph:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the edges, weights, rates, capacities, durations and destinations.
+        """A digest of the edges, weights, rates, capacities, durations, destinations and `episode_days`.
 
         The name, the labels and the order in which edges were listed do not affect it.
         """
@@ -369,6 +375,8 @@ class TypeGraph:
             arrays += [self._capacities, self._returns.durations, self.destination_vertices]
         elif not self.unit_capacities:
             arrays.append(self._capacities)
+        if self.episode_days > 1:
+            digest.update(f"{self.episode_days} days".encode())
         for array in arrays:
             digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
         return digest.hexdigest()[:32]
@@ -406,6 +414,8 @@ class TypeGraph:
         ]
         if not self.unit_capacities:
             facts.append(f"total capacity {self._capacities.sum():,}")
+        if self.episode_days > 1:
+            facts.append(f"episodes of {self.episode_days:,} days")
         if self.periods > 1:
             facts.append(f"rates for {self.periods:,} periods")
         clauses = [", ".join([*facts, *self.notes[:1]]), *self.notes[1:]]

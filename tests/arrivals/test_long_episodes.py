@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import osm_gym
-from osm_gym import InputError, TypeGraph, compare, read_log
+from osm_gym import Dispatcher, GuessWarning, InputError, TypeGraph, compare, read_log
 from osm_gym.arrivals.logs.reading import log_from_origin
 from osm_gym.reports.command import reproducing_commands
 
@@ -85,6 +85,30 @@ def test_periods_are_parts_of_a_day_and_a_short_last_episode_dilutes_no_rate(sta
     assert fleet.durations.tolist() == pytest.approx([6 / 5]) and log.fleet(fleet) == fleet
     assert log.episode_names == ("2031-03-03", "2031-03-08", "2031-03-13") and log.was_fitted(fleet)
     assert [row.episode for row in log.rows()].count("2031-03-13") == 4
+
+
+def test_a_fleet_keeps_the_length_of_its_episode(stays, tmp_path):
+    daily, weekly, log = (read_log(stays, duration="nights", episode_days=days) for days in (1, 7, 28))
+    osm_gym.save_graph(log.fleet(WARD, 2), tmp_path / "ward")
+    fleet = osm_gym.load_graph(tmp_path / "ward", capacities=4)
+    live = Dispatcher(fleet, "greedy")
+    assert [live.decide("acute", f"2031-03-{day}T12:00") for day in (10, 20)] == ["maple"] * 2
+    assert live.counts["arrivals"] == 2 and "episodes of 28 days" in fleet.describe()
+    for other in daily, weekly:
+        with pytest.raises(InputError, match="Read it with episode_days=28"):
+            compare(fleet, ["greedy"], arrivals=other)
+        assert other.fleet(fleet) == other.fleet(WARD.replace(capacities=4), 2)
+    with pytest.raises(InputError, match="Read it with episode_days=28"):
+        read_log(stays).fleet(fleet)
+
+
+def test_a_graph_that_was_fitted_by_the_day_warns_in_a_long_episode(stays):
+    daily, log = (read_log(stays, duration="nights", episode_days=days) for days in (1, 28))
+    for graph in daily.fleet(WARD), WARD.replace(rates=daily.rates(WARD)):
+        with pytest.warns(GuessWarning, match="seems made for one day"):
+            log.episodes_on(graph)
+        assert "seems made for one day" in log.cautions(graph)[0]
+    assert not log.cautions(WARD.replace(rates=log.rates(WARD)))
 
 
 def test_a_split_is_at_the_day_that_was_asked_for(tmp_path):

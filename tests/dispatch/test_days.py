@@ -56,9 +56,9 @@ def saved_day(live, folder):
 class PlainModel:
     """The units of a graph, counted afresh from a list of all that left and came back since the last `new_day`."""
 
-    def __init__(self, graph, days):
+    def __init__(self, graph):
         self.graph = graph
-        self.days = days
+        self.days = graph.episode_days
         self.units = int(graph.capacities.sum())
         self.new_day({})
 
@@ -108,9 +108,9 @@ def test_random_calls_and_restarts_agree_with_a_plain_model(tmp_path, set_now, s
     rng = np.random.default_rng(seed)
     graph = random_fleet(seed, ["mixed", "home", "away"][seed % 3])
     graph = graph.replace(durations=None) if seed % 4 == 3 else graph
-    model = PlainModel(graph, days=3 if seed % 5 == 4 else 1)
-    options = {"timezone": PACIFIC.key, "episode_days": model.days, "free_disposal": False}
-    live, never_restarted = (Dispatcher(graph, "greedy", **options) for _ in range(2))
+    model = PlainModel(graph.replace(episode_days=3) if seed % 5 == 4 else graph)
+    options = {"timezone": PACIFIC.key, "free_disposal": False}
+    live, never_restarted = (Dispatcher(model.graph, "greedy", **options) for _ in range(2))
     now = datetime(2031, 10, 30, tzinfo=UTC)  # The clocks go back three days later.
     calls = {"decide": 30, "returned": 25, "override": 25, "explain": 5, "mistype": 5, "restart": 8, "new_day": 2}
 
@@ -189,7 +189,7 @@ def test_the_state_holds_only_the_last_day_and_no_sampled_arrivals(tmp_path):
 
 
 def test_an_episode_may_last_many_days(tmp_path):
-    live = Dispatcher(BED, "greedy", episode_days=28)
+    live = Dispatcher(BED.replace(episode_days=28), "greedy")
     assert live.decide("patient", "2031-05-01T12:00") == "bed"
     live = restarted(live, tmp_path)
     assert live.decide("patient", "2031-05-15T00:00") is None and saved_day(live, tmp_path)["clock"]["share"] == 0.5
@@ -321,7 +321,7 @@ def test_an_extra_unit_in_a_state_of_format_1_ends_with_its_day(tmp_path):
 
 
 def test_the_second_format_opens():
-    live = load_dispatcher(SAMPLES / "dispatcher-format-2.json", graph=BIKES)
+    live = load_dispatcher(SAMPLES / "dispatcher-format-2.json", graph=BIKES.replace(episode_days=7))
     assert live.counts == {"arrivals": 3, "served": 1, "overridden": 1, "unknown": 1}
     assert live.room == {"quay": 0, "hill": 0}
     live.returned("quay", bound_for="quay")  # It left in the episode before.

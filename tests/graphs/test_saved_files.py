@@ -44,6 +44,16 @@ def test_our_own_file(seed, tmp_path):
     assert (back, back.type_labels, back.name) == (graph, graph.type_labels, graph.name)
 
 
+def test_only_a_long_episode_needs_format_4(tmp_path):
+    daily = TypeGraph.from_matrix([[1.5, 2]], [[2, 0]], capacities=[3, 0], durations=0.25)
+    weekly = load_graph(SAMPLES / "graph-format-4.osmg")
+    assert daily != weekly == daily.replace(episode_days=7) != daily.replace(episode_days=8)
+    for graph, version in (daily, 3), (weekly, 4):
+        save_graph(graph, tmp_path / "saved")
+        with zipfile.ZipFile(tmp_path / "saved") as archive:
+            assert f'"format": {version}' in archive.read("osm-gym-graph.json").decode()
+
+
 @pytest.mark.parametrize(
     ("version", "rates", "capacities"), [(1, [[2], [0.5]], [1, 1]), (2, [[2, 0, 1], [0, 0.5, 0]], [3, 0])]
 )

@@ -133,10 +133,29 @@ def _about_respellings(log: ArrivalLog, graph: TypeGraph) -> list[str]:
     ]
 
 
+def _about_episode_days(log: ArrivalLog, graph: TypeGraph) -> list[str]:
+    """Return a warning if the log's episodes have several days, and the graph may have been made for one.
+
+    A graph that is no fleet has only its rates to show that, by being nearer a day's arrivals than an episode's.
+    """
+    if log.by_day is None or graph.episode_days > 1:
+        return []
+    per_day = (log.n_arrivals - log.strangers(graph)) / len(log.by_day)
+    if not graph.is_fleet and graph.rates.sum() >= per_day * log.episode_days**0.5:
+        return []
+    return [
+        f"{log.name} has episodes of {log.episode_days:,} days, and {graph.name} seems made for one day. Policies take "
+        "its rates and any durations to be for a whole episode. Fit it to this log (--fit, or log.fleet or log.rates), "
+        f"or if they are, say so with graph.replace(episode_days={log.episode_days})."
+    ]
+
+
 def about_reading(log: ArrivalLog, graph: TypeGraph | None) -> list[str]:
     """Return the warnings about the guesses in reading a log, about its days, and about how it meets a graph."""
     found = [*log.guesses, *about_days(log)]
-    return found if graph is None else found + _about_labels(log, graph) + _about_respellings(log, graph)
+    if graph is not None:
+        found += _about_labels(log, graph) + _about_respellings(log, graph) + _about_episode_days(log, graph)
+    return found
 
 
 def about_time_away(log: ArrivalLog, graph: TypeGraph | None) -> list[str]:
@@ -173,6 +192,23 @@ def check_labels(log: ArrivalLog, graph: TypeGraph) -> None:
     """Raise an error if the graph has none of the log's types, and warn if it lacks many."""
     _check_some_type(log, graph)
     for caution in _about_labels(log, graph):
+        warn_of_guess(caution)
+
+
+def check_episode_days(log: ArrivalLog, graph: TypeGraph) -> None:
+    """Raise an error if the graph was made for episodes of several days, and the log's have another length."""
+    if graph.episode_days not in (1, log.episode_days):
+        raise InputError(
+            f"{graph.name} is for episodes of {graph.episode_days:,} days, and {log.name} was read with "
+            f"episode_days={log.episode_days}. Read it with episode_days={graph.episode_days} (--episode-days)."
+        )
+
+
+def check_playable(log: ArrivalLog, graph: TypeGraph) -> None:
+    """Raise an error if the log cannot be played on the graph, and warn if the two fit badly."""
+    check_episode_days(log, graph)
+    check_labels(log, graph)
+    for caution in _about_episode_days(log, graph):
         warn_of_guess(caution)
 
 

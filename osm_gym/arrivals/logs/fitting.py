@@ -47,11 +47,14 @@ def _mean_durations(log: ArrivalLog, graph: TypeGraph, durations: Floats) -> Flo
     return mean_durations(types[fitted].astype(np.int64), durations[fitted], graph.n_types)
 
 
+def daily_periods(graph: TypeGraph) -> int:
+    """Return the `periods` of a fit that keeps the graph's own. They divide a day, however long the episode is."""
+    return max(graph.periods // graph.episode_days, 1)
+
+
 def fitted_fleet(log: ArrivalLog, graph: TypeGraph, periods: int | None) -> TypeGraph:
     """Return the fleet that `ArrivalLog.fleet` describes."""
-    if periods is None:
-        daily = _daily_rates(log, graph) if graph.is_fleet else None
-        periods = graph.periods if daily is None else daily.shape[1]
+    periods = daily_periods(graph) if periods is None else periods
     if log.durations is None and not graph.is_fleet:
         raise InputError(
             f"{log.name} does not say when units come back. Name a column of durations (duration= or "
@@ -60,13 +63,14 @@ def fitted_fleet(log: ArrivalLog, graph: TypeGraph, periods: int | None) -> Type
     if log.pairs and not has_pairs(graph):
         cautions.check_places(log, graph)
         graph = pair_graph(graph)
-    if log.durations is None:
-        return graph._fitted(mean_rates(log, graph, periods), None, graph.notes)
     rates = mean_rates(log, graph, periods)
+    if log.durations is None:
+        cautions.check_episode_days(log, graph)  # The graph's durations are shares of its own episode.
+        return graph._fitted(rates, None, episode_days=log.episode_days)
     durations = _mean_durations(log, graph, log.durations)
-    notes = [note for note in graph.notes if not note.endswith(time_away.OVERLONG_NOTE)]
+    notes = [note for note in graph.notes if not note.endswith(time_away.OVERLONG_NOTE)] + time_away.overlong_notes(log)
     fleet = graph if graph.is_fleet else graph.replace(durations=0)
-    return fleet._fitted(rates, durations, notes + time_away.overlong_notes(log))
+    return fleet._fitted(rates, durations, notes=tuple(notes), episode_days=log.episode_days)
 
 
 def _daily_rates(log: ArrivalLog, graph: TypeGraph) -> Floats | None:

@@ -168,7 +168,8 @@ class ArrivalLog:
         Args:
             graph: A graph, or anything that `load_graph` takes. Its types are matched to the log's by label.
             periods: The number of equal periods to divide an episode into, if the rates are to vary with time. If
-                episodes have several days, they divide each day, and all days get the same rates.
+                episodes have several days, they divide each day, and all days get the same rates. Give `replace` the
+                log's `episode_days` too.
 
         Returns:
             Each type's mean arrivals per episode. With `periods`, each type has a row with its mean in each period.
@@ -214,7 +215,7 @@ class ArrivalLog:
         return int((self.positions_in(graph) == graph.n_types)[self.types].sum())
 
     def episodes_on(self, graph: TypeGraph) -> Episodes:
-        cautions.check_labels(self, graph)
+        cautions.check_playable(self, graph)
         return Episodes(self.start, self.positions_in(graph)[self.types], self.times.astype(np.float32))
 
     @property

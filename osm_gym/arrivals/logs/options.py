@@ -12,12 +12,12 @@ from osm_gym.arrivals.logs.spans import checked_unit
 from osm_gym.arrivals.logs.zones import checked_timezone
 from osm_gym.support.arrays import Flags, Ints
 from osm_gym.support.errors import InputError, check_flag, check_whole
+from osm_gym.support.limits import MAX_DAYS
 from osm_gym.support.text import counted
 
 ColumnName = str | int  # A name, or a position counted from 1.
 Day = str | datetime.date | np.datetime64
 DAY_SECONDS = 86_400
-MAX_DAYS = 10_000
 ROLES = ("time", "type", "episode", "destination", "duration", "end")
 
 

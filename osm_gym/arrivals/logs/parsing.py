@@ -12,7 +12,7 @@ import numpy as np
 from osm_gym.arrivals.logs.labels import plain_label
 from osm_gym.arrivals.logs.log import ArrivalLog, Sources
 from osm_gym.arrivals.logs.moments import elapsed_seconds, read_moments
-from osm_gym.arrivals.logs.options import DAY_SECONDS, MAX_DAYS, LogOptions
+from osm_gym.arrivals.logs.options import DAY_SECONDS, LogOptions
 from osm_gym.arrivals.logs.spans import read_in_unit_of, read_seconds
 from osm_gym.arrivals.logs.times import (
     DAY,
@@ -27,6 +27,7 @@ from osm_gym.arrivals.logs.times import (
 from osm_gym.graphs.trips import ELSEWHERE, pair_label
 from osm_gym.support.arrays import Flags, Floats, Ints, read_only
 from osm_gym.support.errors import InputError
+from osm_gym.support.limits import MAX_DAYS
 from osm_gym.support.text import counted
 from osm_gym.tables.table import PLACEHOLDER, texts
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from osm_gym.arrivals.logs.options import DAY_SECONDS, MAX_DAYS
+from osm_gym.arrivals.logs.options import DAY_SECONDS
 from osm_gym.arrivals.logs.times import numbered
 from osm_gym.graphs.type_graph import NEVER, TypeGraph
 from osm_gym.support.arrays import Flags, Floats, Indices
+from osm_gym.support.limits import MAX_DAYS
 from osm_gym.support.text import counted
 
 if TYPE_CHECKING:
