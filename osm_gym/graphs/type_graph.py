@@ -157,27 +157,29 @@ class TypeGraph:
         rows = rows[given]
         columns = columns[given]
         weights = weights[given]
+        listed = np.argsort(rows.astype(np.int64) * (given.max() + 1) + given, kind="stable").astype(np.uint32)
+        del given  # A city's fleet has millions of edges.
         by_column = np.argsort(columns, kind="stable")
         self.__dict__.update(
             name=str(name),
             n_types=n_types,
             n_offline=n_offline,
-            n_edges=len(given),
+            n_edges=len(rows),
             episode_days=check_whole("episode_days", episode_days, 1, MAX_DAYS),
             notes=tuple(notes),
             cautions=tuple(dict.fromkeys([*cautions, *typos])),
-            listed_edges=np.argsort(rows * (given.max() + 1) + given, kind="stable").astype(np.uint32),
+            listed_edges=listed,
             _labels=labels,
             _period_rates=period_rates,
             _capacities=capacities,
             _returns=returns,
             arrays=GraphArrays(
                 start=row_starts(rows, n_types),
-                offline=columns.astype(np.uint32),
+                offline=columns,
                 weight=weights,
                 rate=period_rates.sum(axis=1),
                 column_start=row_starts(columns, n_offline),
-                column_type=rows[by_column].astype(np.uint32),
+                column_type=rows[by_column],
                 column_weight=weights[by_column],
             ),
         )

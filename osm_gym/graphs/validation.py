@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from osm_gym.graphs.labels import Labels
-from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.arrays import Floats, Indices, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import LARGEST_VALUE, SMALLEST_VALUE, check_size
 
@@ -29,14 +29,14 @@ def real_array(what: str, values: Any) -> Floats:
         raise InputError(f"{what} must be real numbers in a regular array ({error}).") from error
 
 
-def indices(kind: str, values: object, count: int) -> Ints:
+def indices(kind: str, values: object, count: int) -> Indices:
     array = real_array(f"The {kind} indices", values)
     if array.ndim != 1:
         raise InputError(f"The {kind} indices must be a flat sequence, not of shape {array.shape}.")
     wrong = ~((array >= 0) & (array < count) & (array == np.floor(array)))
     if wrong.any():
         raise InputError(f"There is no {kind} {array[wrong][0]:g}. Use whole numbers from 0 to {count - 1}.")
-    return array.astype(np.int64)
+    return array.astype(np.uint32)
 
 
 def one_each(what: str, owners: str, values: object, count: int) -> Floats:
@@ -107,15 +107,16 @@ def capacities(values: object, labels: Labels) -> Ints:
     return array.astype(np.int64)
 
 
-def distinct_edges(rows: Ints, columns: Ints, weights: Floats, names: tuple[Labels, Labels]) -> Ints:
+def distinct_edges(rows: np.ndarray, columns: np.ndarray, weights: Floats, names: tuple[Labels, Labels]) -> Ints:
     """Return the position of each edge's first listing, ordered by type and then offline vertex.
 
     Raise `ConflictingEdgeError` if an edge is listed with two different weights.
     """
-    keys = rows * len(names[1]) + columns
+    keys = rows.astype(np.int64) * len(names[1]) + columns
     order = np.argsort(keys, kind="stable")
-    repeats = np.diff(keys[order]) == 0
-    conflicts = np.flatnonzero(repeats & (np.diff(weights[order]) != 0))
+    keys.sort(kind="stable")
+    repeats = np.flatnonzero(keys[1:] == keys[:-1])
+    conflicts = repeats[weights[order[repeats]] != weights[order[repeats + 1]]]
     if len(conflicts):
         first, second = (int(position) for position in order[conflicts[0] : conflicts[0] + 2])
         raise ConflictingEdgeError(
@@ -123,7 +124,7 @@ def distinct_edges(rows: Ints, columns: Ints, weights: Floats, names: tuple[Labe
             f"{weights[first]} and {weights[second]}. Keep one, or ignore the weights.",
             (first, second),
         )
-    return order[np.concatenate([[True], ~repeats])]
+    return np.delete(order, repeats + 1) if len(repeats) else order
 
 
 def matrix_entries(what: str, matrix: Any) -> sparse.coo_array:

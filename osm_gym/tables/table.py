@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.support.arrays import Flags, Ints
+from osm_gym.support.arrays import Flags, Ints, read_only
 from osm_gym.support.errors import InputError, warn_of_guess
 from osm_gym.support.text import counted
 
@@ -94,11 +94,14 @@ class Cells(NamedTuple):
 
 
 def concatenated(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """Join the parts of a column. If they hold different kinds of values, convert all to text."""
+    """Join the parts of a column. If they hold different kinds of values, convert all to text.
+
+    A single part is not copied, and may be the user's own array, so it is made read-only.
+    """
     parts = [part for part in parts if len(part)] or parts
     if len({part.dtype.kind for part in parts}) > 1:
         parts = [np.array(texts(part), object) for part in parts]
-    return np.concatenate(parts)
+    return np.concatenate(parts) if len(parts) > 1 else read_only(parts[0])
 
 
 class Reading:

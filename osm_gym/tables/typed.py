@@ -66,6 +66,8 @@ def _as_column(values: Any) -> np.ndarray:
         values = values.astype("timedelta64[us]")  # Nanoseconds would become bare integers.
     if isinstance(getattr(values, "dtype", None), np.dtype) and values.dtype.kind in "biufM" and values.ndim == 1:
         return np.asarray(values)
+    if isinstance(values, np.ndarray) and values.dtype == object and set(map(type, values)) == {str}:
+        return values
     values = values.tolist() if hasattr(values, "tolist") else list(values)
     kinds = set(map(type, values))
     if kinds == {bool}:
