@@ -32,9 +32,9 @@ def written(tmp_path, text, name="log.csv", encoding="utf-8"):
 @pytest.mark.parametrize(
     ("titles", "unit"),
     [
-        (["Total duration (ms)", "durationMillis", "ms_played", "lengthmilliseconds"], 0.001),
+        (["Total duration (ms)", "durationMillis", "ms_played", "lengthmilliseconds", "tripdurationms"], 0.001),
         (["duration_sec", "Trip Seconds", "DURATIONSEC", "time [s]", "duration", "min_stay", "day_shift_length"], 1),
-        (["Duration (min)", "trip_minutes", "minutes_held", "Dauer in Minuten"], 60),
+        (["Duration (min)", "trip_minutes", "minutes_held", "Dauer in Minuten", "DURATIONMIN"], 60),
         (["chargeTimeHrs", "Duration_hours", "CHARGETIMEHRS", "stay (h)"], 3_600),
         (["stay_days", "nights", "stays_in_week_nights", "LOS (Days)"], 86_400),
     ],

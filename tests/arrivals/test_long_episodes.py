@@ -10,6 +10,9 @@ import pytest
 import osm_gym
 from osm_gym import Dispatcher, GuessWarning, InputError, TypeGraph, compare, read_log
 from osm_gym.arrivals.logs.reading import log_from_origin
+from osm_gym.evaluation.results.summary import Summary
+from osm_gym.evaluation.trace import with_losses
+from osm_gym.reports import losses
 from osm_gym.reports.command import reproducing_commands
 
 FIRST = dt.datetime(2031, 3, 3)
@@ -46,6 +49,26 @@ def test_the_caution_gives_the_share_and_a_cure_that_works(stays):
         result = played(read_log(stays, duration="nights", episode_days=days))
         assert served(result) == 6 and "cut off" not in str(result)
         assert "optimum 0.5 per day" in str(result)
+
+
+def test_reports_give_a_long_episodes_figures_per_day(stays):
+    # Over twelve days, each of three beds takes two of the 24 patients, and so would a fourth.
+    result = played(read_log(stays, duration="nights", episode_days=28))
+    text = " ".join(str(result).split())
+    assert "Of 2 requests per day, greedy served 0.5 for a reward of 0.5. The offline optimum is at most 0.5." in text
+    assert "acute 1.5 Value per day of one more unit" in text and "maple 0.167" in text
+    (section,) = result._summary.graphs.values()
+    assert losses.headline(section) == "greedy earns the most on graph: 0.5 per day"
+    assert [table.rows[1] for table in losses.loss_tables(section)[1:]] == [["acute", "2", "25%"], ["maple", "0.167"]]
+
+
+def test_a_long_episodes_loss_is_per_day_and_its_decisions_have_days():
+    graph = TypeGraph.from_matrix([[1], [5]], type_labels=["cheap", "dear"]).replace(episode_days=4)
+    log = read_log({"time": ["2031-03-03 09:30", "2031-03-06 10:00"], "type": ["cheap", "dear"]}, episode_days=4)
+    result = compare(graph, ["greedy"], arrivals=log, free_disposal=False)
+    (section,) = Summary(with_losses(result._summary.record, result._plays)).graphs.values()
+    causes, costliest, *_ = losses.loss_tables(section)
+    assert (causes.rows[0][1], causes.rows[1][1], costliest.rows[1][2]) == ("loss per day", "1", "day 1, 09:30")
 
 
 def test_a_log_matches_each_graph_by_its_own_labels(stays):
@@ -168,6 +191,21 @@ def test_a_few_overlong_trips_change_no_mean(count, lost, kept_for):
     assert fleet.durations == pytest.approx(usual.durations) and fleet.rates.sum() * len(log) == pytest.approx(count)
     assert f"{lost} overlong trips" in fleet.describe() and f"{lost} overlong trips" in log.describe()
     assert "overlong" not in usual.describe() and not log.cautions(fleet)
+
+
+def test_one_trip_in_three_is_not_a_few():
+    log = rides(["7"] * 3, ["7"] * 3, [3_600, 1_800, 94_500])
+    assert log.fleet(DOCKS).durations[0] * 86_400 == pytest.approx(33_300) and "overlong" not in log.describe()
+
+
+def test_a_stay_with_no_end_yet_keeps_its_bed_as_the_error_says():
+    def stays(end):
+        table = {"time": ["3/13/2031 9:00", "3/14/2031 9:00", "3/20/2031 9:00"], "type": ["acute"] * 3}
+        return read_log(table | {"left": ["3/14/2031 8:00", end, end]}, "time", end="left", episode_days=28)
+
+    with pytest.raises(InputError, match="still away, write 9999-12-31"):
+        stays("")
+    assert served(played(stays("9999-12-31"), WARD.replace(capacities=1))) == 2
 
 
 def test_long_stays_that_are_usual_for_their_type_count():

@@ -28,7 +28,9 @@ _UNCLEAR_UNITS = ("m", "months", "month", "years", "year", "yrs")
 # Elsewhere these mean other things, as in "min_stay" and "day_shift".
 _UNITS_ONLY_AT_THE_END = ("min", "std", "us", "second", "minute", "hour", "day", "night", "week", "month", "year")
 _CLOCK_FORM = re.compile(r"(?i)\b(?:(h?h:mm)|m?m:ss)")
-_UNIT_SUFFIX = re.compile("((milli|micro|nano)?seconds|(milli|m)?secs?|minutes|mins|hours|hrs|days|nights)$")
+_UNIT_SUFFIX = re.compile(
+    "((milli|micro|nano)?seconds|(milli|m)?secs?|minutes|mins|hours|hrs|days|nights|(?<=duration)(ms|min|hr))$"
+)
 _UNIT_OPTION = "duration_unit= (--duration-unit)"
 
 _NUMBER = r"\d+(?:[.,]\d+)?"

@@ -35,7 +35,7 @@ def overlong(log: ArrivalLog) -> Flags:
     usual = durations[possible & (durations > 0)]
     if not len(usual):
         return ~possible & possible.any()
-    flags = durations > _OVERLONG * np.quantile(usual, 0.9, method="lower")
+    flags = durations > _OVERLONG * np.quantile(usual, 0.9, method="inverted_cdf")
     origins = numbered([origin for origin, _ in log.pairs])[0][log.types] if log.pairs and flags.any() else log.types
     for origin in np.unique(origins[flags]):
         own = np.flatnonzero((origins == origin) & possible)

@@ -30,6 +30,10 @@ _HALF_CONVERTED = (
 )
 _DATE_AND_OFFSET = re.compile(r"\d{4}-\d\d-\d\d(Z|\+\d\d:?\d\d|-(0\d|1[0-2]):?[03]0)")
 _ORDER_OPTION = "day_first=True or False (--day-first or --month-first)"
+_BLANK_HINTS = {
+    "destination": " If bad rows are skipped, it stays as a trip to elsewhere.",
+    "end": " If its unit is still away, write 9999-12-31.",
+}
 _ZEROS = str.maketrans("123456789", "0" * 9)
 # English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTH_NAMES = (
@@ -98,7 +102,7 @@ class LogColumn(NamedTuple):
         blank = np.array([cell in ("", "nan", "NaT") for cell in cells])
         if blank[0]:
             cause = f"the {self.role} is missing. Fill it in, or remove the row."
-            cause += " If bad rows are skipped, it stays as a trip to elsewhere." * (self.role == "destination")
+            cause += _BLANK_HINTS.get(self.role, "")
             raise self.table.bad_rows(self.lines[wrong][blank], f"{self.role} missing", cause)
         reason = reason or f"{self.role} unreadable"
         raise self.table.bad_rows(self.lines[wrong][~blank], reason, f"{cells[0][:50]!r} {cause}")
