@@ -18,6 +18,8 @@ from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats
 from osm_gym.support.streams import stream_key
 
+from .re_solve import ReSolve
+
 _KEY = stream_key("price check")
 _TOLERANCE = 0.004  # The share of the reward by which a policy may trail, and still keep its own prices.
 _LEVEL = 0.999
@@ -42,6 +44,11 @@ def _rare_weight(graph: TypeGraph, episodes: int) -> float:
     return float(rates @ heaviest[order])
 
 
+def _shared_rewards(problem: Problem) -> dict[object, Floats]:
+    """Return an empty store for `Problem.derived`, in which all the trials on a problem keep a rival's rewards."""
+    return {}
+
+
 class _Trial:
     """Policies that play the same episodes, in rounds that each double the number of episodes."""
 
@@ -50,14 +57,19 @@ class _Trial:
         self._length = max(problem.arrivals.mean_length, 1)
         fewest = min(_FIRST_EPISODES, max(int(_MAX_FIRST_ARRIVALS / self._length), 2))
         self._first = max(math.ceil(_FIRST_ARRIVALS / self._length), fewest)
-        self._played: dict[Policy, tuple[Rollout, Floats]] = {}
+        self._rollouts: dict[Policy, Rollout] = {}
+        self._own_rewards: dict[object, Floats] = {}
 
     def _rewards(self, policy: Policy, count: int) -> Floats:
-        rollout, rewards = self._played.get(policy) or (Rollout(policy, self._problem, 0), np.zeros(0))
+        # The checked policies share their rivals, and re-solve can be slow, so its episodes are played only once.
+        is_shared = isinstance(policy, ReSolve)
+        known, key = (self._problem.derived(_shared_rewards), policy.name) if is_shared else (self._own_rewards, policy)
+        rewards = known.get(key, np.zeros(0))
         if (done := len(rewards)) < count:
+            if policy not in self._rollouts:
+                self._rollouts[policy] = Rollout(policy, self._problem, 0)
             episodes = self._problem.arrivals.draw(_KEY, done, count - done)
-            rewards = np.append(rewards, rollout.play(episodes, done).rewards)
-        self._played[policy] = rollout, rewards
+            rewards = known[key] = np.append(rewards, self._rollouts[policy].play(episodes, done).rewards)
         return rewards[:count]
 
     def beats(self, rival: Policy, holder: Policy) -> bool:
