@@ -15,7 +15,7 @@ import osm_gym
 from osm_gym.training import SharedScorerPolicy
 from osm_gym.wrappers import GraphObservation
 
-from helpers import ROOT, STOCHASTIC
+from helpers import ROOT, STOCHASTIC, needs_data
 
 
 def needs_library(name):
@@ -90,9 +90,11 @@ def test_maskable_ppo(learns):
     assert result.difference("MaskablePPO", "ranking").low > 0 and result.rows[0]["illegal_actions"] == 0
 
 
-def test_fleet_ppo(learns):
-    result = learns("fleet_ppo")
-    assert result.difference("PPO", "greedy").low > 0 and result.difference("first-position", "greedy").low > 0
+@needs_data
+def test_fleet_ppo_at_a_small_size(run):
+    result = run("fleet_ppo")["main"]("manhattan-dispatch", steps=100_000)
+    ratios = {row["policy"]: row["ratio"] for row in result.rows}
+    assert ratios["greedy"] + 0.05 < min(ratios["mine"], ratios["untrained"]) < ratios["learned-prices"]
 
 
 def test_train_then_compare(learns):
