@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from osm_gym import load_graph
@@ -5,8 +7,10 @@ from osm_gym import load_graph
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
+    """The workers of one run share it, so that each public file is parsed and each LP is solved only once."""
+    run = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("OSM_GYM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("OSM_GYM_CACHE", str((run.parent if "PYTEST_XDIST_WORKER" in os.environ else run) / "cache"))
         yield
 
 

@@ -57,7 +57,12 @@ assert np.array_equal(used["features"], fresh["features"])
 # It plays every environment, reward and policy, and prints what each earned.
 TOUR = """
 import gymnasium as gym, numpy as np, osm_gym
+from osm_gym.models.fleets.prices import evolution, settings
+from osm_gym.policies import price_check
 
+# Preparations run the same code many times over, which is slow with these checks.
+price_check._FIRST_ARRIVALS = price_check._MAX_ARRIVALS = 40
+evolution._BATCH_WORK, settings._MAX_SAMPLES = 2_000, 10
 for graph, rules in PROBLEMS:
     for env_id, reward in GAMES:
         env = gym.make(env_id, graph=graph, reward=reward, **rules)

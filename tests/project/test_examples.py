@@ -91,8 +91,8 @@ def test_maskable_ppo(learns):
 
 
 @needs_data
-def test_fleet_ppo_at_a_small_size(run):
-    result = run("fleet_ppo")["main"]("manhattan-dispatch", steps=100_000)
+def test_fleet_ppo(run):
+    result = run("fleet_ppo")["main"]("manhattan-dispatch", steps=60_000)
     ratios = {row["policy"]: row["ratio"] for row in result.rows}
     assert ratios["greedy"] + 0.05 < min(ratios["mine"], ratios["untrained"]) < ratios["learned-prices"]
 

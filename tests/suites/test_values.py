@@ -1,3 +1,6 @@
+import functools
+from dataclasses import replace
+
 import gymnasium as gym
 import pytest
 
@@ -11,7 +14,9 @@ EVERY_SUITE = [pytest.param(name, marks=[needs_data] if suite.public_data else [
 
 
 @pytest.mark.parametrize("name", EVERY_SUITE)
-def test_the_parts_make_up_the_suite_and_their_rows_load_as_graphs(name):
+def test_the_parts_make_up_the_suite_and_their_rows_load_as_graphs(name, monkeypatch):
+    # Each part lists the whole suite, which for public data means reading its files.
+    monkeypatch.setitem(SUITES, name, replace(SUITES[name], instances=functools.cache(SUITES[name].instances)))
     suite = osm_gym.load_suite(name)
     parts = [osm_gym.load_suite(f"{name}/{part}") for part in suite.parts]
     tests = [part.test for part in parts]

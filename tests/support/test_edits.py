@@ -11,6 +11,8 @@ from osm_gym.models.fleets.prices.saved import to_saved
 from osm_gym.registry import registered
 from osm_gym.support.compiled import code_digest, snapshot
 
+from helpers import SAMPLES
+
 # What the user's other file holds, with the edited number as @N, and how a kernel gets that number from it.
 EDITS = {
     "attribute": ("ALPHA = @N", "config.ALPHA"),
@@ -181,4 +183,6 @@ def test_our_own_policies_are_understood(name):
     if name == "learned-prices":  # It plays only a fleet that it has a table for.
         problem = Problem(graph)
         policy = osm_gym.make_policy(to_saved(problem.graph, osm_gym.make_policy("sampled-prices").table(problem), {}))
+    if name == "fleet-ppo":  # It plays a saved network, and has those only for the public fleets.
+        policy, graph = osm_gym.make_policy(SAMPLES / "policy-format-4-fleet.json"), "city:n=5"
     assert code_digest(policy) is not None and code_digest(policy.program(Problem(graph), 0)) is not None

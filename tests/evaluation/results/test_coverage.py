@@ -11,8 +11,10 @@ from scipy.signal import lfilter
 
 from osm_gym import ArrivalLog, TypeGraph, compare, load_result
 from osm_gym.evaluation.results.summary import Summary
+from osm_gym.models.matching.optimum.hindsight import MatchingHindsight
 
 RUNS = 400
+TWO_FARES = TypeGraph.from_matrix([[1], [3]], 20, capacities=20, type_labels=["a", "b"])
 RARE = TypeGraph.from_matrix([[1], [2], [200]], [1, 1, 0.01])
 # The heavy type is common, but a rare one sometimes takes its vertex first. The second vertex adds ordinary noise.
 RARELY_LOST = TypeGraph.from_matrix([[500, 0], [1, 0], [0, 1], [0, 2]], [3, 0.01, 1, 1])
@@ -95,21 +97,27 @@ def test_ordinary_runs_are_not_cautioned(graph):
     assert missed <= 0.07 and cautioned <= 0.05
 
 
-def logged_ratio(rng, days, correlation, dated=True):
-    """Return greedy's ratio on a log whose demand has a weekly pattern, and a level that follows an autoregression."""
+def drifting_log(rng, days, correlation, dated):
+    """Return a log whose demand has a weekly pattern, and a level that follows an autoregression."""
     level = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], rng.normal(size=days + 200))[200:]
     counts = rng.poisson(40 * np.exp(0.3 * level) * np.resize([1, 1, 1, 1, 1, 0.5, 0.5] if dated else 1, days))
     times = np.concatenate([np.sort(rng.random(count)) for count in counts])
     types = rng.integers(2, size=len(times)).astype(np.uint32)
     names = tuple(map(str, np.datetime64("2024-01-01") + np.arange(days)))
-    log = ArrivalLog(("a", "b"), np.append(0, counts.cumsum()), types, times, names, dated)
-    graph = TypeGraph.from_matrix([[1], [3]], 20, capacities=20, type_labels=["a", "b"])
-    return (
-        compare(graph, "greedy", arrivals=log, free_disposal=False, jobs=1, progress=False)
-        ._summary.shown[0]
-        .lines[0]
-        .ratio
-    )
+    return ArrivalLog(("a", "b"), np.append(0, counts.cumsum()), types, times, names, dated)
+
+
+def true_ratio(log):
+    """Return greedy's ratio on TWO_FARES: it takes a day's first 20 arrivals, and the optimum its best 20."""
+    dear = np.append(0, log.types.cumsum(dtype=int))
+    first, served = log.start[:-1], np.minimum(np.diff(log.start), 20)
+    taken, best = dear[first + served] - dear[first], np.minimum(np.diff(dear[log.start]), 20)
+    return (served + 2 * taken).sum() / (served + 2 * best).sum()
+
+
+def logged_ratio(log):
+    result = compare(TWO_FARES, "greedy", arrivals=log, free_disposal=False, jobs=1, progress=False)
+    return result._summary.shown[0].lines[0].ratio
 
 
 @pytest.mark.parametrize(
@@ -123,10 +131,11 @@ def logged_ratio(rng, days, correlation, dated=True):
         (120, 0, True),
     ],
 )
-def test_logs_whose_demand_drifts(days, correlation, dated):
+def test_logs_whose_demand_drifts(days, correlation, dated, monkeypatch):
+    monkeypatch.delattr(MatchingHindsight, "place_values")  # They take most of the time, and no interval reads them.
     rng = np.random.default_rng(0)
-    truth = logged_ratio(rng, 100_000, 0, dated).value  # Each day has the same law, whatever the correlation.
-    missed, cautioned = shares([logged_ratio(rng, days, correlation, dated) for _ in range(150)], truth)
+    truth = true_ratio(drifting_log(rng, 100_000, 0, dated))  # Each day has the same law, whatever the correlation.
+    missed, cautioned = shares([logged_ratio(drifting_log(rng, days, correlation, dated)) for _ in range(150)], truth)
     assert missed <= 0.07 and (correlation or cautioned <= 0.15)
 
 

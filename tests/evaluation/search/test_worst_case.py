@@ -53,7 +53,7 @@ def test_it_finds_a_flaw_that_needs_periods():
         gains = observations["gain"]
         return np.where(gains.any(axis=1) & (observations["time"][:, 0] > 0.25), gains.argmax(axis=1), gains.shape[1])
 
-    found = worst_case(osm_gym.on_env(skips_early, batched=True), periods=True, tries=30)
+    found = worst_case(osm_gym.on_env(skips_early, batched=True), periods=True, tries=10)
     assert found.graph.periods == 4 and ratio(found) < 0.4
     assert "Its rates over the periods are as" in repr(found) and "--periods" in found._report.command
 

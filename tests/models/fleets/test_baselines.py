@@ -253,7 +253,7 @@ def test_evolution_finds_a_known_optimum_on_any_number_of_threads():
         *((name, "default", "for fleets, and nothing comes back") for name in (*NAMES, "learned-prices")),
         ("linear-value", "city", "return to where they came from"),
         ("sampled-prices", "city:capacity=1000", "back-pressure has no such limit"),
-        ("learned-prices", "city:n=38", "only for bikeshare-fleet and manhattan"),
+        ("learned-prices", "city:n=38", "only for bikeshare-fleet, manhattan"),
     ],
 )
 def test_refusals_give_their_reason(name, graph, reason):

@@ -168,7 +168,7 @@ def test_refusals():
     for graph, arrivals in ((home, 30_000), (flow, 60_000)):
         with pytest.raises(InputError, match="shorter episodes"):
             FleetHindsight(graph).check_size(arrivals)
-    with pytest.raises(InputError, match="a bound and no choices"):
+    with pytest.raises(InputError, match="only a bound, and no best choices"):
         FleetHindsight(home).assignment_of(episodes_of(home, 0, 3))
     with pytest.raises(InputError, match="nothing comes back"):
         osm_gym.natural_lp(flow)
