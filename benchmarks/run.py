@@ -4,6 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
+import adwords
 import capacities
 import dispatching
 import fleet_optimum
@@ -31,6 +32,7 @@ SECTIONS = [
     *(python_policies.python_policies, reading.reading, logs.logs, logs.city),
     *(whole_runs.sweep, whole_runs.cores, whole_runs.preparation, whole_runs.scale, whole_runs.start_up),
     waiting.waiting,
+    adwords.adwords,
 ]
 
 if __name__ == "__main__":

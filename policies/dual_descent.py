@@ -19,9 +19,11 @@ from osm_gym.authoring import (
     uniform,
 )
 from osm_gym.engine.policy import Setting
+from osm_gym.engine.traits import BUDGET_TRAITS
 from osm_gym.models.matching.prices.held import replaces
 from osm_gym.support.arrays import Floats, Ints
 
+from .adwords import dual_descent_program
 from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
 _TIE_BREAK = 1e-9  # Prices start equal, so ties go at random.
@@ -78,7 +80,8 @@ class DualDescent(PricePolicy):
     """Dual descent takes the largest gain minus a price that rises with each match and falls between matches.
 
     After each arrival μ_j ← (μ_j − η (c_j / T − used_j))⁺, where T is the expected number of arrivals. So it needs only
-    the total rate. The prices take many matches to settle, so it suits large capacities.
+    the total rate. The prices take many matches to settle, so it suits large capacities. With budgets, μ_j is the
+    price of a unit of budget.
 
     See Balseiro, Lu and Mirrokni, "The Best of Many Worlds: Dual Mirror Descent for Online Allocation Problems",
     Operations Research 2023: <https://arxiv.org/abs/2011.10124>.
@@ -90,14 +93,16 @@ class DualDescent(PricePolicy):
 
     name = "dual-descent"
     guarantee = Guarantee(None, "no constant ratio; its regret grows as √T", "Balseiro, Lu and Mirrokni")
+    supports = BUDGET_TRAITS
     known_settings: ClassVar = {"step": Setting(0.0, 100.0, "the step size, as a multiple of the mean weight")}
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         graph = problem.graph
         expected = max(float(problem.graph.rates.sum()), 1.0)
-        step = float(graph.arrays.weight.mean()) * self.chosen_settings.get(
-            "step", math.sqrt(graph.n_offline / expected)
-        )
+        relative_step = self.chosen_settings.get("step", math.sqrt(graph.n_offline / expected))
+        if graph.budgets is not None:
+            return dual_descent_program(graph, relative_step, expected)
+        step = float(graph.arrays.weight.mean()) * relative_step
         plan = _Plan(step, step * graph.capacities / expected, replaces(problem), problem.may_wait)
         since = np.zeros(graph.n_offline, np.int64)
         memory = _Memory(np.zeros(graph.n_offline), since, np.zeros(1, np.int64), new_priced_edges(graph))

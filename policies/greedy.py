@@ -15,7 +15,7 @@ from osm_gym.authoring import (
     inline,
     largest_gain,
 )
-from osm_gym.engine.traits import FLEET_TRAITS
+from osm_gym.engine.traits import BUDGET_TRAITS, FLEET_TRAITS
 
 
 @inline
@@ -30,9 +30,9 @@ class Greedy(Policy):
     """
 
     name = "greedy"
-    guarantee = Guarantee(0.5, "adversarial, edge weights with free disposal", "folklore")
-    proofs = (Proof(0.5, arrivals="any", weights="disposal", capacities=True, greedy=True),)
-    supports = FLEET_TRAITS
+    guarantee = Guarantee(0.5, "adversarial, edge weights with free disposal, or budgets", "folklore")
+    proofs = (Proof(0.5, arrivals="any", weights="disposal", capacities=True, greedy=True, budgets=True),)
+    supports = FLEET_TRAITS | BUDGET_TRAITS
     uses_type_graph = False
     uses_weights = True
 

@@ -14,7 +14,7 @@ from osm_gym.engine.agent import Agent
 from osm_gym.engine.hooks import Decide, Hooks, Pair, paired
 from osm_gym.engine.program import program_of
 from osm_gym.engine.shortlist import FeatureSet, Shortlist
-from osm_gym.engine.traits import FRACTIONAL_RATES
+from osm_gym.engine.traits import BUDGETS, FRACTIONAL_RATES
 from osm_gym.models.matching.features.market import MarketPlan
 from osm_gym.models.matching.features.observed import LP_FEATURE_SET, NO_LP_FEATURE_SET
 from osm_gym.models.matching.prices.mean_field import pass_work
@@ -117,6 +117,8 @@ class Learned(CheckedPolicy):
             self.name = str(source)
             self._scorer = load_scorer(source)
         self.supports = self._scorer.features.supports
+        if source is None:  # No shipped network has trained on budgets.
+            self.supports -= {BUDGETS}
         self.uses_reference = self._scorer.features is not NO_LP_FEATURE_SET
         self.checks = self.version_name == "learned-v2"  # Only it leaves decisions to the prices.
 
@@ -152,11 +154,11 @@ class Learned(CheckedPolicy):
         """
         return None if set(problem.known.traits) <= {FRACTIONAL_RATES} else super().replacement(problem)
 
-    def rivals(self) -> list[Rival]:
-        return AdaptiveMeanField().rivals()
+    def rivals(self, problem: Problem) -> list[Rival]:
+        return AdaptiveMeanField().rivals(problem)
 
-    def second_fit(self) -> Rival:
-        return AdaptiveMeanField().second_fit()
+    def second_fit(self, problem: Problem) -> Rival:
+        return AdaptiveMeanField().second_fit(problem)
 
     def own_program(self, problem: Problem) -> Program:
         features = self._scorer.features

@@ -9,6 +9,7 @@ import numpy as np
 
 from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, gather_free, inline
 from osm_gym.engine.policy import Setting
+from osm_gym.engine.traits import BUDGET_TRAITS
 from osm_gym.models.matching.prices.mean_field import (
     BELOW_A_TIE,
     field_memory,
@@ -32,10 +33,13 @@ from osm_gym.models.matching.prices.rate_posterior import (
 )
 from osm_gym.models.matching.prices.timing import refit_is_due
 
+from .adwords import Msvv, bid_price_program
+from .dual_descent import DualDescent
 from .greedy import Greedy
 from .price_check import CheckedPolicy, Rival
 from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 from .re_solve import ReSolve
+from .swor import StochasticSwor
 
 # The budget of `pass_work` per episode, and the limits on the fits and passes that it buys.
 _WORK = 2.5e6
@@ -129,10 +133,10 @@ class MeanField(CheckedPolicy, PricePolicy):
     }
     _adapts = False
 
-    def rivals(self) -> list[Rival]:
+    def rivals(self, problem: Problem) -> list[Rival]:
         return [Rival(ReSolve(), "plays as re-solve"), _GREEDY]
 
-    def second_fit(self) -> Rival:
+    def second_fit(self, problem: Problem) -> Rival:
         return Rival(
             _FromDuals(_FITS_FROM_DUALS, adapts=self._adapts), "plays mean-field prices that start from the LP's"
         )
@@ -158,18 +162,27 @@ class BidPrice(CheckedPolicy, PricePolicy):
     """Bid Price takes the largest gain minus a mean-field price that is fitted once, before the episode.
 
     A price still depends on the time and on its own vertex's room. It first plays a trial against the LP's prices and
-    `greedy`, and gives up prices that lose. The method is this project's own: see docs/prices.md.
+    `greedy`, and gives up prices that lose. With budgets, the trial is against the other baselines. The method is this
+    project's own: see docs/prices.md.
     """
 
     name = "bid-price"
     guarantee = Guarantee(None, "no worst-case guarantee", "this project")
+    supports = BUDGET_TRAITS
 
-    def rivals(self) -> list[Rival]:
+    def rivals(self, problem: Problem) -> list[Rival]:
+        if problem.graph.budgets is not None:
+            others = ReSolve(), Msvv(), DualDescent(), StochasticSwor(), Greedy()
+            return [Rival(policy, f"plays as {policy.name}") for policy in others]
         return [Rival(ReSolve(solves=1), "plays the LP's prices"), _GREEDY]
 
-    def second_fit(self) -> Rival:
+    def second_fit(self, problem: Problem) -> Rival:
+        if problem.graph.budgets is not None:
+            return Rival(ReSolve(), "plays as re-solve")
         return Rival(_FromDuals(0, adapts=False), "plays just under the LP's prices")
 
     def own_program(self, problem: Problem) -> Program:
+        if problem.graph.budgets is not None:
+            return bid_price_program(problem)
         discount = BELOW_A_TIE if is_pooled(problem.graph) else 1.0
         return _program(problem, field_plan(problem), fits=0, passes=0, discount=discount)

@@ -104,13 +104,13 @@ class _Check:
     def __call__(self, problem: Problem) -> Rival | None:
         own = copy.copy(self.policy)
         own.checks = own.greedy = False
-        rivals = own.rivals()
+        rivals = own.rivals(problem)
         trial = _Trial(problem)
         winner = next((rival for rival in rivals if trial.beats(rival.policy, own)), None)
         if winner is None:
             return None
         # A second fit keeps more of the policy's character, so it is preferred unless it loses too.
-        best = own.second_fit()
+        best = own.second_fit(problem)
         for rival in rivals[rivals.index(winner) :]:
             best = rival if trial.beats(rival.policy, best.policy) else best
         return best
@@ -125,11 +125,11 @@ class CheckedPolicy(Policy):
         """Return the program that plays with the policy's own prices."""
         raise NotImplementedError
 
-    def rivals(self) -> list[Rival]:
+    def rivals(self, problem: Problem) -> list[Rival]:
         """Return the policies that this one must keep up with."""
         raise NotImplementedError
 
-    def second_fit(self) -> Rival:
+    def second_fit(self, problem: Problem) -> Rival:
         """Return the policy that is tried first, once a rival has won."""
         raise NotImplementedError
 

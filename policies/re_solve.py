@@ -7,6 +7,7 @@ import numpy as np
 from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, gather_free, inline
 from osm_gym.engine.policy import Setting
 from osm_gym.engine.remaining_rates import rate_ahead
+from osm_gym.engine.traits import BUDGET_TRAITS
 from osm_gym.models.matching.prices.fluid import (
     FluidMemory,
     FluidPlan,
@@ -19,6 +20,7 @@ from osm_gym.models.matching.prices.fluid import (
 from osm_gym.models.matching.prices.timing import progress, refit_is_due
 from osm_gym.support.arrays import Ints
 
+from .adwords import re_solve_program
 from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
 _PRIOR_ARRIVALS = 10  # The forecast counts as this many arrivals that came just as expected.
@@ -96,11 +98,14 @@ class ReSolve(PricePolicy):
 
     name = "re-solve"
     guarantee = Guarantee(None, "no worst-case guarantee", "folklore of revenue management")
+    supports = BUDGET_TRAITS
     known_settings: ClassVar = {"solves": Setting(1, 100_000, "the most solves per episode, including the initial one")}
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        fluid = fluid_plan(problem)
         solves = min(max(_MAX_WORK // problem.graph.n_edges, _MIN_SOLVES), _MAX_SOLVES)
         solves = int(self.chosen_settings.get("solves", solves))
+        if problem.graph.budgets is not None:
+            return re_solve_program(problem, solves, _PRIOR_ARRIVALS)
+        fluid = fluid_plan(problem)
         memory = _Memory(fluid_memory(fluid), np.zeros(1, np.int64), new_priced_edges(problem.graph))
         return Program(_decide, _Plan(fluid, solves, problem.may_wait), memory, _start)

@@ -16,6 +16,7 @@ from osm_gym.authoring import (
     inline,
     uniform,
 )
+from osm_gym.engine.traits import BUDGET_TRAITS
 
 from .preparation.sampling import Intervals, edge_at, intervals_of
 
@@ -37,6 +38,7 @@ class SuggestedMatching(Policy):
     name = "suggested-matching"
     guarantee = Guarantee(0.632, "Poisson, edge weights", "Feldman, Mehta, Mirrokni and Muthukrishnan, FOCS 2009")
     proofs = (Proof(0.632, arrivals="poisson", weights="edge", capacities=True, reference="natural-lp"),)
+    supports = BUDGET_TRAITS
     uses_reference = True
     uses_weights = True
 

@@ -26,7 +26,7 @@ from osm_gym.authoring import (
     uniform,
 )
 from osm_gym.engine.state import open_places, slice_at
-from osm_gym.engine.traits import FLEET_TRAITS
+from osm_gym.engine.traits import BUDGET_TRAITS, FLEET_TRAITS
 from osm_gym.models.matching.potential.support import support_of
 from osm_gym.support.arrays import Floats
 
@@ -110,7 +110,7 @@ class StochasticSwor(Policy):
     name = "stochastic-swor"
     guarantee = Guarantee(0.707, "Poisson, unweighted", "Online Matching Meets Sampling Without Replacement")
     proofs = (Proof(0.707, arrivals="poisson", capacities=True, reference="natural-lp"),)
-    supports = FLEET_TRAITS
+    supports = FLEET_TRAITS | BUDGET_TRAITS
     uses_reference = True
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:

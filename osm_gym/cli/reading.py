@@ -34,7 +34,7 @@ def reading_flags(
         _flag(
             metavar="type=A,offline=B,weight=C",
             help="Which column of the graph's table has which role, by name or by position from 1. "
-            "The other roles are rate, capacity, duration and destination.",
+            "The other roles are rate, capacity, budget, duration and destination.",
         ),
     ] = None,
     combine: Annotated[
@@ -65,6 +65,13 @@ def reading_flags(
             metavar="FILE|N", help="The offline vertices' capacities: rows of offline,capacity, or one number for all."
         ),
     ] = None,
+    budgets: Annotated[
+        str | None,
+        _flag(
+            metavar="FILE|B",
+            help="Make the weights bids, which use up these budgets: rows of offline,budget, or one number for all.",
+        ),
+    ] = None,
     durations: Annotated[
         str | None,
         _flag(
@@ -87,7 +94,7 @@ def reading_flags(
     skip_bad_rows: SkipBadRows = False,
 ) -> Reader:
     """Return a function that loads a graph with these flags, and prints a line on what it read."""
-    keywords = {**locals(), "capacities": _number_or_file(capacities)}
+    keywords = {**locals(), "capacities": _number_or_file(capacities), "budgets": _number_or_file(budgets)}
     from osm_gym.graphs.loading import load_graph
 
     def read(source: str) -> "TypeGraph":

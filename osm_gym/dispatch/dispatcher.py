@@ -74,6 +74,13 @@ class Dispatcher:
             return dict(zip(self._graph.offline_labels, self._room().tolist(), strict=True))
 
     @property
+    def budget_left(self) -> dict[str, float] | None:
+        """What each vertex can still spend today, by label, or None if the graph has no budgets."""
+        with self._lock:
+            budgets = self._live.state.budgets
+            return budgets and dict(zip(self._graph.offline_labels, budgets.left.tolist(), strict=True))
+
+    @property
     def counts(self) -> dict[str, int]:
         """Today's number of `arrivals`, and how many were `served`, `overridden`, or of an `unknown` label."""
         with self._lock:
@@ -235,6 +242,8 @@ class Dispatcher:
         if not hasattr(room, "items"):
             raise InputError(f"room maps the labels of vertices to numbers, as in {{'north': 1}}, not {room!r}.")
         graph = self._graph
+        if graph.budgets is not None:
+            raise InputError("With budgets, leave out room. To start in mid-day, give the graph the budgets left.")
         units = int(graph.capacities.sum())
         counts = graph.capacities.tolist()
         most = self._setup.problem.model.most_room(graph).tolist()

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
-from osm_gym.engine.rules import DEFAULT_RULES, FLEET_REFERENCE, Rules
+from osm_gym.engine.rules import BUDGET_REFERENCE, DEFAULT_RULES, FLEET_REFERENCE, Rules
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
@@ -77,6 +77,7 @@ class Measure(NamedTuple):
     by_vertex_title: str
     axis_label: str
     colours: str  # The name of a Matplotlib colour map.
+    is_share: bool = False  # Whether it runs from 0 to 1.
 
 
 class Occupancy(NamedTuple):
@@ -115,6 +116,8 @@ class Model(ABC):
 
     def checked_rules(self, graph: TypeGraph, rules: Rules) -> Rules:
         """Return the rules as they hold on this graph, or raise an error for one that has no meaning there."""
+        if rules.reference_name == BUDGET_REFERENCE:
+            raise InputError(f"That reference is for budgets, and {graph.name} has none. Leave it out.")
         is_fleet_reference = rules.reference_name == FLEET_REFERENCE
         if is_fleet_reference or rules.duration_law != DEFAULT_RULES.duration_law:
             what = "That reference" if is_fleet_reference else "duration_law"

@@ -64,6 +64,7 @@ class Proof:
         whole_rates: Whether every rate must be a whole number.
         reference: The reference that the policy must follow, or None if any will do.
         greedy: Whether it still holds with `+greedy`, as it does if the policy never skips a free neighbour.
+        budgets: Whether budgets are covered, with any bids.
     """
 
     ratio: float
@@ -73,6 +74,7 @@ class Proof:
     whole_rates: bool = False
     reference: Literal["natural-lp", "monte-carlo", "second-level-lp"] | None = None
     greedy: bool = False
+    budgets: bool = False
 
     def unmet(self, problem: Problem) -> str | None:
         """Check the proof's assumptions against a problem, including its reference.
@@ -99,6 +101,8 @@ class Proof:
         supported = {*_WEIGHTS[self.weights], *_ARRIVALS[self.arrivals]}
         if self.capacities:
             supported.add(traits.CAPACITIES)
+        if self.budgets and traits.BUDGETS in problem.traits:
+            supported |= {traits.BUDGETS, *_WEIGHTS["edge"]}
         if not self.whole_rates:
             supported.add(traits.FRACTIONAL_RATES)
         trait = traits.first_unsupported(problem.traits, supported)

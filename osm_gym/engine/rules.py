@@ -18,6 +18,7 @@ from osm_gym.support.files import PathLike
 REFERENCES = ("natural-lp", "monte-carlo")
 TIES = ("random", "listed")
 FLEET_REFERENCE = "time-expanded-lp"
+BUDGET_REFERENCE = "adwords-lp"
 _MAX_NOISE = 3
 
 
@@ -59,7 +60,7 @@ class Rules:
         if isinstance(self.arrivals, str) and check_choice("arrival model", self.arrivals, [*MODELS, *LOGS]) in LOGS:
             object.__setattr__(self, "arrivals", read_log(self.arrivals))
         if isinstance(self.reference, str):
-            check_choice("reference", self.reference, (*REFERENCES, FLEET_REFERENCE))
+            check_choice("reference", self.reference, (*REFERENCES, FLEET_REFERENCE, BUDGET_REFERENCE))
         check_choice("duration law", self.duration_law, DURATION_LAWS)
         check_choice("tie rule", self.ties, TIES)
         object.__setattr__(self, "free_disposal", check_flag("free_disposal", self.free_disposal))

@@ -1,10 +1,12 @@
 """The state of an episode, and its transition: `advance` moves it to an arrival, and `apply_action` makes a match.
 
 Each offline vertex has a bar, the weight that an edge must exceed to gain anything there. It is 0 while the vertex has
-room. At a full vertex it is the lightest weight held with free disposal, and infinite without.
+room. At a full vertex it is the lightest weight held with free disposal, and infinite without. With budgets it
+is 0 until the budget is spent and then infinite, and a match gains at most the budget left.
 
-Environments, agents and rollouts all go through these two functions. A fleet's parts are None where nothing comes back.
-Numba drops a branch on `is None` only where it tests an argument, so functions take those parts as separate arguments.
+Environments, agents and rollouts all go through these two functions. A fleet's parts are None where nothing comes back,
+and so are the budgets where there are none. Numba drops a branch on `is None` only where it tests an argument, so
+functions take those parts as separate arguments.
 """
 
 from typing import NamedTuple
@@ -12,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.engine.problem import Problem
+from osm_gym.graphs.budgets import CRUMB, MAX_MATCHES
 from osm_gym.graphs.type_graph import HOME, GraphArrays, TypeGraph
 from osm_gym.support.arrays import Floats, Indices, Ints, signed
 from osm_gym.support.compiled import inline
@@ -48,6 +51,16 @@ class Fleet(NamedTuple):
     en_route: Ints  # For each vertex, the units on their way to it.
 
 
+class Budgets(NamedTuple):
+    """The offline vertices' budgets. A vertex's room is the fewest matches that can spend what it has left."""
+
+    total: Floats
+    left: Floats
+    rounding: Floats  # The error of the subtractions so far, which the next one makes up for (Kahan's summation).
+    largest_gain: Floats  # The most that one match can spend at each vertex.
+    places_taken: Ints  # One number: by how much the last match lowered its vertex's room, which is 0 or 1.
+
+
 class ReturnSchedule(NamedTuple):
     """When the units that are away come back. No policy may know that, so it is no part of the state."""
 
@@ -71,6 +84,7 @@ class State(NamedTuple):
     heaps: Floats  # Each vertex's weights, lightest first. Empty unless a heavier edge can replace one of several.
     pace: Floats  # The share of the expected arrivals that comes before each period, and then 1.
     fleet: Fleet | None
+    budgets: Budgets | None = None
 
 
 def edge_destinations(graph: TypeGraph) -> Ints:
@@ -79,16 +93,23 @@ def edge_destinations(graph: TypeGraph) -> Ints:
     return np.where(vertices == HOME, graph.arrays.offline, np.maximum(vertices, -1))
 
 
+def _new_budgets(graph: TypeGraph) -> Budgets | None:
+    if graph.budgets is None:
+        return None
+    total = np.array(graph.budgets)
+    return Budgets(total, total.copy(), np.zeros_like(total), graph._largest_gains, np.zeros(1, np.int64))
+
+
 def new_state(problem: Problem) -> State:
     graph = problem.graph
-    capacity = np.array(graph.capacities)
+    capacity = np.array(graph._places)
     replaces = problem.free_disposal and not graph.unit_capacities and not graph.vertex_weighted
     heap_start = np.concatenate([[0], np.cumsum(capacity * replaces)])
     return State(
         held=np.zeros(graph.n_offline),
         bar=np.where(capacity > 0, 0.0, np.inf),
         free_disposal=problem.free_disposal,
-        unit=graph.unit_capacities and not graph.is_fleet,
+        unit=graph.unit_capacities and not graph.is_fleet and graph.budgets is None,
         capacity=capacity,
         taken=np.zeros(graph.n_offline, np.int64),
         latest=np.zeros(1),
@@ -96,6 +117,7 @@ def new_state(problem: Problem) -> State:
         heaps=np.zeros(heap_start[-1]),
         pace=problem.arrivals.expected.pace,
         fleet=Fleet(edge_destinations(graph), np.zeros(graph.n_offline, np.int64)) if graph.is_fleet else None,
+        budgets=_new_budgets(graph),
     )
 
 
@@ -114,9 +136,18 @@ def _clear_fleet(fleet: Fleet | None, schedule: ReturnSchedule | None) -> None:
 
 
 @inline
+def _restore_budgets(budgets: Budgets | None) -> None:
+    if budgets is not None:
+        for offline in range(len(budgets.left)):
+            budgets.left[offline] = budgets.total[offline]
+            budgets.rounding[offline] = 0.0
+
+
+@inline
 def clear(state: State, schedule: ReturnSchedule | None = None) -> None:
     """Reset the state to the start of an episode."""
     _clear_fleet(state.fleet, schedule)
+    _restore_budgets(state.budgets)
     state.held[:] = 0
     state.bar[:] = 0
     if not state.unit:
@@ -132,6 +163,14 @@ def is_known(graph: GraphArrays, type_index: int) -> bool:
 
 
 @inline
+def _within_budget(budgets: Budgets | None, offline: int, bid: float) -> float:
+    """Return the bid, or the budget left if that is smaller by more than rounding."""
+    if budgets is None:
+        return bid
+    return bid if bid <= budgets.left[offline] + CRUMB * budgets.total[offline] else budgets.left[offline]
+
+
+@inline
 def gain(graph: GraphArrays, state: State, edge: int) -> float:
     """Return the reward for matching along an edge now.
 
@@ -141,9 +180,10 @@ def gain(graph: GraphArrays, state: State, edge: int) -> float:
         edge: the index of the edge.
 
     Returns:
-        The edge's weight minus the bar of its offline vertex, or 0 if that is negative.
+        The edge's weight minus the bar of its offline vertex, or 0 if that is negative. It is at most any budget left.
     """
-    return max(graph.weight[edge] - state.bar[graph.offline[edge]], 0.0)
+    offline = graph.offline[edge]
+    return _within_budget(state.budgets, offline, max(graph.weight[edge] - state.bar[offline], 0.0))
 
 
 @inline
@@ -170,7 +210,7 @@ def room(state: State, offline: int) -> int:
         offline: the index of the vertex.
 
     Returns:
-        Its unused capacity or, on a fleet, its idle units.
+        Its unused capacity or, on a fleet, its idle units. With budgets, the fewest matches that can spend the rest.
     """
     return int(state.held[offline] == 0) if state.unit else state.capacity[offline] - state.taken[offline]
 
@@ -182,9 +222,16 @@ def open_places(state: State, offline: int) -> int:
 
 
 @inline
+def _places_taken(budgets: Budgets | None) -> int:
+    if budgets is None:
+        return 1
+    return budgets.places_taken[0]
+
+
+@inline
 def places_before(state: State, offline: int, old_bar: float) -> int:
     """In an `update`, return what `open_places` was before the match."""
-    return room(state, offline) + 1 if old_bar == 0 else 1
+    return room(state, offline) + _places_taken(state.budgets) if old_bar == 0 else 1
 
 
 @inline
@@ -224,6 +271,27 @@ def _hold_among_several(state: State, offline: int, weight: float) -> None:
         lightest = heap[0]
     if taken + 1 >= state.capacity[offline]:
         state.bar[offline] = bar_after(state, lightest)
+
+
+@inline
+def _spend(state: State, budgets: Budgets | None, offline: int, amount: float) -> bool:
+    """Record a match that spends this much of a budget. Return False, and do nothing, where there are no budgets."""
+    if budgets is None:
+        return False
+    crumb = CRUMB * budgets.total[offline]
+    owed = amount + budgets.rounding[offline]
+    left = budgets.left[offline] - owed
+    budgets.rounding[offline] = (left - budgets.left[offline]) + owed
+    if left <= crumb:
+        left = 0.0
+        state.bar[offline] = np.inf
+    budgets.left[offline] = left
+    places = int(min(np.ceil(max(left - crumb, 0.0) / budgets.largest_gain[offline]), MAX_MATCHES))
+    budgets.places_taken[0] = room(state, offline) - places
+    state.taken[offline] = state.capacity[offline] - places
+    state.held[offline] += amount
+    state.latest[0] = amount
+    return True
 
 
 @inline
@@ -295,7 +363,7 @@ def apply_action(
     if state.unit:
         state.held[offline] = weight
         state.bar[offline] = bar_after(state, weight)
-    else:
+    elif not _spend(state, state.budgets, offline, match.reward):
         _hold_among_several(state, offline, weight)
     return match
 

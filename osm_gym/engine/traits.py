@@ -13,6 +13,7 @@ from osm_gym.graphs.type_graph import TypeGraph
 
 RETURNS = "returns"
 DESTINATIONS = "destinations"
+BUDGETS = "budgets"
 WEIGHTS = "weights"
 DISPOSAL = "edge weights with free disposal"
 NO_DISPOSAL = "edge weights without disposal"
@@ -41,6 +42,7 @@ MARKET_TRAITS = frozenset(
     | {CUSTOM}  # To a policy, custom arrivals look the same as a replay.
 )
 FLEET_TRAITS = MARKET_TRAITS | {RETURNS, DESTINATIONS}
+BUDGET_TRAITS = MARKET_TRAITS | {BUDGETS}
 
 
 def _has_one_profile(graph: TypeGraph) -> bool:
@@ -84,7 +86,7 @@ def refusal(traits: Sequence[str], supported: Collection[str], kind: str) -> str
 def kernel_constants(traits: Collection[str]) -> tuple[str, ...]:
     """Return the names of the flags to compile into a kernel as constants.
 
-    Each combination of their values costs a kernel, so a problem with weights, capacities or returns gets none.
+    Each combination of their values costs a kernel, so a problem of any model but the paper's own gets none.
     """
-    is_plain = not {WEIGHTS, CAPACITIES, RETURNS}.intersection(traits)
+    is_plain = not {WEIGHTS, CAPACITIES, RETURNS, BUDGETS}.intersection(traits)
     return ("unit", "plain", "weighted", "may_wait") if is_plain else ()

@@ -68,6 +68,7 @@ class View:
     options: tuple[str, ...] = ()  # The keywords that its constructor takes.
     shows_lp = True
     takes_any_graph = False  # Whether its spaces are the same for all graphs. If not, it is made for one problem.
+    pads = False  # Whether a batch of several graphs may take this view from its first graph's model.
     default_graph: str | None = None  # With None, the default graph of `load_graph` is used.
     optimum_is_optional = False  # If so, `info` has the optimum only with `optimum=True`, since it is slow.
     pass_over = False  # Whether arrivals that leave no choice are settled without a step.

@@ -59,15 +59,21 @@ def _source(options: Mapping[str, Any]) -> ProblemsSource:
     return load_suite(options["suite"]).training_problem
 
 
+def _padded_class(env_id: str, problem: Problem | None) -> Any:
+    """Return the view that pads problems like this one. If its model has none, the usual view will refuse it."""
+    own = view_class(env_id, problem)
+    return own if own.pads else view_class(env_id)
+
+
 def _view_of(env_id: str, problems: Problems, options: Mapping[str, Any]) -> View:
     kind = view_class(env_id)
     if kind.takes_any_graph:
         return view_class(env_id, problems.only)(**options)
     if "pad_to" in kind.options and options.get("pad_to") is not None:
-        return kind(None, **{**options, "pad_to": checked_padding(options["pad_to"])})
+        return _padded_class(env_id, problems.only)(None, **{**options, "pad_to": checked_padding(options["pad_to"])})
     if "pad_to" in kind.options and not problems.only:
         padding, tried = default_padding(problems)
-        view = kind(None, **{**options, "pad_to": padding})
+        view = _padded_class(env_id, next(iter(tried), None))(None, **{**options, "pad_to": padding})
         for problem in tried:  # A function that draws what cannot be padded is refused here, and not in mid-training.
             view.check(problem)
         return view

@@ -54,7 +54,7 @@ def _neighbours(problem: Problem, view: View, slot: Slot, type_index: int, taken
             action=view.action_for(problem, slot.memory, offline),
             gain=gain(graph.arrays, slot.state, edge),
             share=float(problem.shares[edge]) if view.shows_lp else None,
-            room=None if slot.state.unit else int(graph.capacities[offline] - taken[offline]),
+            room=None if slot.state.unit else int(graph._places[offline] - taken[offline]),
         )
         neighbours.append(neighbour)
     return sorted(neighbours, key=lambda one: (one.gain == 0, -(one.share or 0), -one.gain))
@@ -76,14 +76,16 @@ def _scene(problem: Problem, view: View, slot: Slot, step: int) -> Scene:
         for past in np.flatnonzero(slot.edges[:step] != SKIP)[::-1][:_MAX_MATCHES]
     ]
     tally = f"Reward {slot.state.held.sum():.6g}; "
-    if slot.state.fleet is None:
+    if graph.budgets is not None:
+        tally += f"the budgets total {graph.budgets.sum():.6g}"
+    elif slot.state.fleet is None:
         places = "offline vertices matched" if graph.unit_capacities else "places taken"
         tally += f"{taken.sum():,} of {graph.capacities.sum():,} {places}"
     else:
         idle = (graph.capacities - taken).sum()
         tally += f"{idle:,} of {graph.capacities.sum():,} units idle, {slot.state.fleet.en_route.sum():,} on their way"
-    usual = np.maximum(graph.capacities, 1)
-    filled = np.clip((taken + usual - graph.capacities) / usual, 0, 1)
+    usual = np.maximum(graph._places, 1)
+    filled = np.clip((taken + usual - graph._places) / usual, 0, 1)
     return Scene(title, tally, neighbours, min(len(neighbours), _MAX_NEIGHBOURS), filled, matches)
 
 

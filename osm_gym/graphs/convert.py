@@ -26,11 +26,13 @@ def from_dataframe(
     weight: str | None = "weight",
     rate: str | None = "rate",
     capacity: str | None = "capacity",
+    budget: str | None = "budget",
     duration: str | None = None,
     destination: str | None = None,
     combine: Combine | None = None,
     rates: RatesSource | None = None,
     capacities: CapacitiesSource | None = None,
+    budgets: CapacitiesSource | None = None,
     durations: DurationsSource | None = None,
     destinations: DestinationsSource | None = None,
     name: str = "graph",
@@ -44,11 +46,13 @@ def from_dataframe(
         weight: The name of the column of weights, or None. The default column may be absent.
         rate: The name of the column of the types' rates, or None. The default column may be absent.
         capacity: The name of the column of the offline vertices' capacities, or None. The default column may be absent.
+        budget: The name of the column of the offline vertices' budgets, or None. The default column may be absent.
         duration: For a fleet, the name of the column of the types' mean durations.
         destination: For a fleet, the name of the column of the types' destinations.
         combine: How to merge rows that repeat an edge: the "max", "mean" or "sum" of their weights, or their "count".
         rates: Rates by label or in order, instead of a column.
         capacities: Capacities by label or in order, instead of a column.
+        budgets: Budgets by label or in order, instead of a column.
         durations: Durations by label or in order, instead of a column.
         destinations: Destinations by label or in order, instead of a column.
         name: The graph's name.
@@ -60,8 +64,11 @@ def from_dataframe(
     options = ReadingOptions(combine=combine)
     present = {column.casefold(): index for index, column in enumerate(table.header[1] if table.header else ())}
     overruled = {"weight": combine == "count", "rate": rates is not None, "capacity": capacities is not None}
+    overruled["budget"] = budgets is not None
     roles: dict[str, int] = {}
-    for role, column in zip(ROLES, (types, offline, weight, rate, capacity, duration, destination), strict=True):
+    for role, column in zip(
+        ROLES, (types, offline, weight, rate, capacity, duration, destination, budget), strict=True
+    ):
         index = present.get(str(column).strip().casefold())
         optional = column == role and role in overruled
         if column is None or overruled.get(role) or (optional and (index is None or index in roles.values())):
@@ -71,7 +78,7 @@ def from_dataframe(
         roles[role] = index
     explain_roles(table, roles, could_weigh=False)
     listing = list_edges(table, roles, Preamble(), options)
-    by_vertex = dict(zip(KEYWORDS.values(), (rates, capacities, durations, destinations), strict=True))
+    by_vertex = dict(zip(KEYWORDS.values(), (rates, capacities, durations, destinations, budgets), strict=True))
     return build_graph(listing, options, name, **by_vertex)
 
 
@@ -82,11 +89,13 @@ def from_networkx(
     weight: str | None = "weight",
     rate: str | None = "rate",
     capacity: str | None = "capacity",
+    budget: str | None = None,
     duration: str | None = None,
     destination: str | None = None,
     combine: Combine | None = None,
     rates: RatesSource | None = None,
     capacities: CapacitiesSource | None = None,
+    budgets: CapacitiesSource | None = None,
     durations: DurationsSource | None = None,
     destinations: DestinationsSource | None = None,
 ) -> TypeGraph:
@@ -99,19 +108,21 @@ def from_networkx(
         weight: The edge attribute that holds the weight, or None.
         rate: The node attribute that holds a type's rate, or None.
         capacity: The node attribute that holds an offline vertex's capacity, or None.
+        budget: The node attribute that holds an offline vertex's budget, if it has one.
         duration: For a fleet, the node attribute that holds a type's mean duration.
         destination: For a fleet, the node attribute that holds a type's destination.
         combine: How to merge parallel edges: the "max", "mean" or "sum" of their weights, or their "count".
         rates: Rates by label or in order, instead of an attribute.
         capacities: Capacities by label or in order, instead of an attribute.
+        budgets: Budgets by label or in order, instead of an attribute.
         durations: Durations by label or in order, instead of an attribute.
         destinations: Destinations by label or in order, instead of an attribute.
 
     Returns:
         The type graph, labelled with the nodes as text.
     """
-    attributes = dict(zip(("weight", *KEYWORDS), (weight, rate, capacity, duration, destination), strict=True))
+    attributes = dict(zip(("weight", *KEYWORDS), (weight, rate, capacity, duration, destination, budget), strict=True))
     types = marked_types(graph) if types is None else types
     listing = list_network(graph, Reading("The NetworkX graph"), types, attributes)
-    by_vertex = dict(zip(KEYWORDS.values(), (rates, capacities, durations, destinations), strict=True))
+    by_vertex = dict(zip(KEYWORDS.values(), (rates, capacities, durations, destinations, budgets), strict=True))
     return build_graph(listing, ReadingOptions(combine=combine), graph.name or "graph", **by_vertex)

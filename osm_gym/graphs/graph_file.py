@@ -18,6 +18,7 @@ from osm_gym.tables.unpacking import ARCHIVE_ERRORS
 _FORMAT = 4
 _HEADER = "osm-gym-graph.json"
 _ARRAYS = {"types": "<u4", "offline": "<u4", "weights": "<f8", "rates": "<f8", "capacities": "<u4"}
+_BUDGET_ARRAYS = {"budgets": "<f8"}
 _FLEET_ARRAYS = {"durations": "<f8", "destinations": "<i8"}
 
 
@@ -31,7 +32,8 @@ def save_graph(graph: TypeGraph, path: PathLike) -> None:
     header = {"kind": "osm-gym graph", "format": 3, "name": graph.name, "notes": graph.notes}
     header |= {"type_labels": graph.type_labels, "offline_labels": graph.offline_labels, "periods": graph.periods}
     header["cautions"] = graph.cautions
-    if graph.episode_days > 1:  # Any other graph is written in format 3, which earlier releases open too.
+    # Any other graph is written in format 3, which earlier releases open too.
+    if graph.episode_days > 1 or graph.budgets is not None:
         header |= {"format": _FORMAT, "episode_days": graph.episode_days}
     listed = graph.listed_edges
     arrays: dict[str, Any] = {
@@ -41,6 +43,9 @@ def save_graph(graph: TypeGraph, path: PathLike) -> None:
         "rates": graph.period_rates,
         "capacities": graph.capacities,
     }
+    if graph.budgets is not None:
+        header["has_budgets"] = True
+        arrays["budgets"] = graph.budgets
     if graph.destinations is not None:
         arrays |= {"durations": graph.durations, "destinations": graph.destination_vertices}
         never = np.flatnonzero(graph.destination_vertices == NEVER)
@@ -48,7 +53,7 @@ def save_graph(graph: TypeGraph, path: PathLike) -> None:
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_HEADER, json.dumps(header))
         for name, array in arrays.items():
-            archive.writestr(name, array.astype((_ARRAYS | _FLEET_ARRAYS)[name]).tobytes())
+            archive.writestr(name, array.astype((_ARRAYS | _BUDGET_ARRAYS | _FLEET_ARRAYS)[name]).tobytes())
 
 
 def is_graph_file(path: Path) -> bool:
@@ -87,6 +92,8 @@ def read_graph_file(path: Path) -> TypeGraph:
             stored = {name: dtype for name, dtype in _ARRAYS.items() if name != "capacities" or header["format"] > 1}
             if "outside" in header:
                 stored |= _FLEET_ARRAYS
+            if header.get("has_budgets"):
+                stored |= _BUDGET_ARRAYS
             arrays: dict[str, Any] = {name: np.frombuffer(_read_member(archive, name), stored[name]) for name in stored}
         if "outside" in header:
             arrays["destinations"] = _destinations(arrays["destinations"], header)

@@ -13,6 +13,7 @@ from osm_gym.graphs.graph_file import is_graph_file, read_graph_file
 from osm_gym.graphs.labels import match_labels
 from osm_gym.graphs.options import ColumnRoles, Combine, ReadingOptions
 from osm_gym.graphs.readers.amounts import (
+    BUDGETS,
     CAPACITIES,
     DESTINATIONS,
     DURATIONS,
@@ -83,13 +84,13 @@ def _edges(source: Any, options: ReadingOptions) -> TypeGraph:
 
 
 def _with_amounts(graph: TypeGraph, amount: Amount, source: Any, encoding: str | None) -> TypeGraph:
-    """Return the graph with the rates, capacities or durations from `source`.
+    """Return the graph with the rates, capacities, budgets or durations from `source`.
 
     A file may omit the vertices that have no edges. They keep their values, or get the mean if they have none.
     """
     if not isinstance(source, str | os.PathLike):
         return graph if source is None else graph.replace(**{amount.plural: source})
-    if amount is CAPACITIES:
+    if amount in (CAPACITIES, BUDGETS):
         labels = graph.offline_labels
         degrees = np.diff(graph.arrays.column_start)
     else:
@@ -144,6 +145,7 @@ def load_graph(
     ignore_weights: bool = False,
     rates: RatesSource | PathLike | None = None,
     capacities: CapacitiesSource | PathLike | None = None,
+    budgets: CapacitiesSource | PathLike | None = None,
     durations: DurationsSource | PathLike | None = None,
     destinations: DestinationsSource | PathLike | None = None,
     encoding: str | None = None,
@@ -155,9 +157,9 @@ def load_graph(
 
     Args:
         source: A catalogue name, a generator spec, a path, a data frame or a `TypeGraph`. None gives the default graph.
-        columns: A mapping from the roles "type", "offline", "weight", "rate" and "capacity" to a column's name, or to
-            its position counted from 1. None means that no column has the role. Roles left out are found as usual. A
-            fleet also has "duration" and "destination", which are never guessed.
+        columns: A mapping from the roles "type", "offline", "weight", "rate", "capacity" and "budget" to a column's
+            name, or to its position counted from 1. None means that no column has the role. Roles left out are found as
+            usual. A fleet also has "duration" and "destination", which are never guessed.
         combine: How to merge rows that repeat an edge: the "max", "mean" or "sum" of their weights, or their "count".
         matrix: Whether the table has a row per type and a column per offline vertex.
         matrix_labels: Whether a matrix's first row and column hold labels. It is needed if the labels are numbers.
@@ -166,6 +168,7 @@ def load_graph(
         ignore_weights: Whether to give every edge weight 1.
         rates: A file, a number, an array, or values by label. A type has one rate, or one per period.
         capacities: A file, a number, an array, or values by label.
+        budgets: What each offline vertex can spend, in the same forms. The weights are then bids.
         durations: Each type's mean duration as a share of the episode, in the same forms. Durations make the graph a
             fleet. A file of them may also have a column `destination`.
         destinations: A file, or any form that `TypeGraph` accepts.
@@ -190,6 +193,7 @@ def load_graph(
         ignore_weights=ignore_weights,
         rates=rates,
         capacities=capacities,
+        budgets=budgets,
         durations=durations,
         destinations=destinations,
         encoding=encoding,
@@ -199,6 +203,7 @@ def load_graph(
     graph = _edges(source, options)
     graph = _with_amounts(graph, RATES, options.rates, options.encoding)
     graph = _with_amounts(graph, CAPACITIES, options.capacities, options.encoding)
+    graph = _with_amounts(graph, BUDGETS, options.budgets, options.encoding)
     graph = _with_amounts(graph, DURATIONS, options.durations, options.encoding)
     graph = _with_destinations(graph, options)
     return graph.noting(origin=options.origin(source)) if isinstance(source, str | os.PathLike) else graph

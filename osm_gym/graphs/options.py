@@ -19,6 +19,8 @@ Combine = Literal["max", "mean", "sum", "count"]
 ColumnRoles = Mapping[str, str | int | None]
 # For each role that belongs to a vertex, the keyword that takes its values.
 KEYWORDS = {"rate": "rates", "capacity": "capacities", "duration": "durations", "destination": "destinations"}
+KEYWORDS["budget"] = "budgets"
+OFFLINE_ROLES = ("capacity", "budget")  # The others belong to types.
 ROLES = ("type", "offline", "weight", *KEYWORDS)
 
 
@@ -60,6 +62,7 @@ class ReadingOptions:
     destinations: DestinationsSource | PathLike | None = None
     matrix_labels: bool | None = None
     skip_bad_rows: bool = False
+    budgets: CapacitiesSource | PathLike | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -95,7 +98,7 @@ class ReadingOptions:
                 value = os.fspath(value)
             elif name == "capacities" and isinstance(value, numbers.Real):
                 value = int(float(value))
-            elif name == "durations" and isinstance(value, numbers.Real):
+            elif name in ("durations", "budgets") and isinstance(value, numbers.Real):
                 value = float(value)
             elif name in KEYWORDS.values() and not isinstance(value, str):
                 return None
@@ -110,7 +113,7 @@ def origin_flags(origin: Mapping[str, Any]) -> tuple[str, ...]:
         flag = "--" + name.replace("_", "-")
         if name == "columns" and isinstance(value, Mapping):
             value = ",".join(f"{role}={column or ''}" for role, column in value.items())
-        elif name == "capacities" and isinstance(value, str) and value.isdigit():
+        elif name in ("capacities", "budgets") and isinstance(value, str) and value.isdigit():
             value = f"./{value}"
         if isinstance(value, bool):
             words.append(flag if value else f"--no-{flag[2:]}")

@@ -14,8 +14,9 @@ from scipy import sparse
 
 from osm_gym.graphs import alignment, validation
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
+from osm_gym.graphs.budgets import checked_budgets, largest_gains, matches_to_spend
 from osm_gym.graphs.labels import Labels
-from osm_gym.graphs.readers.amounts import CAPACITIES
+from osm_gym.graphs.readers.amounts import BUDGETS, CAPACITIES
 from osm_gym.graphs.returns import HOME as HOME
 from osm_gym.graphs.returns import NEVER as NEVER
 from osm_gym.graphs.returns import Destinations, DestinationsSource, DurationsSource, Returns, checked_returns
@@ -67,9 +68,9 @@ def find_edge(start: Indices, neighbours: Indices, vertex: int, neighbour: int) 
 class TypeGraph:
     """A bipartite graph of arrival types and offline vertices, with a rate per type and a weight per edge.
 
-    Rates, weights and capacities default to 1. `rates`, `capacities`, `durations` and `destinations` each take one
-    value for all, an array, or values by label: a mapping, or a pandas Series or data frame. The order in which a
-    type's edges are listed matters only to `ties="listed"` and to Top Half's ties.
+    Rates, weights and capacities default to 1. `rates`, `capacities`, `budgets`, `durations` and `destinations` each
+    take one value for all, an array, or values by label: a mapping, or a pandas Series or data frame. The order in
+    which a type's edges are listed matters only to `ties="listed"` and to Top Half's ties.
 
     Args:
         types: The type of each edge, counted from 0.
@@ -79,6 +80,7 @@ class TypeGraph:
         rates: Each type's expected arrivals per episode, or a row of them for equal periods of the episode. A rate for
             a label that is not among the types adds a type with no edges, after the others.
         capacities: How many edges each offline vertex can hold.
+        budgets: How much each offline vertex can spend, in place of capacities. The weights are then bids.
         durations: Each type's mean duration, as a share of the episode. With durations the graph is a fleet, whose
             units come back after use.
         destinations: Where a unit comes back after serving each type. It is an offline vertex, by label (text) or
@@ -106,6 +108,7 @@ class TypeGraph:
     _period_rates: Floats
     _capacities: Ints
     _returns: Returns | None = None
+    _budgets: Floats | None = None
 
     def __init__(
         self,
@@ -116,6 +119,7 @@ class TypeGraph:
         shape: tuple[int, int],
         rates: RatesSource | None = None,
         capacities: CapacitiesSource | None = None,
+        budgets: CapacitiesSource | None = None,
         durations: DurationsSource | None = None,
         destinations: DestinationsSource | None = None,
         type_labels: Labels | None = None,
@@ -150,6 +154,9 @@ class TypeGraph:
             n_types = n_types + len(added)
         period_rates = validation.period_rates(rates, labels[0])
         capacities = validation.capacities(alignment.aligned_amounts(CAPACITIES, capacities, labels[1]), labels[1])
+        if budgets is not None:
+            budgets = alignment.aligned_amounts(BUDGETS, budgets, labels[1])
+            budgets = checked_budgets(budgets, labels[1], capacities, is_fleet=returns is not None)
         check_size(name, arrivals=float(period_rates.sum()))
         weights = validation.weights(weights, len(rows))
 
@@ -173,6 +180,7 @@ class TypeGraph:
             _period_rates=period_rates,
             _capacities=capacities,
             _returns=returns,
+            _budgets=budgets,
             arrays=GraphArrays(
                 start=row_starts(rows, n_types),
                 offline=columns,
@@ -191,6 +199,7 @@ class TypeGraph:
         rates: RatesSource | None = None,
         *,
         capacities: CapacitiesSource | None = None,
+        budgets: CapacitiesSource | None = None,
         durations: DurationsSource | None = None,
         destinations: DestinationsSource | None = None,
         type_labels: Labels | None = None,
@@ -205,6 +214,7 @@ class TypeGraph:
                 such as a pivot table, the index and the columns are the labels, and NaN is no edge.
             rates: The types' rates, as for `TypeGraph`.
             capacities: The offline vertices' capacities, as for `TypeGraph`.
+            budgets: The offline vertices' budgets, as for `TypeGraph`.
             durations: For a fleet, the types' mean durations, as for `TypeGraph`.
             destinations: For a fleet, the types' destinations, as for `TypeGraph`.
             type_labels: A label per row.
@@ -224,6 +234,7 @@ class TypeGraph:
             shape=entries.shape,
             rates=rates,
             capacities=capacities,
+            budgets=budgets,
             durations=durations,
             destinations=destinations,
             type_labels=labels[0],
@@ -253,7 +264,7 @@ class TypeGraph:
         """Return a copy with other edges between the same vertices."""
         kept: dict[str, Any] = {"rates": self._period_rates, "capacities": self._capacities, "shape": self.shape}
         kept |= {"name": self.name, "notes": self.notes, "cautions": self.cautions, "episode_days": self.episode_days}
-        kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1]}
+        kept |= {"type_labels": self._labels[0], "offline_labels": self._labels[1], "budgets": self._budgets}
         if self._returns and changes.get("durations", self.durations) is not None:
             kept |= self._returns._asdict()
         return TypeGraph(types, offline, weights, **kept | changes)
@@ -314,6 +325,24 @@ class TypeGraph:
         return read_only(self._capacities)
 
     @property
+    def budgets(self) -> Floats | None:
+        """How much each offline vertex can spend. It is None where there are no budgets."""
+        return None if self._budgets is None else read_only(self._budgets)
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Each vertex's capacity or, with budgets, the fewest matches that can spend its budget."""
+        if self._budgets is None:
+            return self.capacities
+        return matches_to_spend(self._budgets, self._largest_gains)
+
+    @cached_property
+    def _largest_gains(self) -> Floats:
+        """With budgets, the most that one match can spend at each vertex."""
+        assert self._budgets is not None
+        return largest_gains(self._budgets, self.arrays.offline, self.arrays.weight)
+
+    @property
     def is_fleet(self) -> bool:
         """Whether the graph is a fleet, whose units come back after use."""
         return self._returns is not None
@@ -366,7 +395,7 @@ class TypeGraph:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the edges, weights, rates, capacities, durations, destinations and `episode_days`.
+        """A digest of the edges, weights, rates, capacities, budgets, durations, destinations and `episode_days`.
 
         The name, the labels and the order in which edges were listed do not affect it.
         """
@@ -377,6 +406,9 @@ class TypeGraph:
             arrays += [self._capacities, self._returns.durations, self.destination_vertices]
         elif not self.unit_capacities:
             arrays.append(self._capacities)
+        if self._budgets is not None:
+            digest.update(b"budgets")
+            arrays.append(self._budgets)
         if self.episode_days > 1:
             digest.update(f"{self.episode_days} days".encode())
         for array in arrays:
@@ -416,6 +448,8 @@ class TypeGraph:
         ]
         if not self.unit_capacities:
             facts.append(f"total capacity {self._capacities.sum():,}")
+        if self._budgets is not None:
+            facts.append(f"total budget {self._budgets.sum():,.10g}")
         if self.episode_days > 1:
             facts.append(f"episodes of {self.episode_days:,} days")
         if self.periods > 1:

@@ -1,4 +1,4 @@
-"""The figures of a log or a fleet: arrivals and ratios by day, full vertices, idle units and lost requests."""
+"""The figures of an episode's course: arrivals and ratios by day, and what the model counts of the vertices."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def _overall(graph: GraphRecord, measure: str, axes: Axes, plotter: Plotter) -> 
     axes.set(
         title=_measures(graph)[measure].overall_title,
         ylabel=_measures(graph)[measure].axis_label,
-        ylim=(0, 1.02 if measure == "filled" else None),
+        ylim=(0, 1.02 if _measures(graph)[measure].is_share else None),
     )
     _time_axis(axes, graph.log)
 
@@ -94,9 +94,13 @@ def _each_vertex(graph: GraphRecord, measure: str, line: Line, axes: Axes, plott
 
     watched = graph.watched
     rows = np.arange(len(watched) + 1)
-    most = 1 if measure == "filled" else max(_rows(one, measure)[1:].max() for one in _best_and_worst(plotter)) or 1
+    most = (
+        1
+        if _measures(graph)[measure].is_share
+        else max(_rows(one, measure)[1:].max() for one in _best_and_worst(plotter)) or 1
+    )
     # Units pile up at a few vertices, so a square-root scale keeps the small counts visible.
-    scale = PowerNorm(1 if measure == "filled" else 0.5, 0, most)
+    scale = PowerNorm(1 if _measures(graph)[measure].is_share else 0.5, 0, most)
     mesh = axes.pcolormesh(
         HOURS, rows, _rows(line, measure)[1:, 1:], cmap=_measures(graph)[measure].colours, norm=scale, rasterized=True
     )
@@ -124,6 +128,7 @@ def day_figures(plotter: Plotter) -> list[tuple[str, str]]:
     if graph.log:
         plots = [partial(_arrivals, graph.log), *(overall if is_beside_arrivals else [])]
         figures.append(("Expected and observed arrivals", drawn(plotter, plots, 3.2)))
+    if graph.log and graph.episodes > 1:
         figures.append(("Each policy's ratio day by day", drawn(plotter, [partial(_day_by_day, graph.log)], 3.4)))
     for measure in measures:
         plots = [partial(_each_vertex, graph, measure, line) for line in _best_and_worst(plotter)]

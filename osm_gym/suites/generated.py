@@ -106,6 +106,28 @@ MARKETS = tuple(
     )
 )
 
+_BIDS = {
+    "small-bids": "adwords:n=12,budget=60,load=1.1",
+    "large-bids": "adwords:n=12,budget=2,load=1.1",
+    "uneven-budgets": "adwords:n=12,budget=30,budgets=uneven,periods=6",
+    "heavy-tails": "adwords:n=12,budget=20,weights=heavy",
+}
+ADWORDS = (
+    *(Kind(name, spec, DEFAULT_RULES, 4, 100) for name, spec in _BIDS.items()),
+    Kind("misjudged", "adwords:n=12,budget=30,budgets=uneven,periods=6", DEFAULT_RULES, 4, 100, misjudged=True),
+    Kind("noisy", "adwords:n=12,budget=30,budgets=uneven,periods=6", Rules(noise=0.4), 4, 100),
+    *(
+        Kind(name, f"{family}:n=20,budget=25,periods=20,profiles=turns,weights={weights}", DEFAULT_RULES, 1, 200)
+        for family in ("upper-triangular", "thick-z")
+        for name, weights in ((family, "none"), (f"{family}-close-bids", "rising"))
+    ),
+)
+# The hard kinds do not depend on the seed, so training has them in other sizes.
+ADWORDS_TRAINING = (
+    *(kind for kind in ADWORDS if kind.tests > 1 for _ in range(2)),
+    *(kind._replace(spec=kind.spec.replace("=20", f"={n}")) for kind in ADWORDS if kind.tests == 1 for n in (12, 24)),
+)
+
 _RANDOM_HARD = (
     Kind("manshadi-hard", "manshadi-hard:n=30", DEFAULT_RULES, 4, 500),
     Kind("soliton-hard", "soliton-hard:n=40", DEFAULT_RULES, 4, 500),

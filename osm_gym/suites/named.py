@@ -101,6 +101,14 @@ _ALL = (
         ("fleet-ppo", *fleets.BASELINES),
     ),
     Suite(
+        "adwords-v1",
+        "Budgets that bids use up: small, large and heavy-tailed bids, hard graphs, and wrong rates.",
+        ("bid-price", "re-solve", "dual-descent", "msvv", "stochastic-swor", "suggested-matching", "greedy"),
+        partial(instances_of, generated.ADWORDS),
+        partial(training_problem_of, generated.ADWORDS_TRAINING),
+        parts=parts_of(generated.ADWORDS),
+    ),
+    Suite(
         "hard-v1",
         "Graphs built to be hard for online policies.",
         (*_BASELINES, "balanced-flow", "multistage-suggested", "least-demand", "ranking"),

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, repeat
 from operator import itemgetter
@@ -57,8 +58,19 @@ def _find_delimiter(lines: list[str]) -> str:
     return next((mark for mark in marks if counts[mark] >= 0.8 * max(counts[m] for m in marks)), " ")
 
 
+def _is_list(lines: list[str]) -> bool:
+    """Tell whether each line is one label, which may have spaces, and not a row with a time or an episode."""
+    if any("\t" in line or '"' in line or " #" in line for line in lines):
+        return False
+    rows = [line.split() for line in lines]
+    if any("episode" in map(str.casefold, row) and len(row) > 1 for row in rows[:1]):
+        return False
+    with_digits = Counter(at for row in rows if len(row) > 1 for at, word in enumerate(row) if re.search(r"\d", word))
+    return all(2 * count < len(rows) for count in with_digits.values())
+
+
 class TextTable(Table):
-    def __init__(self, file: File) -> None:
+    def __init__(self, file: File, *, may_be_list: bool = False) -> None:
         super().__init__(file.path, [], notes=file.notes)
         self._file = file
         self._marked_rows = False
@@ -66,6 +78,8 @@ class TextTable(Table):
         self.delimiter = _find_delimiter([line for _, line in content])
         above = islice(file.lines(), content[0][0] - 1 if content else SAMPLE_ROWS)
         self.comments = [(number, line.strip(PADDING)) for number, line in above if COMMENT.match(line.strip(PADDING))]
+        if may_be_list and self.delimiter == " " and _is_list([line for _, line in content]):
+            self.delimiter = "\t"  # No line has one, so each line is one cell.
         self.sample = list(islice(self._rows(lines := file.lines(), lines), SAMPLE_ROWS))
 
     def classify_comments(self) -> None:

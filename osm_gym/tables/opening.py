@@ -109,6 +109,7 @@ def read_table(
     usual_sheet: str | None = None,
     sheet_flag: str = "--sheet",
     encoding: str | None = None,
+    may_be_list: bool = False,
 ) -> Table:
     """Open a file of any table format, a data frame or a dict of columns.
 
@@ -120,6 +121,7 @@ def read_table(
         usual_sheet: The lower-case name of a sheet to prefer, if the workbook has it.
         sheet_flag: What errors call the option that chooses a sheet.
         encoding: The encoding of a text file. By default it is detected.
+        may_be_list: Whether a text file may hold one label to a line, in which spaces separate nothing.
     """
     if typed.is_frame(source) or isinstance(source, Mapping):
         return typed.frame_table(source)
@@ -138,7 +140,11 @@ def read_table(
         raise InputError(f"{file.path} is {file.format}, and a table is needed. Give CSV, Excel or Parquet.")
     if file.format == formats.TEXT and typed.has_attributes(file):
         return typed.attributes_table(file)
-    table = TextTable(file) if file.format == formats.TEXT else sheet_table(file, sheet, usual_sheet, sheet_flag)
+    table = (
+        TextTable(file, may_be_list=may_be_list)
+        if file.format == formats.TEXT
+        else sheet_table(file, sheet, usual_sheet, sheet_flag)
+    )
     _find_header(table, known, [name for name in named if isinstance(name, str) and name and not name.isdigit()])
     if isinstance(table, TextTable):
         table.classify_comments()

@@ -30,7 +30,7 @@ def per_arrival(graph: TypeGraph, x: Floats) -> Floats:
 
 def per_place(graph: TypeGraph, x: Floats) -> Floats:
     """Divide each edge's value by the capacity of its vertex."""
-    return x / np.maximum(graph.capacities, 1)[graph.arrays.offline]
+    return x / np.maximum(graph._places, 1)[graph.arrays.offline]
 
 
 @inline

@@ -5,5 +5,7 @@ _PLAIN = Problem(osm_gym.TypeGraph.from_matrix([[1]]))
 
 
 def is_for_fleets(name):
-    """Those play nothing else, and tests/models/fleets covers them."""
-    return (osm_gym.make_policy(name).checked_objection(_PLAIN) or "").startswith("it is for fleets")
+    """Those, and the policies for budgets, play nothing else, and tests/models covers them."""
+    return (osm_gym.make_policy(name).checked_objection(_PLAIN) or "").startswith(
+        ("it is for fleets", "it is for budgets")
+    )

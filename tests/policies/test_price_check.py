@@ -46,7 +46,7 @@ def test_prices_that_refuse_everything_are_given_up_and_the_result_says_so(name)
 def test_a_policy_that_plays_as_greedy_explains_itself_with_prices_of_0():
     problem = Problem(TypeGraph.from_matrix([[1], [1.5]], [1, 1]), free_disposal=False, cache=False)
     policy = osm_gym.make_policy("bid-price")
-    policy.replacement = lambda problem: policy.rivals()[-1]
+    policy.replacement = lambda problem: policy.rivals(problem)[-1]
     env = gym.make("OnlineStochasticMatching-v1", graph=problem)
     observation, _ = env.reset(options={"arrivals": [0]})
     assert [(row["price"], row["score"]) for row in policy.agent(env).explain(observation)] == [(0, 1)]

@@ -74,8 +74,8 @@ def _take_unknown_header(table: Table) -> None:
     """Take the first row as a header if it has no time or number and the next does, or if it is one known name."""
     if table.header is None and len(table.sample) > 1:
         first, second = (set(map(_kind_of, cells)) for _, cells in table.sample[:2])
-        lone_name = table.width == 1 and column_key(table.sample[0][1][0]) in KNOWN_NAMES
-        if (first == {_OTHER} and second != {_OTHER}) or lone_name:
+        lone_name = table.width == 1 and column_key(table.sample[0][1][0]) in (*KNOWN_NAMES, "keyword", "query")
+        if (first == {_OTHER} and second != {_OTHER} and (table.width > 1 or second != {_NUMBER})) or lone_name:
             table.take_header()
 
 
@@ -181,6 +181,8 @@ def find_columns(table: Table, options: LogOptions) -> dict[str, list[int]]:
 
     roles["episode"] = roles["episode"] or _best_named(table, free(), ["episode"])[:1]
     roles["type"] = roles["type"] or _best_named(table, free(), _TYPE_NAMES[:1])
+    if table.width == 1 and kinds[0] > _CLOCK and not _best_named(table, [0], _TIME_NAMES):
+        roles["type"] = roles["type"] or free()  # A list of labels, which may have digits.
     # With nothing that could be a time, the rows are one episode in their order.
     has_digits = any(re.search(r"\d", cell) for index in free() for cell in table.sampled(index))
     is_sequence = (bool(roles["type"]) or table.width == 1) and not has_digits

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.logs.columns import KNOWN_NAMES, check_one_episode, find_columns
+from osm_gym.arrivals.logs.columns import KNOWN_NAMES, ROLES, check_one_episode, find_columns
 from osm_gym.arrivals.logs.log import ArrivalLog, Sources, in_long_episodes, part_by_day
 from osm_gym.arrivals.logs.options import DAY_SECONDS, ColumnName, Day, LogOptions
 from osm_gym.arrivals.logs.parsing import CodedLabels, Timeline, assemble, by_day, parse_log
@@ -56,6 +56,7 @@ def _open(sources: list[TableSource], options: LogOptions) -> tuple[list[Table],
             sheet=options.sheet,
             sheet_flag="--log-sheet",
             encoding=options.encoding,
+            may_be_list=all(getattr(options, role) is None for role in ROLES),
         )
         for source in sources
     ]

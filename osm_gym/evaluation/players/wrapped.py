@@ -140,7 +140,7 @@ class WrappedRollout(SteppedRollout):
         if not all(map(np.array_equal, slot.episode.episode(0).columns, episode.columns)):
             raise _changed_game("changed the arrivals")
         edges = slot.edges[: len(episode.types)]
-        same_room = np.array_equal(slot.state.capacity, problem.graph.capacities)
+        same_room = np.array_equal(slot.state.capacity, problem.graph._places)
         total = problem.model.total_reward(problem, edges[edges >= 0])
         if not (same_room and (total is None or math.isclose(batch.status["total"][0], total))):
             raise _changed_game("changed the vertices' room or the rewards")

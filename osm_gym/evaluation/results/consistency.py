@@ -82,9 +82,12 @@ def _check_cell(cell: Cell, graph: GraphRecord) -> None:
     where = f"{cell.policy} on {cell.graph}"
     occupancy = graph.model.occupancy
     counted = occupancy.measures if occupancy and graph.watched else ()
-    by_hour = [(1 + len(graph.watched)) * len(HOURS) * (name in counted) for name in ("filled", "idle", "lost")]
+    by_hour = [
+        (1 + len(graph.watched)) * len(HOURS) * (name in counted) for name in ("filled", "idle", "lost", "spent")
+    ]
     arrived = graph.types.arrived if graph.types else np.zeros(0)
-    sizes = [len(array) for array in (cell.rewards, cell.timeline, cell.filled, cell.idle, cell.lost, cell.served)]
+    arrays = cell.rewards, cell.timeline, cell.filled, cell.idle, cell.lost, cell.spent, cell.served
+    sizes = [len(array) for array in arrays]
     expected = [len(graph.optima), len(graph.timeline), *by_hour, len(arrived)]
     _require(where, {"arrays of the wrong size": sizes == expected})
     counts = max(cell.skips, cell.illegal_actions, cell.overruled or 0)
@@ -98,6 +101,8 @@ def _check_cell(cell: Cell, graph: GraphRecord) -> None:
         "a loss in episodes that were not played": cell.loss is None
         or cell.loss.episode < cell.loss.episodes <= graph.episodes,
         "more idle units than units": graph.fleet is None or _at_most(cell.idle, graph.fleet.units),
+        "more spent than the budgets": _at_most(cell.spent, 1)
+        and (graph.budgets is None or _at_most(cell.rewards, graph.budgets.total)),
         "more lost requests than arrivals": _at_most(cell.lost, graph.mean_arrivals),
         "a reference that was not played": cell.reference in (None, *graph.rules["reference"]),
     }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from osm_gym.engine.model import Model, all_models
+from osm_gym.models.adwords.model import BudgetsRecord
 from osm_gym.models.fleets.model import FleetRecord
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import check_flag, check_whole
@@ -168,6 +169,7 @@ class GraphRecord:
     exact: bool = True  # False where `optima` are upper bounds on the optimum.
     heavy_weight: float = 0.0  # See `statistics.heavy_weight`. It is 0 in files of formats 1 and 2.
     fleet: FleetRecord | None = None
+    budgets: BudgetsRecord | None = None
     varied: Varied | None = None
     types: TypesRecord | None = None
     cautions: list[str] = field(default_factory=list)  # Cautions about the files that were read.
@@ -183,7 +185,7 @@ class GraphRecord:
     @property
     def watched(self) -> list[str]:
         """The offline vertices whose occupancy the cells follow one by one."""
-        record = self.fleet or self.log
+        record = self.fleet or self.budgets or self.log
         return record.watched if record else []
 
     @property
@@ -220,11 +222,12 @@ class Cell:
     illegal_actions: int = 0
     overruled: int | None = None  # None for a policy that is not made safe.
     timeline: Floats = field(default_factory=_nothing)  # The mean reward up to each time of TIMELINE.
-    # The next three are flattened tables, with a column for each time of HOURS. The first row is for all vertices
+    # The next four are flattened tables, with a column for each time of HOURS. The first row is for all vertices
     # together, and a row for each watched vertex follows.
     filled: Floats = field(default_factory=_nothing)  # On a log that is not a fleet's: how often vertices are full.
     idle: Floats = field(default_factory=_nothing)  # On a fleet: the mean idle units.
     lost: Floats = field(default_factory=_nothing)  # On a fleet: the mean requests lost since the previous time.
+    spent: Floats = field(default_factory=_nothing)  # With budgets: the mean share that has been spent.
     served: Floats = field(default_factory=_nothing)  # The mean matches of each type per episode.
     loss: LossRecord | None = None
 

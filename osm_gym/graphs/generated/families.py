@@ -28,7 +28,10 @@ class Options:
     load: float = 1.0  # Total rate ÷ total capacity. In a fleet, the share of units that all arrivals would keep busy.
     duration: float = 1.0  # In a fleet, the mean duration over all arrivals.
     tide: float = 0.7  # The share of trips that go to work or home again.
+    budget: float = 0.0  # The mean budget of an offline vertex. 0 means that there are none.
+    budgets: str = "even"
     periods: int = 1
+    profiles: str = "peaks"
     rates: str = "even"
     weights: str = "none"
     seed: int = 0
@@ -105,6 +108,16 @@ def _upper_triangular(options: Options, rng: Random) -> Edges:
     This is the worst case of the adversarial model: Karp, Vazirani and Vazirani, https://doi.org/10.1145/100216.100262.
     """
     return Edges(*np.triu_indices(options.n))
+
+
+def _thick_z(options: Options, rng: Random) -> Edges:
+    """Join type i to vertex i, and each type of the first half also to every vertex of the second half."""
+    if options.n % 2:
+        raise InputError(f"thick-z needs an even n, not {options.n}.")
+    half = options.n // 2
+    types, offline = np.divmod(np.arange(half * half), half)
+    own = np.arange(options.n)
+    return Edges(np.concatenate([own, types]), np.concatenate([own, half + offline]))
 
 
 def _six_cycles(options: Options, rng: Random) -> Edges:
@@ -223,6 +236,13 @@ FAMILIES = {
     "left-regular": Family(_left_regular, ("types", "degree")),
     "geometric": Family(_geometric, ("types", "degree")),
     "upper-triangular": Family(_upper_triangular, (), lambda options: (options.n + 1) / 2),
+    "thick-z": Family(_thick_z, (), lambda options: 1 + options.n / 4),
+    "adwords": Family(
+        _left_regular,
+        ("types", "degree"),
+        types_per_vertex=2,
+        defaults={"n": 20, "budget": 20.0, "rates": "uneven", "weights": "edge"},
+    ),
     "six-cycles": Family(_six_cycles, (), lambda options: 2, defaults={"n": 99}),
     "manshadi-hard": Family(_manshadi_hard, ("types",), lambda options: 2.025 + 0.19 * options.n, 20),
     "soliton-hard": Family(_soliton_hard, ("types",), lambda options: 1.6 + math.log(options.n), 20),

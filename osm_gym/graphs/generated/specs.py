@@ -14,7 +14,19 @@ from osm_gym.support.errors import InputError, check_choice, check_whole
 from osm_gym.support.limits import MAX_PERIOD_RATES, check_size
 
 DEFAULT_SPEC = "power-law:n=100,degree=4,seed=0"
-COMMON_OPTIONS = ("n", "capacity", "load", "periods", "rates", "weights", "seed", "rng")
+COMMON_OPTIONS = (
+    "n",
+    "capacity",
+    "budget",
+    "budgets",
+    "load",
+    "periods",
+    "profiles",
+    "rates",
+    "weights",
+    "seed",
+    "rng",
+)
 MAX_SEEDS = 10_000
 _SEED_RANGE = re.compile(r"[:,]\s*seed\s*=(?P<range>(?P<first>[^,]*?)\.\.(?P<last>[^,]*))")
 Source = TypeVar("Source")
@@ -43,7 +55,11 @@ def _parse_options(name: str, family: Family, text: str) -> Options:
     options = Options(**{**family.defaults, **given})
     options.types = options.types or math.ceil(options.n * (options.n if name == "city" else family.types_per_vertex))
     check_choice("kind of rates", options.rates, ("even", "uneven", "chances"))
-    check_choice("kind of weights", options.weights, ("none", "vertex", "edge"))
+    check_choice("kind of weights", options.weights, ("none", "vertex", "edge", "rising", "heavy"))
+    check_choice("kind of budgets", options.budgets, ("even", "uneven"))
+    check_choice("kind of profiles", options.profiles, ("peaks", "turns"))
+    if "budgets" in given and not options.budget:
+        raise InputError("budgets= says how the budgets differ, so it needs their mean. Add one, as in budget=20.")
     check_choice("kind of rng", options.rng, ("numpy", "frozen"))
     if options.rates == "chances" and "load" in given:
         raise InputError("With rates=chances each rate is drawn from 0 to 1, so load cannot be set. Add rates=even.")
@@ -65,8 +81,8 @@ def expand_seeds(source: Source) -> list[Source | str]:
 
 
 def _streams(options: Options) -> list[Random]:
-    """Return a random stream each for edges, rates, weights and periods, so that drawing one never shifts another."""
-    seeds = np.random.SeedSequence(options.seed).spawn(4)
+    """Return a random stream each for edges, rates, weights, periods and budgets, so that none shifts another."""
+    seeds = np.random.SeedSequence(options.seed).spawn(5)
     if options.rng == "frozen":  # NumPy promises never to change what RandomState draws, unlike Generator.
         return [np.random.RandomState(np.random.MT19937(seed)) for seed in seeds]
     return [np.random.default_rng(seed) for seed in seeds]
@@ -88,7 +104,13 @@ def _rates(options: Options, edges: Edges, rng: Random) -> Floats:
 
 
 def _profiles(options: Options, rng: Random) -> Floats:
-    """Draw each type's share of its rate in each period: a steady base, plus an early or a late peak of its own."""
+    """Draw each type's share of its rate in each period: a steady base, plus an early or a late peak of its own.
+
+    With `profiles=turns`, the types come in their order instead, each in a single period.
+    """
+    if options.profiles == "turns":
+        turns = np.arange(options.types) * options.periods // options.types
+        return (turns[:, None] == np.arange(options.periods)).astype(float)
     peaks = rng.choice([0.3, 0.7], options.types) + rng.uniform(-0.15, 0.15, options.types)
     profiles = 0.1 + rush_hours(options.periods, peaks)
     return profiles / profiles.sum(axis=1, keepdims=True)
@@ -99,7 +121,23 @@ def _weights(options: Options, edges: Edges, rng: Random) -> Floats:
         return rng.uniform(0.1, 1, options.n)[edges.offline]
     if options.weights == "edge":
         return rng.uniform(0.1, 1, len(edges.types)) if edges.weights is None else edges.weights
+    if options.weights == "rising":
+        return 1 + 0.05 * edges.offline / options.n
+    if options.weights == "heavy":
+        return rng.lognormal(-1.0, 1.0, len(edges.types))
     return np.ones(len(edges.types))
+
+
+def _budgets(options: Options, rng: Random) -> Floats:
+    sizes = rng.lognormal(size=options.n) if options.budgets == "uneven" else np.ones(options.n)
+    return sizes * (options.budget / sizes.mean())
+
+
+def _mean_best_bid(edges: Edges, weights: Floats, rates: Floats) -> float:
+    """Return the mean, over the arrivals, of the largest bid for them, or 1 if there are no bids."""
+    best = np.zeros(len(rates))
+    np.maximum.at(best, edges.types, weights)
+    return float(np.average(best, weights=rates)) or 1.0
 
 
 def _check_sizes(spec: str, family: Family, options: Options) -> None:
@@ -125,10 +163,14 @@ def generate(spec: str) -> TypeGraph:
         )
     options = _parse_options(name, family, text)
     _check_sizes(spec, family, options)
-    edge_rng, rate_rng, weight_rng, period_rng = _streams(options)
+    edge_rng, rate_rng, weight_rng, period_rng, budget_rng = _streams(options)
     edges = family.build(options, edge_rng)
     rates = _rates(options, edges, rate_rng)
     weights = _weights(options, edges, weight_rng)
+    budgets = None
+    if options.budget:  # The load is then the arrivals' largest bids in all, as a multiple of the total budget.
+        budgets = _budgets(options, budget_rng)
+        rates = rates if options.rates == "chances" else rates * options.budget / _mean_best_bid(edges, weights, rates)
     durations = edges.durations
     if durations is not None:
         durations = durations * (options.duration / np.average(durations, weights=rates))
@@ -137,6 +179,7 @@ def generate(spec: str) -> TypeGraph:
     if options.rng == "frozen":
         rates, weights = portable(rates), portable(weights)
         durations = None if durations is None else portable(durations)
+        budgets = None if budgets is None else portable(budgets)
     return TypeGraph(
         edges.types,
         edges.offline,
@@ -144,6 +187,7 @@ def generate(spec: str) -> TypeGraph:
         shape=(options.types, options.n),
         rates=rates,
         capacities=options.capacity,
+        budgets=budgets,
         durations=durations,
         destinations=edges.destinations,
         type_labels=edges.type_labels,

@@ -1,4 +1,4 @@
-"""Tables of rates, capacities, durations or destinations: a label, then one value or one rate per period."""
+"""Tables of rates, capacities, budgets, durations or destinations: a label, then one value or one rate per period."""
 
 import re
 from pathlib import Path
@@ -70,6 +70,8 @@ RATES = Amount(
 CAPACITIES = Amount(
     "capacity", "capacities", "offline vertex", names.OFFLINE_NAMES, names.CAPACITY_NAMES, "offline,capacity"
 )
+_ADVERTISER_NAMES = names.OFFLINE_NAMES + names.BY_ROLE_WITH_BUDGETS["offline"]
+BUDGETS = Amount("budget", "budgets", "offline vertex", _ADVERTISER_NAMES, names.BUDGET_NAMES, "offline,budget")
 DURATIONS = Amount("duration", "durations", "type", names.TYPE_NAMES, ("duration", "durations"), "type,duration")
 DESTINATIONS = Amount("destination", "destinations", "type", names.TYPE_NAMES, ("destination",), "type,destination")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from osm_gym.graphs.labels import Labels, number_vertices, plain_id
-from osm_gym.graphs.options import KEYWORDS, ROLES, ReadingOptions
+from osm_gym.graphs.options import KEYWORDS, OFFLINE_ROLES, ROLES, ReadingOptions
 from osm_gym.graphs.readers.building import Listing, cannot_mirror
 from osm_gym.graphs.readers.preamble import Preamble
 from osm_gym.graphs.readers.roles import Roles
@@ -22,6 +22,7 @@ _FIXES = {
     "weight": " Or choose the columns with --columns, or read the graph with --ignore-weights.",
     "rate": " To leave the column unused, give --columns rate= (None in Python).",
     "capacity": " To leave the column unused, give --columns capacity= (None in Python).",
+    "budget": " To leave the column unused, give --columns budget= (None in Python).",
     "duration": "",
 }
 
@@ -57,7 +58,7 @@ def _number_ends(
 def _per_vertex(
     table: Table, role: str, values: Floats, side: IdColumn, owners: Ints, labels: Labels, *, mirror: bool
 ) -> Floats:
-    """Return each vertex's rate, capacity or duration, which may be given on all of its rows or on just one."""
+    """Return each vertex's rate, capacity, budget or duration, which may be given on all of its rows or on just one."""
     amounts = one_for_each(table, role, owners, labels, values, side.lines, _FIXES[role])
     lacking = np.flatnonzero(np.isnan(amounts))
     if len(lacking := lacking if mirror else np.intersect1d(lacking, owners)):
@@ -136,7 +137,7 @@ def list_edges(table: Table, roles: Roles, preamble: Preamble, options: ReadingO
     weights = values.pop("weight", np.ones(len(edge_types)))
     by_vertex: dict[str, object] = {}
     for role, amounts in values.items():
-        side, owners, own_labels = (offline, vertices, labels[1]) if role == "capacity" else (types, rows, labels[0])
+        side, owners, own_labels = (offline, vertices, labels[1]) if role in OFFLINE_ROLES else (types, rows, labels[0])
         by_vertex[KEYWORDS[role]] = _per_vertex(table, role, amounts, side, owners, own_labels, mirror=mirror)
     if "destination" in roles:
         by_vertex["destinations"] = label_for_each(table, "destination", rows, labels[0], destinations, types.lines)

@@ -10,6 +10,7 @@ OFFLINE_NAMES = ("offline", "offlinevertex", "target", "dst", "to", "tonode", "r
 WEIGHT_NAMES = ("weight", "weights", "edgeweight", "value", "w")
 RATE_NAMES = ("rate", "rates", "arrivalrate", "lambda", "λ")
 CAPACITY_NAMES = ("capacity", "capacities")
+BUDGET_NAMES = ("budget", "budgets")
 PERIOD_NAMES = ("period", "hour", "slot")
 BY_ROLE = {
     "type": TYPE_NAMES,
@@ -17,9 +18,16 @@ BY_ROLE = {
     "weight": WEIGHT_NAMES,
     "rate": RATE_NAMES,
     "capacity": CAPACITY_NAMES,
+    "budget": BUDGET_NAMES,
+}
+# These names give roles only where there are budgets.
+BY_ROLE_WITH_BUDGETS: dict[str, tuple[str, ...]] = {
+    "type": ("keyword", "keywords", "query"),
+    "offline": ("advertiser", "bidder", "campaign"),
+    "weight": (column_key("bid"), "bids", "bidvalue"),
 }
 SIDE_NAMES = TYPE_NAMES + OFFLINE_NAMES
-ROLE_NAMES = (*SIDE_NAMES, *WEIGHT_NAMES, *RATE_NAMES, *CAPACITY_NAMES)
+ROLE_NAMES = (*SIDE_NAMES, *WEIGHT_NAMES, *RATE_NAMES, *CAPACITY_NAMES, *BUDGET_NAMES)
 
 
 def _set(words: str) -> frozenset[str]:

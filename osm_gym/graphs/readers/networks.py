@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from osm_gym.graphs.options import KEYWORDS, ReadingOptions
+from osm_gym.graphs.options import KEYWORDS, OFFLINE_ROLES, ReadingOptions
 from osm_gym.graphs.readers import names
 from osm_gym.graphs.readers.building import Listing
 from osm_gym.graphs.validation import real_array
@@ -62,7 +62,7 @@ def list_network(
     for role, keyword in KEYWORDS.items():
         name = attributes[role]
         if found := {
-            node: nodes[node][name] for node in (right if role == "capacity" else left) if name in nodes[node]
+            node: nodes[node][name] for node in (right if role in OFFLINE_ROLES else left) if name in nodes[node]
         }:
             if role == "destination":  # A node is a label, also where it is a number.
                 found = {node: None if found.get(node) is None else str(found[node]) for node in left}

@@ -159,12 +159,16 @@ def _kind_of_edge(table: Table) -> list[int]:
 
 def _by_name(table: Table, roles: Roles, options: ReadingOptions) -> None:
     barred = [] if "type" in options.columns else _kind_of_edge(table)
-    for role, known in names.BY_ROLE.items():
-        if (
-            role not in options.columns
-            and (index := named_column(table, known, [*roles.values(), *barred])) is not None
-        ):
-            roles[role] = index
+
+    def assign(by_role: dict[str, tuple[str, ...]]) -> None:
+        for role, known in by_role.items():
+            is_open = role not in options.columns and role not in roles
+            if is_open and (index := named_column(table, known, [*roles.values(), *barred])) is not None:
+                roles[role] = index
+
+    assign(names.BY_ROLE)
+    if "budget" in roles or options.budgets is not None:
+        assign(names.BY_ROLE_WITH_BUDGETS)
 
 
 def _warn_of_odd_values(table: Table, roles: Roles) -> None:

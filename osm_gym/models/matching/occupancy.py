@@ -33,5 +33,7 @@ def _full_counts(graph: TypeGraph, episodes: Episodes, edges: Ints) -> dict[str,
     return {"filled": np.cumsum([overall, *singly], axis=1).ravel()}
 
 
-_FILLED = Measure("When the vertices fill up", "The busiest vertices", "Mean share that are full", "Greys")
+_FILLED = Measure(
+    "When the vertices fill up", "The busiest vertices", "Mean share that are full", "Greys", is_share=True
+)
 OCCUPANCY = Occupancy({"filled": _FILLED}, _full_counts, _watched_vertices, needs_log=True)

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
-from osm_gym.engine.state import Arrival, State, gain, is_free, is_known, room
+from osm_gym.engine.state import Arrival, Budgets, State, gain, is_free, is_known, room
 from osm_gym.engine.view import BIPARTITE, MAIN, MAIN_V0, NO_EDGE, NOBODY, Padding, View, ViewFunctions
 from osm_gym.graphs.type_graph import GraphArrays, find_edge
 from osm_gym.models.matching.features.live_lp import (
@@ -32,7 +32,7 @@ from osm_gym.support.streams import Stream
 _LP_KEYS = ("lp_share", "lp_mass", "type_mass")
 _SUM_KEYS = ("lp_value", "lp_demand", *AHEAD_KEYS)
 ABSENT = -1
-_UNBOUNDED = float(np.finfo(np.float32).max)  # Gymnasium's checker warns of an infinite bound.
+UNBOUNDED = float(np.finfo(np.float32).max)  # Gymnasium's checker warns of an infinite bound.
 SUM_ROUNDING = 1 + 1e-6  # A sum of n weights can round to just above n times the largest.
 _ROUNDING = 1 + 1e-5  # A plan may exceed its constraints by a millionth.
 
@@ -58,6 +58,7 @@ class Layout(NamedTuple):
     lp_demand_ahead: int = ABSENT
     lp_spare_ahead: int = ABSENT
     lp_spare_gain_ahead: int = ABSENT
+    budget_left: int = ABSENT
 
 
 @inline
@@ -67,9 +68,16 @@ def edge_to_vertex(graph: GraphArrays, memory: Any, type_index: int, action: int
 
 
 @inline
+def _write_budgets(budgets: Budgets | None, at: Layout, floats: Singles) -> None:
+    if budgets is not None:
+        copy_into(floats[at.budget_left :], budgets.left)
+
+
+@inline
 def write_state(graph: GraphArrays, state: State, at: Layout, type_index: int, floats: Singles, mask: Masks) -> bool:
-    """Write `held`, `gain`, `room` and the mask. Return whether the arrival has a free neighbour."""
+    """Write `held`, `gain`, `room`, `budget_left` and the mask. Return whether the arrival has a free neighbour."""
     copy_into(floats[at.held :], state.held)
+    _write_budgets(state.budgets, at, floats)
     any_free = False
     if is_known(graph, type_index):
         for edge in span(graph.start, type_index):
@@ -92,8 +100,8 @@ def write_clock(remaining: RemainingRates, at: Layout, arrival: Arrival, floats:
 
 
 # A padded observation must serve whatever problem comes, so it has every key of a market.
-_PADDED_BOUNDS = {key: 1.0 if key in (*_LP_KEYS, "time", "may_wait") else _UNBOUNDED for key in Layout._fields}
-del _PADDED_BOUNDS["en_route"]
+_PADDED_BOUNDS = {key: 1.0 if key in (*_LP_KEYS, "time", "may_wait") else UNBOUNDED for key in Layout._fields}
+del _PADDED_BOUNDS["en_route"], _PADDED_BOUNDS["budget_left"]
 
 
 class VertexView(View):
@@ -103,7 +111,7 @@ class VertexView(View):
         """Lay out the `keys` that the problem has a use for or, with a `padding`, all of them in that shape."""
         self.padding = padding
         self.n_types, self.n_offline = padding or cast(Problem, problem).graph.shape
-        bounds = self._upper_bounds(problem) if problem and not padding else _PADDED_BOUNDS
+        bounds = self._upper_bounds(problem) if problem and not padding else self._padded_bounds()
         sizes = {"time": 1, "may_wait": 1, "type_mass": self.n_types, "rate_ahead": self.n_types}
         parts: dict[str, spaces.Space] = {}
         starts = {}
@@ -121,6 +129,10 @@ class VertexView(View):
         parts["action_mask"] = spaces.MultiBinary(self.n_offline + 1)
         self.observation_space = spaces.Dict(parts | self._discrete_keys())
 
+    def _padded_bounds(self) -> dict[str, float]:
+        """Return the largest value of each key of a padded observation."""
+        return _PADDED_BOUNDS
+
     def _upper_bounds(self, problem: Problem) -> dict[str, float]:
         """Return the largest value of each key that an observation of this problem has any use for."""
         graph = problem.graph
@@ -137,7 +149,7 @@ class VertexView(View):
     def _model_bounds(self, problem: Problem) -> dict[str, float]:
         """Return the bounds of the keys that depend on the model."""
         graph = problem.graph
-        bounds = {} if is_plain(problem) else dict.fromkeys(AHEAD_KEYS, _UNBOUNDED)
+        bounds = {} if is_plain(problem) else dict.fromkeys(AHEAD_KEYS, UNBOUNDED)
         if not graph.unit_capacities:
             most = int(graph.capacities.max())
             bounds |= {"room": most, "held": graph.arrays.weight.max() * (most * SUM_ROUNDING)}
@@ -191,9 +203,10 @@ class EdgesView(VertexView):
     env_id = BIPARTITE
     reveals = "edges"
     shows_lp = False
+    shown: tuple[str, ...] = ("held", "gain", "weight", "room")
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, {"held", "gain", "weight", "room"})
+        super().__init__(problem, set(self.shown))
 
     def plan(self, problem: Problem) -> Any:
         return self.layout

@@ -13,7 +13,7 @@ from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
 from osm_gym.engine.state import Arrival, State, is_free, open_places, places_before
-from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.support.arrays import Floats, sums_by
 from osm_gym.support.compiled import copy_into, inline
 from osm_gym.support.spans import span
@@ -60,7 +60,15 @@ AHEAD_KEYS = tuple(f"lp_{name}" for name in ColumnSums._fields[2:])
 
 def is_plain(problem: Problem) -> bool:
     graph = problem.graph
-    return not graph.weighted and graph.unit_capacities and not remaining_rates_of(problem).varies
+    has_single_places = graph.unit_capacities and graph.budgets is None
+    return not graph.weighted and has_single_places and not remaining_rates_of(problem).varies
+
+
+def _places_per_match(graph: TypeGraph) -> Floats:
+    """Return how many of its vertex's places each edge takes. A bid takes one only if it is the vertex's largest."""
+    if graph.budgets is None:
+        return np.ones(graph.n_edges)
+    return np.minimum(graph.arrays.weight / graph._largest_gains[graph.arrays.offline], 1)
 
 
 def live_plan(problem: Problem, *, lp: bool = True, sums: bool = True) -> LivePlan:
@@ -70,9 +78,10 @@ def live_plan(problem: Problem, *, lp: bool = True, sums: bool = True) -> LivePl
     types = graph.edge_types
     x, shares = (problem.x, problem.shares) if lp else np.zeros((2, graph.n_edges))
     column_share = shares[graph.column_edges]
+    sizes = _places_per_match(graph)
     type_mass = sums_by(types, shares, graph.n_types)
     opening = Masses(
-        offline=sums_by(arrays.offline, x, graph.n_offline) / np.maximum(graph.capacities, 1),
+        offline=sums_by(arrays.offline, x * sizes, graph.n_offline) / np.maximum(graph._places, 1),
         type=type_mass,
         inverse=(type_mass > _TINY) / np.maximum(type_mass, _TINY),
     )
@@ -82,7 +91,7 @@ def live_plan(problem: Problem, *, lp: bool = True, sums: bool = True) -> LivePl
         may_wait=problem.may_wait,
         shares=shares,
         column_share=column_share,
-        column_x=column_share * arrays.rate[arrays.column_type],
+        column_x=column_share * arrays.rate[arrays.column_type] * sizes[graph.column_edges],
         opening=opening,
         remaining=remaining_rates_of(problem),
     )

@@ -15,6 +15,7 @@ from osm_gym.engine.hooks import Hooks
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.shortlist import BOUND, FeatureSet, Shortlist, new_shortlist
 from osm_gym.engine.state import Arrival, State, gain, is_free, room
+from osm_gym.engine.traits import BUDGET_TRAITS
 from osm_gym.graphs.type_graph import GraphArrays
 from osm_gym.models.matching.features.live_lp import (
     AHEAD_KEYS,
@@ -215,5 +216,7 @@ def _plan_without_lp(problem: Problem) -> LivePlan:
     return live_plan(problem, lp=False)
 
 
-LP_FEATURE_SET = FeatureSet(_WITH_LP, live_plan, live_plan, _memory, Hooks(_start, _update), _describe, ranked=False)
+LP_FEATURE_SET = FeatureSet(
+    _WITH_LP, live_plan, live_plan, _memory, Hooks(_start, _update), _describe, ranked=False, supports=BUDGET_TRAITS
+)
 NO_LP_FEATURE_SET = LP_FEATURE_SET._replace(names=_WITHOUT_LP, plan=_plan_without_lp, lean_plan=_plan_without_lp)

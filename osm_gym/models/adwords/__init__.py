@@ -1,0 +1,1 @@
+"""AdWords: budgets that bids use up. docs/adwords.md describes the model."""

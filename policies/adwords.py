@@ -1,0 +1,230 @@
+"""The policies for budgets: MSVV, and the programs that `dual-descent`, `re-solve` and `bid-price` play there.
+
+Each gives every free edge a price, and takes the edge whose gain most exceeds it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from osm_gym.authoring import (
+    SKIP,
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Policy,
+    Problem,
+    Program,
+    State,
+    Stream,
+    below,
+    gain,
+    gather_free,
+    inline,
+    latest_weight,
+    signed,
+    span,
+    uniform,
+)
+from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
+from osm_gym.engine.traits import BUDGET_TRAITS
+from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.models.adwords.duals import Duals, bid_powers, new_duals, solve_duals
+from osm_gym.models.adwords.values import fit_values, value_lost
+from osm_gym.models.matching.prices.timing import progress
+from osm_gym.support.arrays import Floats, Ints
+
+from .pricing import PricedEdges, largest_surplus, new_priced_edges
+
+_TIE_BREAK = 1e-9  # A share of the gain, too small to do more than settle a tie at random.
+
+
+@inline
+def _start_msvv(plan: tuple, discount: Floats, rng: Stream) -> None:
+    discount[:] = 1 - math.exp(-1)
+
+
+@inline
+def _decide_msvv(graph: GraphArrays, state: State, plan: tuple, discount: Floats, arrival: Arrival, rng: Stream) -> int:
+    best_edge, best, ties = SKIP, 0.0, 0
+    for edge in span(graph.start, arrival.type):
+        offline = graph.offline[edge]
+        score = graph.weight[edge] * discount[offline]
+        if score >= best and state.bar[offline] == 0:
+            ties = 1 if score > best else ties + 1
+            best = score
+            if ties == 1 or below(rng, ties) == 0:
+                best_edge = signed(edge)
+    return best_edge
+
+
+@inline
+def _update_msvv(graph: GraphArrays, state: State, plan: tuple, discount: Floats, offline: int, old_bar: float) -> None:
+    budgets = state.budgets
+    assert budgets is not None
+    discount[offline] = -math.expm1(-budgets.left[offline] / budgets.total[offline])
+
+
+class Msvv(Policy):
+    """MSVV takes the free neighbour of largest w_ij (1 − e^(s_j − 1)), where s_j is the share of its budget spent.
+
+    Ties go at random. Its ratio tends to 1 − 1/e as bids become small beside budgets. That is a limit, which no given
+    graph reaches, so results show no proven ratio. See Mehta, Saberi, Vazirani and Vazirani, "AdWords and Generalized
+    Online Matching", JACM 2007: <https://doi.org/10.1145/1284320.1284321>.
+    """
+
+    name = "msvv"
+    guarantee = Guarantee(
+        None, "adversarial, budgets: 1 − 1/e as bids become small", "Mehta, Saberi, Vazirani and Vazirani, JACM 2007"
+    )
+    supports = BUDGET_TRAITS
+    uses_type_graph = False
+    uses_weights = True
+
+    def objection(self, problem: Problem) -> str | None:
+        if problem.graph.budgets is None:
+            return "it is for budgets, and there are none here. Give the graph budgets, or use another policy."
+        return None
+
+    def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
+        return Program(_decide_msvv, (), np.zeros(problem.graph.n_offline), _start_msvv, _update_msvv)
+
+
+class _DescentPlan(NamedTuple):
+    step: float  # η
+    decay: Floats  # η B_j / T
+
+
+class _DescentMemory(NamedTuple):
+    price: Floats  # μ_j, as of the vertex's last match.
+    since: Ints  # For each price, the number of arrivals at its last update.
+    arrivals: Ints  # One number: the arrivals so far, including the current one.
+    priced: PricedEdges
+
+
+@inline
+def _start_descent(plan: _DescentPlan, memory: _DescentMemory, rng: Stream) -> None:
+    memory.price[:] = 0
+    memory.since[:] = 0
+    memory.arrivals[0] = 0
+
+
+@inline
+def _descent_price(plan: _DescentPlan, memory: _DescentMemory, offline: int) -> float:
+    return max(memory.price[offline] - plan.decay[offline] * (memory.arrivals[0] - 1 - memory.since[offline]), 0.0)
+
+
+@inline
+def _decide_descent(
+    graph: GraphArrays, state: State, plan: _DescentPlan, memory: _DescentMemory, arrival: Arrival, rng: Stream
+) -> int:
+    memory.arrivals[0] += 1
+    count = gather_free(graph, state, arrival.type, memory.priced.urn)
+    for index in range(count):
+        edge = memory.priced.urn.edge[index]
+        price = _descent_price(plan, memory, graph.offline[edge]) - _TIE_BREAK * uniform(rng)
+        memory.priced.price[index] = price * gain(graph, state, edge)
+    return largest_surplus(graph, state, memory.priced, count, True)
+
+
+@inline
+def _update_descent(
+    graph: GraphArrays, state: State, plan: _DescentPlan, memory: _DescentMemory, offline: int, old_bar: float
+) -> None:
+    rise = plan.step * latest_weight(state, offline) - plan.decay[offline]
+    memory.price[offline] = max(_descent_price(plan, memory, offline) + rise, 0.0)
+    memory.since[offline] = memory.arrivals[0]
+
+
+def dual_descent_program(graph: TypeGraph, relative_step: float, expected: float) -> Program:
+    """Return the program in which μ_j ← (μ_j − η (B_j / T − spent_j))⁺, with η = `relative_step` / the mean bid."""
+    assert graph.budgets is not None
+    step = relative_step / float(graph.arrays.weight.mean())
+    since = np.zeros(graph.n_offline, np.int64)
+    memory = _DescentMemory(np.zeros(graph.n_offline), since, np.zeros(1, np.int64), new_priced_edges(graph))
+    plan = _DescentPlan(step, step * graph.budgets / expected)
+    return Program(_decide_descent, plan, memory, _start_descent, _update_descent)
+
+
+class _SolvingPlan(NamedTuple):
+    remaining: RemainingRates
+    powers: Floats
+    solves: int
+    prior_arrivals: int  # The forecast counts as this many arrivals that came just as expected.
+
+
+class _SolvingMemory(NamedTuple):
+    duals: Duals
+    arrivals: Ints  # One number: the arrivals so far.
+    due: Ints  # One number: the next of the episode's equal parts that has had no solve.
+    priced: PricedEdges
+
+
+@inline
+def _start_solving(plan: _SolvingPlan, memory: _SolvingMemory, rng: Stream) -> None:
+    memory.arrivals[0] = 0
+    memory.due[0] = 0
+
+
+@inline
+def _forecast(graph: GraphArrays, plan: _SolvingPlan, memory: _SolvingMemory, arrival: Arrival) -> None:
+    """Write the demand that is still expected, scaled by how busy the episode has been, with the present arrival."""
+    demand = memory.duals.demand
+    expected = 0.0
+    for type_index in range(len(demand)):
+        demand[type_index] = rate_ahead(plan.remaining, type_index, arrival)
+        expected += graph.rate[type_index] - demand[type_index]
+    for type_index in range(len(demand)):
+        demand[type_index] *= (memory.arrivals[0] + plan.prior_arrivals) / (expected + plan.prior_arrivals)
+    demand[arrival.type] += 1
+
+
+@inline
+def _decide_solving(
+    graph: GraphArrays, state: State, plan: _SolvingPlan, memory: _SolvingMemory, arrival: Arrival, rng: Stream
+) -> int:
+    budgets = state.budgets
+    assert budgets is not None
+    # A type that the graph lacks says nothing about the demand for its vertices.
+    memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
+    part = min(int(progress(plan.remaining, state, arrival) * plan.solves), plan.solves - 1)
+    if part >= memory.due[0]:
+        memory.due[0] = part + 1
+        _forecast(graph, plan, memory, arrival)
+        solve_duals(graph, plan.powers, budgets.left, memory.duals)
+    count = gather_free(graph, state, arrival.type, memory.priced.urn)
+    for index in range(count):
+        edge = memory.priced.urn.edge[index]
+        price = memory.duals.price[graph.offline[edge]] - _TIE_BREAK * uniform(rng)
+        memory.priced.price[index] = price * gain(graph, state, edge)
+    return largest_surplus(graph, state, memory.priced, count, True)
+
+
+def re_solve_program(problem: Problem, solves: int, prior_arrivals: int) -> Program:
+    """Return the program whose prices are the duals of the LP on the budgets left and the demand still expected."""
+    graph = problem.graph
+    plan = _SolvingPlan(remaining_rates_of(problem), bid_powers(graph), solves, prior_arrivals)
+    memory = _SolvingMemory(new_duals(graph), np.zeros(1, np.int64), np.zeros(1, np.int64), new_priced_edges(graph))
+    return Program(_decide_solving, plan, memory, _start_solving)
+
+
+class _ValuesMemory(NamedTuple):
+    priced: PricedEdges
+
+
+@inline
+def _decide_by_values(
+    graph: GraphArrays, state: State, values: Floats, memory: _ValuesMemory, arrival: Arrival, rng: Stream
+) -> int:
+    count = gather_free(graph, state, arrival.type, memory.priced.urn)
+    for index in range(count):
+        edge = memory.priced.urn.edge[index]
+        amount = gain(graph, state, edge)
+        memory.priced.price[index] = value_lost(values, state, graph.offline[edge], amount, arrival.time)
+    return largest_surplus(graph, state, memory.priced, count, True)
+
+
+def bid_price_program(problem: Problem) -> Program:
+    """Return the program in which an edge's price is the fall in its advertiser's mean-field value."""
+    return Program(_decide_by_values, problem.derived(fit_values), _ValuesMemory(new_priced_edges(problem.graph)))
