@@ -53,6 +53,7 @@ nav:
       - environments.md
       - markets.md
       - fleets.md
+      - adwords.md
       - catalogue.md
       - graphs.md
       - logs.md

@@ -36,7 +36,10 @@ def train(
     ] = None,
     seed: options.Seed = 0,
     reward: Annotated[
-        str | None, typer.Option(help="The training reward: regret, potential or gain.", show_default="regret")
+        str | None,
+        typer.Option(
+            help="The training reward: regret, potential or gain.", show_default="regret, or gain with budgets"
+        ),
     ] = None,
     suite: Annotated[str | None, typer.Option(help="Train on this benchmark suite's training problems.")] = None,
     features: Annotated[
@@ -58,14 +61,17 @@ def train(
     """
     import numpy as np
 
+    from osm_gym.engine.model import model_of
     from osm_gym.engine.rules import DEFAULT_RULES
     from osm_gym.engine.view import CANDIDATES_V0, CANDIDATES_V1, MAIN
     from osm_gym.graphs.generated.specs import expand_seeds
+    from osm_gym.graphs.type_graph import TypeGraph
     from osm_gym.suites.named import load_suite
 
     if suite is not None and (graphs or vars(rules.for_training()) != vars(DEFAULT_RULES)):
         raise InputError("A suite brings its own graphs and rules. Leave those out, or leave out --suite.")
-    if suite is not None and load_suite(suite).training_problem(np.random.default_rng(0)).graph.is_fleet:
+    example = None if suite is None else load_suite(suite).training_problem(np.random.default_rng(0)).graph
+    if example is not None and example.is_fleet:
         raise InputError(f"{_ONE_FLEET} Name one, with its --arrival-log if it has one, in place of --suite.")
     versions = {"lp": MAIN, "v0": CANDIDATES_V0, "v1": CANDIDATES_V1}
     # Users' programs load a .zip model to play Candidates-v0, so that is the default for a .zip.
@@ -90,7 +96,9 @@ def train(
     from osm_gym.training.run import TrainingRun
 
     steps = _STEPS if steps is None else steps
-    run = TrainingRun(sources, steps, seed, reward or "regret", rules.for_training(), suite, versions[version])
+    given = [one for one in (example, *sources) if isinstance(one, TypeGraph)]
+    reward = reward or ("regret" if all("regret" in model_of(one).rewards for one in given) else "gain")
+    run = TrainingRun(sources, steps, seed, reward, rules.for_training(), suite, versions[version])
     try:
         recipe.train(run, out, log, options.say)
     except KeyboardInterrupt:
