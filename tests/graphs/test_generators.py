@@ -9,7 +9,7 @@ from osm_gym.graphs.generated.specs import expand_seeds
 from helpers import assert_frequencies
 
 
-@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"yan-hard", "magnolia", "city", "wards"}))
+@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"yan-hard", "magnolia", "city", "wards", "adwords"}))
 def test_options_leave_the_edges_alone(family):
     plain, rich = load_graph(f"{family}:n=30"), load_graph(f"{family}:n=30,rates=uneven,weights=edge")
     assert plain == load_graph(f"{family}:n=30,seed=0")
@@ -72,7 +72,7 @@ def test_the_default_graph_is_the_released_one():
     assert load_graph().fingerprint == "1c7106520ea72bea3acb073edffe350b"
 
 
-@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"city", "wards"}))
+@pytest.mark.parametrize("family", sorted(FAMILIES.keys() - {"city", "wards", "adwords"}))
 def test_capacity_scales_the_rates_and_periods_spread_them(family):
     spec = f"{family}:n=12,rates=uneven,load=1.5"
     plain, market = load_graph(spec), load_graph(f"{spec},capacity=4,periods=12")

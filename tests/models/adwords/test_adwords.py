@@ -246,3 +246,9 @@ def test_a_dispatcher_keeps_its_budgets_over_a_restart(tmp_path):
     assert (live.budget_left, live.decide(0, 0.3)) == ({"0": 0, "1": 10}, "1")
     live.new_day()
     assert live.budget_left == {"0": 4, "1": 10}
+
+
+def test_the_load_of_a_generated_graph_is_its_best_bids_over_its_budgets():
+    graph = osm_gym.load_graph("adwords:n=10,budget=7,budgets=uneven,load=1.5")
+    assert graph.budgets.sum() == pytest.approx(70) and graph.budgets.std() > 0
+    assert graph.rates @ graph.weights.toarray().max(axis=1) == pytest.approx(105)
