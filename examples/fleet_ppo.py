@@ -23,7 +23,7 @@ def past_and_test_days(fleet):
 
 def train(fleet, days, steps):
     envs = MatchingVecEnv(ENV_ID, 128, graph=fleet, arrivals=days, reward="regret", candidates=6, pass_over=True)
-    network = {"net_arch": [64, 64], "n_offline": osm_gym.load_graph(fleet).n_offline}
+    network = {"net_arch": [64, 64], "vertices": osm_gym.load_graph(fleet).offline_labels}
     model = MaskablePPO(
         SharedScorerPolicy,
         envs,

@@ -20,6 +20,10 @@ def _fleet_name(problem: Problem) -> str | None:
     return table.training["graph"] if table else None
 
 
+def _network(problem: Problem) -> Learned:
+    return Learned(Path(__file__).with_name(f"fleet-ppo-{_fleet_name(problem)}.json"))
+
+
 class FleetPPO(Policy):
     """Fleet PPO takes the candidate that scores highest by a network trained on one public fleet's past days.
 
@@ -36,8 +40,8 @@ class FleetPPO(Policy):
         if objection := needs_a_fleet(problem):
             return objection
         if _fleet_name(problem) in _SHIPPED:
-            return None
+            return _network(problem).objection(problem)
         return f"it has networks only for {' and '.join(_SHIPPED)}. docs/fleets.md shows how to train one."
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return Learned(Path(__file__).with_name(f"fleet-ppo-{_fleet_name(problem)}.json")).prepare(problem, rng)
+        return _network(problem).prepare(problem, rng)

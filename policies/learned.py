@@ -18,7 +18,7 @@ from osm_gym.engine.traits import BUDGETS, FRACTIONAL_RATES
 from osm_gym.models.matching.features.market import MarketPlan
 from osm_gym.models.matching.features.observed import LP_FEATURE_SET, NO_LP_FEATURE_SET
 from osm_gym.models.matching.prices.mean_field import pass_work
-from osm_gym.models.scorer import TIE, Network, Scorer, load_scorer, score_rows
+from osm_gym.models.scorer import TIE, Network, Scorer, load_scorer, other_vertices, score_rows
 from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
@@ -129,12 +129,7 @@ class Learned(CheckedPolicy):
         return super().stream(seed) if self.version_name is None else stream_key("policy", seed, "learned")
 
     def objection(self, problem: Problem) -> str | None:
-        if self._scorer.n_offline not in (None, problem.graph.n_offline):
-            return (
-                f"it learned the vertices of a fleet that has {self._scorer.n_offline}, and this graph has "
-                f"{problem.graph.n_offline}. Train one for this graph, or leave out n_offline to get one for any fleet."
-            )
-        return super().objection(problem)
+        return other_vertices(self._scorer.vertices, problem.graph) or super().objection(problem)
 
     def extension(self, problem: Problem) -> str | None:
         if problem.may_wait and not self._scorer.skips:

@@ -138,7 +138,7 @@ class MeanField(CheckedPolicy, PricePolicy):
 
     def second_fit(self, problem: Problem) -> Rival:
         return Rival(
-            _FromDuals(_FITS_FROM_DUALS, adapts=self._adapts), "plays mean-field prices that start from the LP's"
+            _FromDuals(_FITS_FROM_DUALS, adapts=self._adapts), "plays mean-field prices that start from the LP's duals"
         )
 
     def own_program(self, problem: Problem) -> Program:
@@ -174,12 +174,12 @@ class BidPrice(CheckedPolicy, PricePolicy):
         if problem.graph.budgets is not None:
             others = ReSolve(), Msvv(), DualDescent(), StochasticSwor(), Greedy()
             return [Rival(policy, f"plays as {policy.name}") for policy in others]
-        return [Rival(ReSolve(solves=1), "plays the LP's prices"), _GREEDY]
+        return [Rival(ReSolve(solves=1), "plays the LP's duals"), _GREEDY]
 
     def second_fit(self, problem: Problem) -> Rival:
         if problem.graph.budgets is not None:
             return Rival(ReSolve(), "plays as re-solve")
-        return Rival(_FromDuals(0, adapts=False), "plays just under the LP's prices")
+        return Rival(_FromDuals(0, adapts=False), "plays prices just under the LP's duals")
 
     def own_program(self, problem: Problem) -> Program:
         if problem.graph.budgets is not None:

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from osm_gym.arrivals.process import arrival_process
+from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.authoring import Policy, Problem, Program
 from osm_gym.engine.rollout import Rollout
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Floats
+from osm_gym.support.arrays import Flags, Floats
 from osm_gym.support.streams import stream_key
 
 from .re_solve import ReSolve
@@ -26,6 +28,7 @@ _LEVEL = 0.999
 _FIRST_ARRIVALS, _MAX_ARRIVALS = 4_000, 128_000
 _FIRST_EPISODES, _MAX_FIRST_ARRIVALS = 8, 2_000_000  # Very long episodes vary little, so fewer of them will do.
 _FEW_ARRIVALS = 5  # A trial may miss types that it expects this few times.
+_RAISED_RATE, _RAISED_EPISODES = 0.5, 16  # Such types are also played at this total rate, in at least so many episodes.
 
 
 class Rival(NamedTuple):
@@ -35,13 +38,12 @@ class Rival(NamedTuple):
     phrase: str
 
 
-def _rare_weight(graph: TypeGraph, episodes: int) -> float:
-    """Return the expected weight, per episode, of the heaviest arrivals, which so few episodes may not contain."""
+def _rare_types(graph: TypeGraph, episodes: int) -> Flags:
+    """Flag the heaviest types, as far as they are together too rare to be seen in so few episodes."""
     heaviest = np.zeros(graph.n_types)
     np.maximum.at(heaviest, graph.edge_types, graph.arrays.weight)
     order = np.argsort(-heaviest)
-    rates = np.diff(np.minimum(np.cumsum(graph.rates[order]), _FEW_ARRIVALS / episodes), prepend=0)
-    return float(rates @ heaviest[order])
+    return (np.cumsum(graph.rates[order]) < _FEW_ARRIVALS / episodes)[np.argsort(order)]
 
 
 def _shared_rewards(problem: Problem) -> dict[object, Floats]:
@@ -60,23 +62,41 @@ class _Trial:
         self._rollouts: dict[Policy, Rollout] = {}
         self._own_rewards: dict[object, Floats] = {}
 
+    def _rollout(self, policy: Policy) -> Rollout:
+        if policy not in self._rollouts:
+            self._rollouts[policy] = Rollout(policy, self._problem, 0)
+        return self._rollouts[policy]
+
     def _rewards(self, policy: Policy, count: int) -> Floats:
         # The checked policies share their rivals, and re-solve can be slow, so its episodes are played only once.
         is_shared = isinstance(policy, ReSolve)
         known, key = (self._problem.derived(_shared_rewards), policy.name) if is_shared else (self._own_rewards, policy)
         rewards = known.get(key, np.zeros(0))
         if (done := len(rewards)) < count:
-            if policy not in self._rollouts:
-                self._rollouts[policy] = Rollout(policy, self._problem, 0)
             episodes = self._problem.arrivals.draw(_KEY, done, count - done)
-            rewards = known[key] = np.append(rewards, self._rollouts[policy].play(episodes, done).rewards)
+            rewards = known[key] = np.append(rewards, self._rollout(policy).play(episodes, done).rewards)
         return rewards[:count]
+
+    def _rare_lead(self, holder: Policy, rival: Policy, count: int) -> float:
+        """Estimate the holder's lead per episode on the types too rare for `count` episodes, at raised rates."""
+        graph = self._problem.graph
+        is_rare = _rare_types(graph, count)
+        total = graph.rates[is_rare].sum()
+        if not total:
+            return 0.0
+        factor = max(_RAISED_RATE / total, 1)
+        model = "ordered" if ORDERED in self._problem.traits else "poisson"
+        arrivals = arrival_process(graph, model, graph.period_rates * np.where(is_rare, factor, 1)[:, None])
+        played = max(self._first, _RAISED_EPISODES)
+        episodes = arrivals.draw(_KEY, 0, played)
+        own, other = (self._rollout(policy).play(episodes, 0, trace=True).gains for policy in (holder, rival))
+        return max(float((own - other) @ is_rare[episodes.types]), 0) / (played * factor)
 
     def beats(self, rival: Policy, holder: Policy) -> bool:
         """Tell whether the rival leads by more than the tolerance.
 
         It plays until the rival is sure to lead, or sure to lead by less than twice the tolerance, or the arrivals run
-        out. The holder gets the benefit of the doubt about rare and heavy arrivals, for which it may be waiting.
+        out. The holder is credited with the rare and heavy arrivals for which it may be waiting.
         """
         count = self._first
         while True:
@@ -84,13 +104,14 @@ class _Trial:
             leads = self._rewards(rival, count) - own
             tolerance = _TOLERANCE * own.mean()
             noise = stdtrit(count - 1, _LEVEL) * leads.std(ddof=1) / math.sqrt(count)
-            doubtful = leads.mean() - _rare_weight(self._problem.graph, count)
             if leads.mean() <= min(tolerance, 2 * tolerance - noise):
                 return False
-            if doubtful > max(tolerance, noise):
+            is_last = count * self._length >= _MAX_ARRIVALS
+            needed = tolerance if is_last else max(tolerance, noise)
+            if leads.mean() > needed and leads.mean() - self._rare_lead(holder, rival, count) > needed:
                 return True
-            if count * self._length >= _MAX_ARRIVALS:
-                return bool(doubtful > tolerance)
+            if is_last:
+                return False
             count *= 2
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from osm_gym.engine.shortlist import MAX_CANDIDATES, FeatureSet
+from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.models.fleets.features import END_COLUMNS, FLEET_FEATURE_SET
 from osm_gym.models.fleets.prices.saved import SavedTable, from_document
 from osm_gym.models.matching.features.market import MARKET_FEATURE_SET
@@ -61,6 +62,7 @@ class Scorer:
     skips: bool = True  # False if it never trained where waiting can pay, and so cannot judge when to skip.
     # On a fleet, what each vertex adds to the first layer, as the two ends of a trip × (1 + vertices) × units.
     embedding: Singles | None = None
+    vertices: tuple[str, ...] = ()  # The labels of the embedding's vertices.
 
     def __post_init__(self) -> None:
         if self.features.ranked:
@@ -77,16 +79,11 @@ class Scorer:
         if width != 1 or not self.layers:
             raise InputError("the last layer must give one score")
         if self.embedding is not None:
-            fits = self.embedding.ndim == 3 and self.embedding.shape[::2] == (2, len(self.layers[0][1]))
-            if not (fits and self.features is FLEET_FEATURE_SET and self.layers[1:] and self.embedding.shape[1] > 1):
+            fits = self.embedding.shape == (2, 1 + len(self.vertices), len(self.layers[0][1]))
+            if not (fits and self.features is FLEET_FEATURE_SET and self.layers[1:] and self.vertices):
                 raise InputError("the embedding of the vertices does not fit the network")
             if not np.isfinite(self.embedding).all():
                 raise InputError("a weight is not finite")
-
-    @property
-    def n_offline(self) -> int | None:
-        """The number of offline vertices of the fleet that it was trained on, or None if it fits any."""
-        return None if self.embedding is None else self.embedding.shape[1] - 1
 
     def network(self) -> Network:
         widths = np.array([len(self.features.names), *(len(biases) for _, biases in self.layers)], np.int64)
@@ -105,12 +102,22 @@ class Scorer:
         number = next(number for number, sets in _FORMATS.items() if self.features in sets)
         document = {"kind": "osm-gym policy", "format": number, "training": self.training}
         if self.embedding is not None:
-            document |= {"format": _EMBEDDING_FORMAT, "embedding": digits(self.embedding)}
+            document |= {"format": _EMBEDDING_FORMAT, "vertices": self.vertices, "embedding": digits(self.embedding)}
         document |= {"candidates": self.candidates, "features": self.features.names}
         if not self.features.ranked:
             document["skips"] = self.skips
         document["layers"] = [{"weights": digits(weights), "biases": digits(biases)} for weights, biases in self.layers]
         write_text(path, json.dumps(document) + "\n")
+
+
+def other_vertices(vertices: tuple[str, ...], graph: TypeGraph) -> str | None:
+    """Return why a network that learned these vertices cannot play the graph, or None if it can or learned none."""
+    if not vertices or vertices == graph.offline_labels:
+        return None
+    return (
+        "it learned the vertices of a fleet with other labels, or in another order. "
+        "Train one for this graph, or leave out vertices to get one for any fleet."
+    )
 
 
 def save_table(saved: SavedTable, path: PathLike) -> None:
@@ -138,8 +145,9 @@ def load_saved(path: PathLike) -> Scorer | SavedTable:
                 for layer in document["layers"]
             ]
             embedding = np.array(document["embedding"], np.float32) if "embedding" in document else None
+        vertices = () if embedding is None else tuple(map(str, document["vertices"]))
         skips = features.ranked or check_flag("skips", document["skips"])
-        return Scorer(layers, document["candidates"], dict(document["training"]), features, skips, embedding)
+        return Scorer(layers, document["candidates"], dict(document["training"]), features, skips, embedding, vertices)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is a damaged policy file ({error}). Export or copy it again.") from error
 

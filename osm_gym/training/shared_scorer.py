@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,9 +25,8 @@ from osm_gym.models.matching.features.observed import (
 )
 from osm_gym.models.matching.features.paper import MAY_WAIT, PAPER_FEATURE_SET, PRESENT
 from osm_gym.models.scorer import TIE, Scorer
-from osm_gym.support.errors import InputError, check_whole
+from osm_gym.support.errors import InputError
 from osm_gym.support.files import PathLike
-from osm_gym.support.limits import MAX_VERTICES
 
 _NEVER = -1e8  # The logit of an action that must not be taken.
 _EXTRA_CRITIC_INPUTS = 2  # The places that are left, and the size of the gains.
@@ -46,12 +45,12 @@ class _Embedding(nn.Linear):
         vertices = numbers.round().long()
         if ((numbers - vertices).abs() > 0.01).any():
             raise InputError(
-                f"This fleet does not have {n_offline} offline vertices. Give its own number as n_offline."
+                f"This fleet does not have {n_offline} offline vertices. Give its own offline_labels as vertices."
             )
         return super().forward(rows) + self.vectors[0][vertices[:, 0]] + self.vectors[1][vertices[:, 1]]
 
 
-def _layers(widths: list[int], n_offline: int | None) -> list[nn.Module]:
+def _layers(widths: list[int], n_offline: int) -> list[nn.Module]:
     first, *later = itertools.pairwise(widths)
     linear = [_Embedding(*first, n_offline) if n_offline else nn.Linear(*first), *(nn.Linear(*pair) for pair in later)]
     return [part for layer in linear for part in (layer, nn.ReLU())]
@@ -107,7 +106,7 @@ def _vertex_logits(scorer: nn.Sequential, neighbours: _Neighbours) -> torch.Tens
 class _Heads(nn.Module):
     """The actor and the critic, which stable-baselines3 calls an MLP extractor. The actor gives the logits directly."""
 
-    def __init__(self, features: FeatureSet, hidden: list[int], n_offline: int | None) -> None:
+    def __init__(self, features: FeatureSet, hidden: list[int], n_offline: int) -> None:
         super().__init__()
         width = len(features.names)
         self._ranked = features.ranked
@@ -163,8 +162,8 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         observation_space: the environment's observation space, which MaskablePPO passes.
         action_space: the environment's action space, which MaskablePPO passes.
         net_arch: the network's hidden widths, by default [32, 32]. Give it in `policy_kwargs`.
-        n_offline: on one fleet, its number of offline vertices. The network then also learns a vector for each vertex
-            as the origin and as the destination of a trip, and fits only that fleet. Give it in `policy_kwargs`.
+        vertices: on one fleet, its `offline_labels`. The network then also learns a vector for each vertex as the
+            origin and as the destination of a trip, and plays only with these labels. Give it in `policy_kwargs`.
     """
 
     learned_to_skip: torch.Tensor  # Whether it has trained where waiting can pay. It is saved with the weights.
@@ -175,7 +174,7 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         action_space: Any,
         *args: Any,
         net_arch: list[int] | None = None,
-        n_offline: int | None = None,
+        vertices: Iterable[str] = (),
         **kwargs: Any,
     ) -> None:
         if "use_sde" in kwargs:  # Only the algorithms without masks pass this.
@@ -183,20 +182,22 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         self.tie_breaker = np.random.default_rng(torch.initial_seed())
         self.feature_set = _feature_set(observation_space, action_space)
         self.scores_vertices = not self.feature_set.ranked
-        self.n_offline = None if n_offline is None else check_whole("n_offline", n_offline, 1, MAX_VERTICES)
-        if n_offline and self.feature_set is not FLEET_FEATURE_SET:
-            raise InputError(f"Only {FLEET} says which vertices a match joins. Leave out n_offline.")
+        if isinstance(vertices, str) or not isinstance(vertices, Iterable):
+            raise InputError(f"vertices must be the fleet's offline_labels, not {vertices!r}.")
+        self.vertices = tuple(map(str, vertices))
+        if self.vertices and self.feature_set is not FLEET_FEATURE_SET:
+            raise InputError(f"Only {FLEET} says which vertices a match joins. Leave out vertices.")
         if isinstance(observation_space, spaces.Dict):
             kwargs["features_extractor_class"] = _Table
         super().__init__(observation_space, action_space, *args, net_arch=list(net_arch or (32, 32)), **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"n_offline": self.n_offline}
+        return super()._get_constructor_parameters() | {"vertices": self.vertices}
 
     def _build(self, lr_schedule: Callable[[float], float]) -> None:
         if self.scores_vertices:
             self.register_buffer("learned_to_skip", torch.tensor(False))
-        self.mlp_extractor = _Heads(self.feature_set, self.net_arch, self.n_offline)
+        self.mlp_extractor = _Heads(self.feature_set, self.net_arch, len(self.vertices))
         self.action_net, self.value_net = nn.Identity(), nn.Linear(self.net_arch[-1], 1)
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
@@ -258,7 +259,14 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         if self.scores_vertices:
             return Scorer(layers, None, training or {}, self.feature_set, bool(self.learned_to_skip))
         embedding = linear[0].vectors.numpy(force=True).copy() if isinstance(linear[0], _Embedding) else None
-        return Scorer(layers, int(self.action_space.n) - 1, training or {}, self.feature_set, embedding=embedding)
+        return Scorer(
+            layers,
+            int(self.action_space.n) - 1,
+            training or {},
+            self.feature_set,
+            embedding=embedding,
+            vertices=self.vertices,
+        )
 
 
 def follow_feature(policy: SharedScorerPolicy, name: str, sharpness: float) -> None:

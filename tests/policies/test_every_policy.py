@@ -16,9 +16,9 @@ from osm_gym.registry import registered
 
 import oracles
 from helpers import BIPARTITE, STOCHASTIC, play, random_graph, same
-from policy_names import is_for_fleets
+from policy_names import is_for_another_model
 
-NAMES = [name for name in registered() if not is_for_fleets(name)]
+NAMES = [name for name in registered() if not is_for_another_model(name)]
 CASES = [
     (random_graph(0, (9, 8)), True),
     (random_graph(1, (9, 8), rates="whole"), False),

@@ -14,7 +14,7 @@ from osm_gym.registry import registered
 
 import oracles
 from helpers import STOCHASTIC, play, random_graph, random_market
-from policy_names import is_for_fleets
+from policy_names import is_for_another_model
 
 MUST_RUN = {"regularized-greedy", "stochastic-swor", "greedy", "least-demand", "learned"}
 
@@ -56,7 +56,7 @@ def final_weight(problem, edges):
     return total
 
 
-@pytest.mark.parametrize("name", [name for name in registered() if not is_for_fleets(name)])
+@pytest.mark.parametrize("name", [name for name in registered() if not is_for_another_model(name)])
 def test_it_runs_or_says_why_not(name, markets):
     policy, ran = osm_gym.make_policy(name), 0
     for kind, env in markets.items():

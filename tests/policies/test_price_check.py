@@ -68,10 +68,20 @@ def test_prices_that_win_are_played_as_they_are():
     assert [osm_gym.make_policy(name).extension(problem) for name in CHECKED] == [None] * 4
 
 
-def test_waiting_for_an_arrival_too_rare_for_the_trial_is_not_given_up():
+@pytest.mark.parametrize("arrivals", ["poisson", "ordered"])
+def test_waiting_for_an_arrival_too_rare_for_the_trial_is_not_given_up(arrivals):
     """Every place is worth 10 for the heavy type. The trial sees none of it, and greedy earns 1 from the light one."""
-    problem = Problem(TypeGraph.from_matrix([[1], [1e9]], [1, 1e-8]), free_disposal=False, cache=False)
+    problem = Problem(
+        TypeGraph.from_matrix([[1], [1e9]], [1, 1e-8]), arrivals=arrivals, free_disposal=False, cache=False
+    )
     assert osm_gym.make_policy("bid-price").replacement(problem) is None
+
+
+def test_a_rare_heavy_type_that_every_policy_serves_does_not_excuse_a_bad_fit():
+    graph = TypeGraph.from_matrix([[1, 1, 0], [3, 3, 0], [0, 0, 1e9]], [6, 2, 1e-8])
+    problem = Problem(graph, free_disposal=False, cache=False)
+    field_plan(problem).initial.price[:-1, :2] = 1e3
+    assert "lost a trial" in osm_gym.make_policy("bid-price+safe").extension(problem)
 
 
 def test_the_trial_knows_only_the_known_rates():

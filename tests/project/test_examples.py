@@ -92,7 +92,10 @@ def test_maskable_ppo(learns):
 
 @needs_data
 def test_fleet_ppo(run):
-    result = run("fleet_ppo")["main"]("manhattan-dispatch", steps=60_000)
+    example = run("fleet_ppo")
+    past, test = example["past_and_test_days"]("bikeshare-fleet")
+    assert (past.episode_names[-1], len(test)) == ("2014-08-31", 122)
+    result = example["main"]("manhattan-dispatch", steps=60_000)
     ratios = {row["policy"]: row["ratio"] for row in result.rows}
     assert ratios["greedy"] + 0.05 < min(ratios["mine"], ratios["untrained"]) < ratios["learned-prices"]
 

@@ -22,6 +22,7 @@ from osm_gym.evaluation.results.record import PolicyRecord
 from osm_gym.models.matching.guard import GuardedView, safe_objection, safe_ratio
 from osm_gym.models.matching.potential import POTENTIAL_PROOFS
 from osm_gym.models.matching.views import ADDED_IN_V1
+from osm_gym.models.scorer import other_vertices
 from osm_gym.registry import Source
 from osm_gym.support.arrays import Masks, Singles
 from osm_gym.support.errors import InputError
@@ -236,4 +237,5 @@ class ModelPlayer(_PythonPlayer):
             raise sb3_models.mismatch_error(self._model, self.record.name, problem)
         if wrap is None:
             self._extension = sb3_models.check_training(self._model, self.record.name, view.reveals == "features")
-        return super().objection(problem)
+        vertices = getattr(getattr(self._model, "policy", None), "vertices", ())
+        return other_vertices(vertices, problem.graph) or super().objection(problem)

@@ -199,7 +199,9 @@ class Guarded(Policy):
         return self.policy.checked_objection(problem) or safe_objection(problem)
 
     def extension(self, problem: Problem) -> str | None:
-        return None
+        """Say only that the policy has handed over to a rival, since the guard brings a proof of its own."""
+        replacement = getattr(self.policy, "replacement", None)
+        return self.policy.extension(problem) if replacement and replacement(problem) else None
 
     def explain(self, problem: Problem, state: State, memory: Pair, arrival: Arrival) -> list[dict[str, Any]]:
         return self.policy.explain(problem, state, memory[0], arrival)

@@ -25,8 +25,11 @@ def test_a_model_of_the_fleet_environment_is_recognised_and_exported(tmp_path):
 
 
 def test_a_network_that_learns_the_vertices_plays_alike_in_every_form(tmp_path):
+    city = osm_gym.load_graph("city:n=5")
     envs = MatchingVecEnv(FLEET, 8, graph="city:n=5", reward="regret", pass_over=True, candidates=3)
-    model = MaskablePPO(SharedScorerPolicy, envs, n_steps=64, seed=0, policy_kwargs={"n_offline": 5}).learn(512)
+    model = MaskablePPO(
+        SharedScorerPolicy, envs, n_steps=64, seed=0, policy_kwargs={"vertices": city.offline_labels}
+    ).learn(512)
     vectors = model.policy.mlp_extractor.scorer[0].vectors
     assert vectors.abs().sum() > 0
     export_scorer(model, tmp_path / "trained.json")
@@ -42,13 +45,17 @@ def test_a_network_that_learns_the_vertices_plays_alike_in_every_form(tmp_path):
     assert result.rewards("archive") == pytest.approx(result.rewards("scorer"))
     assert result.rewards("trained") != pytest.approx(result.rewards("scorer"))
     for policy in ("archive", "scorer"):
-        with pytest.raises(osm_gym.InputError, match="n_offline"):
-            osm_gym.compare("city:n=7", policies[policy], episodes=1, progress=False)
+        with pytest.raises(osm_gym.InputError, match="other labels"):
+            osm_gym.compare(
+                city.replace(offline_labels=city.offline_labels[::-1]), policies[policy], episodes=1, progress=False
+            )
 
 
 def test_only_a_fleet_has_vertices_to_learn():
-    with pytest.raises(osm_gym.InputError, match="Leave out n_offline"):
-        MaskablePPO(SharedScorerPolicy, MatchingVecEnv("OnlineStochasticMatching-v1"), policy_kwargs={"n_offline": 9})
+    with pytest.raises(osm_gym.InputError, match="Leave out vertices"):
+        MaskablePPO(
+            SharedScorerPolicy, MatchingVecEnv("OnlineStochasticMatching-v1"), policy_kwargs={"vertices": ["a"]}
+        )
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ they must, so a segment's price is the value of one more unit there.
 `force` then gives one arrival another choice, and mends the flow by one more search, whose length gives the regret.
 
 The search is Dijkstra's algorithm on reduced costs, as in Edmonds and Karp, "Theoretical Improvements in Algorithmic
-Efficiency for Flow Flow Problems", Journal of the ACM 1972, https://doi.org/10.1145/321694.321699.
+Efficiency for Network Flow Problems", Journal of the ACM 1972, https://doi.org/10.1145/321694.321699.
 """
 
 from typing import NamedTuple
