@@ -1,8 +1,12 @@
+import gc
 import os
 
 import pytest
 
 from osm_gym import load_graph
+
+# Compiling leaves millions of objects alive, which the collector would otherwise scan again and again.
+gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from rich.progress import Progress
@@ -220,10 +220,13 @@ class _GraphRun:
         )
 
 
+_version_of = cache(importlib.metadata.version)  # Reading them takes longer than a small comparison.
+
+
 def _versions() -> dict[str, str]:
     libraries = ["gymnasium", "numba", "numpy", "scipy"]
     libraries += [name for name in ("torch", "stable_baselines3", "sb3_contrib") if name in sys.modules]
-    versions = {name: importlib.metadata.version(name) for name in libraries}
+    versions = {name: _version_of(name) for name in libraries}
     return {"osm-gym": __version__, "python": platform.python_version(), **versions}
 
 

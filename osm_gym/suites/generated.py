@@ -119,7 +119,7 @@ ADWORDS = (
     *(
         Kind(name, f"{family}:n=20,budget=25,periods=20,profiles=turns,weights={weights}", DEFAULT_RULES, 1, 200)
         for family in ("upper-triangular", "thick-z")
-        for name, weights in ((family, "none"), (f"{family}-close-bids", "rising"))
+        for name, weights in ((f"{family}-equal-bids", "none"), (f"{family}-close-bids", "rising"))
     ),
 )
 # The hard kinds do not depend on the seed, so training has them in other sizes.

@@ -16,7 +16,7 @@ FINGERPRINTS = {
     "bikeshare-v1": "3a4427c93c966e1c16a52bdfa0de42d4",
     "fleets-v1": "539c494a5f591ff49cc8b8160cec9cdd",
     "fleets-v2": "93dd206a02b0bb0dae80191ae43bc927",
-    "adwords-v1": "5594c10f9ab14e3aaf89a2007f491418",
+    "adwords-v1": "0c10483db1a9e3205e3ba455e1d53d14",
     "hard-v1": "f1b3303d92f7e145f591cc16d434ce0a",
     "hard-v2": "99c7f61fd094ae9c94f1d97925135f52",
 }
