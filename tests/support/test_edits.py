@@ -181,7 +181,7 @@ def test_our_own_policies_are_understood(name):
     policy = osm_gym.make_policy(name)
     graph = "wards:n=3,types=4,capacity=1" if policy.objection(Problem("erdos-renyi:n=6")) else "erdos-renyi:n=6"
     if name == "msvv":
-        graph = "adwords:n=3"
+        graph = "adwords:n=4"
     if name == "learned-prices":  # It plays only a fleet that it has a table for.
         problem = Problem(graph)
         policy = osm_gym.make_policy(to_saved(problem.graph, osm_gym.make_policy("sampled-prices").table(problem), {}))
