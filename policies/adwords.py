@@ -1,4 +1,4 @@
-"""The policies for budgets: MSVV, and the programs that `dual-descent`, `re-solve` and `bid-price` play there.
+"""The policies for budgets: MSVV, and the programs that `re-solve` and `bid-price` play there.
 
 Each gives every free edge a price, and takes the edge whose gain most exceeds it.
 """
@@ -22,14 +22,12 @@ from osm_gym.authoring import (
     gain,
     gather_free,
     inline,
-    latest_weight,
     signed,
     span,
     uniform,
 )
 from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
 from osm_gym.engine.traits import BUDGET_TRAITS
-from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.models.adwords.duals import Duals, bid_powers, new_duals, solve_duals
 from osm_gym.models.adwords.values import fit_values, value_lost
 from osm_gym.models.matching.prices.timing import progress
@@ -89,62 +87,6 @@ class Msvv(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         return Program(_decide_msvv, (), np.zeros(problem.graph.n_offline), _start_msvv, _update_msvv)
-
-
-class _DescentPlan(NamedTuple):
-    step: float  # η
-    decay: Floats  # η B_j / T
-
-
-class _DescentMemory(NamedTuple):
-    price: Floats  # μ_j, as of the vertex's last match.
-    since: Ints  # For each price, the number of arrivals at its last update.
-    arrivals: Ints  # One number: the arrivals so far, including the current one.
-    priced: PricedEdges
-
-
-@inline
-def _start_descent(plan: _DescentPlan, memory: _DescentMemory, rng: Stream) -> None:
-    memory.price[:] = 0
-    memory.since[:] = 0
-    memory.arrivals[0] = 0
-
-
-@inline
-def _descent_price(plan: _DescentPlan, memory: _DescentMemory, offline: int) -> float:
-    return max(memory.price[offline] - plan.decay[offline] * (memory.arrivals[0] - 1 - memory.since[offline]), 0.0)
-
-
-@inline
-def _decide_descent(
-    graph: GraphArrays, state: State, plan: _DescentPlan, memory: _DescentMemory, arrival: Arrival, rng: Stream
-) -> int:
-    memory.arrivals[0] += 1
-    count = gather_free(graph, state, arrival.type, memory.priced.urn)
-    for index in range(count):
-        edge = memory.priced.urn.edge[index]
-        price = _descent_price(plan, memory, graph.offline[edge]) - _TIE_BREAK * uniform(rng)
-        memory.priced.price[index] = price * gain(graph, state, edge)
-    return largest_surplus(graph, state, memory.priced, count, True)
-
-
-@inline
-def _update_descent(
-    graph: GraphArrays, state: State, plan: _DescentPlan, memory: _DescentMemory, offline: int, old_bar: float
-) -> None:
-    rise = plan.step * latest_weight(state, offline) - plan.decay[offline]
-    memory.price[offline] = max(_descent_price(plan, memory, offline) + rise, 0.0)
-    memory.since[offline] = memory.arrivals[0]
-
-
-def dual_descent_program(graph: TypeGraph, relative_step: float, expected: float) -> Program:
-    """Return the program in which μ_j ← (μ_j − η (B_j / T − spent_j))⁺, with η = `relative_step` / the mean bid."""
-    assert graph.budgets is not None
-    step = relative_step / float(graph.arrays.weight.mean())
-    since = np.zeros(graph.n_offline, np.int64)
-    memory = _DescentMemory(np.zeros(graph.n_offline), since, np.zeros(1, np.int64), new_priced_edges(graph))
-    plan = _DescentPlan(step, step * graph.budgets / expected)
-    return Program(_decide_descent, plan, memory, _start_descent, _update_descent)
 
 
 class _SolvingPlan(NamedTuple):

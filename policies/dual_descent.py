@@ -13,6 +13,7 @@ from osm_gym.authoring import (
     Program,
     State,
     Stream,
+    gain,
     gather_free,
     inline,
     latest_weight,
@@ -23,7 +24,6 @@ from osm_gym.engine.traits import BUDGET_TRAITS
 from osm_gym.models.matching.prices.held import replaces
 from osm_gym.support.arrays import Floats, Ints
 
-from .adwords import dual_descent_program
 from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
 _TIE_BREAK = 1e-9  # Prices start equal, so ties go at random.
@@ -31,7 +31,7 @@ _TIE_BREAK = 1e-9  # Prices start equal, so ties go at random.
 
 class _Plan(NamedTuple):
     step: float  # η
-    decay: Floats  # η c_j / T
+    decay: Floats  # η c_j / T, or η B_j / T with budgets
     replaces: bool
     may_wait: bool
 
@@ -76,6 +76,29 @@ def _update(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offl
     memory.since[offline] = memory.arrivals[0]
 
 
+@inline
+def _decide_on_budgets(
+    graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream
+) -> int:
+    """Decide where a price is for a unit of budget, so that an edge costs its gain times that."""
+    memory.arrivals[0] += 1
+    count = gather_free(graph, state, arrival.type, memory.priced.urn)
+    for index in range(count):
+        edge = memory.priced.urn.edge[index]
+        price = _price(plan, memory, graph.offline[edge]) - _TIE_BREAK * uniform(rng)
+        memory.priced.price[index] = price * gain(graph, state, edge)
+    return largest_surplus(graph, state, memory.priced, count, plan.may_wait)
+
+
+@inline
+def _update_on_budgets(
+    graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, offline: int, old_bar: float
+) -> None:
+    rise = plan.step * latest_weight(state, offline) - plan.decay[offline]
+    memory.price[offline] = max(_price(plan, memory, offline) + rise, 0.0)
+    memory.since[offline] = memory.arrivals[0]
+
+
 class DualDescent(PricePolicy):
     """Dual descent takes the largest gain minus a price that rises with each match and falls between matches.
 
@@ -100,10 +123,13 @@ class DualDescent(PricePolicy):
         graph = problem.graph
         expected = max(float(problem.graph.rates.sum()), 1.0)
         relative_step = self.chosen_settings.get("step", math.sqrt(graph.n_offline / expected))
-        if graph.budgets is not None:
-            return dual_descent_program(graph, relative_step, expected)
-        step = float(graph.arrays.weight.mean()) * relative_step
-        plan = _Plan(step, step * graph.capacities / expected, replaces(problem), problem.may_wait)
+        mean_weight = float(graph.arrays.weight.mean())
         since = np.zeros(graph.n_offline, np.int64)
         memory = _Memory(np.zeros(graph.n_offline), since, np.zeros(1, np.int64), new_priced_edges(graph))
+        if graph.budgets is not None:
+            step = relative_step / mean_weight
+            plan = _Plan(step, step * graph.budgets / expected, replaces(problem), problem.may_wait)
+            return Program(_decide_on_budgets, plan, memory, _start, _update_on_budgets)
+        step = mean_weight * relative_step
+        plan = _Plan(step, step * graph.capacities / expected, replaces(problem), problem.may_wait)
         return Program(_decide, plan, memory, _start, _update)
