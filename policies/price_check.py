@@ -16,7 +16,7 @@ from osm_gym.arrivals.process import arrival_process
 from osm_gym.arrivals.protocol import ORDERED
 from osm_gym.authoring import Policy, Problem, Program
 from osm_gym.engine.rollout import Rollout
-from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.graphs.type_graph import TypeGraph, best_weights
 from osm_gym.support.arrays import Flags, Floats
 from osm_gym.support.streams import stream_key
 
@@ -40,8 +40,7 @@ class Rival(NamedTuple):
 
 def _rare_types(graph: TypeGraph, episodes: int) -> Flags:
     """Flag the heaviest types, as far as they are together too rare to be seen in so few episodes."""
-    heaviest = np.zeros(graph.n_types)
-    np.maximum.at(heaviest, graph.edge_types, graph.arrays.weight)
+    heaviest = best_weights(graph)
     order = np.argsort(-heaviest)
     return (np.cumsum(graph.rates[order]) < _FEW_ARRIVALS / episodes)[np.argsort(order)]
 

@@ -473,3 +473,10 @@ class TypeGraph:
 
     def __deepcopy__(self, memo: dict[int, object]) -> TypeGraph:
         return self
+
+
+def best_weights(graph: TypeGraph) -> Floats:
+    """Return each type's largest weight, or 0 if it has no edge."""
+    best = np.zeros(graph.n_types)
+    np.maximum.at(best, graph.edge_types, graph.arrays.weight)
+    return best

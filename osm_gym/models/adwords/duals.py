@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, best_weights
 from osm_gym.support.arrays import Floats
 from osm_gym.support.compiled import kernel
 from osm_gym.support.spans import span
@@ -33,8 +33,7 @@ def new_duals(graph: TypeGraph) -> Duals:
 
 def bid_powers(graph: TypeGraph) -> Floats:
     """Return each bid, as a share of the largest for its type, to each of the powers: powers × edges."""
-    largest = np.zeros(graph.n_types)
-    np.maximum.at(largest, graph.edge_types, graph.arrays.weight)
+    largest = best_weights(graph)
     return np.maximum((graph.arrays.weight / largest[graph.edge_types]) ** np.array(_POWERS)[:, None], _TINY)
 
 

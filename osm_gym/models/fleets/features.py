@@ -13,10 +13,9 @@ from osm_gym.engine.problem import Problem
 from osm_gym.engine.shortlist import BOUND, FeatureSet, Shortlist, insert, new_shortlist
 from osm_gym.engine.state import Arrival, State, edge_destinations, elapsed, is_free, slice_at
 from osm_gym.engine.traits import FLEET_TRAITS
-from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
+from osm_gym.graphs.type_graph import GraphArrays, TypeGraph, best_weights
 from osm_gym.models.fleets.prices.substitutes import (
     Substitutes,
-    best_weights,
     destination_of,
     nearby_units,
     substitutes_of,

@@ -15,8 +15,7 @@ import numpy as np
 import scipy  # It loads `optimize` on first use, which only a fleet waits for.
 from scipy import sparse
 
-from osm_gym.graphs.type_graph import HOME, GraphArrays, TypeGraph
-from osm_gym.models.fleets.prices.substitutes import best_weights
+from osm_gym.graphs.type_graph import HOME, GraphArrays, TypeGraph, best_weights
 from osm_gym.support.arrays import Floats, Ints, signed
 from osm_gym.support.cache import cached_arrays
 from osm_gym.support.compiled import inline, kernel

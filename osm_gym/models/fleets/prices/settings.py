@@ -8,9 +8,10 @@ import numpy as np
 
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.engine.problem import Problem
+from osm_gym.graphs.type_graph import best_weights
 from osm_gym.models.fleets.optimum.hindsight import FleetHindsight
 from osm_gym.models.fleets.prices.evolution import PlanTrials, episode_work, tuned, tuning_batches
-from osm_gym.models.fleets.prices.substitutes import best_weights, substitutes_of, typical
+from osm_gym.models.fleets.prices.substitutes import substitutes_of, typical
 from osm_gym.models.fleets.prices.table import BASE, NEARBY, OWN, PriceTable, Shape, table_plan, table_program
 from osm_gym.support.arrays import Floats
 from osm_gym.support.streams import stream_key

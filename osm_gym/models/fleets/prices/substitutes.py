@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from osm_gym.engine.problem import Problem
-from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.graphs.type_graph import TypeGraph, best_weights
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.compiled import inline
 
@@ -20,13 +20,6 @@ class Substitutes(NamedTuple):
 
     vertex: Ints
     weight: Floats
-
-
-def best_weights(graph: TypeGraph) -> Floats:
-    """Return each type's largest weight, or 0 if it has no edge."""
-    best = np.zeros(graph.n_types)
-    np.maximum.at(best, graph.edge_types, graph.arrays.weight)
-    return best
 
 
 def typical(graph: TypeGraph, values: Floats | Ints) -> float:

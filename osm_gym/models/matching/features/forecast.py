@@ -13,7 +13,7 @@ import numpy as np
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
 from osm_gym.engine.state import Arrival, State, bar_after, elapsed, new_state, open_places, places_before
-from osm_gym.graphs.type_graph import GraphArrays
+from osm_gym.graphs.type_graph import GraphArrays, best_weights
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
@@ -101,8 +101,7 @@ def _converge(graph: GraphArrays, state: State, forecast: Forecast) -> None:
 
 def initial_forecast(problem: Problem) -> Forecast:
     graph = problem.graph
-    heaviest = np.zeros(graph.n_types)
-    np.maximum.at(heaviest, graph.edge_types, graph.arrays.weight)
+    heaviest = best_weights(graph)
     forecast = Forecast(
         weighted=graph.weighted,
         heaviest=heaviest,
