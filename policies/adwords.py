@@ -1,7 +1,4 @@
-"""The policies for budgets: MSVV, and the programs that `re-solve` and `bid-price` play there.
-
-Each gives every free edge a price, and takes the edge whose gain most exceeds it.
-"""
+"""The policies for budgets: MSVV, and the program that `bid-price` plays there."""
 
 import math
 from typing import NamedTuple
@@ -24,18 +21,12 @@ from osm_gym.authoring import (
     inline,
     signed,
     span,
-    uniform,
 )
-from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
 from osm_gym.engine.traits import BUDGET_TRAITS
-from osm_gym.models.adwords.duals import Duals, bid_powers, new_duals, solve_duals
 from osm_gym.models.adwords.values import fit_values, value_lost
-from osm_gym.models.matching.prices.timing import progress
-from osm_gym.support.arrays import Floats, Ints
+from osm_gym.support.arrays import Floats
 
 from .pricing import PricedEdges, largest_surplus, new_priced_edges
-
-_TIE_BREAK = 1e-9  # A share of the gain, too small to do more than settle a tie at random.
 
 
 @inline
@@ -87,68 +78,6 @@ class Msvv(Policy):
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         return Program(_decide_msvv, (), np.zeros(problem.graph.n_offline), _start_msvv, _update_msvv)
-
-
-class _SolvingPlan(NamedTuple):
-    remaining: RemainingRates
-    powers: Floats
-    solves: int
-    prior_arrivals: int  # The forecast counts as this many arrivals that came just as expected.
-
-
-class _SolvingMemory(NamedTuple):
-    duals: Duals
-    arrivals: Ints  # One number: the arrivals so far.
-    due: Ints  # One number: the next of the episode's equal parts that has had no solve.
-    priced: PricedEdges
-
-
-@inline
-def _start_solving(plan: _SolvingPlan, memory: _SolvingMemory, rng: Stream) -> None:
-    memory.arrivals[0] = 0
-    memory.due[0] = 0
-
-
-@inline
-def _forecast(graph: GraphArrays, plan: _SolvingPlan, memory: _SolvingMemory, arrival: Arrival) -> None:
-    """Write the demand that is still expected, scaled by how busy the episode has been, with the present arrival."""
-    demand = memory.duals.demand
-    expected = 0.0
-    for type_index in range(len(demand)):
-        demand[type_index] = rate_ahead(plan.remaining, type_index, arrival)
-        expected += graph.rate[type_index] - demand[type_index]
-    for type_index in range(len(demand)):
-        demand[type_index] *= (memory.arrivals[0] + plan.prior_arrivals) / (expected + plan.prior_arrivals)
-    demand[arrival.type] += 1
-
-
-@inline
-def _decide_solving(
-    graph: GraphArrays, state: State, plan: _SolvingPlan, memory: _SolvingMemory, arrival: Arrival, rng: Stream
-) -> int:
-    budgets = state.budgets
-    assert budgets is not None
-    # A type that the graph lacks says nothing about the demand for its vertices.
-    memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
-    part = min(int(progress(plan.remaining, state, arrival) * plan.solves), plan.solves - 1)
-    if part >= memory.due[0]:
-        memory.due[0] = part + 1
-        _forecast(graph, plan, memory, arrival)
-        solve_duals(graph, plan.powers, budgets.left, memory.duals)
-    count = gather_free(graph, state, arrival.type, memory.priced.urn)
-    for index in range(count):
-        edge = memory.priced.urn.edge[index]
-        price = memory.duals.price[graph.offline[edge]] - _TIE_BREAK * uniform(rng)
-        memory.priced.price[index] = price * gain(graph, state, edge)
-    return largest_surplus(graph, state, memory.priced, count, True)
-
-
-def re_solve_program(problem: Problem, solves: int, prior_arrivals: int) -> Program:
-    """Return the program whose prices are the duals of the LP on the budgets left and the demand still expected."""
-    graph = problem.graph
-    plan = _SolvingPlan(remaining_rates_of(problem), bid_powers(graph), solves, prior_arrivals)
-    memory = _SolvingMemory(new_duals(graph), np.zeros(1, np.int64), np.zeros(1, np.int64), new_priced_edges(graph))
-    return Program(_decide_solving, plan, memory, _start_solving)
 
 
 class _ValuesMemory(NamedTuple):

@@ -40,8 +40,8 @@ class FleetPPO(Policy):
         if objection := needs_a_fleet(problem):
             return objection
         if _fleet_name(problem) in _SHIPPED:
-            return _network(problem).objection(problem)
+            return problem.derived(_network).objection(problem)
         return f"it has networks only for {' and '.join(_SHIPPED)}. docs/fleets.md shows how to train one."
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
-        return _network(problem).prepare(problem, rng)
+        return problem.derived(_network).prepare(problem, rng)

@@ -1,13 +1,26 @@
 """The re-solving policy, whose prices are the duals of the LP on expected demand."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from osm_gym.authoring import Arrival, GraphArrays, Guarantee, Problem, Program, State, Stream, gather_free, inline
+from osm_gym.authoring import (
+    Arrival,
+    GraphArrays,
+    Guarantee,
+    Problem,
+    Program,
+    State,
+    Stream,
+    gain,
+    gather_free,
+    inline,
+    uniform,
+)
 from osm_gym.engine.policy import Setting
-from osm_gym.engine.remaining_rates import rate_ahead
+from osm_gym.engine.remaining_rates import RemainingRates, rate_ahead, remaining_rates_of
 from osm_gym.engine.traits import BUDGET_TRAITS
+from osm_gym.models.adwords.duals import duals_plan, refit_duals, start_duals
 from osm_gym.models.matching.prices.fluid import (
     FluidMemory,
     FluidPlan,
@@ -18,9 +31,8 @@ from osm_gym.models.matching.prices.fluid import (
     start_fluid,
 )
 from osm_gym.models.matching.prices.timing import progress, refit_is_due
-from osm_gym.support.arrays import Ints
+from osm_gym.support.arrays import Floats, Ints
 
-from .adwords import re_solve_program
 from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
 
 _PRIOR_ARRIVALS = 10  # The forecast counts as this many arrivals that came just as expected.
@@ -31,21 +43,31 @@ _MAX_WORK = 2_000_000  # Limits solves × edges. Large graphs get fewer solves.
 
 
 class _Plan(NamedTuple):
-    fluid: FluidPlan
+    lp: Any  # A `FluidPlan` or, with budgets, a `DualsPlan`.
+    remaining: RemainingRates
     solves: int
     may_wait: bool
 
 
 class _Memory(NamedTuple):
-    fluid: FluidMemory
+    lp: Any  # A `FluidMemory` or, with budgets, `Duals`.
     arrivals: Ints  # One number: the arrivals so far.
+    due: Floats  # The two numbers that `refit_is_due` keeps.
     priced: PricedEdges
 
 
 @inline
-def _start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
-    start_fluid(plan.fluid, memory.fluid)
+def _start_counting(memory: _Memory) -> None:
     memory.arrivals[0] = 0
+    memory.due[:] = 0
+
+
+@inline
+def _solve_is_due(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival) -> bool:
+    """Count the arrival, and tell whether it is time to solve the LP again."""
+    # A type that the graph lacks says nothing about the demand for its vertices.
+    memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
+    return refit_is_due(memory.due, progress(plan.remaining, state, arrival), plan.solves)
 
 
 @inline
@@ -53,8 +75,14 @@ def _demand_factor(graph: GraphArrays, plan: _Plan, memory: _Memory, arrival: Ar
     """Return the ratio of the arrivals so far to those expected, shrunk towards 1."""
     expected = 0.0
     for type_index in range(len(graph.rate)):
-        expected += graph.rate[type_index] - rate_ahead(plan.fluid.remaining, type_index, arrival)
+        expected += graph.rate[type_index] - rate_ahead(plan.remaining, type_index, arrival)
     return (memory.arrivals[0] + _PRIOR_ARRIVALS) / (expected + _PRIOR_ARRIVALS)
+
+
+@inline
+def _start(plan: _Plan, memory: _Memory, rng: Stream) -> None:
+    start_fluid(plan.lp, memory.lp)
+    _start_counting(memory)
 
 
 @inline
@@ -71,17 +99,41 @@ def _tie_preference(graph: GraphArrays, plan: FluidPlan, memory: FluidMemory, ty
 
 @inline
 def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    fluid, priced = memory.fluid, memory.priced
-    # A type that the graph lacks says nothing about the demand for its vertices.
-    memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
-    if refit_is_due(fluid.due, progress(plan.fluid.remaining, state, arrival), plan.solves):
+    fluid, priced = memory.lp, memory.priced
+    if _solve_is_due(graph, state, plan, memory, arrival):
         fluid.scale[:] = _demand_factor(graph, plan, memory, arrival)
-        refit_fluid(graph, state, plan.fluid, fluid, arrival)
+        refit_fluid(graph, state, plan.lp, fluid, arrival)
     count = gather_free(graph, state, arrival.type, priced.urn)
     for index in range(count):
         edge = priced.urn.edge[index]
-        tie_break = _TIE_BREAK * graph.weight[edge] * _tie_preference(graph, plan.fluid, fluid, arrival.type, edge)
+        tie_break = _TIE_BREAK * graph.weight[edge] * _tie_preference(graph, plan.lp, fluid, arrival.type, edge)
         priced.price[index] = fluid_price(graph, state, fluid, edge) - tie_break
+    return largest_surplus(graph, state, priced, count, plan.may_wait)
+
+
+@inline
+def _start_on_budgets(plan: _Plan, memory: _Memory, rng: Stream) -> None:
+    start_duals(plan.lp, memory.lp)
+    _start_counting(memory)
+
+
+@inline
+def _decide_on_budgets(
+    graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arrival: Arrival, rng: Stream
+) -> int:
+    """Decide where a price is for a unit of budget, so that an edge costs its gain times that."""
+    duals, priced, budgets = memory.lp, memory.priced, state.budgets
+    assert budgets is not None
+    if _solve_is_due(graph, state, plan, memory, arrival):
+        factor = _demand_factor(graph, plan, memory, arrival)
+        for type_index in range(len(duals.demand)):
+            duals.demand[type_index] = factor * rate_ahead(plan.remaining, type_index, arrival)
+        duals.demand[arrival.type] += 1
+        refit_duals(graph, plan.lp, budgets.left, duals)
+    count = gather_free(graph, state, arrival.type, priced.urn)
+    for index in range(count):
+        edge = priced.urn.edge[index]
+        priced.price[index] = (duals.price[graph.offline[edge]] - _TIE_BREAK * uniform(rng)) * gain(graph, state, edge)
     return largest_surplus(graph, state, priced, count, plan.may_wait)
 
 
@@ -104,8 +156,11 @@ class ReSolve(PricePolicy):
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         solves = min(max(_MAX_WORK // problem.graph.n_edges, _MIN_SOLVES), _MAX_SOLVES)
         solves = int(self.chosen_settings.get("solves", solves))
+        schedule = remaining_rates_of(problem), solves, problem.may_wait
+        scratch = np.zeros(1, np.int64), np.zeros(2), new_priced_edges(problem.graph)
         if problem.graph.budgets is not None:
-            return re_solve_program(problem, solves, _PRIOR_ARRIVALS)
+            duals = duals_plan(problem)
+            memory = _Memory(duals.initial, *scratch)
+            return Program(_decide_on_budgets, _Plan(duals, *schedule), memory, _start_on_budgets)
         fluid = fluid_plan(problem)
-        memory = _Memory(fluid_memory(fluid), np.zeros(1, np.int64), new_priced_edges(problem.graph))
-        return Program(_decide, _Plan(fluid, solves, problem.may_wait), memory, _start)
+        return Program(_decide, _Plan(fluid, *schedule), _Memory(fluid_memory(fluid), *scratch), _start)

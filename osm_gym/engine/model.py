@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from osm_gym.engine.policy import Policy
     from osm_gym.engine.problem import Problem
     from osm_gym.engine.rewards import Reward
+    from osm_gym.engine.state import State
     from osm_gym.engine.view import View
 
 DEFAULT_EPISODES = 10_000
@@ -135,6 +136,12 @@ class Model(ABC):
     def opening_events(self, graph: TypeGraph, room: list[int]) -> list[Event]:
         """Return the events that bring a live state from the graph's own capacities to this room."""
         raise InputError(f"On {self.name}, a day starts from the graph's own capacities. Leave out room.")
+
+    def describe_state(self, graph: TypeGraph, state: State) -> str:
+        """Return the phrase in which a rendered environment says how much of the resources is taken."""
+        taken = np.count_nonzero(state.held) if state.unit else state.taken.sum()
+        places = "offline vertices matched" if graph.unit_capacities else "places taken"
+        return f"{taken:,} of {graph.capacities.sum():,} {places}"
 
     def total_reward(self, problem: Problem, edges: Ints) -> float | None:
         """Add up an episode's matches without the state, which a user's wrapper could have changed.

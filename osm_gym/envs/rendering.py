@@ -75,15 +75,7 @@ def _scene(problem: Problem, view: View, slot: Slot, step: int) -> Scene:
         f"{_label(graph.offline_labels, graph.arrays.offline[slot.edges[past]])} (+{slot.gains[past]:.3g})"
         for past in np.flatnonzero(slot.edges[:step] != SKIP)[::-1][:_MAX_MATCHES]
     ]
-    tally = f"Reward {slot.state.held.sum():.6g}; "
-    if graph.budgets is not None:
-        tally += f"the budgets total {graph.budgets.sum():.6g}"
-    elif slot.state.fleet is None:
-        places = "offline vertices matched" if graph.unit_capacities else "places taken"
-        tally += f"{taken.sum():,} of {graph.capacities.sum():,} {places}"
-    else:
-        idle = (graph.capacities - taken).sum()
-        tally += f"{idle:,} of {graph.capacities.sum():,} units idle, {slot.state.fleet.en_route.sum():,} on their way"
+    tally = f"Reward {slot.state.held.sum():.6g}; {problem.model.describe_state(graph, slot.state)}"
     usual = np.maximum(graph._places, 1)
     filled = np.clip((taken + usual - graph._places) / usual, 0, 1)
     return Scene(title, tally, neighbours, min(len(neighbours), _MAX_NEIGHBOURS), filled, matches)

@@ -15,6 +15,7 @@ from osm_gym.engine.model import Hindsight, Model
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rewards import GAIN
 from osm_gym.engine.rules import BUDGET_REFERENCE, DEFAULT_RULES, Rules
+from osm_gym.engine.state import State
 from osm_gym.engine.traits import BUDGET_TRAITS, BUDGETS
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.models.adwords.lp import LPBound, Solution, solve
@@ -57,6 +58,10 @@ class AdWords(Model):
 
     def most_room(self, graph: TypeGraph) -> Ints:
         return graph._places
+
+    def describe_state(self, graph: TypeGraph, state: State) -> str:
+        assert graph.budgets is not None
+        return f"the budgets total {graph.budgets.sum():.6g}"
 
     def total_reward(self, problem: Problem, edges: Ints) -> float:
         graph = problem.graph

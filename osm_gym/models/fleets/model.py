@@ -11,6 +11,7 @@ from osm_gym.engine.live import LEAVE, RETURN, Event
 from osm_gym.engine.model import Hindsight, Model
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES, FLEET_REFERENCE, Rules
+from osm_gym.engine.state import State
 from osm_gym.engine.traits import DESTINATIONS, FLEET_TRAITS, RETURNS
 from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.models.fleets.lp import TimeExpandedSolution, time_expanded_lp
@@ -60,6 +61,11 @@ class Fleets(Model):
 
     def most_room(self, graph: TypeGraph) -> Ints:
         return np.full(graph.n_offline, graph.capacities.sum())
+
+    def describe_state(self, graph: TypeGraph, state: State) -> str:
+        assert state.fleet is not None
+        idle = (graph.capacities - state.taken).sum()
+        return f"{idle:,} of {graph.capacities.sum():,} units idle, {state.fleet.en_route.sum():,} on their way"
 
     def opening_events(self, graph: TypeGraph, room: list[int]) -> list[Event]:
         taken = graph.capacities - room

@@ -1,5 +1,6 @@
 """Budgets, against a plain simulation, an integer program, backward induction and the same graph with capacities."""
 
+import copy
 import functools
 import itertools
 import json
@@ -15,7 +16,7 @@ import osm_gym
 from osm_gym import InputError, TypeGraph
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rollout import Rollout
-from osm_gym.models.adwords.duals import bid_powers, new_duals, solve_duals
+from osm_gym.models.adwords.duals import duals_plan, refit_duals
 from osm_gym.registry import registered
 
 from helpers import BIPARTITE, CANDIDATES_V1, MAIN, ROOT, play
@@ -103,11 +104,14 @@ def test_a_dense_lp_is_solved_in_rounds(options):
 def test_the_prices_of_re_solve_nearly_minimise_the_dual():
     for seed in range(5):
         graph = osm_gym.load_graph(f"adwords:budgets=uneven,seed={seed}")
-        duals, bids = new_duals(graph), graph.weights.toarray()
-        duals.demand[:] = graph.rates
-        solve_duals(graph.arrays, bid_powers(graph), np.array(graph.budgets), duals)
-        dual = graph.budgets @ duals.price + graph.rates @ (bids * (1 - duals.price)).max(axis=1)
-        assert 1 - 1e-9 <= dual / plain_lp(bids, graph.rates, graph.budgets) < 1.01
+        plan, bids = duals_plan(Problem(graph)), graph.weights.toarray()
+        later = copy.deepcopy(plan.initial)
+        later.demand[:] *= 0.9
+        left = graph.budgets * np.random.default_rng(seed).uniform(0.8, 1, graph.n_offline)
+        refit_duals(graph.arrays, plan, left, later)
+        for duals, budgets in ((plan.initial, graph.budgets), (later, left)):
+            dual = budgets @ duals.price + duals.demand @ (bids * (1 - duals.price)).max(axis=1)
+            assert 1 - 1e-9 <= dual / plain_lp(bids, duals.demand, budgets) < 1.01
 
 
 def best_online(graph, steps=1000):

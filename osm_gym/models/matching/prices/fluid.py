@@ -49,7 +49,6 @@ class FluidMemory(NamedTuple):
     solution: FluidSolution
     assignment: Assignment
     held: Held
-    due: Floats
 
 
 def _with_holders(graph: TypeGraph, owners: np.ndarray) -> GraphArrays:
@@ -72,7 +71,7 @@ def fluid_memory(plan: FluidPlan) -> FluidMemory:
         network = network._replace(weight=network.weight.copy(), column_weight=network.column_weight.copy())
     assignment = new_assignment(network, np.zeros(len(initial.dual), np.int64))
     assignment.order[:] = np.arange(len(assignment.order))
-    return FluidMemory(np.ones(len(initial.unserved)), copy.deepcopy(initial), assignment, new_held(), np.zeros(2))
+    return FluidMemory(np.ones(len(initial.unserved)), copy.deepcopy(initial), assignment, new_held())
 
 
 def _solve_initial(problem: Problem) -> FluidPlan:
@@ -99,7 +98,6 @@ def start_fluid(plan: FluidPlan, memory: FluidMemory) -> None:
     for field in range(len(plan.initial)):
         copy_into(memory.solution[field], plan.initial[field])
     memory.scale[:] = 1
-    memory.due[:] = 0
 
 
 @inline
