@@ -26,12 +26,16 @@ def _decide(graph: GraphArrays, state: State, plan: tuple, memory: tuple, arriva
 class Greedy(Policy):
     """Greedy takes the free neighbour of largest gain, with ties at random.
 
-    The rule is folklore.
+    The rule is folklore. For its ratio under independent arrivals, see Goel and Mehta, "Online Budgeted Matching in
+    Random Input Models with Applications to Adwords", SODA 2008.
     """
 
     name = "greedy"
-    guarantee = Guarantee(0.5, "adversarial, edge weights with free disposal, or budgets", "folklore")
-    proofs = (Proof(0.5, arrivals="any", weights="disposal", capacities=True, greedy=True, budgets=True),)
+    guarantee = Guarantee(0.632, "i.i.d., unweighted (0.5 in any order, with disposal or budgets)", "Goel and Mehta")
+    proofs = (
+        Proof(0.632, arrivals="i.i.d.", capacities=True, greedy=True),
+        Proof(0.5, arrivals="any", weights="disposal", capacities=True, greedy=True, budgets=True),
+    )
     supports = FLEET_TRAITS | BUDGET_TRAITS
     uses_type_graph = False
     uses_weights = True

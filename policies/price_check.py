@@ -159,6 +159,9 @@ class CheckedPolicy(Policy):
             return None
         return problem.derived(_Check(type(self), self))
 
+    def _hands_over(self, problem: Problem) -> bool:
+        return self.replacement(problem) is not None
+
     def extension(self, problem: Problem) -> str | None:
         if rival := self.replacement(problem):
             return f"{rival.phrase}, since it lost a trial on the known rates"

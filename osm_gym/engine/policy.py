@@ -221,6 +221,10 @@ class Policy:
         lacks = [proof.unmet_by_market(problem) for proof in self.proofs]
         return f"runs outside its proof, which needs {lacks[-1]}" if lacks and all(lacks) else None
 
+    def _hands_over(self, problem: Problem) -> bool:
+        """Tell whether another policy plays in place of this one, as `extension` then says."""
+        return False
+
     def proven_ratio(self, problem: Problem) -> float | None:
         """Return the competitive ratio that is proven for the policy on a problem.
 

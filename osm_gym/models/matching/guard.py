@@ -200,8 +200,7 @@ class Guarded(Policy):
 
     def extension(self, problem: Problem) -> str | None:
         """Say only that the policy has handed over to a rival, since the guard brings a proof of its own."""
-        replacement = getattr(self.policy, "replacement", None)
-        return self.policy.extension(problem) if replacement and replacement(problem) else None
+        return self.policy.extension(problem) if self.policy._hands_over(problem) else None
 
     def explain(self, problem: Problem, state: State, memory: Pair, arrival: Arrival) -> list[dict[str, Any]]:
         return self.policy.explain(problem, state, memory[0], arrival)
