@@ -12,12 +12,17 @@ MAX_MATCHES = 1e15  # Counts of matches stop here, so that they stay whole numbe
 _MAX_BUDGET = 1e30  # Observations hold budgets as 32-bit floats.
 
 
+def cannot_have_both(other: str) -> InputError:
+    return InputError(
+        f"A graph cannot have both budgets and {other}. Leave out one of them. "
+        "To leave a table's budget column unused, give --columns budget= (None in Python)."
+    )
+
+
 def checked_budgets(values: object, labels: Labels, capacities: Ints, *, is_fleet: bool) -> Floats:
     """Return a budget for each offline vertex, or raise an error if one is not valid or the graph cannot have any."""
-    if is_fleet:
-        raise InputError("A graph cannot have both budgets and durations. Leave out one of them.")
-    if (capacities != 1).any():
-        raise InputError("A graph cannot have both budgets and capacities. Leave out one of them.")
+    if is_fleet or (capacities != 1).any():
+        raise cannot_have_both("durations" if is_fleet else "capacities")
     budgets = one_each("budgets", "offline vertices", values, len(labels))
     for wrong in np.flatnonzero(~((budgets >= 0) & (budgets <= _MAX_BUDGET))).tolist():
         found = "missing" if np.isnan(budgets[wrong]) else f"{budgets[wrong]:g}"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from osm_gym.graphs.alignment import CapacitiesSource, RatesSource
+from osm_gym.graphs.budgets import cannot_have_both
 from osm_gym.graphs.datasets.catalogue import CATALOGUE, load_public
 from osm_gym.graphs.generated.specs import DEFAULT_SPEC, FAMILIES, generate
 from osm_gym.graphs.graph_file import is_graph_file, read_graph_file
@@ -204,6 +205,8 @@ def load_graph(
     graph = _with_amounts(graph, RATES, options.rates, options.encoding)
     graph = _with_amounts(graph, CAPACITIES, options.capacities, options.encoding)
     graph = _with_amounts(graph, BUDGETS, options.budgets, options.encoding)
+    if graph.budgets is not None and options.capacities is not None:  # Capacities of 1 would pass for the default.
+        raise cannot_have_both("capacities")
     graph = _with_amounts(graph, DURATIONS, options.durations, options.encoding)
     graph = _with_destinations(graph, options)
     return graph.noting(origin=options.origin(source)) if isinstance(source, str | os.PathLike) else graph

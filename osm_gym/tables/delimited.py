@@ -27,6 +27,7 @@ Lines = Iterator[tuple[int, str]]
 COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#+|%+|//|```")  # The backticks are a Markdown code fence.
 _ANY_COMMENT = re.compile(f"\n[{PADDING.replace(chr(10), '')}]*(#|%|//|```)")
 _OPEN_QUOTE = re.compile(r'(^|[\s,;|])"(?:[^"]|"")*\Z')
+_WORD = re.compile(r'"[^"]*"|\S+')
 _BATCH = 2048
 
 
@@ -60,10 +61,11 @@ def _find_delimiter(lines: list[str]) -> str:
 
 def _is_list(lines: list[str]) -> bool:
     """Tell whether each line is one label, which may have spaces, and not a row with a time or an episode."""
-    if any("\t" in line or '"' in line or " #" in line for line in lines):
-        return False
-    rows = [line.split() for line in lines]
-    if any("episode" in map(str.casefold, row) and len(row) > 1 for row in rows[:1]):
+    rows = [_WORD.findall(line.partition(" #")[0]) for line in lines]
+    widths = set(map(len, rows))
+    has_comments = widths == {1} and any(" #" in line for line in lines)
+    has_episodes = len(widths) == 1 and len(rows[0]) > 1 and "episode" in lines[0].casefold().replace('"', "").split()
+    if has_comments or has_episodes or any("\t" in line for line in lines):
         return False
     with_digits = Counter(at for row in rows if len(row) > 1 for at, word in enumerate(row) if re.search(r"\d", word))
     return all(2 * count < len(rows) for count in with_digits.values())

@@ -17,6 +17,7 @@ from osm_gym.support.text import counted
 Row = tuple[int, list[str]]  # The line on which a row starts, and its cells without the trailing empty ones.
 
 SAMPLE_ROWS = 200
+CURRENCIES = "$€£¥₹"
 _MAX_LISTED = 12  # The most unused columns that a note lists.
 SPREADSHEET_ERROR = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 PLACEHOLDER = re.compile(rf"nan|n/?a|null|none|-?inf|[-?]|\\N|{SPREADSHEET_ERROR}", re.IGNORECASE)
@@ -175,7 +176,7 @@ class Table(Reading, ABC):
         for columns, _ in self.batches(range(self.width)):
             for column in columns:
                 for cell in column if column.dtype == object else ():
-                    if found := _SURELY_GROUPED.fullmatch(cell):
+                    if found := _SURELY_GROUPED.fullmatch(cell.strip(f"{CURRENCIES} ")):
                         return found[1]
         return ""
 

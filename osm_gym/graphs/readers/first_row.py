@@ -76,7 +76,8 @@ def classify_first_row(table: Table, sides: list[str]) -> None:
     by_position = len(sides) == 2
     as_header = _reads_as_header(table)
     as_edge = f"{first_row} taken as an edge (if it is a header, use --columns type={first[0]},offline={first[:2][-1]})"
-    if not cells[table.margin] and rest:  # Only a header leaves the cell above pandas' index empty.
+    # Only a header leaves the cell above pandas' index empty, or names both keywords and advertisers beside more.
+    if rest and (not cells[table.margin] or (len(cells) > 2 and names.names_both_sides_of_bids(cells))):
         table.take_header()
         table.notes.append(f"{table.unit} {line} taken as a header")
     elif not rest:  # It is the only row, or all rows below it look like comments.

@@ -81,6 +81,8 @@ def _checked_labels(table: Table, side: str, labels: list[str]) -> list[str]:
     if "" in labels or len(set(labels)) < len(labels):
         odd = next(label for label in labels if not label or labels.count(label) > 1)
         raise InputError(f"{table.where}: the {side} label {odd!r} is empty or used twice. Make them distinct.")
+    if side == "type" and column_key(labels[-1]) in names.BUDGET_NAMES:
+        table.guess(f"{labels[-1]} taken as a type (if the row holds budgets, remove it and use --budgets)")
     if TOTAL.fullmatch(labels[-1]) or labels[-1].casefold() in ("all", "supply", "demand"):
         table.guess(f"{labels[-1]} taken as a vertex (remove a sum; call a last column rate, and a last row capacity)")
     return labels

@@ -1,6 +1,7 @@
 """Column names, and what they suggest that a column holds. Names are compared in the form that `column_key` gives."""
 
 import re
+from collections.abc import Iterable
 
 from osm_gym.tables.table import column_key
 
@@ -24,7 +25,7 @@ BY_ROLE = {
 BY_ROLE_WITH_BUDGETS: dict[str, tuple[str, ...]] = {
     "type": ("keyword", "keywords", "query"),
     "offline": ("advertiser", "bidder", "campaign"),
-    "weight": (column_key("bid"), "bids", "bidvalue"),
+    "weight": (column_key("bid"), "bids", "bidvalue", "bidamount", "maxcpc", "cpc"),
 }
 SIDE_NAMES = TYPE_NAMES + OFFLINE_NAMES
 ROLE_NAMES = (*SIDE_NAMES, *WEIGHT_NAMES, *RATE_NAMES, *CAPACITY_NAMES, *BUDGET_NAMES)
@@ -75,6 +76,16 @@ def names_an_entity(name: str) -> bool:
 
 def names_a_gain(name: str) -> bool:
     return column_key(name) in WEIGHT_NAMES or bool(_GAINS.intersection(_words(name)))
+
+
+def names_a_budget(name: str) -> bool:
+    return "budget" in _words(name)
+
+
+def names_both_sides_of_bids(header: Iterable[str]) -> bool:
+    """Return whether a header has both a keyword and an advertiser, under any of their usual names."""
+    keys = set(map(column_key, header))
+    return all(keys.intersection(BY_ROLE_WITH_BUDGETS[side]) for side in ("type", "offline"))
 
 
 def names_a_period(name: str) -> bool:

@@ -167,8 +167,33 @@ def _by_name(table: Table, roles: Roles, options: ReadingOptions) -> None:
                 roles[role] = index
 
     assign(names.BY_ROLE)
-    if "budget" in roles or options.budgets is not None:
+    is_undecided = not (options.columns or options.ignore_weights or roles.keys() & set(_SIDES))
+    if is_undecided and table.width > 3 and names.names_both_sides_of_bids(table.names):
+        budgets = [index for index, name in enumerate(table.names) if names.names_a_budget(name)]
+        if len(budgets) == 1:  # Such as "daily budget".
+            roles["budget"] = budgets[0]
+    if "budget" in {*roles, *options.columns} or options.budgets is not None:
+        barred += [index for index, name in enumerate(table.names) if name.casefold() == "b"]  # Its key is bid's.
         assign(names.BY_ROLE_WITH_BUDGETS)
+
+
+def _budget_is_the_weight(table: Table, roles: Roles, options: ReadingOptions) -> bool:
+    """Return whether the column called budget is the third of three, as in project,team,budget, and so the weight."""
+    is_guessed = "budget" in roles and "budget" not in options.columns
+    is_third = is_guessed and len(_unassigned_columns(table, {})) == 3 and roles["budget"] == table.width - 1
+    return is_third and not roles.keys() >= set(_SIDES)
+
+
+def _warn_of_swapped_sides(table: Table, roles: Roles, *, has_budgets: bool) -> None:
+    """Warn of sides that were taken in order in a table of bids, since such tables mostly start with the advertiser."""
+    first, second = (table.names[roles[side]] or str(roles[side] + 1) for side in _SIDES)
+    is_advertiser = column_key(first) in names.BY_ROLE_WITH_BUDGETS["offline"]
+    is_worded = not all(_is_numeric(table, roles[side]) for side in _SIDES)
+    if (has_budgets and is_worded) or (is_advertiser and names.names_both_sides_of_bids([first, second])):
+        table.guess(
+            f"{table.title(roles['type'])} taken as what arrives "
+            f"(if it holds the advertisers, use --columns type={second},offline={first})"
+        )
 
 
 def _warn_of_odd_values(table: Table, roles: Roles) -> None:
@@ -231,10 +256,18 @@ def find_roles(table: Table, preamble: Preamble, options: ReadingOptions) -> Rol
     unweighted = options.ignore_weights or preamble.unweighted or options.combine == "count"
     wants_weight = not unweighted and "weight" not in roles and "weight" not in options.columns
     wants_weight &= len({roles.get(side, side) for side in _SIDES}) == 2
+    if wants_weight and _budget_is_the_weight(table, roles, options):
+        del roles["budget"]
+    has_budgets = "budget" in roles or options.budgets is not None
+    has_named_side = bool(roles.keys() & set(_SIDES))
     # If both sides were found by name, so must the weight be, unless it is a column of counts that pandas named 0.
     in_order = commented or not roles.keys() >= set(_SIDES) or table.names[-1] == "0"
     unassigned = _unassigned_columns(table, roles)
     _sides_by_order(table, roles, unassigned, rest_is_unused=unweighted)
+    if not has_named_side and not preamble.shape:
+        _warn_of_swapped_sides(table, roles, has_budgets=has_budgets)
+    # A table of keywords and advertisers is of little use without its bids, whatever their name.
+    in_order |= has_budgets and names.names_both_sides_of_bids(table.names) and len(unassigned) == 1
     if wants_weight and in_order:
         _weight_by_order(table, roles, unassigned[:1] if preamble.extra_columns else unassigned)
 

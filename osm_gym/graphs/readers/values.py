@@ -10,11 +10,14 @@ import numpy as np
 from osm_gym.support.arrays import Flags, Floats, Ints
 from osm_gym.support.errors import InputError
 from osm_gym.support.limits import LARGEST_VALUE, SMALLEST_VALUE
-from osm_gym.tables.table import PLACEHOLDER, Table, column_key, is_number, texts
+from osm_gym.tables.table import CURRENCIES, PLACEHOLDER, Table, column_key, is_number, texts
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # A mark surely separates thousands if it is a space or an apostrophe, or if the other mark follows as the decimal one.
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:([ '’.,])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+|(?<=[ '’]\d{3}))")
+_CURRENCY = re.compile(f"[{CURRENCIES}]")
+_MONEY = re.compile(rf"^(-?){_CURRENCY.pattern} ?(?=[-.\d])|(?<=\d) ?{_CURRENCY.pattern}$")
+_NO_VALUE = re.compile(r"nan|n/?a|null|none|[-–]|\\N", re.IGNORECASE)
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.IGNORECASE)
 
 
@@ -89,6 +92,7 @@ class NumberColumn:
         self._parts: list[Floats] = []
         self._first: dict[str, tuple[int, str]] = {}  # The first cell with each decimal mark.
         self._certain: set[str] = set()  # Marks seen where they cannot be separating thousands.
+        self._currencies: set[str] = set()
 
     def add(self, column: np.ndarray, lines: Ints) -> None:
         self._parts.append(self.parse(column, lines))
@@ -108,6 +112,10 @@ class NumberColumn:
             blank = np.isnan(values)
         else:
             cells = texts(column)
+            if self._kind in ("weight", "budget"):
+                cells = self._without_currency(cells, lines)
+            if self._kind == "budget":  # R writes NA on the rows that do not repeat a budget.
+                cells = ["" if _NO_VALUE.fullmatch(cell) else cell for cell in cells]
             blank = np.array(cells, object) == ""
             values = self._from_text([cell or "0" for cell in cells] if blank.any() else cells, lines)
         if self._empty is None and blank.any():
@@ -130,6 +138,17 @@ class NumberColumn:
         if wrong.any():
             cause = f"the {self._kind} {column[wrong][0]} is {fault}. {fix}{self._fix}"
             raise self._table.bad_rows(lines[wrong], f"{self._kind} {fault}", cause)
+
+    def _without_currency(self, cells: list[str], lines: Ints) -> list[str]:
+        """Remove the sign of a currency from before or after each number. The column may have only one currency."""
+        if not _CURRENCY.search("".join(cells)):
+            return cells
+        for line, cell in zip(lines, cells, strict=True):
+            if found := _MONEY.search(cell):
+                self._currencies.update(_CURRENCY.findall(found[0]))
+            if len(self._currencies) > 1:
+                raise self._table.error(line, f"{cell[:40]!r} is in another currency than the rows above. Use one.")
+        return [_MONEY.sub(r"\1", cell, count=1) for cell in cells]
 
     def _without_thousands(self, cells: list[str]) -> list[str]:
         """Remove the thousands separators that the cell itself, or other numbers in the table, show to be such."""
