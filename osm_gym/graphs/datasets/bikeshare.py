@@ -37,19 +37,26 @@ class BikeTrips(NamedTuple):
     seconds: Ints
 
 
-def _read_frame(path: Path) -> Any:
+def _read_frame(path: Path, *names: str) -> Any:
+    """Read some columns of the R data frame in a file. Converting the trips' unused text would be slow."""
     try:
+        import pandas as pd
         import rdata
     except ImportError:
         raise missing_extra("bikeshare", "data") from None
     as_numbers = dict.fromkeys(["Date", "POSIXct"], lambda values, _: values)
-    return rdata.read_rda(path, constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **as_numbers})[path.stem]
+    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **as_numbers}
+    convert = functools.partial(rdata.conversion.convert, constructor_dict=classes)
+    frame = rdata.parser.parse_file(path).object.value[0]
+    columns = dict(zip(convert(frame.attributes)["names"], frame.value, strict=True))
+    return pd.DataFrame({name: convert(columns[name]) for name in names})
 
 
 def _parse(stations_file: Path, trips_file: Path) -> dict[str, np.ndarray]:
     if sys.stderr:
         print("Reading bikeshare for the first time, which is slow. Later runs start at once.", file=sys.stderr)
-    stations, trips = _read_frame(stations_file), _read_frame(trips_file)
+    stations = _read_frame(stations_file, "station_id", "landmark", "lat", "long", "dock_count")
+    trips = _read_frame(trips_file, "start_date", "start_terminal", "end_terminal", "duration")
     # A station that moved is listed twice, and its last row counts.
     stations = stations[stations.landmark == "San Francisco"].drop_duplicates("station_id", keep="last")
     stations = stations.sort_values("station_id")
