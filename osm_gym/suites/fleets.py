@@ -1,16 +1,11 @@
 """The instances of the fleets' suites: two fleets of the catalogue, and generated ones from plentiful to scarce."""
 
-import functools
-
 import numpy as np
 
 from osm_gym.arrivals.durations import DURATION_LAWS
-from osm_gym.arrivals.logs.log import ArrivalLog
-from osm_gym.arrivals.logs.reading import read_log
 from osm_gym.engine.problem import Problem
-from osm_gym.graphs.datasets.bikeshare import FIRST_HELD_OUT_DAY
-from osm_gym.graphs.loading import load_graph
 from osm_gym.suites.generated import NO_DISPOSAL, Kind, instances_of, training_problem_of
+from osm_gym.suites.public import logged_instance, logged_training_problem
 from osm_gym.suites.suite import Instance
 
 PUBLIC = {"fleets-v1": ("bikeshare-fleet", "manhattan"), "fleets-v2": ("bikeshare-fleet", "manhattan-dispatch")}
@@ -44,26 +39,11 @@ GENERATED = tuple(
 )
 
 
-def _past_and_test_days(name: str) -> tuple[ArrivalLog, ArrivalLog]:
-    if name.startswith("manhattan"):
-        return read_log("manhattan-train"), read_log("manhattan-test")
-    return read_log(name).split(FIRST_HELD_OUT_DAY)
-
-
 def instances(public: tuple[str, ...]) -> list[Instance]:
-    logs = {name: _past_and_test_days(name)[1] for name in public}
-    logged = [
-        Instance(name, load_graph(name), NO_DISPOSAL.replace(arrivals=log), len(log)) for name, log in logs.items()
-    ]
-    return logged + instances_of(GENERATED)
-
-
-@functools.cache
-def _past_days(name: str) -> Problem:
-    return Problem(name, NO_DISPOSAL.replace(arrivals=_past_and_test_days(name)[0]))
+    return [*map(logged_instance, public), *instances_of(GENERATED)]
 
 
 def training_problem(public: tuple[str, ...], rng: np.random.Generator, part: str | None = None) -> Problem:
     if part is None and rng.random() < _PUBLIC_SHARE:
         part = public[rng.integers(len(public))]
-    return _past_days(part) if part in public else training_problem_of(GENERATED, rng, part)
+    return logged_training_problem(part) if part in public else training_problem_of(GENERATED, rng, part)

@@ -35,10 +35,6 @@ def _weighted_training_problem(rng: np.random.Generator, part: str | None = None
     return training_problem_of(generated.WEIGHTED, rng, part)
 
 
-def _bikeshare_training_problem(rng: np.random.Generator, part: str | None = None) -> Problem:
-    return public.bikeshare_training_problem()
-
-
 def _fleets_suite(name: str, description: str, baselines: tuple[str, ...]) -> Suite:
     named = fleets.PUBLIC[name]
     instances, training_problem = partial(fleets.instances, named), partial(fleets.training_problem, named)
@@ -86,7 +82,7 @@ _ALL = (
         "San Francisco's bike-share trips on the 122 days from 1 September 2014, with rates from the days before.",
         _MARKET_BASELINES,
         public.bikeshare_instances,
-        _bikeshare_training_problem,
+        public.bikeshare_training_problem,
         ("bikeshare",),
         parts=("bikeshare",),
     ),

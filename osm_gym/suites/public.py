@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from osm_gym.arrivals.logs.log import ArrivalLog
 from osm_gym.arrivals.logs.reading import read_log
 from osm_gym.engine.problem import Problem
 from osm_gym.engine.rules import DEFAULT_RULES
@@ -70,12 +71,30 @@ def gmission_training_problem(rng: np.random.Generator) -> Problem:
     return _gmission_sample("gmission sample", workers, int(rng.choice(_ARRIVALS)), 0).problem(cache=False)
 
 
-def bikeshare_instances() -> list[Instance]:
-    _, held_out = read_log("bikeshare").split(FIRST_HELD_OUT_DAY)
-    return [Instance("bikeshare", load_graph("bikeshare"), NO_DISPOSAL.replace(arrivals=held_out), len(held_out))]
+def _days(name: str, *, test: bool) -> ArrivalLog:
+    """Return the test days of a public graph's log, or the earlier days that its rates come from."""
+    if name.startswith("manhattan"):
+        return read_log("manhattan-test" if test else "manhattan-train")
+    past, held_out = read_log(name).split(FIRST_HELD_OUT_DAY)
+    return held_out if test else past
+
+
+def logged_instance(name: str) -> Instance:
+    """Return the instance that plays each test day of a public graph once."""
+    log = _days(name, test=True)
+    return Instance(name, load_graph(name), NO_DISPOSAL.replace(arrivals=log), len(log))
 
 
 @functools.cache
-def bikeshare_training_problem() -> Problem:
-    past, _ = read_log("bikeshare").split(FIRST_HELD_OUT_DAY)
-    return Problem("bikeshare", NO_DISPOSAL.replace(arrivals=past))
+def logged_training_problem(name: str) -> Problem:
+    """Return the problem that plays a public graph on the days before its test."""
+    return Problem(name, NO_DISPOSAL.replace(arrivals=_days(name, test=False)))
+
+
+def bikeshare_instances() -> list[Instance]:
+    return [logged_instance("bikeshare")]
+
+
+def bikeshare_training_problem(rng: np.random.Generator, part: str | None = None) -> Problem:
+    """Return the suite's only training problem. The arguments are those that every suite is given."""
+    return logged_training_problem("bikeshare")
