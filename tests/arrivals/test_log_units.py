@@ -40,7 +40,7 @@ def written(tmp_path, text, name="log.csv", encoding="utf-8"):
     ],
 )
 def test_a_header_names_the_unit(titles, unit):
-    value = 600_000 if unit < 1 else 90
+    value = {0.001: 600_000, 1: 900}.get(unit, 90)
     for title in titles:
         assert seconds(held([value], title)) == [value * unit], title
         assert seconds(held([value], title, duration_unit="min")) == [value * 60]
@@ -50,9 +50,12 @@ def test_each_file_has_its_own_unit(tmp_path):
     written(tmp_path, "time,type,Duration (ms)\n2031-03-03 08:00,a,600000\n", "1.csv")
     written(tmp_path, "time,type,Duration (min)\n2031-03-03 09:00,a,10\n", "2.csv")
     assert seconds(read_log(tmp_path / "*.csv", duration="Duration")) == [600, 600]
+    written(tmp_path, "time,type,Duration\n2031-03-03 10:00,a,10\n", "3.csv")
+    with pytest.warns(GuessWarning, match="Duration read as seconds, so the median duration is 10 seconds"):
+        read_log(tmp_path / "*.csv", duration="Duration")
 
 
-@pytest.mark.parametrize(("value", "median"), [(4, "4 seconds"), (600_000, "6.9 days")])
+@pytest.mark.parametrize(("value", "median"), [(4, "4 seconds"), (240, "240 seconds"), (600_000, "6.9 days")])
 def test_an_implausible_duration_warns_until_its_unit_is_given(value, median):
     with pytest.warns(GuessWarning, match=f"median duration is {median}.*duration_unit="):
         assert "median" in held([value]).cautions()[0]
@@ -94,6 +97,10 @@ def test_a_span_of_two_parts_needs_its_unit():
 def test_durations_beside_plain_times():
     table = {"minute": [10, 200], "type": ["a", "b"], "stay_hours": [1, 0.5]}
     assert read_log(table, "minute", duration="stay_hours").durations.tolist() == [0.3, 0.15]
+    spans = {"type": ["a", "b"], "stay": ["1h", "30m"]}
+    assert read_log(spans | {"minute": [10, 200]}, "minute", duration="stay").durations.tolist() == [0.3, 0.15]
+    with pytest.warns(GuessWarning, match="t read as seconds"):
+        assert read_log(spans | {"t": [10, 200]}, "t", duration="stay").durations.tolist() == [18, 9]
     with pytest.raises(InputError, match="the times are plain numbers"):
         read_log({"t": [10, 200], "type": ["a", "b"], "stay": [1, 2]}, "t", duration="stay", duration_unit="h")
 

@@ -32,6 +32,7 @@ _UNIT_SUFFIX = re.compile(
     "((milli|micro|nano)?seconds|(milli|m)?secs?|minutes|mins|hours|hrs|days|nights|(?<=duration)(ms|min|hr))$"
 )
 _UNIT_OPTION = "duration_unit= (--duration-unit)"
+_LEAST_UNNAMED_SECONDS = 300  # Numbers with no unit and a lower median may well be minutes.
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _CLOCK = re.compile(r"(?:(\d+)(?: ?d(?:ays?)?,? |[.:](?=\d+:\d+:)))?(\d+):([0-5]\d)(?::([0-5]\d|60))?([.,]\d+)?")
@@ -117,15 +118,15 @@ def _header_unit(column: LogColumn, title: str) -> str | None:
     return time_unit(title)
 
 
-def _warn_if_implausible(column: LogColumn, seconds: Floats, unit: str | None, episode_days: int) -> None:
+def _warn_if_implausible(column: LogColumn, title: str, seconds: Floats, unit: str | None, episode_days: int) -> None:
     """Warn if the median duration suggests another unit. A unit that the header names gets more trust."""
     median = float(np.median(seconds[seconds > 0])) if seconds.any() else None
-    least, most = (1, 365 * 86_400) if unit else (60, episode_days * 86_400)
+    least, most = (1, 365 * 86_400) if unit else (_LEAST_UNNAMED_SECONDS, episode_days * 86_400)
     if median is not None and not least <= median <= most:
         length = f"{median:.3g} seconds" if median < least else f"{median / 86_400:,.1f} days"
         hint = " (spreadsheets store durations as days)" if median < 1 else ""
         column.table.guess(
-            f"{column.title} read as {unit or 'seconds'}, so the median duration is {length}; "
+            f"{title} read as {unit or 'seconds'}, so the median duration is {length}; "
             f"give its unit with {_UNIT_OPTION}{hint}"
         )
 
@@ -140,11 +141,14 @@ def read_seconds(column: LogColumn, unit: str | None, episode_days: int, *, lite
         return _spans(column, "hours" if literal else unit or (named.pop() if len(named) == 1 else None)), ""
     numbers = NumberColumn(column.table, "duration").read(column.cells, column.lines)
     units = ["seconds" if literal else unit or _header_unit(column, title) for title in column.titles]
-    factors = np.array([UNIT_SECONDS[name or "seconds"] for name in units])[column.lines // TABLE_STRIDE]
+    files = column.lines // TABLE_STRIDE
+    factors = np.array([UNIT_SECONDS[name or "seconds"] for name in units])[files]
     # Dividing is exact where multiplying by 0.001 is not.
     seconds = numbers * np.maximum(factors, 1) / np.rint(np.maximum(1 / factors, 1))
     if not (unit or literal):
-        _warn_if_implausible(column, seconds, units[0], episode_days)
+        for name in dict.fromkeys(units):
+            rows = np.array([each == name for each in units])[files]
+            _warn_if_implausible(column, column.titles[units.index(name)], seconds[rows], name, episode_days)
     return seconds, f"durations in {' and '.join(dict.fromkeys(name or 'seconds' for name in units))}"
 
 
@@ -157,6 +161,11 @@ def read_in_unit_of(column: LogColumn, times_title: str, unit: str | None, *, li
             f"{_UNIT_OPTION}, or put the times' unit in their header, as in '{times_title} (minutes)'."
         )
     if _holds_spans(column) or (target and (unit or time_unit(column.title))):
-        stated = unit or time_unit(column.title)
-        return read_seconds(column, stated, 1, literal=literal)[0] / UNIT_SECONDS[target or "seconds"]
+        seconds, _ = read_seconds(column, unit or time_unit(column.title), 1, literal=literal)
+        if not (target or literal):
+            column.table.guess(
+                f"{times_title} read as seconds, to compare it with the spans in {column.title}; "
+                f"put its unit in its header, as in '{times_title} (minutes)'"
+            )
+        return seconds / UNIT_SECONDS[target or "seconds"]
     return NumberColumn(column.table, "duration").read(column.cells, column.lines)
