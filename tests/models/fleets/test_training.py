@@ -89,12 +89,17 @@ def test_mixed_days_keep_the_logs_trips_and_its_quiet_and_busy_days():
     log = osm_gym.ArrivalLog(("0", "1"), np.cumsum([0, *lengths]), types, times, durations=times / 10)
     mixed = learning.training_episodes(Problem(TypeGraph.from_matrix([[1], [1]], durations=1), arrivals=log), 0)
     counts = np.diff(mixed.start)
-    assert mixed.durations == pytest.approx(mixed.times / 10) and len(np.unique(counts)) > 50
+    np.testing.assert_allclose(mixed.durations, mixed.times / 10, rtol=1e-6)  # pytest.approx is slow on a million.
+    assert len(np.unique(counts)) > 50
     assert counts.mean() == pytest.approx(55, rel=0.03) and np.mean((counts < 25) | (counts > 70)) > 0.8
 
 
 def test_it_needs_no_pytorch(tmp_path):
-    code = "import sys; sys.modules['torch'] = None; from osm_gym.cli.main import main; main()"
+    code = (
+        "import sys; sys.modules['torch'] = None; "
+        "from osm_gym.models.fleets.prices import evolution; evolution._MAX_TUNING_ROUNDS = 12; "
+        "from osm_gym.cli.main import main; main()"
+    )
     command = [sys.executable, "-c", code, "train", "city:n=3", "--steps", "1", "--out", tmp_path / "mine.json"]
     assert subprocess.run(command, capture_output=True, check=False).returncode == 0
     assert load_saved(tmp_path / "mine.json").vertices == ("0", "1", "2")
