@@ -20,6 +20,7 @@ from osm_gym.support.streams import digest_of, new_stream
 
 
 def check_follows_rates(name: str, misjudged: bool) -> None:
+    """Refuse true rates or noise for a kind of arrivals that is not drawn from rates."""
     if misjudged:
         raise InputError(
             f"true_rates and noise change the rates, and arrivals of the kind '{name}' follow no rates. "
@@ -75,6 +76,7 @@ class RandomArrivals(ArrivalProcess):
         return self.draw_with(self.sampler, key, first, count)
 
     def draw_with(self, sampler: Sampler, key: int, first: int, count: int) -> Episodes:
+        """Draw episodes as `draw` does, but at the rates of another sampler."""
         mean = count * (sampler.length if sampling.has_fixed_length(self.code) else sampler.total_rate)
         episodes = empty_episodes(count, int(mean + 5 * math.sqrt(mean)) + 1)
         while not draw_into(sampler, key, first, new_stream(), episodes):

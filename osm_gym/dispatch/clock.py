@@ -28,7 +28,7 @@ class Clock(NamedTuple):
     moment: datetime.datetime | None = None  # The last datetime, if one was given.
     first_day: datetime.date | None = None  # The date on which the episode began. It is known once `moment` is.
     zone: str | None = None  # An IANA name, an offset such as -0700, or _LOCAL. None until a time shows it.
-    episode_days: int = 1  # It is the graph's, and so has no key.
+    episode_days: int = 1  # Not stored, since the graph has it.
 
     def restarted(self) -> "Clock":
         """Return the clock of a new episode, which accepts any time."""
@@ -51,6 +51,7 @@ class Clock(NamedTuple):
             raise InputError(f"The time {given} is too near an end of the calendar. Check its year.") from None
 
     def _at_present(self) -> tuple["Clock", int]:
+        """Move to the machine's time. If that was set back a little, the clock waits for it to catch up."""
         clock = self if self.zone else self._in_zone(_LOCAL)
         now = clock._local(datetime.datetime.fromtimestamp(time.time(), datetime.UTC))
         if clock.moment and _seconds_between(clock.moment, now) < 0:
@@ -94,7 +95,7 @@ class Clock(NamedTuple):
         return clock._replace(moment=moment)
 
     def _local(self, moment: datetime.datetime) -> datetime.datetime:
-        """Return a datetime as the zone's clocks show it. One with no offset is taken to be theirs already."""
+        """Convert a datetime to the clock's zone. One with no offset is taken to be in that zone already."""
         if self.zone is None:
             return moment
         zone = tzinfo_of(self.zone)
@@ -118,7 +119,7 @@ class Clock(NamedTuple):
 
 @functools.cache
 def tzinfo_of(zone: str) -> datetime.tzinfo | None:
-    """Return what `astimezone` takes for a clock's zone."""
+    """Return the tzinfo of a clock's zone, or None for the machine's own, as `astimezone` takes it."""
     if zone == _LOCAL:
         return None
     if zone.startswith(("+", "-")):

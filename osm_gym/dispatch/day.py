@@ -32,7 +32,7 @@ class Day:
 
     @property
     def awaits_late_start(self) -> bool:
-        """Whether the user gave the room, so that the first decision will show how much of the day was missed."""
+        """Whether the user gave the room for a start in mid-day, and no decision has yet told the time of day."""
         return bool(self.room) and not self.en_route and not self.decisions
 
     def replay(self, graph: TypeGraph) -> PlayedEvents:

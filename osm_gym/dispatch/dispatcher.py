@@ -32,7 +32,7 @@ class Dispatcher:
 
     On its k-th day it chooses as `compare` does in episode k, with the same seed, except that a fleet's units stay
     where they are overnight. Threads may share a dispatcher. A call that raises an error changes nothing. If the graph
-    has `episode_days`, what is said of a day holds for that many, counted from the date of the first time.
+    has `episode_days`, a "day" here is that many days, counted from the date of the first time given.
 
     Args:
         graph: whatever `load_graph` takes.
@@ -233,7 +233,7 @@ class Dispatcher:
             return SKIP
         edge = find_edge(self._graph.arrays.start, self._graph.arrays.offline, type_index, self._vertex_of(vertex))
         if edge < 0:
-            raise InputError(f"{vertex} is no neighbour of {self._graph.type_labels[type_index]}. Name one that is.")
+            raise InputError(f"{vertex} is not a neighbour of {self._graph.type_labels[type_index]}. Name one that is.")
         return int(edge)
 
     def _checked_room(self, room: Mapping[Any, int] | None) -> list[int]:

@@ -23,7 +23,7 @@ class _HardModel(NamedTuple):
     episodes: int = 30
 
 
-def _like_vertices(size: int, capacity: int, fares: list[float]) -> BlockModel:
+def _identical_vertices(size: int, capacity: int, fares: list[float]) -> BlockModel:
     """Return a complete graph at a load of 1, in which the weight depends only on the type."""
     rates = [size * capacity / len(fares)] * len(fares)
     return BlockModel([size], rates, [[ALL]] * len(fares), [[fare] for fare in fares], capacity)
@@ -45,8 +45,8 @@ _MODELS = (
     _HardModel("known-limits/manshadi", blocks.manshadi(600)),
     _HardModel("known-limits/soliton", blocks.soliton(400)),
     _HardModel("known-limits/huang-shu-yan", blocks.huang_shu_yan(400), NO_DISPOSAL, episodes=100),
-    _HardModel("like-vertices/two-fares", _like_vertices(60, 5, [1, 2]), NO_DISPOSAL),
-    _HardModel("like-vertices/twenty-fares", _like_vertices(40, 10, _TWENTY_FARES), NO_DISPOSAL),
+    _HardModel("like-vertices/two-fares", _identical_vertices(60, 5, [1, 2]), NO_DISPOSAL),
+    _HardModel("like-vertices/twenty-fares", _identical_vertices(40, 10, _TWENTY_FARES), NO_DISPOSAL),
     _HardModel("searched/regularized-greedy", _FOR_REGULARIZED_GREEDY.resized(600)),
     _HardModel("searched/greedy", _FOR_GREEDY.resized(256)),
     _HardModel("searched/prices", _FOR_PRICES, NO_DISPOSAL),

@@ -49,7 +49,7 @@ def _trained_on(envs: VecEnv) -> list[Problem]:
 
 
 def _suited_baselines(problems: list[Problem]) -> list[str]:
-    """Return the baselines that the problems' models name, and that can play them all."""
+    """Return the default baselines of these kinds of problem, without those that cannot play all the problems."""
     names = dict.fromkeys(name for problem in problems for name in problem.model.training_baselines(problem))
     return [name for name in names if not any(map(make_policy(name).checked_objection, problems))]
 

@@ -113,8 +113,8 @@ KINDS: dict[Callable[[np.random.Generator], Drawn], int] = {
 }
 
 
-# Where an action is a vertex, every problem is padded to the largest, so none is large. What a network learns of a
-# vertex's own figures carries over to large graphs. Those whose episodes are short teach it when to skip.
+# The mixture for the main environment. That pads every problem to the largest, so all are kept small. What a network
+# learns from one vertex's features carries over to large graphs. The problems with short episodes teach it to skip.
 SMALL_KINDS = {_unweighted: 500, _weighted: 300, _small: 1_200, _ordered: 2_000, _market: 1_000, _dense: 400}
 SMALL_SHAPE = 160, 64  # Types and offline vertices. A dense graph has as many of one as of the other.
 
@@ -122,7 +122,7 @@ SMALL_SHAPE = 160, 64  # Types and offline vertices. A dense graph has as many o
 def draw_problem(
     kind: Callable[[np.random.Generator], Drawn], rng: np.random.Generator, rules: Rules, small: bool = False
 ) -> Problem:
-    """Draw one problem of a kind. Those of the `rules` that differ from the default hold, and the others are drawn."""
+    """Draw one problem of a kind. It keeps the `rules` that differ from their defaults, and draws the others."""
     while True:
         try:
             graph, drawn = kind(rng)
@@ -138,6 +138,7 @@ def draw_problem(
 
 
 def draw_mixture(rng: np.random.Generator, rules: Rules, share: float = 1.0, small: bool = False) -> Iterator[Problem]:
+    """Draw a `share` of the problems of each kind. With `small`, draw those for the main environment."""
     for kind, count in (SMALL_KINDS if small else KINDS).items():
         for _ in range(max(1, round(count * share))):
             yield draw_problem(kind, rng, rules, small)

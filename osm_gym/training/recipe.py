@@ -62,7 +62,7 @@ _FIRST_SCORES = {CANDIDATES_V0: ("regularized_gain", 4.0), CANDIDATES_V1: ("pric
 def _validation(run: TrainingRun) -> RatioCallback:
     problems = run.validation_problems()
     episodes = int(np.clip(_VALIDATION_ARRIVALS / sum(one.arrivals.mean_length for one in problems), 1, 2_000))
-    # With None, the callback takes the model's own baselines.
+    # With None, the callback chooses baselines that suit the problems.
     baselines = list(BASELINES) if all(problem.model.suits_paper_policies for problem in problems) else None
     return RatioCallback(problems, every=max(run.steps // 20, 1), episodes=episodes, baselines=baselines)
 

@@ -239,7 +239,7 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         scorer = copy.deepcopy(self.mlp_extractor.scorer).double()
         if self.scores_vertices:
             logits = _vertex_logits(scorer, self.extract_features(observation))
-            if not self.learned_to_skip:  # Nothing has set the level of its scores against the skip's 0.
+            if not self.learned_to_skip:  # Training never weighed its scores against the skip's 0.
                 logits[:, -1] = _NEVER / 2
         else:
             table = observation["features"] if isinstance(observation, dict) else observation

@@ -19,7 +19,8 @@ class MatchingVecEnv(VecEnv):
     """A stable-baselines3 `VecEnv` whose environments are all stepped by one kernel.
 
     Each info has `action_mask`, the legal actions of the observation beside it, and `illegal_actions`. After an
-    episode's last step that observation is already the next episode's first.
+    episode's last step that observation is already the next episode's first. Unlike with `gym.make`, `total_reward`
+    and `optimum` are left out of the infos of all steps but the last.
 
     Args:
         env_id: the id of one of osm-gym's environments.
@@ -58,7 +59,7 @@ class MatchingVecEnv(VecEnv):
         self._reset_options()
         self._returns[:], self._lengths[:] = 0, 0
         floats, _ = self.batch.advance()
-        self._note_resets(range(self.num_envs))
+        self._fill_reset_infos(range(self.num_envs))
         return self.batch.observations(floats)
 
     def _totals(self, index: int, total: float, optimum: float) -> dict[str, Any]:
@@ -70,7 +71,7 @@ class MatchingVecEnv(VecEnv):
             info["optimum_is_bound"] = bool(self.batch.inexact[index])
         return info
 
-    def _note_resets(self, indices: Iterable[int]) -> None:
+    def _fill_reset_infos(self, indices: Iterable[int]) -> None:
         """Put into `reset_infos` what the `reset` of each of these environments would have given."""
         for index in indices:
             self.reset_infos[index] = {"action_mask": self.batch.masks[index].copy(), "illegal_actions": 0}
@@ -103,7 +104,7 @@ class MatchingVecEnv(VecEnv):
         if endings:
             self._returns[ended], self._lengths[ended] = 0, 0
             batch.restart_alone(ended, floats)
-            self._note_resets(ended.tolist())
+            self._fill_reset_infos(ended.tolist())
         for info, mask in zip(infos, batch.masks.copy(), strict=True):
             info["action_mask"] = mask
         return batch.observations(floats), status["reward"].astype(np.float32), status["ended"] != 0, infos

@@ -173,7 +173,7 @@ def test_the_clocks_may_go_back():
         (lambda live: live.decide("quay", np.nan), "from 0 to 1"),
         (lambda live: live.decide("quay", pd.NaT), "or a datetime"),
         (lambda live: live.decide("quay", "noon"), "or a datetime"),
-        (lambda live: live.override("north"), "no neighbour of hill"),
+        (lambda live: live.override("north"), "not a neighbour of hill"),
         (lambda live: live.override("nroth"), "Did you mean 'north'"),
         (lambda live: live.override("south", arrival=0), "no room"),
         (lambda live: live.override(None, arrival=2), "whole number from -2 to 1"),

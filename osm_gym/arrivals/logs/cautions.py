@@ -1,4 +1,4 @@
-"""What in a log, or in how it meets a graph, would distort a forecast or a ratio. Most of it is only warned of."""
+"""Warnings and errors about a log, or a mismatch with its graph, that would distort a forecast or a ratio."""
 
 from __future__ import annotations
 
@@ -136,7 +136,7 @@ def _about_respellings(log: ArrivalLog, graph: TypeGraph) -> list[str]:
 def _about_episode_days(log: ArrivalLog, graph: TypeGraph) -> list[str]:
     """Return a warning if the log's episodes have several days, and the graph may have been made for one.
 
-    A graph that is no fleet has only its rates to show that, by being nearer a day's arrivals than an episode's.
+    A fleet always gets the warning. Any other graph gets it if its rates are nearer a day's arrivals than an episode's.
     """
     if log.by_day is None or graph.episode_days > 1:
         return []
@@ -145,13 +145,13 @@ def _about_episode_days(log: ArrivalLog, graph: TypeGraph) -> list[str]:
         return []
     return [
         f"{log.name} has episodes of {log.episode_days:,} days, and {graph.name} seems made for one day. Policies take "
-        "its rates and any durations to be for a whole episode. Fit it to this log (--fit, or log.fleet or log.rates), "
-        f"or if they are, say so with graph.replace(episode_days={log.episode_days})."
+        "its rates and any durations to be for a whole episode. Fit it to this log (--fit, or log.fleet or log.rates). "
+        f"If it was made for such episodes, say so with graph.replace(episode_days={log.episode_days})."
     ]
 
 
 def about_reading(log: ArrivalLog, graph: TypeGraph | None) -> list[str]:
-    """Return the warnings about the guesses in reading a log, about its days, and about how it meets a graph."""
+    """Return the warnings about the guesses in reading a log, about its days, and about its match with a graph."""
     found = [*log.guesses, *about_days(log)]
     if graph is not None:
         found += _about_labels(log, graph) + _about_respellings(log, graph) + _about_episode_days(log, graph)
@@ -178,13 +178,14 @@ def about_time_away(log: ArrivalLog, graph: TypeGraph | None) -> list[str]:
 
 
 def _check_some_type(log: ArrivalLog, graph: TypeGraph) -> None:
+    """Raise an error if the graph has none of the log's types."""
     if 0 < log.n_arrivals == log.strangers(graph):
         message = (
             f"No type in {log.name} ({examples(log.labels)}) is a type of {graph.name} "
             f"({examples(graph.type_labels)}). Name the column of its labels: type= or --type-column."
         )
         if note := next((note for note in graph.notes if note.startswith("labels from")), None):
-            message += f" Or choose the graph's, which has {note}, with columns={{'label': ...}}."
+            message += f" Or, since the graph has {note}, choose its column with columns={{'label': ...}}."
         raise InputError(message + encoding_hint([*log.notes, *graph.notes]))
 
 

@@ -80,11 +80,13 @@ def _take_unknown_header(table: Table) -> None:
 
 
 def _best_named(table: Table, among: list[int], patterns: Sequence[str]) -> list[int]:
+    """Return the columns whose names match the first of the patterns that any of them matches."""
     named = ([index for index in among if re.fullmatch(each, column_key(table.names[index]))] for each in patterns)
     return next(filter(None, named), [])
 
 
 def _only(table: Table, found: list[int], role: str) -> int:
+    """Return the one column that was found for a role, or raise an error that asks for its name."""
     if len(found) != 1:
         titles = ", ".join(map(table.title, (found or range(table.width))[:30]))
         raise InputError(
@@ -95,6 +97,7 @@ def _only(table: Table, found: list[int], role: str) -> int:
 
 
 def _named(table: Table, role: str, given: Any) -> list[int]:
+    """Return the columns that the user named for a role."""
     if role not in ("time", "end") or given is None:
         return [] if given is None else [table.find(given)]
     if isinstance(given, str) and column_key(given) not in map(column_key, table.names):
@@ -191,9 +194,10 @@ def find_columns(table: Table, options: LogOptions) -> dict[str, list[int]]:
         raise InputError(f"{table.where} has no times, and spaces in its rows. Put each label in quotes.")
     if len(roles["time"]) == 1:
         roles["time"] = _with_date_or_clock(table, roles["time"][0], free(), kinds)
-    for index in roles["time"] if options.time is None and not options.literal else ():
-        if kinds[index] != _CLOCK:
-            _check_guessed_time(table, index, free())
+    if options.time is None and not options.literal:
+        for index in roles["time"]:
+            if kinds[index] != _CLOCK:
+                _check_guessed_time(table, index, free())
     others = [index for index in free() if kinds[index] > _CLOCK]
     found = _only(table, roles["type"] or _best_named(table, others, _TYPE_NAMES) or others, "type")
     if found in roles["time"] + roles["episode"]:

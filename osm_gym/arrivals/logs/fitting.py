@@ -48,7 +48,7 @@ def _mean_durations(log: ArrivalLog, graph: TypeGraph, durations: Floats) -> Flo
 
 
 def daily_periods(graph: TypeGraph) -> int:
-    """Return the `periods` of a fit that keeps the graph's own. They divide a day, however long the episode is."""
+    """Return the graph's number of periods per day, which a fit keeps unless it is given another."""
     return max(graph.periods // graph.episode_days, 1)
 
 
@@ -94,7 +94,7 @@ def was_fitted(log: ArrivalLog, graph: TypeGraph) -> bool:
     whole = days.whole or days
     first = days.first
     stop = first + len(days)
-    # One random mark for each type and period, so that a running sum stands for all the counts at once.
+    # Hash the counts with a random weight per type and period, so that a running sum can test any stretch at once.
     rng = np.random.default_rng(0)
     by_type = np.append(rng.random(graph.n_types), 0)
     by_period = rng.random(rates.shape[1:])

@@ -153,13 +153,15 @@ class ArrivalLog:
                 yield LogRow(name, files[line // TABLE_STRIDE], line % TABLE_STRIDE, moment, *ends[type_])
 
     def cautions(self, graph: TypeGraph | None = None) -> list[str]:
-        """List what may distort rates and ratios.
+        """Return warnings about what may distort rates and ratios.
 
-        That is guesses, stray dates, empty days, labels that `graph` lacks, and trips that episodes' ends cut off.
+        They cover guesses made in reading, stray dates, empty days, labels that `graph` lacks, and trips that run past
+        the end of their episode.
         """
         return cautions.about_reading(self, graph) + cautions.about_time_away(self, graph)
 
     def day_cautions(self) -> list[str]:
+        """Return only the warnings about stray dates and empty days."""
         return cautions.about_days(self)
 
     def rates(self, graph: GraphSource, periods: int | None = None) -> Floats:
@@ -215,6 +217,7 @@ class ArrivalLog:
         return int((self.positions_in(graph) == graph.n_types)[self.types].sum())
 
     def episodes_on(self, graph: TypeGraph) -> Episodes:
+        """Return the arrivals with the graph's types, after checking that the log can be played on it."""
         cautions.check_playable(self, graph)
         return Episodes(self.start, self.positions_in(graph)[self.types], self.times.astype(np.float32))
 

@@ -49,7 +49,7 @@ class LogOptions:
     duration_unit: str | None = None
     episode_days: int = 1
     timezone: str | None = None
-    # This is no keyword. It reads as the releases up to result format 3 did, so that their results can run again.
+    # Not a keyword of `read_log`. It reads a log as releases up to 0.3 did, so that their results can run again.
     literal: bool = False
 
     def __post_init__(self) -> None:

@@ -65,7 +65,8 @@ def _renamed(codes: Ints, names: list[str]) -> CodedLabels:
     return CodedLabels(np.array([position[name] for name in names], np.int64)[codes], labels)
 
 
-def labelled(column: LogColumn) -> CodedLabels:
+def _labelled(column: LogColumn) -> CodedLabels:
+    """Read a column as plain labels. A blank cell is a bad row."""
     if column.cells.dtype.kind in "iufM":
         values, codes = np.unique(column.cells, return_inverse=True)
         names = [plain_label(value) if value == value else "" for value in values]
@@ -116,7 +117,8 @@ def assemble(
     )
 
 
-def check_span(days: Ints, column: LogColumn) -> None:
+def _check_span(days: Ints, column: LogColumn) -> None:
+    """Raise an error that names the most outlying row, if the log spans too many days."""
     if np.ptp(days) >= MAX_DAYS:
         stray = int(np.abs(days - np.median(days)).argmax())
         raise column.error(
@@ -133,7 +135,7 @@ def by_day(micros: Ints) -> Timeline:
     return Timeline(episodes, clocks / DAY, DAY_SECONDS, dated=True)
 
 
-def as_dates(episodes: CodedLabels, column: LogColumn, day_first: bool | None) -> list[str] | None:
+def _as_dates(episodes: CodedLabels, column: LogColumn, day_first: bool | None) -> list[str] | None:
     """Return the episodes' names as ISO dates, or None if they are not dates.
 
     Dates that only `day_first` could settle are an error.
@@ -159,19 +161,20 @@ def as_dates(episodes: CodedLabels, column: LogColumn, day_first: bool | None) -
 
 
 def _earliest(episodes: CodedLabels, values: np.ndarray) -> np.ndarray:
-    least = np.full(len(episodes[1]), values.max())
-    np.minimum.at(least, episodes[0], values)
+    """Return the least value in each episode."""
+    least = np.full(len(episodes.labels), values.max())
+    np.minimum.at(least, episodes.codes, values)
     return least
 
 
-def since_first_row(episodes: CodedLabels, values: np.ndarray) -> np.ndarray:
+def _since_first_row(episodes: CodedLabels, values: np.ndarray) -> np.ndarray:
     """Subtract from each row's value the least value in its episode."""
-    return values - _earliest(episodes, values)[episodes[0]]
+    return values - _earliest(episodes, values)[episodes.codes]
 
 
-def positions_in_episode(episodes: CodedLabels) -> Floats:
+def _positions_in_episode(episodes: CodedLabels) -> Floats:
     """Count the rows of its episode that come before each row. These are the times of a log that has none."""
-    codes = episodes[0]
+    codes = episodes.codes
     order = np.argsort(codes, kind="stable")
     counts = np.bincount(codes)
     positions = np.empty(len(codes))
@@ -187,7 +190,7 @@ def _round_horizon(latest: float) -> float:
     return math.ceil(latest / step) * step
 
 
-def by_column(episodes: CodedLabels, times: Times | Floats, days: list[str] | None) -> Timeline:
+def _by_column(episodes: CodedLabels, times: Times | Floats, days: list[str] | None) -> Timeline:
     """Make an episode of each value in the episode column. `days` are their names as dates, if they are dates.
 
     All episodes get one length, since an episode's own would reveal when it ends.
@@ -203,7 +206,7 @@ def by_column(episodes: CodedLabels, times: Times | Floats, days: list[str] | No
         order = np.argsort(_earliest(episodes, times.days * DAY + micros), kind="stable")
         episodes = CodedLabels(np.argsort(order)[episodes.codes], [episodes.labels[index] for index in order])
     if times.days is not None:
-        micros = micros + since_first_row(episodes, times.days) * DAY
+        micros = micros + _since_first_row(episodes, times.days) * DAY
     n_days = int(micros.max()) // DAY + 1
     note = f"episodes of {n_days:,} days" if n_days > 1 else ""
     return Timeline(episodes, micros / (n_days * DAY), n_days * DAY_SECONDS, bool(days), note=note)
@@ -220,7 +223,7 @@ def _within_episodes(column: LogColumn, episodes: CodedLabels, day_first: bool |
     if numbers is None:
         return read_times(column, day_first)
     column.refuse(numbers < 0, "is negative. Count from the episode's start.")
-    too_long = numbers.max() < 1e6 and since_first_row(episodes, numbers).max() > _MAX_EPISODE_DAYS
+    too_long = numbers.max() < 1e6 and _since_first_row(episodes, numbers).max() > _MAX_EPISODE_DAYS
     return numbers if too_long or numbers.min() < 20_000 else from_numbers(numbers, column) or numbers
 
 
@@ -233,10 +236,11 @@ def _counts_from_a_start(column: LogColumn) -> bool:
 
 
 def _written_starts(columns: Mapping[str, list[LogColumn]], options: LogOptions) -> _Starts:
-    episodes = labelled(columns["episode"][0]) if "episode" in columns else None
+    """Read when each row arrived, by the clock as written. The episodes are None if they are to be calendar days."""
+    episodes = _labelled(columns["episode"][0]) if "episode" in columns else None
     one_episode = CodedLabels(np.zeros_like(columns["type"][0].lines), ["0"])
     if "time" not in columns:
-        return _Starts(positions_in_episode(episodes or one_episode), episodes or one_episode)
+        return _Starts(_positions_in_episode(episodes or one_episode), episodes or one_episode)
     first, *others = columns["time"]
     if not others and (episodes or (options.time is not None and _counts_from_a_start(first))):
         episodes = episodes or one_episode
@@ -301,7 +305,7 @@ def _trips(
         if options.skip_bad_rows and not options.literal and (open_ended := _is_blank(column)).any():
             column = column._replace(cells=np.where(open_ended, ELSEWHERE, np.array(texts(column.cells), object)))
             notes.append(f"{counted(int(open_ended.sum()), 'trip')} with no destination sent {ELSEWHERE}")
-        destinations = labelled(column)
+        destinations = _labelled(column)
     if not (timing := columns.get("duration") or columns.get("end")):
         return destinations, None, notes
     timed = ~(open_ended & _is_blank(timing[-1])) if open_ended.any() else ~open_ended
@@ -323,11 +327,11 @@ def _episode_days(starts: _Starts, columns: Mapping[str, list[LogColumn]], day_f
     """Return the day on which each row's episode begins."""
     times, episodes = starts
     days = times.days if isinstance(times, Times) else None
-    if episodes and "episode" in columns and (dates := as_dates(episodes, columns["episode"][0], day_first)):
+    if episodes and "episode" in columns and (dates := _as_dates(episodes, columns["episode"][0], day_first)):
         return np.array(dates, "datetime64[D]").astype(np.int64)[episodes.codes]
     if days is None:
         raise InputError(f"{columns['type'][0].table.where} has no dates. Leave out since and until.")
-    return days - since_first_row(episodes, days) if episodes else days
+    return days - _since_first_row(episodes, days) if episodes else days
 
 
 def parse_log(columns: Mapping[str, list[LogColumn]], options: LogOptions, files: tuple[str, ...]) -> ArrivalLog:
@@ -344,13 +348,13 @@ def parse_log(columns: Mapping[str, list[LogColumn]], options: LogOptions, files
             columns = _only(columns, kept)
             starts = _starts(columns, settled)
     times, episodes = starts
-    types = labelled(columns["type"][0])
+    types = _labelled(columns["type"][0])
     if episodes:
-        dates = as_dates(episodes, columns["episode"][0], options.day_first) if "episode" in columns else None
-        when = by_column(episodes, times, dates)
+        dates = _as_dates(episodes, columns["episode"][0], options.day_first) if "episode" in columns else None
+        when = _by_column(episodes, times, dates)
     else:
         assert isinstance(times, Times)
-        check_span(times.micros // DAY, columns["time"][0])
+        _check_span(times.micros // DAY, columns["time"][0])
         when = by_day(times.micros)
     destinations, durations, trip_notes = _trips(columns, times, settled)
     notes += [when.note, *trip_notes]

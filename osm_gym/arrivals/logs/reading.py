@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from osm_gym.arrivals.logs.columns import KNOWN_NAMES, ROLES, check_one_episode, find_columns
+from osm_gym.arrivals.logs.columns import KNOWN_NAMES, check_one_episode, find_columns
 from osm_gym.arrivals.logs.log import ArrivalLog, Sources, in_long_episodes, part_by_day
-from osm_gym.arrivals.logs.options import DAY_SECONDS, ColumnName, Day, LogOptions
+from osm_gym.arrivals.logs.options import DAY_SECONDS, ROLES, ColumnName, Day, LogOptions
 from osm_gym.arrivals.logs.parsing import CodedLabels, Timeline, assemble, by_day, parse_log
 from osm_gym.arrivals.logs.times import LogColumn
 from osm_gym.graphs.datasets import bikeshare, manhattan
@@ -25,7 +25,6 @@ from osm_gym.tables.opening import TableSource, read_table
 from osm_gym.tables.table import TABLE_STRIDE, Cells, JoinedTable, Table
 
 MAX_ROWS = 20_000_000
-_LABEL_ROLES = ("type", "episode", "destination")
 _CATALOGUE_OPTIONS = ("since", "until", "skip_bad_rows", "skip_empty_days", "episode_days", "literal")
 
 
@@ -84,7 +83,8 @@ def _from_tables(tables: list[Table], options: LogOptions) -> ArrivalLog:
             columns.setdefault(role, []).append(LogColumn(column, cells.lines, joined, titles, role))
         return parse_log(columns, options, tuple(table.where for table in tables))
 
-    needed = _LABEL_ROLES if options.literal or not options.skip_bad_rows else _LABEL_ROLES[:2]
+    keeps_open_trips = options.skip_bad_rows and not options.literal  # Those with no destination.
+    needed = ("type", "episode") if keeps_open_trips else ("type", "episode", "destination")
     labels = {position: role for position, role in enumerate(roles[0]) if role in needed}
     log = parse_good_rows(joined, range(joined.width), parse, labels, skip=options.skip_bad_rows)
     if "time" in roles[0] and "episode" not in roles[0] and not log.dated:
@@ -119,7 +119,7 @@ def _from_catalogue(name: str, options: LogOptions) -> ArrivalLog:
     if needless := [key for key in given if key not in _CATALOGUE_OPTIONS]:
         raise InputError(f"The log {name} is ready to use. Leave out the option {needless[0]}.")
     given.pop("literal", None)
-    # A public log is always literal, so that fitting it gives its public graph.
+    # A public log keeps its overlong trips, so that fitting it gives its public graph.
     log = replace(LOGS[name](), name=name, read_with={"source": name, **given}, literal=True)
     if options.since or options.until:
         days = np.array(log.episode_names, "datetime64[D]").astype(np.int64)

@@ -1,4 +1,4 @@
-"""The time that a fleet's units are away: the few trips that would spoil its mean, and what episodes' ends cut off."""
+"""Checks on a log's durations: outliers that would distort their mean, and trips that run past their episode."""
 
 from __future__ import annotations
 
