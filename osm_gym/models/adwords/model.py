@@ -18,7 +18,7 @@ from osm_gym.engine.rules import BUDGET_REFERENCE, DEFAULT_RULES, Rules
 from osm_gym.engine.state import State
 from osm_gym.engine.traits import BUDGET_TRAITS, BUDGETS
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.models.adwords.lp import LPBound, Solution, solve
+from osm_gym.models.adwords.lp import LPBound, Solution, solve, spread
 from osm_gym.models.adwords.spending import SPENDING
 from osm_gym.models.adwords.views import BudgetEdgesView, BudgetLPView
 from osm_gym.support.arrays import Floats, Ints
@@ -79,7 +79,7 @@ class AdWords(Model):
         return 0.02 + 1e-4 * graph.n_edges + 5e-7 * problem.arrivals.mean_length * (4 + degree)
 
     def solve_lp(self, problem: Problem) -> Solution:
-        return solve(problem.graph, problem.graph.rates)
+        return spread(problem.graph, solve(problem.graph, problem.graph.rates))
 
     def reference(self, problem: Problem) -> Floats:
         return problem.lp.x.data
