@@ -194,3 +194,15 @@ def test_memory_grows_only_by_the_stored_totals():
 def test_bad_arguments(options, message):
     with pytest.raises(InputError, match=message):
         compare(**options)
+
+
+@pytest.mark.parametrize(
+    ("named", "rows"),
+    [
+        ({"greedy": "greedy"}, ["greedy"]),
+        ({"greedy": ["greedy"], "mine": "greedy"}, ["greedy", "mine"]),
+        ({"greedy": "ranking"}, ["greedy", "greedy (2)"]),
+    ],
+)
+def test_a_name_that_a_dict_repeats_plays_once(named, rows):
+    assert [row["policy"] for row in compare("erdos-renyi:n=8", ["greedy", named], episodes=2).rows] == rows

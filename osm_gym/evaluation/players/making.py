@@ -278,12 +278,23 @@ def _groups(policies: list[object], greedy: bool) -> Iterator[tuple[str, list[Pl
             yield player.record.name, [player]
 
 
+def _without_repeats(given: list[Any]) -> list[Any]:
+    """Drop each entry of a dict, such as {"greedy": "greedy"}, that only repeats a name in the list."""
+    texts = {one for one in given if isinstance(one, str)}
+    return [
+        {name: members for name, members in one.items() if name not in texts or as_list(members) != [name]}
+        if isinstance(one, Mapping)
+        else one
+        for one in given
+    ]
+
+
 def make_players(policies: Policies, greedy: bool, defaults: Sequence[str] = ()) -> list[Player]:
     """Make a player for each policy. Repeated names are numbered, and the members of a group share its row.
 
     Neither `defaults` nor "all" adds a policy that was given under its own name, in whatever form.
     """
-    given = as_list(policies)
+    given = _without_repeats(as_list(policies))
     added = [name for name in defaults if name not in {one for one in given if isinstance(one, str)}]
     groups = list(_groups([*given, *added], greedy))
     for _, (player,) in groups[len(groups) - len(added) :]:
