@@ -49,6 +49,9 @@ def benchmark_sweep(
     names = list(SUITES) if names is None else as_list(names)
     if not names:
         raise InputError(f"The list of suites is empty. Choose from: {', '.join(SUITES)}.")
+    for name in names:
+        if (whole := str(name).partition("/")[0]) != name and whole in SUITES:
+            raise InputError(f"A benchmark plays whole suites. Give {whole}, whose result has figures for each part.")
     sizes = [None if n is None else check_whole(what, n, 1) for what, n in (("graphs", graphs), ("episodes", episodes))]
     named = {suite.name: suite for suite in map(suite_named, names)}
     suites = [suite_record(name, *sizes) for name in named]

@@ -119,3 +119,8 @@ def test_the_leaderboard_is_written_from_a_stored_result_that_reruns(cli, tmp_pa
 def test_bad_arguments(options, message):
     with pytest.raises(InputError, match=message):
         benchmark(**options)
+
+
+def test_a_part_is_refused_with_the_name_of_its_suite():
+    with pytest.raises(InputError, match="Give fleets-v1,"):
+        benchmark("fleets-v1/city")
