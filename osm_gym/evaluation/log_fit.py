@@ -69,4 +69,5 @@ def log_record(
         episode_days=played.episode_days,
         days=len(days) if played.by_day else 0,
         literal=played.literal,
+        mean_duration=None if graph.durations is None else float(np.average(graph.durations, weights=graph.rates)),
     )

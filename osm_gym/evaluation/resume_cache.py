@@ -32,6 +32,8 @@ def _problem_key(case: Case, problem: Problem) -> tuple[Any, ...]:
 
 
 class ResumeCache:
+    """The cache entries of one run."""
+
     def __init__(self) -> None:
         self._entries: list[CacheEntry] = []
         self._problem_key = functools.cache(_problem_key)

@@ -29,6 +29,12 @@ def _measures(graph: GraphRecord) -> Mapping[str, Measure]:
     return occupancy.measures if occupancy and graph.watched else {}
 
 
+def _axis_label(graph: GraphRecord, measure: Measure) -> str:
+    """Return a measure's label, in hours if an episode is a day."""
+    is_a_day = graph.log and graph.log.whole_days
+    return measure.axis_label.replace("24th of the episode", "hour") if is_a_day else measure.axis_label
+
+
 def _time_axis(axes: Axes, log: LogRecord | None, *, one_day: bool = False) -> None:
     """Label an axis that spans an episode or, with `one_day`, a day of a long episode."""
     label = "Time in the episode"
@@ -63,11 +69,8 @@ def _rows(line: Line, measure: str) -> Floats:
 def _overall(graph: GraphRecord, measure: str, axes: Axes, plotter: Plotter) -> None:
     times = (HOURS[1:] + HOURS[:-1]) / 2 if measure == "lost" else HOURS
     plotter.curves(axes, lambda line: (times, _rows(line, measure)[0, -len(times) :]), linewidth=1.8)
-    axes.set(
-        title=_measures(graph)[measure].overall_title,
-        ylabel=_measures(graph)[measure].axis_label,
-        ylim=(0, 1.02 if _measures(graph)[measure].is_share else None),
-    )
+    shown = _measures(graph)[measure]
+    axes.set(title=shown.overall_title, ylabel=_axis_label(graph, shown), ylim=(0, 1.02 if shown.is_share else None))
     _time_axis(axes, graph.log)
 
 
@@ -94,19 +97,16 @@ def _each_vertex(graph: GraphRecord, measure: str, line: Line, axes: Axes, plott
 
     watched = graph.watched
     rows = np.arange(len(watched) + 1)
-    most = (
-        1
-        if _measures(graph)[measure].is_share
-        else max(_rows(one, measure)[1:].max() for one in _best_and_worst(plotter)) or 1
-    )
+    shown = _measures(graph)[measure]
+    most = 1 if shown.is_share else max(_rows(one, measure)[1:].max() for one in _best_and_worst(plotter)) or 1
     # Units pile up at a few vertices, so a square-root scale keeps the small counts visible.
-    scale = PowerNorm(1 if _measures(graph)[measure].is_share else 0.5, 0, most)
-    mesh = axes.pcolormesh(
-        HOURS, rows, _rows(line, measure)[1:, 1:], cmap=_measures(graph)[measure].colours, norm=scale, rasterized=True
-    )
+    scale = PowerNorm(1 if shown.is_share else 0.5, 0, most)
+    mesh = axes.pcolormesh(HOURS, rows, _rows(line, measure)[1:, 1:], cmap=shown.colours, norm=scale, rasterized=True)
     axes.set_yticks(rows[:-1] + 0.5, [shorten(label, 24) for label in watched], fontsize=7)
-    axes.set(ylim=(rows[-1], 0), title=f"{_measures(graph)[measure].by_vertex_title} under {shorten(line.label, 28)}")
-    axes.figure.colorbar(mesh, ax=axes, label=_measures(graph)[measure].axis_label, aspect=30)
+    axes.set(
+        ylim=(rows[-1], 0), ylabel="Offline vertex", title=f"{shown.by_vertex_title} under {shorten(line.label, 28)}"
+    )
+    axes.figure.colorbar(mesh, ax=axes, label=_axis_label(graph, shown), aspect=30)
     _time_axis(axes, graph.log)
 
 

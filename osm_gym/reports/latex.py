@@ -29,6 +29,7 @@ _GREEK += " upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Up
 _SIGNS = "leq geq neq approx pm times div cdot infty in to leftarrow leftrightarrow surd sum partial nabla ell"
 _MATH = zip("αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΥΦΨΩ≤≥≠≈±×÷·∞∈→←↔√∑∂∇ℓ", f"{_GREEK} {_SIGNS}".split(), strict=True)
 _LETTERS = zip("ßæÆœŒøØłŁı", ("ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"), strict=True)
+_MARKS = {wording.OUTSIDE: r"\dagger", wording.REPLACED: r"\ddagger"}
 _ESCAPES = {
     **{sign: f"$\\{name}$" for sign, name in _MATH},
     **{letter: f"{{\\{name}}}" for letter, name in _LETTERS},
@@ -47,7 +48,7 @@ _ESCAPES = {
     "—": "---",
     "’": "'",
     "°": r"$^\circ$",
-    wording.OUTSIDE: r"$^\dagger$",
+    **{mark: f"$^{command}$" for mark, command in _MARKS.items()},
 }
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
@@ -134,9 +135,9 @@ def _number(text: str, finding: Finding) -> str:
     return rf"{text} \pm {wording.margin(finding):.4f}{wording.CAUTION if finding.caution else ''}"
 
 
-def _ratio(ratio: Finding, best: bool, outside: bool) -> str:
+def _ratio(ratio: Finding, best: bool, marks: str) -> str:
     text = _number(rf"\mathbf{{{ratio.value:.4f}}}" if best else f"{ratio.value:.4f}", ratio)
-    return rf"${text}^\dagger$" if outside else f"${text}$"
+    return f"${text}^{{{''.join(_MARKS[mark] for mark in marks)}}}$" if marks else f"${text}$"
 
 
 def _lead(section: Section, line: Line | None, other: Line | None) -> str:
@@ -165,7 +166,7 @@ def _section_table(summary: Summary, section: Section) -> _LatexTable:
     rivals = rivals if len(section.lines) > 1 else []
     rows = _ratio_rows(summary, [section])[:1] if summary.record.settings.ceiling else []
     for line in section.ranked:
-        ratio = _ratio(line.ratio, line.ratio.value == section.ranked[0].ratio.value, bool(line.extension))
+        ratio = _ratio(line.ratio, line.ratio.value == section.ranked[0].ratio.value, wording.marks(line))
         leads = [_lead(section, other, line) if section.focused else _lead(section, line, other) for _, other in rivals]
         rows.append(_Row(wording.with_seeds(line.label, line), [ratio, *leads]))
     titles = ["Ratio" if section.exact else "Ratio to a bound", *(name for name, _ in rivals)]

@@ -134,7 +134,7 @@ def _causes(section: Section, graph: GraphRecord) -> LossTable:
         notes.append(
             "The loss is the sum of the decisions' regrets: how far each lowered the best total still within reach. "
             "A wrong match went to the wrong neighbour, or should have been a skip. "
-            f"Losses are means over the first {counted(loss.episodes, 'episode')}."
+            f"Losses are means over {wording.first_episodes(loss.episodes)}."
         )
         rows[0] += [f"loss per {_period(graph)}", "from skips", "from wrong matches"]
         for row, line in zip(rows[1:], section.ranked, strict=True):
@@ -145,7 +145,8 @@ def _causes(section: Section, graph: GraphRecord) -> LossTable:
         rows[0].append("least-served types (share served)")
         for row, line in zip(rows[1:], section.ranked, strict=True):
             row.append(_worst_served(graph.types, line))
-    return LossTable("Why each policy loses", " ".join(notes), rows if len(rows[0]) > 1 else [])
+    title = "Why each policy loses" if loss else "Which types each policy serves least"
+    return LossTable(title, " ".join(notes), rows if len(rows[0]) > 1 else [])
 
 
 def _decision_row(graph: GraphRecord, one: Decision) -> list[str]:

@@ -32,9 +32,9 @@ def _titled(table: losses.LossTable) -> list[str]:
     return [f"### {_escaped(table.title)}", _escaped(table.note), _text_table(table.rows)]
 
 
-def _ratio(ratio: Finding, best: bool, outside: bool) -> str:
+def _ratio(ratio: Finding, best: bool, marks: str) -> str:
     text = wording.ratio_text(ratio)
-    return wording.with_mark(f"**{text}**" if best else text, wording.OUTSIDE, outside)
+    return wording.with_mark(f"**{text}**" if best else text, marks, marks)
 
 
 def _section(summary: Summary, section: Section) -> list[str]:

@@ -3,7 +3,7 @@
 from osm_gym.evaluation.results.record import GraphRecord
 from osm_gym.evaluation.results.rows import shared_rules
 from osm_gym.evaluation.results.summary import Section, Summary
-from osm_gym.reports.wording import CAUTION, INSIGNIFICANT, OUTSIDE
+from osm_gym.reports.wording import CAUTION, INSIGNIFICANT, used_marks
 from osm_gym.support.text import counted
 
 _ARRIVALS = {
@@ -133,9 +133,7 @@ def key_text(summary: Summary) -> str:
     keys = {
         "A ratio to a bound understates the policy's ratio to the optimum.": not all(x.exact for x in summary.shown),
         "The ceiling is a ratio that no online policy can exceed on average.": summary.record.settings.ceiling,
-        f"{OUTSIDE} marks a policy that runs outside its assumptions.": any(
-            line.extension for section in summary.shown for line in section.lines
-        ),
+        **{f"{mark} marks a policy that {meaning}.": True for mark, meaning in used_marks(summary.shown).items()},
         f"{CAUTION} marks an interval that cannot be trusted: too few independent observations decide it.": any(
             finding.has_interval and finding.caution for finding in findings
         ),

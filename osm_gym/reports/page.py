@@ -14,7 +14,6 @@ from osm_gym.reports.command import reproducing_commands
 from osm_gym.reports.day_plots import day_figures
 from osm_gym.reports.plots import Plotter, colours, ratio_figure, sweep_figure
 from osm_gym.reports.tables import all_columns, part_leads, part_ratios
-from osm_gym.support.text import counted
 
 
 def _encoded(figures: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
@@ -27,8 +26,10 @@ def _headline(summary: Summary) -> str:
         return outcome
     if len(sections) == 1 and (earned := losses.headline(sections[0])):
         return earned
-    label, wins = Counter(section.ranked[0].label for section in sections).most_common(1)[0]
+    (label, wins), *others = Counter(section.ranked[0].label for section in sections).most_common()
     several = f"{wins} of {len(sections)} {wording.section_noun(summary)}s"
+    if others and others[0][1] == wins:
+        return f"No policy has the highest ratio on more than {several}"
     return f"{label} has the highest ratio on {wording.title(sections[0]) if len(sections) == 1 else several}"
 
 
@@ -49,7 +50,7 @@ def load_template(name: str) -> jinja2.Template:
 
 
 def _render(template: str, summary: Summary, **values: Any) -> str:
-    words = {"wording": wording, "method": method, "remarks": remarks, "losses": losses, "counted": counted}
+    words = {"wording": wording, "method": method, "remarks": remarks, "losses": losses}
     opening = own_policies.opening(summary)
     return load_template(template).render(summary=summary, record=summary.record, opening=opening, **words, **values)
 

@@ -124,11 +124,10 @@ def save_paper_figure(summary: Summary, path: PathLike) -> None:
                 _draw_pool(sheet, plots.Plotter(sections[0], palette))
             else:
                 _draw_sections(sheet, sections, palette)
-            if any(line.extension for section in sections for line in section.lines):
-                keys.append(f"{wording.OUTSIDE}: outside its assumptions")
+            keys += [f"{mark}: {meaning}" for mark, meaning in wording.used_marks(sections).items()]
         for axes in sheet.axes:
             axes.tick_params(labelsize=8)
         _widen_for_names(sheet)
-        note = ["Empirical competitive ratio, with 95% intervals", "; ".join(keys)]
+        note = ["Empirical competitive ratio, with 95% intervals", "; ".join(keys[:2]), "; ".join(keys[2:])]
         sheet.supxlabel("\n".join(filter(None, note)), fontsize=9)
         save_figure(sheet, path)

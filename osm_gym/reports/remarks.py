@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 
 from osm_gym.evaluation.results.summary import Line, Section, Summary
-from osm_gym.reports.wording import OUTSIDE, description, ratio_text, title, weeks_won
+from osm_gym.reports.wording import description, extension_mark, ratio_text, title, weeks_won
 
 
 def cautions(section: Section) -> list[str]:
@@ -96,17 +96,26 @@ def _ceiling_notes(section: Section) -> list[str]:
     return said
 
 
+def _extension_notes(section: Section) -> list[str]:
+    """Explain each policy's marks. In a pool, a note says on how many graphs it holds, unless it holds on all."""
+    groups: dict[tuple[str, int], dict[str, None]] = defaultdict(dict)
+    for line in section.lines:
+        for how, count in line.extensions.items():
+            groups[how, count][line.policy.group] = None
+    said = []
+    for (how, count), names in groups.items():
+        where = f" (on {count} of {len(section.graphs)} graphs)" if count < len(section.graphs) else ""
+        said.append(f"{extension_mark(how)} {', '.join(names)}{where}{': each' if len(names) > 1 else ''} {how}.")
+    return said
+
+
 def notes(section: Section) -> list[str]:
-    """Write a table's notes: on the log, the ceiling, and the policies left out or outside their assumptions."""
+    """Write a table's notes: on the log, the ceiling, and the policies that were left out or have a mark."""
     logs = [f"Log {graph.log.description}." for graph in section.graphs if graph.log]
     logs += [
         f"Graph {graph.name}: {description(graph)}." for graph in section.graphs if "left out" in graph.description
     ]
-    extended = defaultdict(list)
-    for extension, group in dict.fromkeys((x.extension, x.policy.group) for x in section.lines if x.extension):
-        extended[extension].append(group)
-    outside = [f"{OUTSIDE} {', '.join(names)}{': each' if names[1:] else ''} {how}." for how, names in extended.items()]
-    return [*dict.fromkeys(logs), *_ceiling_notes(section), *omissions(section), *outside]
+    return [*dict.fromkeys(logs), *_ceiling_notes(section), *omissions(section), *_extension_notes(section)]
 
 
 def warnings(summary: Summary) -> list[str]:

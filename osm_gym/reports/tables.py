@@ -100,23 +100,23 @@ def table_rows(section: Section, *, ceiling: bool) -> list[list[str]]:
 
 
 def grid_rows(
-    summary: Summary, sections: list[Section], show: Callable[[Finding, bool, bool], str]
+    summary: Summary, sections: list[Section], show: Callable[[Finding, bool, str], str]
 ) -> Iterator[list[str]]:
     """Yield a table of policies × sections: the header, the ceiling if it was asked for, and a row for each policy.
 
-    `show` formats a ratio, and is told whether it is its section's best and whether the policy ran outside its
-    assumptions. Names are not escaped.
+    `show` formats a ratio, and is told whether it is its section's best and which marks the policy has there.
+    Names are not escaped.
     """
     yield ["Policy", *map(wording.column_title, sections)]
     if summary.record.settings.ceiling:
         ceilings = [section.ceiling and wording.ceiling_finding(section, section.ceiling) for section in sections]
-        yield [wording.CEILING, *(show(one, False, False) if one else wording.NO_CEILING for one in ceilings)]
+        yield [wording.CEILING, *(show(one, False, "") if one else wording.NO_CEILING for one in ceilings)]
     for label, lines in summary.grid().items():
         row = [label]
         for section in sections:
             line = lines.get(section.name)
             best = section.ranked[0].ratio.value
-            row.append(show(line.ratio, line.ratio.value == best, bool(line.extension)) if line else "n/a")
+            row.append(show(line.ratio, line.ratio.value == best, wording.marks(line)) if line else "n/a")
         yield row
 
 

@@ -1,21 +1,19 @@
 """How figures, marks and names are written, in every format."""
 
-import re
-
-from osm_gym.evaluation.results.record import POOLED, CeilingRecord, GraphRecord
+from osm_gym.evaluation.results.record import HANDED_OVER, POOLED, CeilingRecord, GraphRecord
 from osm_gym.evaluation.results.sampling import NOT_SIGNIFICANT, Finding
 from osm_gym.evaluation.results.summary import Line, Section, Summary
 from osm_gym.support.text import counted
 
 OUTSIDE = "†"
+REPLACED = "‡"
+POLICY_MARKS = {OUTSIDE: "runs outside its assumptions", REPLACED: "lost a trial, and plays as another"}
 CAUTION = "?"
 INSIGNIFICANT = "~"
 CEILING = "(ceiling)"
 NO_CEILING = "unknown"
 TO_A_BOUND = "(ratio to a bound)"
 _MIN_MARGIN = 1e-4  # The last digit shown. A margin of 0.0000 would claim to be exact.
-# A record holds a fleet's mean duration only in its description, as `Returns.describe` wrote it.
-_MEAN_DURATION = re.compile(r"(?<=after )(\d+(?:\.\d+)?(?:e[-+]\d+)?) episodes(?= on average)")
 _TIME_UNITS = {"day": 86_400, "hour": 3_600, "minute": 60}
 
 
@@ -52,9 +50,23 @@ def ceiling_text(section: Section) -> str:
     return ratio_text(ceiling_finding(section, section.ceiling)) if section.ceiling else NO_CEILING
 
 
+def extension_mark(extension: str) -> str:
+    return REPLACED if extension.endswith(HANDED_OVER) else OUTSIDE
+
+
+def marks(*lines: Line) -> str:
+    """Return those of `POLICY_MARKS` that apply to any of these lines."""
+    return "".join(sorted({extension_mark(extension) for line in lines for extension in line.extensions}))
+
+
+def used_marks(sections: list[Section]) -> dict[str, str]:
+    """Return the meaning of each mark that a policy has in these sections."""
+    return {mark: POLICY_MARKS[mark] for mark in marks(*(line for section in sections for line in section.lines))}
+
+
 def marked(line: Line) -> str:
-    """Return a line's label, with a mark if the policy ran outside its assumptions."""
-    return with_mark(line.label, OUTSIDE, line.extension)
+    """Return a line's label, followed by its marks."""
+    return with_mark(line.label, marks(line), line.extensions)
 
 
 def with_seeds(text: str, line: Line) -> str:
@@ -79,6 +91,10 @@ def lead(section: Section, line: Line, other: Line) -> str:
     difference = section.difference(line, other)
     text = with_mark(difference_text(difference), INSIGNIFICANT, is_insignificant(difference))
     return text + weeks_won(difference, " ({})")
+
+
+def first_episodes(count: int) -> str:
+    return "the first episode" if count == 1 else f"the first {count:,} episodes"
 
 
 def section_noun(summary: Summary) -> str:
@@ -111,12 +127,15 @@ def _time_span(seconds: float) -> str:
 
 def mean_trip(graph: GraphRecord) -> str | None:
     """Write a fleet's mean duration in clock time, as in "14 minutes". Return None unless it has a log with a clock."""
-    found = _MEAN_DURATION.search(graph.description)
-    seconds = graph.log and (_TIME_UNITS["day"] if graph.log.whole_days else graph.log.episode_seconds)
-    return _time_span(float(found[1]) * seconds) if found and seconds else None
+    log = graph.log
+    if log is None or log.mean_duration is None:
+        return None
+    seconds = _TIME_UNITS["day"] if log.whole_days else log.episode_seconds
+    return _time_span(log.mean_duration * seconds) if seconds else None
 
 
 def description(graph: GraphRecord) -> str:
     """Return a graph's description, with a fleet's mean duration in clock time if its log has a clock."""
-    trip = mean_trip(graph)
-    return _MEAN_DURATION.sub(trip, graph.description) if trip else graph.description
+    if graph.log and (trip := mean_trip(graph)):
+        return graph.description.replace(f"after {graph.log.mean_duration:.3g} episodes", f"after {trip}")
+    return graph.description

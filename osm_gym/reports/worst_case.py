@@ -112,6 +112,8 @@ _WEIGHTS = {"none": "no weights", "vertex": "vertex weights", "edge": "edge weig
 
 @dataclass(frozen=True)
 class WorstCaseReport:
+    """What a search was asked and what it found, in every format."""
+
     request: Request
     model: BlockModel
     summary: Summary  # The comparison on the graph that was found, on episodes that the search never saw.

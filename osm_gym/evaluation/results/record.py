@@ -13,6 +13,7 @@ from osm_gym.support.errors import check_flag, check_whole
 
 TIMELINE = np.linspace(0, 1, 11)
 POOLED = "pooled"
+HANDED_OVER = "since it lost a trial on the known rates"  # An `extension` ends so if a rival played in its place.
 CellKey = tuple[str, str, str | None]  # A graph, a policy and a reference.
 
 
@@ -118,6 +119,7 @@ class LogRecord:
     episode_days: int = 1
     days: int = 0  # How many days were played in all, if episodes have several.
     literal: bool = True  # See `ArrivalLog.literal`. Files up to format 3 lack it, and their logs were read so.
+    mean_duration: float | None = None  # On a fleet: the mean of the graph's own durations, in episodes.
 
     @property
     def days_per_episode(self) -> float:
@@ -217,7 +219,7 @@ class Cell:
     rewards: Floats
     mean_ratio: float
     reference: str | None = None  # None for a policy that uses none.
-    extension: str | None = None
+    extension: str | None = None  # How the policy ran outside its assumptions, or which rival it handed over to.
     proven_ratio: float | None = None
     illegal_actions: int = 0
     overruled: int | None = None  # None for a policy that is not made safe.

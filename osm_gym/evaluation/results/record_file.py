@@ -66,6 +66,17 @@ def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
     return document | {"graphs": list(graphs.values())}
 
 
+def _from_format_3(document: dict[str, Any]) -> dict[str, Any]:
+    """Convert a document of format 3, which has a fleet's mean duration only in the graph's description."""
+    for graph in document["graphs"]:
+        if graph.get("log") and (found := re.search(r"after (\S+) episodes on average", graph["description"])):
+            graph["log"]["mean_duration"] = float(found[1])
+    return document
+
+
+_CONVERSIONS = {1: _from_format_1, 3: _from_format_3}  # The other formats are read as they are.
+
+
 def to_document(value: Any) -> Any:
     """Convert a record, or any part of one, to lists and dicts that `json` can write."""
     if isinstance(value, np.ndarray):
@@ -130,7 +141,9 @@ def read_record(path: PathLike) -> Record:
     if "cells" not in document:
         raise InputError(f"{path} is a summary without the episodes' rewards. Save the result with --out FILE.json.")
     try:
-        record: Record = _checked(Record, _from_format_1(document) if document["format"] == 1 else document, "result")
+        if convert := _CONVERSIONS.get(document["format"]):
+            document = convert(document)
+        record: Record = _checked(Record, document, "result")
         for graph in record.graphs:  # A rule that is newer than the file was played at its default.
             for name in RULE_NAMES:
                 graph.rules.setdefault(name, getattr(DEFAULT_RULES, name))

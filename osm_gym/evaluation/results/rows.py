@@ -51,7 +51,7 @@ def _row(section: Section, line: Line, reference: str) -> dict[str, Any]:
         "ceiling": ceiling and ceiling.value,
         "ceiling_ci95": ceiling and [ceiling.low, ceiling.high],
         "overruled": line.overruled,
-        "extension": line.extension,
+        "extension": next(iter(line.extensions), None),
         "caution": line.ratio.caution,
         "fitted_on_played": any(graph.log and graph.log.fitted_on_played for graph in graphs),
         "unknown_type_arrivals": sum(graph.log.strangers for graph in graphs if graph.log),

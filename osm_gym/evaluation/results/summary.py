@@ -95,10 +95,10 @@ class Line:
         """The proven ratio that holds on every graph and for every seed, if there is one."""
         return min(cell.proven_ratio or 0.0 for cell in self.cells) or None
 
-    @property
-    def extension(self) -> str | None:
-        """The note on how the policy ran outside its assumptions, if it did."""
-        return next((cell.extension for cell in self.cells if cell.extension), None)
+    @cached_property
+    def extensions(self) -> Counter[str]:
+        """The notes on how the policy left its assumptions or handed over, each with its number of graphs."""
+        return Counter(note for cells in self.runs for note in dict.fromkeys(x.extension for x in cells) if note)
 
     @property
     def _episodes(self) -> int:
@@ -261,6 +261,8 @@ def _cells_by_line(record: Record) -> dict[str, dict[tuple[str, str | None], lis
 
 
 class Summary:
+    """A record's sections: `graphs`, `pools` and `parts` by name, and in `shown` those that a report tabulates."""
+
     def __init__(self, record: Record) -> None:
         self.record = record
         self._policies = {policy.name: policy for policy in record.policies}

@@ -97,7 +97,7 @@ def _ranked(trials: Iterable[Trial]) -> list[Trial]:
 
 
 class _TrialRunner:
-    """This turns block models into trials, plays episodes on them, and drops those that fall behind.
+    """A runner turns block models into trials, plays episodes on them, and drops those that fall behind.
 
     Its results depend on the order of the calls, and never on the threads.
     """
