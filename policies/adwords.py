@@ -73,7 +73,7 @@ class Msvv(Policy):
 
     def objection(self, problem: Problem) -> str | None:
         if problem.graph.budgets is None:
-            return "it is for budgets, and there are none here. Give the graph budgets, or use another policy."
+            return "it is for budgets, and there are none here. Use another policy, or a graph with budgets."
         return None
 
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:

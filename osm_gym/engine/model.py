@@ -206,6 +206,10 @@ class Model(ABC):
 
     # What a stored result keeps, for reports that are written without the graph.
 
+    def cautions(self, problem: Problem) -> list[str]:
+        """Return the sentences that a reader of a result on this problem should see above its table."""
+        return []
+
     def record_fields(self, problem: Problem, watched: list[str]) -> dict[str, Any]:
         """Return the fields that the model fills in a result's `GraphRecord`, which must declare them."""
         return {}

@@ -249,7 +249,7 @@ class Policy:
         Returns:
             A dict of terms for each free neighbour, best first.
         """
-        raise InputError(f"{self.name} does not explain its decisions. Use regularized-greedy.")
+        raise InputError(f"{self.name} does not explain its decisions. Use bid-price or regularized-greedy.")
 
     @property
     def label(self) -> str:

@@ -19,6 +19,7 @@ from osm_gym.evaluation.suite_cases import suite_cases, suite_record
 from osm_gym.evaluation.sweep import Sweep
 from osm_gym.evaluation.trace import Play
 from osm_gym.graphs.loading import load_graph
+from osm_gym.graphs.type_graph import TypeGraph
 from osm_gym.registry import parse_source
 from osm_gym.suites.named import SUITES
 from osm_gym.support.errors import InputError, check_choice
@@ -93,10 +94,23 @@ def _shared(graphs: list[GraphRecord]) -> GraphRecord:
     return dataclasses.replace(first, rules=rules, objects=objects, log=first.log if "arrivals" in rules else None)
 
 
+def _stored_graph(stored: GraphRecord) -> TypeGraph:
+    """Load a result's graph again. If it had no budgets, a column called `budget` is left unused, as it was then."""
+    origin = stored.origin or {}
+    try:
+        graph = load_graph(**origin)
+        if graph.budgets is None or stored.budgets:
+            return graph
+    except InputError as error:
+        if stored.budgets or "budget" not in str(error).replace(origin["source"], ""):
+            raise
+    return load_graph(**origin | {"columns": {**origin.get("columns", {}), "budget": None}})
+
+
 def _source(graph: GraphRecord) -> Any:
     """Return a stored graph as `compare` takes it. A spec stays text, so that its options can vary."""
     origin = graph.origin or {}
-    return origin["source"] if len(origin) == 1 else load_graph(**origin)
+    return origin["source"] if len(origin) == 1 else _stored_graph(graph)
 
 
 def _graph_cases(record: Record, changes: Changes, jobs: int | None) -> list[Case]:
@@ -113,7 +127,7 @@ def _graph_cases(record: Record, changes: Changes, jobs: int | None) -> list[Cas
     if varied and varied.name in changes and "vary" not in changes:
         raise InputError(f"This result varies {varied.name}. For other values, pass vary={{{varied.name!r}: [...]}}.")
     if not {"graph", "vary"} & set(changes):
-        cases = [(make(load_graph(**one.origin or {}), one), one.varied) for one in graphs]
+        cases = [(make(_stored_graph(one), one), one.varied) for one in graphs]
         return [labelled(case, own) if own else case for case, own in cases]
     vary = changes.get("vary", varied and {varied.name: [one.varied and one.varied.value for one in graphs]})
     graphs = [one for one in graphs if str(one.varied) == str(varied)]  # Each graph once, at the first value.

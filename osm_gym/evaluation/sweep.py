@@ -190,6 +190,8 @@ class _GraphRun:
         place_values = self._optimum.get("place_values", np.zeros(0)) / case.episodes
         watched = self._watched()
         own_fields = case.problem.model.record_fields(case.problem, watched)
+        of_model = case.problem.model.cautions(case.problem) if self.in_detail else []
+        warnings = [*graph.cautions, *of_model, *_arrival_cautions(case, self.in_detail)]
         watched_on_log = watched if self._occupancy and self._occupancy.needs_log else []
         return GraphRecord(
             name=self.name,
@@ -215,7 +217,7 @@ class _GraphRun:
             exact=case.problem.hindsight.exact,
             varied=case.varied,
             types=self._types() if self._counted else None,
-            cautions=list(dict.fromkeys([*graph.cautions, *_arrival_cautions(case, self.in_detail)])),
+            cautions=list(dict.fromkeys(warnings)),
             **own_fields,
         )
 

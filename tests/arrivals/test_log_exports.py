@@ -142,8 +142,7 @@ def test_a_half_converted_column_is_refused():
 def test_a_bare_sequence_is_one_episode(tmp_path):
     for log in read_log(EXPORTS / "sequence.txt", type=1), read_log(written(tmp_path, "zone\nquay\nhill\nhill\n")):
         assert len(log) == 1 and [row.label for row in log.rows()] == ["quay", "hill", "hill"]
-    with pytest.raises(InputError, match="Put each label in quotes"):
-        read_log(written(tmp_path, "north quay\nnorth hill\n"), type=1)
+    assert read_log(written(tmp_path, "north quay\nnorth hill\n"), type=1).labels == ("north hill", "north quay")
     assert read_log(written(tmp_path, '"north quay"\n"hill"\n'), type=1).labels == ("hill", "north quay")
 
 

@@ -91,3 +91,33 @@ def test_one_odd_query_does_not_split_the_others(tmp_path, line, label):
     (tmp_path / "queries.txt").write_text(f"{line}\nred shoes\nboots\ncheap red shoes\n")
     labels = [row.label for row in osm_gym.read_log(tmp_path / "queries.txt").rows()]
     assert labels == [label or line, "red shoes", "boots", "cheap red shoes"]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Keywords\nred shoes\nboots\n", {}),
+        ("search term\nred shoes\nboots\n", {}),
+        ("keyword\nred shoes\nboots\n", {"type": "keyword"}),
+        ("red shoes\nboots\n", {"type": 1}),
+        ("time,user,keyword\n2024-01-01 08:00,u1,red shoes\n2024-01-01 09:00,u2,boots\n", {}),
+    ],
+)
+def test_the_queries_are_found(tmp_path, text, options):
+    (tmp_path / "queries.txt").write_text(text)
+    assert [row.label for row in osm_gym.read_log(tmp_path / "queries.txt", **options).rows()] == ["red shoes", "boots"]
+
+
+def test_queries_that_look_like_times_get_the_fix(tmp_path):
+    (tmp_path / "queries.txt").write_text("iphone 5\niphone 6\n")
+    with pytest.raises(InputError, match="put it in quotes"):
+        osm_gym.read_log(tmp_path / "queries.txt")
+
+
+@pytest.mark.parametrize("cell", ["3", "high"])
+def test_a_result_from_before_budgets_reruns_without_them(tmp_path, cell):
+    path = tmp_path / "edges.csv"
+    path.write_text("type,offline,weight\na,x,1\nb,x,2\n")
+    result = osm_gym.compare(str(path), "greedy", episodes=20)
+    path.write_text(f"type,offline,weight,budget\na,x,1,{cell}\nb,x,2,{cell}\n")
+    assert result.rerun().rows[0]["ratio"] == result.rows[0]["ratio"]

@@ -35,9 +35,11 @@ _TIME_NAMES = (
     rf".*{_START}.*(time|timestamp|date|at|ed)|{_START}(al)?",
 )
 _LOCATION = "(station|zone|location|terminal|stop|region|area|site|place)"
+_QUERY = "keywords?|(search)?quer(y|ies)|searchterms?"
 _TYPE_NAMES = (
     "type|arrivaltype|online",
     f"(start|pickup|origin|from)?{_LOCATION}|origin|source|from|pickup|label|category",
+    _QUERY,
 )
 _COUNTED = "(trips?|arrivals?|requests?|orders?|rides?|bookings?|calls?|visits?)"
 _COUNT_NAMES = (
@@ -70,11 +72,15 @@ def _column_kind(table: Table, index: int) -> int:
     return _DATE if kind == _MOMENT and all(re.search(r" 00:00:00([+-][\d:]+)?$", c) for c in cells) else kind
 
 
+def _is_known_name(key: str) -> bool:
+    return key in KNOWN_NAMES or bool(re.fullmatch(_QUERY, key))
+
+
 def _take_unknown_header(table: Table) -> None:
     """Take the first row as a header if it has no time or number and the next does, or if it is one known name."""
     if table.header is None and len(table.sample) > 1:
         first, second = (set(map(_kind_of, cells)) for _, cells in table.sample[:2])
-        lone_name = table.width == 1 and column_key(table.sample[0][1][0]) in (*KNOWN_NAMES, "keyword", "query")
+        lone_name = table.width == 1 and _is_known_name(column_key(table.sample[0][1][0]))
         if (first == {_OTHER} and second != {_OTHER} and (table.width > 1 or second != {_NUMBER})) or lone_name:
             table.take_header()
 
@@ -89,8 +95,10 @@ def _only(table: Table, found: list[int], role: str) -> int:
     """Return the one column that was found for a role, or raise an error that asks for its name."""
     if len(found) != 1:
         titles = ", ".join(map(table.title, (found or range(table.width))[:30]))
+        may_be_list = role == "time" and table.delimiter in (" ", ",") and not table.header
         raise InputError(
             f"{table.where}: which column is the {role}? Name one of these with {role}= (--{role}-column): {titles}."
+            + " If each line is one label, put it in quotes." * may_be_list
             + encoding_hint(table.notes)
         )
     return found[0]

@@ -55,7 +55,7 @@ def _open(sources: list[TableSource], options: LogOptions) -> tuple[list[Table],
             sheet=options.sheet,
             sheet_flag="--log-sheet",
             encoding=options.encoding,
-            may_be_list=all(getattr(options, role) is None for role in ROLES),
+            may_be_list=all(getattr(options, role) is None for role in ROLES if role != "type"),
         )
         for source in sources
     ]

@@ -94,6 +94,17 @@ class AdWords(Model):
     def small_example(self, graph: TypeGraph) -> str:
         return "adwords:n=4,budget=2"
 
+    def cautions(self, problem: Problem) -> list[str]:
+        """Warn where bids above their budgets loosen the bound, which then lets a fraction of a query spend one."""
+        graph = problem.graph
+        assert graph.budgets is not None
+        budgets = graph.budgets[graph.arrays.offline]
+        count = np.count_nonzero((graph.arrays.weight > budgets) & (budgets > 0))
+        return [
+            f"Bids above their advertiser's whole budget ({count:,} of {graph.n_edges:,}) may loosen the LP bound, "
+            "and so lower every ratio. Cutting them to the budget changes no gain."
+        ] * bool(count)
+
     def record_fields(self, problem: Problem, watched: list[str]) -> dict[str, Any]:
         assert problem.graph.budgets is not None
         return {"budgets": BudgetsRecord(float(problem.graph.budgets.sum()), watched)}

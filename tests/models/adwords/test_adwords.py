@@ -93,6 +93,28 @@ def test_the_bound_is_the_lp_and_above_every_assignment(scale):
         )
 
 
+def test_the_bound_is_tight_where_sizes_differ_widely():
+    graph = TypeGraph.from_matrix([[1, 2], [3, 0]], budgets=[1e-9, 4])
+    assert osm_gym.hindsight_optimum(graph, [0] * 5 + [1] * 5) == pytest.approx(4)
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        bids, rates, budgets = (10 ** rng.uniform(-6, 3, shape) for shape in ((4, 4), 4, 4))
+        lp = Problem(TypeGraph.from_matrix(bids, rates, budgets=budgets)).lp
+        assert lp.value == pytest.approx(lp.upper_bound)
+
+
+@pytest.mark.parametrize("budget", [1, 5])
+def test_like_advertisers_get_equal_shares_of_the_lp(budget):
+    x = Problem(TypeGraph.from_matrix(np.ones((3, 3)), 2, budgets=budget)).x
+    assert x == pytest.approx(np.full(9, min(budget, 2) / 3))
+
+
+def test_a_bid_above_its_budget_is_pointed_out():
+    for bid, shown in (10, True), (1, False):
+        result = osm_gym.compare(TypeGraph.from_matrix([[bid] * 3], 1, budgets=1), "greedy", episodes=5)
+        assert ("loosen" in str(result)) == shown
+
+
 @pytest.mark.parametrize("options", ["load=0.8", "load=1.1,weights=heavy", "weights=none", "weights=vertex"])
 def test_a_dense_lp_is_solved_in_rounds(options):
     graph = osm_gym.load_graph(f"adwords:n=45,types=45,degree=45,budgets=uneven,{options}")
@@ -181,7 +203,7 @@ def test_everything_else_is_refused_and_only_greedy_has_a_proof():
         ({"budgets": [1, np.nan]}, "missing"),
         ({"budgets": np.inf}, "from 0 to"),
         ({"budgets": 0}, "Every budget is 0"),
-        ({"budgets": {"0": 1}}, "budget"),
+        ({"budgets": {"0": 1}}, "no budget for offline vertex .1."),
         ({"budgets": 1, "capacities": 2}, "both budgets and capacities"),
         ({"budgets": 1, "durations": 0.1}, "both budgets and durations"),
     ],
