@@ -13,6 +13,7 @@ from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.core.untyped_passes import RewriteSemanticConstants
 
 from osm_gym.support.jit.pinned_fields import PinnedFields
+from osm_gym.support.jit.shortcuts import SHORTCUTS
 
 _WRAPPER = "_ZN7cpython"  # The symbol prefix of the wrapper that unpacks Python's arguments.
 _MAX_BYTES_OPTIMISED_ALONE = 20_000  # Measured in LLVM bitcode.
@@ -126,5 +127,7 @@ class Pipeline(Compiler):
         state.library.enable_object_caching()
         (passes,) = super().define_pipelines()
         passes.add_pass_after(PinnedFields, RewriteSemanticConstants)
+        if not (state.flags.nrt or state.targetctx.enable_boundscheck):
+            passes.passes = [(SHORTCUTS.get(step, step), description) for step, description in passes.passes]
         passes.finalize()
         return [passes]
