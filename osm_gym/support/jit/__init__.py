@@ -14,7 +14,6 @@ from osm_gym.support.errors import InputError
 _NEEDED = {
     "numba.core.caching": ["NullCache.load_overload"],
     "numba.core.codegen": [
-        "CPUCodegen._function_pass_manager",
         "CPUCodegen._pass_builder",
         "CPUCodegen.magic_tuple",
         "JITCodeLibrary._finalize_final_module",
@@ -32,10 +31,13 @@ _NEEDED = {
     "numba.core.compiler_lock": ["global_compiler_lock"],
     "numba.core.imputils": ["RefType.UNTRACKED", "iternext_impl"],
     "numba.core.ir_utils": ["build_definitions", "get_definition", "guard"],
+    "numba.core.lowering": ["Lower.delvar", "Lower.lower_binop", "Lower.lower_getitem", "Lower.lower_setitem"],
     "numba.core.registry": ["CPUDispatcher._reset_overloads", "cpu_target"],
     "numba.core.serialize": ["NumbaPickler"],
     "numba.core.sigutils": ["normalize_signature"],
-    "numba.core.untyped_passes": ["RewriteSemanticConstants"],
+    "numba.core.typed_passes": ["NativeLowering.lowering_class", "NopythonRewrites", "NopythonTypeInference"],
+    "numba.core.untyped_passes": ["InlineClosureLikes", "RewriteSemanticConstants"],
+    "numba.np.arrayobj": ["load_item", "store_item"],
 }
 
 

@@ -1,13 +1,14 @@
 """Numba's compiler pipeline, without the work that no kernel benefits from.
 
 By default Numba makes machine code of every function, though a callee only ever runs as a copy inside its caller.
-It also optimises an `inline` function alone and again within each caller, which pays only for the small ones.
+It also optimises an `inline` function alone and again within each caller.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding as llvm  # type: ignore[import-untyped]
+from numba.core import config
 from numba.core.codegen import JITCodeLibrary, RuntimeLinker
 from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.core.untyped_passes import RewriteSemanticConstants
@@ -16,7 +17,6 @@ from osm_gym.support.jit.pinned_fields import PinnedFields
 from osm_gym.support.jit.shortcuts import SHORTCUTS
 
 _WRAPPER = "_ZN7cpython"  # The symbol prefix of the wrapper that unpacks Python's arguments.
-_MAX_BYTES_OPTIMISED_ALONE = 20_000  # Measured in LLVM bitcode.
 
 
 def is_recursive(library: JITCodeLibrary) -> bool:
@@ -52,7 +52,7 @@ class _Library(JITCodeLibrary):
         super()._finalize_final_module()
 
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:
-        """Optimise each function, but only tidy the wrappers for Python.
+        """Only tidy each function, since it is optimised once it is linked. Wrappers for Python get no more than that.
 
         A wrapper is often longer than its kernel, and spends its time in calls that no pass can remove.
         """
@@ -60,16 +60,27 @@ class _Library(JITCodeLibrary):
         for function in module.functions:
             if function.is_declaration:
                 continue
-            if function.name.startswith(_WRAPPER):
-                passes = llvm.create_new_function_pass_manager()
-                passes.add_sroa_pass()
-                passes.add_simplify_cfg_pass()
-                passes.run(function, self._codegen._pass_builder())
+            is_wrapper = function.name.startswith(_WRAPPER)
+            passes = llvm.create_new_function_pass_manager()
+            passes.add_sroa_pass()
+            if not is_wrapper:
+                passes.add_instruction_combine_pass()
+            passes.add_simplify_cfg_pass()
+            passes.run(function, self._codegen._pass_builder())
+            if is_wrapper:
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
-            else:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
+
+    def _optimize_final_module(self) -> None:
+        """Run LLVM's usual passes once, without unrolling loops, which is slow to compile and speeds up no kernel."""
+        tuning = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
+        tuning.loop_vectorization = bool(config.LOOP_VECTORIZE)
+        tuning.slp_vectorization = bool(config.SLP_VECTORIZE)
+        tuning.loop_unrolling = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()  # A user's plain Numba function counts references.
+        passes.run(self._final_module, builder)
 
 
 class _CalleeLibrary(_Library):
@@ -90,7 +101,7 @@ class _CalleeLibrary(_Library):
 
 class _Inlined(_CalleeLibrary):
     def _optimize_final_module(self) -> None:
-        if is_recursive(self) or len(self._final_module.as_bitcode()) <= _MAX_BYTES_OPTIMISED_ALONE:
+        if is_recursive(self):
             super()._optimize_final_module()
 
 
