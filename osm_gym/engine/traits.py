@@ -89,4 +89,4 @@ def kernel_constants(traits: Collection[str]) -> tuple[str, ...]:
     Each combination of their values costs a kernel, so a problem of any model but the paper's own gets none.
     """
     is_plain = not {WEIGHTS, CAPACITIES, RETURNS, BUDGETS}.intersection(traits)
-    return ("unit", "plain", "weighted", "may_wait") if is_plain else ()
+    return ("unit", "plain", "weighted", "may_wait", "replaces") if is_plain else ()

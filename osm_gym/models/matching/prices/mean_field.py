@@ -5,12 +5,15 @@ The method is this project's own. docs/prices.md gives its equations.
 
 import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.program import KIND
 from osm_gym.engine.remaining_rates import rate_ahead, remaining_rates_of
 from osm_gym.engine.state import Arrival, State, latest_weight
+from osm_gym.engine.traits import kernel_constants
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.models.matching.prices.fluid import fluid_plan
 from osm_gym.models.matching.prices.held import heaviest_edges, new_held, replaces
@@ -35,7 +38,8 @@ from osm_gym.models.matching.prices.passes import (
     time_grid_of,
 )
 from osm_gym.models.matching.prices.timing import progress
-from osm_gym.support.compiled import copy_into, inline, kernel
+from osm_gym.support.compiled import copy_into, inline, kernel, specialise
+from osm_gym.support.pinned import Row, unpin
 
 _STEP_SIZE = 0.5  # Undamped prices swing for ever where many types want the same vertices.
 _SETTLING = 20  # After this many passes, the initial fit's steps shrink.
@@ -89,29 +93,47 @@ def _initial_memory(plan: FieldPlan) -> FieldMemory:
     return memory
 
 
-def _is_stable(graph: TypeGraph, plan: FieldPlan, step_size: float, demand: float, settling: int) -> bool:
+def _pass_on_row(row: np.ndarray, forward: bool, step_size: float) -> float:
+    graph, plan, memory = unpin(row, KIND)
+    gap = run_pass(graph, plan, memory, 0, forward, step_size)
+    record_survival(memory)
+    return gap
+
+
+def _passes_on(problem: Problem, plan: FieldPlan, memory: FieldMemory) -> Callable[[bool, float], float]:
+    """Return a function that runs one pass over a whole episode, given its direction and its step size.
+
+    The arguments have the types that they have in a rollout, so that the pass is compiled once for both.
+    """
+    row = Row((problem.graph.arrays, plan, memory), kernel_constants(problem.traits))
+    compiled = specialise(_pass_on_row, KIND=row.kind)
+    return lambda forward, step_size: compiled(row.words, forward, float(step_size))
+
+
+def _is_stable(problem: Problem, plan: FieldPlan, step_size: float, demand: float, settling: int) -> bool:
     """Return whether refits at this factor of demand barely move the prices, after `settling` passes."""
     memory = _initial_memory(plan)
     memory.scale[:] = demand
-    fixed = graph.arrays, plan, memory, graph.unit_capacities, 0
+    run = _passes_on(problem, plan, memory)
     for number in range(_TRIAL_PASSES):
-        run_pass(*fixed, True, 1.0)
-        if run_pass(*fixed, False, step_size) > _MAX_SWING * plan.initial.price.sum() and number >= settling:
+        run(True, 1.0)
+        if run(False, step_size) > _MAX_SWING * plan.initial.price.sum() and number >= settling:
             return False
     return True
 
 
-def _stable_step_size(graph: TypeGraph, plan: FieldPlan) -> float:
+def _stable_step_size(problem: Problem, plan: FieldPlan) -> float:
     """Return the largest step size at which trial refits are stable, or else the smallest of the sizes.
 
     A refit cannot average its chances over many passes as the initial fit does, so it may need more damping.
     """
+    graph = problem.graph
     affordable = pass_work(plan) * _TRIAL_PASSES * len(_REFIT_STEP_SIZES) <= _INITIAL_WORK
     trials = [(1.0, 0)]
     if is_pooled(graph) or (not graph.vertex_weighted and plan.capacity.max() > plan.max_levels):
         trials += [(demand, _TRIAL_PASSES - 2) for demand in _OTHER_DEMANDS]
     for step_size in _REFIT_STEP_SIZES[:-1] if affordable else ():
-        if all(_is_stable(graph, plan, step_size, *trial) for trial in trials):
+        if all(_is_stable(problem, plan, step_size, *trial) for trial in trials):
             return step_size
     return _REFIT_STEP_SIZES[-1]
 
@@ -127,18 +149,28 @@ def _fit_initial(problem: Problem) -> FieldPlan:
     max_rise = (
         float(np.average(graph.arrays.weight, weights=graph.rates[graph.edge_types])) if is_pooled(graph) else np.inf
     )
-    plan = FieldPlan(remaining, grid, replaces(problem), heaviest, capacity, levels.limit, blank, _STEP_SIZE, max_rise)
+    plan = FieldPlan(
+        remaining,
+        grid,
+        graph.unit_capacities,
+        replaces(problem),
+        heaviest,
+        capacity,
+        levels.limit,
+        blank,
+        _STEP_SIZE,
+        max_rise,
+    )
     memory = _initial_memory(plan)
-    fixed = graph.arrays, plan, memory, graph.unit_capacities, 0
+    run = _passes_on(problem, plan, memory)
     for number in range(min(max(int(_INITIAL_WORK / pass_work(plan)), _MIN_PASSES), _MAX_PASSES)):
         # The chances average over the passes, so that a type can split between neighbours that tie.
-        run_pass(*fixed, True, 2 / (number + 2))
+        run(True, 2 / (number + 2))
         step_size = _STEP_SIZE * min(_SETTLING / number, 1) if number else 1.0
-        if run_pass(*fixed, False, step_size) <= _TOLERANCE * memory.fit.price.sum():
+        if run(False, step_size) <= _TOLERANCE * memory.fit.price.sum():
             break
-    record_survival(memory)
     plan = plan._replace(initial=memory.fit)
-    return plan._replace(step_size=_stable_step_size(graph, plan))
+    return plan._replace(step_size=_stable_step_size(problem, plan))
 
 
 def field_plan(problem: Problem) -> FieldPlan:
@@ -147,12 +179,10 @@ def field_plan(problem: Problem) -> FieldPlan:
 
 
 def _start_from_duals(problem: Problem) -> FieldPlan:
-    graph = problem.graph
     plan = field_plan(problem)
     memory = _initial_memory(plan)
     memory.fit.price[:-1] = BELOW_A_TIE * np.repeat(fluid_plan(problem).initial.dual, np.diff(memory.levels.start))
-    run_pass(graph.arrays, plan, memory, graph.unit_capacities, 0, True, 1.0)
-    record_survival(memory)
+    _passes_on(problem, plan, memory)(True, 1.0)
     return plan._replace(initial=memory.fit, step_size=_REFIT_STEP_SIZES[-1])
 
 
@@ -215,7 +245,7 @@ def refit_field(
     keep_free(graph, state.bar, memory.fit.lists)
     rebuild_levels(state, plan, memory)
     for number in range(2 * passes):
-        run_pass(graph, plan, memory, state.unit, gone, number % 2 == 0, plan.step_size if number % 2 else 1.0)
+        run_pass(graph, plan, memory, gone, number % 2 == 0, plan.step_size if number % 2 else 1.0)
     record_survival(memory)
 
 

@@ -107,6 +107,7 @@ class FieldPlan(NamedTuple):
 
     remaining: RemainingRates
     grid: TimeGrid
+    unit: bool  # Whether every capacity is 1.
     replaces: bool
     heaviest: Floats
     capacity: Ints
@@ -184,7 +185,7 @@ def rebuild_levels(state: State, plan: FieldPlan, memory: FieldMemory) -> None:
 
 @kernel
 def run_pass(
-    graph: GraphArrays, plan: FieldPlan, memory: FieldMemory, unit: bool, gone: int, forward: bool, step_size: float
+    graph: GraphArrays, plan: FieldPlan, memory: FieldMemory, gone: int, forward: bool, step_size: float
 ) -> float:
     """Run one pass over the steps from number `gone` on, and move the stored values towards the new ones.
 
@@ -212,7 +213,7 @@ def run_pass(
             at = first + number if forward else end - 1 - number
             type_index = grid.type[at]
             rate = grid.rate[at] * (memory.part[type_index] if index == now else 1.0) * memory.scale[type_index]
-            if unit:
+            if plan.unit:
                 step_unit(graph, levels, lists, type_index, rate, forward)
             else:
                 edge = graph.start[type_index]
