@@ -31,7 +31,7 @@ _NEEDED = {
     "numba.core.compiler_lock": ["global_compiler_lock"],
     "numba.core.imputils": ["RefType.UNTRACKED", "iternext_impl"],
     "numba.core.ir_utils": ["build_definitions", "get_definition", "guard"],
-    "numba.core.lowering": ["Lower.delvar", "Lower.lower_binop", "Lower.lower_getitem", "Lower.lower_setitem"],
+    "numba.core.lowering": ["Lower.fold_call_args", "Lower.lower_getitem", "Lower.lower_setitem", "Lower.pre_block"],
     "numba.core.registry": ["CPUDispatcher._reset_overloads", "cpu_target"],
     "numba.core.serialize": ["NumbaPickler"],
     "numba.core.sigutils": ["normalize_signature"],

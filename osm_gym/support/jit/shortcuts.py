@@ -4,19 +4,36 @@ Each shortcut gives the same result as the general route, which it falls back on
 """
 
 import operator
+from functools import partial
 from typing import Any
 
 from numba import types
 from numba.core import cgutils, ir
 from numba.core.compiler_machinery import register_pass
+from numba.core.errors import LoweringError, new_error_context
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering, NopythonRewrites, NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.np.arrayobj import load_item, store_item
 
 _SCALARS = types.Number, types.Boolean
+_REALS = types.Integer, types.Float
 _PURE_MODULES = "_operator", "builtins", "math"
 _signatures: dict[tuple[Any, ...], Any] = {}
+
+
+def _direct_signature(context: Any, function: Any, arguments: Any) -> Any:
+    """Return the signature of `int`, `min` or `max` on real numbers, or None for any other call.
+
+    Numba would compile a function for each of these, where one or two instructions do.
+    """
+    name = getattr(function, "typing_key", None)
+    kinds = [types.unliteral(kind) for kind in arguments]
+    if name is int and len(kinds) == 1 and isinstance(kinds[0], (*_REALS, types.Boolean)):
+        return (kinds[0] if isinstance(kinds[0], types.Integer) else types.intp)(*kinds)
+    if (name is min or name is max) and len(kinds) == 2 and all(isinstance(kind, _REALS) for kind in kinds):
+        return context.unify_types(*kinds)(*kinds)
+    return None
 
 
 class _RememberingContext:
@@ -35,7 +52,8 @@ class _RememberingContext:
         # A function's type changes when it gains an overload, which then makes a new key.
         key = function if isinstance(function, types.Type) else self._context.resolve_value_type(function), *arguments
         if key not in _signatures:
-            _signatures[key] = self._context.resolve_function_type(function, arguments, keywords)
+            direct = _direct_signature(self._context, function, arguments)
+            _signatures[key] = direct or self._context.resolve_function_type(function, arguments, keywords)
         return _signatures[key]
 
 
@@ -74,8 +92,18 @@ class _TypedRewrites(NopythonRewrites):
 class _Lower(Lower):
     """A generator of LLVM code that emits fewer instructions, since all later work grows with their number."""
 
-    def delvar(self, name: str) -> None:
-        """Do nothing, since no references are counted."""
+    def lower_block(self, block: ir.Block) -> None:
+        """Leave out the deletions of variables, since no references are counted."""
+        self.pre_block(block)
+        for statement in block.body:
+            if not isinstance(statement, ir.Del):
+                self.loc = statement.loc
+                with new_error_context("lowering at {loc}", loc=self.loc, errcls_=partial(LoweringError, loc=self.loc)):
+                    self.lower_inst(statement)
+        self.post_block(block)
+
+    def _value(self, variable: ir.Var, kind: Any) -> Any:
+        return self.context.cast(self.builder, self.loadvar(variable.name), self.typeof(variable.name), kind)
 
     def _address(self, array: ir.Var, index: ir.Var) -> Any:
         """Emit the address of one number in a contiguous array, or return None for any other kind of indexing."""
@@ -109,12 +137,26 @@ class _Lower(Lower):
         )
 
     def lower_setitem(self, array: ir.Var, index: ir.Var, value: ir.Var, signature: Any) -> Any:
-        given = self.typeof(value.name)
-        if not isinstance(given, _SCALARS) or (address := self._address(array, index)) is None:
+        if not isinstance(self.typeof(value.name), _SCALARS) or (address := self._address(array, index)) is None:
             return super().lower_setitem(array, index, value, signature)
         kind = self.typeof(array.name)
-        item = self.context.cast(self.builder, self.loadvar(value.name), given, kind.dtype)
-        return store_item(self.context, self.builder, kind, item, address)
+        return store_item(self.context, self.builder, kind, self._value(value, kind.dtype), address)
+
+    def lower_call(self, result_type: Any, expression: Any) -> Any:
+        context = self.context
+        function = self.typeof(expression.func.name)
+        signature = _direct_signature(context.typing_context, function, self.fndesc.calltypes[expression].args)
+        if signature is None or expression.kws:
+            return super().lower_call(result_type, expression)
+        kind = signature.return_type
+        given = self.fold_call_args(function, signature, expression.args, expression.vararg, ())
+        result, *others = (context.cast(self.builder, *one, kind) for one in zip(given, signature.args, strict=True))
+        for other in others:  # As in Python, the first argument wins a tie, or a comparison with NaN.
+            beats = context.get_function(
+                operator.lt if function.typing_key is min else operator.gt, types.boolean(kind, kind)
+            )
+            result = self.builder.select(beats(self.builder, (other, result)), other, result)
+        return context.cast(self.builder, result, kind, result_type)
 
     def lower_binop(self, result_type: Any, expression: Any, function: Any) -> Any:
         """Skip the search for a special form with a constant operand, which for numbers only a power has."""
@@ -122,10 +164,7 @@ class _Lower(Lower):
         if function is operator.pow or not all(isinstance(kind, _SCALARS) for kind in signature.args):
             return super().lower_binop(result_type, expression, function)
         context = self.context
-        operands = [
-            context.cast(self.builder, self.loadvar(one.name), self.typeof(one.name), kind)
-            for one, kind in zip((expression.lhs, expression.rhs), signature.args, strict=True)
-        ]
+        operands = self._value(expression.lhs, signature.args[0]), self._value(expression.rhs, signature.args[1])
         function = context.typing_context.resolve_value_type(function)
         exact = _RememberingContext(context.typing_context).resolve_function_type(function, signature.args, {})
         result = context.get_function(function, exact)(self.builder, operands)
