@@ -14,7 +14,7 @@ from osm_gym.engine.rollout import Rollout
 from osm_gym.engine.state import Arrival, elapsed, new_state
 from osm_gym.evaluation.results import statistics
 from osm_gym.models.matching.ceiling.methods import ceiling_of
-from osm_gym.models.matching.prices.timing import refit_is_due
+from osm_gym.models.matching.prices.timing import GRADING, refit_is_due
 from osm_gym.suites import generated, public
 
 PRICED = ["mean-field", "bid-price", "re-solve", "dual-descent"]
@@ -46,7 +46,7 @@ def _linear_programs(problem, rollout, episodes, solves):
         due, rooms = np.zeros(2), np.array(graph.capacities)
         for seen, step in enumerate(range(episodes.start[index], episodes.start[index + 1]), 1):
             arrival = Arrival(int(episodes.types[step]), float(episodes.times[step]))
-            if refit_is_due(due, elapsed(state, arrival.time), solves):
+            if refit_is_due(due, elapsed(state, arrival.time), solves, GRADING):
                 ahead = graph.period_rates @ np.clip(np.arange(graph.periods) + 1 - arrival.time * graph.periods, 0, 1)
                 yield np.concatenate([ahead * (seen + 10) / (graph.rates.sum() - ahead.sum() + 10), rooms])
             rooms[graph.arrays.offline[edges[step]]] -= edges[step] >= 0

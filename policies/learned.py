@@ -17,7 +17,7 @@ from osm_gym.engine.shortlist import FeatureSet, Shortlist
 from osm_gym.engine.traits import BUDGETS, FRACTIONAL_RATES
 from osm_gym.models.matching.features.market import MarketPlan
 from osm_gym.models.matching.features.observed import LP_FEATURE_SET, NO_LP_FEATURE_SET
-from osm_gym.models.matching.prices.mean_field import pass_work
+from osm_gym.models.matching.prices.mean_field import pass_work, quick_field_plan
 from osm_gym.models.scorer import TIE, Network, Scorer, load_scorer, other_vertices, score_rows
 from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.errors import InputError
@@ -85,7 +85,7 @@ def _as_shipped(plan: MarketPlan, problem: Problem) -> MarketPlan:
     if problem.graph.unit_capacities and not problem.graph.weighted:
         affordable = max(int(_PLAIN_WORK / pass_work(plan.field)), _MIN_PLAIN_FITS)
         plan = plan._replace(fits=min(plan.fits, affordable))
-    return plan._replace(margin=_MARGIN)
+    return plan._replace(field=quick_field_plan(problem), margin=_MARGIN)
 
 
 class Learned(CheckedPolicy):

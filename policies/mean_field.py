@@ -12,14 +12,15 @@ from osm_gym.engine.policy import Setting
 from osm_gym.engine.traits import BUDGET_TRAITS
 from osm_gym.models.matching.prices.mean_field import (
     BELOW_A_TIE,
+    field_is_due,
     field_memory,
     field_plan,
     field_plan_from_duals,
     field_price,
     is_pooled,
     pass_work,
+    quick_field_plan,
     refit_field,
-    set_clock,
     start_field,
     update_field,
 )
@@ -31,7 +32,6 @@ from osm_gym.models.matching.prices.rate_posterior import (
     new_posterior,
     reset_posterior,
 )
-from osm_gym.models.matching.prices.timing import refit_is_due
 
 from .adwords import Msvv, bid_price_program
 from .dual_descent import DualDescent
@@ -42,7 +42,7 @@ from .re_solve import ReSolve
 from .swor import StochasticSwor
 
 # The budget of `pass_work` per episode, and the limits on the fits and passes that it buys.
-_WORK = 2.5e6
+_WORK, _QUICK_WORK = 2.5e6, 2e6
 _MIN_FITS = 8
 _MAX_FITS = 64
 _MAX_PASSES = 2
@@ -81,7 +81,7 @@ def _decide(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory, arri
     field, posterior, priced = memory
     if plan.adapts:
         count_arrival(posterior, state, arrival)
-    if refit_is_due(field.clock.due, set_clock(state, plan.field, field, arrival), plan.fits):
+    if field_is_due(state, plan.field, field, arrival, plan.fits):
         if plan.adapts:
             estimate_factors(posterior, plan.field.remaining, arrival, field.scale)
         refit_field(graph, state, plan.field, field, arrival, plan.passes)
@@ -142,10 +142,11 @@ class MeanField(CheckedPolicy, PricePolicy):
         )
 
     def own_program(self, problem: Problem) -> Program:
-        affordable = int(_WORK / pass_work(field_plan(problem)))
+        field = quick_field_plan(problem)
+        affordable = int((_QUICK_WORK if field.keeps_order else _WORK) / pass_work(field))
         fits = int(self.chosen_settings.get("fits", min(max(affordable, _MIN_FITS), _MAX_FITS)))
         passes = int(self.chosen_settings.get("passes", min(max(affordable // (4 * fits), 1), _MAX_PASSES)))
-        return _program(problem, field_plan(problem), fits, passes, adapts=self._adapts)
+        return _program(problem, field, fits, passes, adapts=self._adapts)
 
 
 class AdaptiveMeanField(MeanField):

@@ -30,7 +30,7 @@ from osm_gym.models.matching.prices.fluid import (
     refit_fluid,
     start_fluid,
 )
-from osm_gym.models.matching.prices.timing import progress, refit_is_due
+from osm_gym.models.matching.prices.timing import GRADING, progress, refit_is_due
 from osm_gym.support.arrays import Floats, Ints
 
 from .pricing import PricedEdges, PricePolicy, largest_surplus, new_priced_edges
@@ -67,7 +67,7 @@ def _solve_is_due(graph: GraphArrays, state: State, plan: _Plan, memory: _Memory
     """Count the arrival, and tell whether it is time to solve the LP again."""
     # A type that the graph lacks says nothing about the demand for its vertices.
     memory.arrivals[0] += graph.rate[arrival.type] > 0 or graph.start[arrival.type] < graph.start[arrival.type + 1]
-    return refit_is_due(memory.due, progress(plan.remaining, state, arrival), plan.solves)
+    return refit_is_due(memory.due, progress(plan.remaining, state, arrival), plan.solves, GRADING)
 
 
 @inline

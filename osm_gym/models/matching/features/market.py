@@ -26,7 +26,6 @@ from osm_gym.models.matching.prices.rate_posterior import (
     new_posterior,
     reset_posterior,
 )
-from osm_gym.models.matching.prices.timing import refit_is_due
 from osm_gym.support.arrays import Floats, Singles
 from osm_gym.support.compiled import copy_into, inline, kernel
 from osm_gym.support.spans import span
@@ -190,7 +189,7 @@ def _refit(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMem
 def _arrive(graph: GraphArrays, state: State, plan: MarketPlan, memory: MarketMemory, arrival: Arrival) -> None:
     paper.note_arrival(graph, state, plan.paper, memory.paper, arrival)
     count_arrival(memory.posterior, state, arrival)
-    if refit_is_due(memory.field.clock.due, mean_field.set_clock(state, plan.field, memory.field, arrival), plan.fits):
+    if mean_field.field_is_due(state, plan.field, memory.field, arrival, plan.fits):
         _refit(graph, state, plan, memory, arrival)
 
 

@@ -295,3 +295,17 @@ def step_unit(
             loss = lists.surplus[index] - fall_back
             levels.price[vertex] += chance * loss
             fall_back += levels.chance[vertex] * loss
+
+
+@inline
+def advance_in_order(graph: GraphArrays, levels: Levels, lists: Preferences, type_index: int, rate: float) -> None:
+    """Make a forward step of `step_unit` in the order that the type's list has already, on an unweighted graph."""
+    first = np.uint64(graph.start[type_index])
+    reaching = rate
+    for index in range(first, first + lists.length[type_index]):
+        vertex = lists.offline[index]
+        chance = levels.chance[vertex]
+        levels.chance[vertex] = chance * (1 - min(reaching, 1.0))
+        reaching *= 1 - chance
+        if reaching < _MIN_UNIT_REACH * rate:
+            break

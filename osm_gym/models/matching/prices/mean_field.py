@@ -37,7 +37,7 @@ from osm_gym.models.matching.prices.passes import (
     run_pass,
     time_grid_of,
 )
-from osm_gym.models.matching.prices.timing import progress
+from osm_gym.models.matching.prices.timing import progress, refit_is_due
 from osm_gym.support.compiled import copy_into, inline, kernel, specialise
 from osm_gym.support.pinned import Row, unpin
 
@@ -49,6 +49,8 @@ _MAX_PASSES = 200
 _INITIAL_WORK = 2e8
 _REFIT_STEP_SIZES = 0.5, 0.25, 0.125
 _TRIAL_PASSES, _MAX_SWING = 8, 0.03  # The swing is a share of the prices' sum, as the tolerance is.
+# For `quick_field_plan`: the fewest edges, the grading of the refits, and a factor on their step size.
+_MANY_EDGES, _QUICK_GRADING, _QUICK_STEPS = 5_000, 2.2, 1.4
 _POOLED_DEGREE = 16
 _OTHER_DEMANDS = 0.8, 1.2  # On a pooled graph, prices can be steady at the expected demand and jump at another.
 _LEVEL_WORK = 2  # A level costs this many edges, since levels are ranked in a heap.
@@ -178,6 +180,20 @@ def field_plan(problem: Problem) -> FieldPlan:
     return problem.derived(_fit_initial)
 
 
+def quick_field_plan(problem: Problem) -> FieldPlan:
+    """Return `field_plan` or, on a large graph of the paper's problem, the same prices with refits of half the cost.
+
+    Without weights the ranking of the vertices changes slowly, so a forward pass can keep it. Where the prices are
+    steady, the refits also come later, when fewer edges are left.
+    """
+    graph = problem.graph
+    plan = field_plan(problem)
+    if graph.weighted or not plan.unit or plan.remaining.varies or graph.n_edges < _MANY_EDGES:
+        return plan
+    grading = _QUICK_GRADING if plan.step_size == _REFIT_STEP_SIZES[0] else plan.refit_grading
+    return plan._replace(keeps_order=True, refit_grading=grading, step_size=_QUICK_STEPS * plan.step_size)
+
+
 def _start_from_duals(problem: Problem) -> FieldPlan:
     plan = field_plan(problem)
     memory = _initial_memory(plan)
@@ -220,6 +236,12 @@ def set_clock(state: State, plan: FieldPlan, memory: FieldMemory, arrival: Arriv
     begun = max(bounds[clock.slice[0]], clock.fitted[0])
     clock.share[0] = min(max(now - begun, 0.0) / max(bounds[clock.slice[0] + 1] - begun, 1e-300), 1.0)
     return now
+
+
+@inline
+def field_is_due(state: State, plan: FieldPlan, memory: FieldMemory, arrival: Arrival, fits: int) -> bool:
+    """Move the prices on to this arrival, and tell whether the next of an episode's `fits` is due."""
+    return refit_is_due(memory.clock.due, set_clock(state, plan, memory, arrival), fits, plan.refit_grading)
 
 
 @kernel

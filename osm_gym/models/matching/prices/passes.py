@@ -18,7 +18,13 @@ from osm_gym.engine.remaining_rates import RemainingRates
 from osm_gym.engine.state import State, room
 from osm_gym.graphs.type_graph import GraphArrays, TypeGraph
 from osm_gym.models.matching.prices.held import GROUPS, Held, group_held
-from osm_gym.models.matching.prices.level_steps import LevelRanking, Preferences, step_levels, step_unit
+from osm_gym.models.matching.prices.level_steps import (
+    LevelRanking,
+    Preferences,
+    advance_in_order,
+    step_levels,
+    step_unit,
+)
 from osm_gym.models.matching.prices.levels import Levels, divide, fill_chances, price_of_place, top_level
 from osm_gym.models.matching.prices.timing import GRADING
 from osm_gym.support.arrays import Floats, Indices, Ints, row_starts, signed
@@ -115,6 +121,8 @@ class FieldPlan(NamedTuple):
     initial: FieldFit
     step_size: float  # How far a refit moves the prices towards those that its pass finds.
     max_rise: float  # A pass counts a price's rise as at most the larger of this and the price itself.
+    keeps_order: bool = False  # Whether a forward pass ranks the neighbours only in its first slice.
+    refit_grading: float = GRADING
 
 
 class FieldClock(NamedTuple):
@@ -213,7 +221,9 @@ def run_pass(
             at = first + number if forward else end - 1 - number
             type_index = grid.type[at]
             rate = grid.rate[at] * (memory.part[type_index] if index == now else 1.0) * memory.scale[type_index]
-            if plan.unit:
+            if forward and plan.keeps_order and done:
+                advance_in_order(graph, levels, lists, type_index, rate)
+            elif plan.unit:
                 step_unit(graph, levels, lists, type_index, rate, forward)
             else:
                 edge = graph.start[type_index]

@@ -16,8 +16,8 @@ def progress(remaining: RemainingRates, state: State, arrival: Arrival) -> float
 
 
 @inline
-def refit_is_due(last_due: Floats, now: float, refits: int) -> bool:
-    """Return whether the progress `now` has passed another of the bounds 1 − (1 − k / refits) ^ GRADING.
+def refit_is_due(last_due: Floats, now: float, refits: int, grading: float) -> bool:
+    """Return whether the progress `now` has passed another of the bounds 1 − (1 − k / refits) ^ grading.
 
     It updates `last_due`, whose two numbers are 0 at the start: how many bounds have been passed, and the progress
     below which the next cannot be.
@@ -25,6 +25,6 @@ def refit_is_due(last_due: Floats, now: float, refits: int) -> bool:
     if now < last_due[1] or refits == 0:
         return False
     before = last_due[0]
-    last_due[0] = passed = min(int(refits * (1 - (1 - now) ** (1 / GRADING))), refits - 1)
-    last_due[1] = 1 - (1 - (passed + 1) / refits) ** GRADING
+    last_due[0] = passed = min(int(refits * (1 - (1 - now) ** (1 / grading))), refits - 1)
+    last_due[1] = 1 - (1 - (passed + 1) / refits) ** grading
     return passed > before
