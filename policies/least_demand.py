@@ -25,19 +25,23 @@ from osm_gym.authoring import (
 from osm_gym.support.arrays import Floats, Ints
 
 
-class _Types(NamedTuple):
+class _Demands(NamedTuple):
     free_degree: Ints  # The free places next to each type. A full vertex counts as one while an edge can gain there.
     demand: Floats  # λ_i / free_degree
+    # For each vertex, its demand when it was last added up. Until the vertex is matched, its demand can only rise.
+    known: Floats
 
 
 @inline
-def _start(initial: _Types, types: _Types, rng: Stream) -> None:
+def _start(initial: _Demands, types: _Demands, rng: Stream) -> None:
     copy_into(types.free_degree, initial.free_degree)
     copy_into(types.demand, initial.demand)
+    types.known[:] = 0
 
 
 @inline
-def _update(graph: GraphArrays, state: State, initial: _Types, types: _Types, offline: int, old_bar: float) -> None:
+def _update(graph: GraphArrays, state: State, initial: _Demands, types: _Demands, offline: int, old_bar: float) -> None:
+    types.known[offline] = 0
     has_room = room(state, offline) > 0
     for index in span(graph.column_start, offline):
         type_index = graph.column_type[index]
@@ -46,18 +50,17 @@ def _update(graph: GraphArrays, state: State, initial: _Types, types: _Types, of
 
 
 @inline
-def _decide(graph: GraphArrays, state: State, initial: _Types, types: _Types, arrival: Arrival, rng: Stream) -> int:
+def _decide(graph: GraphArrays, state: State, initial: _Demands, types: _Demands, arrival: Arrival, rng: Stream) -> int:
     best_edge = SKIP
     least = np.inf
     for edge in span(graph.start, arrival.type):
-        if is_free(graph, state, edge):
-            offline = graph.offline[edge]
+        offline = graph.offline[edge]
+        if is_free(graph, state, edge) & (types.known[offline] < least):
             demand = 0.0
             for index in span(graph.column_start, offline):
                 if graph.column_weight[index] > state.bar[offline]:
                     demand += types.demand[graph.column_type[index]]
-                if demand >= least:
-                    break
+            types.known[offline] = demand
             if demand < least:
                 best_edge = edge
                 least = demand
@@ -77,5 +80,5 @@ class LeastDemand(Policy):
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         graph = problem.graph
         places = np.bincount(graph.edge_types, graph.capacities[graph.arrays.offline], graph.n_types).astype(np.int64)
-        initial = _Types(places, graph.rates / np.maximum(places, 1))
+        initial = _Demands(places, graph.rates / np.maximum(places, 1), np.zeros(graph.n_offline))
         return Program(_decide, initial, initial, _start, _update)

@@ -22,6 +22,7 @@ from osm_gym.authoring import (
     inline,
     is_free,
     new_urn,
+    signed,
     span,
     uniform,
 )
@@ -30,7 +31,12 @@ from osm_gym.engine.traits import BUDGET_TRAITS, FLEET_TRAITS
 from osm_gym.models.matching.potential.support import support_of
 from osm_gym.support.arrays import Floats
 
-from .preparation.sampling import edge_by_totals, per_place
+from .preparation.sampling import edge_by_totals, per_place, position_by_totals
+
+
+class _Plan(NamedTuple):
+    x: Floats  # The reference solution, divided by each vertex's capacity.
+    weighted: bool
 
 
 class _Masses(NamedTuple):
@@ -57,14 +63,20 @@ def _draw(memory: _Memory, count: int, total: float, rng: Stream) -> int:
 
 
 @inline
-def _sample(graph: GraphArrays, state: State, x: Floats, memory: _Memory, arrival: Arrival, rng: Stream) -> int:
-    count = gather_free(graph, state, arrival.type, memory.urn)
+def _sample(graph: GraphArrays, state: State, plan: _Plan, totals: Floats, arrival: Arrival, rng: Stream) -> int:
+    """Draw among all the arrival's edges, with no chance for those that are not free. That needs no branch."""
+    count = np.uint64(0)
     total = 0.0
-    for index in range(np.uint64(count)):
-        edge = memory.urn.edge[index]
-        total += x[edge] * open_places(state, graph.offline[edge])
-        memory.totals[index] = total
-    return _draw(memory, count, total, rng)
+    for edge in span(graph.start, arrival.type):
+        offline = graph.offline[edge]
+        # Without weights, a test of the vertex alone spares the processor's cache an array.
+        free = is_free(graph, state, edge) if plan.weighted else state.bar[offline] == 0
+        total += plan.x[edge] * (open_places(state, offline) * free)
+        totals[count] = total
+        count += np.uint64(1)
+    point = uniform(rng) * total
+    edge = signed(graph.start[arrival.type]) + position_by_totals(totals, count, point)
+    return edge if point < total else SKIP
 
 
 @inline
@@ -116,7 +128,8 @@ class StochasticSwor(Policy):
     def prepare(self, problem: Problem, rng: np.random.Generator) -> Program:
         if problem.graph.is_fleet:
             return Program(_sample_slice, problem.fleet_lp.x, _new_memory(problem))
-        return Program(_sample, per_place(problem.graph, problem.x), _new_memory(problem))
+        graph = problem.graph
+        return Program(_sample, _Plan(per_place(graph, problem.x), graph.weighted), np.zeros(graph.degrees.max()))
 
 
 class PoissonOcs(Policy):

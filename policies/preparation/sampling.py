@@ -52,9 +52,15 @@ def edge_at(intervals: Intervals, type_index: int, point: float) -> int:
 
 
 @inline
-def edge_by_totals(edges: Indices, totals: Floats, count: int, point: float) -> int:
-    """Return the first of `count` edges whose running total exceeds `point`. On a short row, a scan beats a search."""
+def position_by_totals(totals: Floats, count: int, point: float) -> int:
+    """Return how many of the first `count` running totals are at most `point`. On a short row, a scan beats a search."""
     passed = 0
-    for index in range(np.uint64(count - 1)):
+    for index in range(np.uint64(count)):
         passed += totals[index] <= point
-    return signed(edges[np.uint64(passed)])
+    return passed
+
+
+@inline
+def edge_by_totals(edges: Indices, totals: Floats, count: int, point: float) -> int:
+    """Return the first of `count` edges whose running total exceeds `point`."""
+    return signed(edges[np.uint64(position_by_totals(totals, count - 1, point))])
