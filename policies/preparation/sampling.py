@@ -53,7 +53,7 @@ def edge_at(intervals: Intervals, type_index: int, point: float) -> int:
 
 @inline
 def position_by_totals(totals: Floats, count: int, point: float) -> int:
-    """Return how many of the first `count` running totals are at most `point`. On a short row, a scan beats a search."""
+    """Count the first `count` running totals that are at most `point`. On a short row, a scan beats a search."""
     passed = 0
     for index in range(np.uint64(count)):
         passed += totals[index] <= point

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from osm_gym import TypeGraph
+from osm_gym import TypeGraph, make_policy
 from osm_gym.engine.problem import Problem
+from osm_gym.engine.rollout import Rollout
 from osm_gym.engine.state import Arrival, apply_action, new_state
 from osm_gym.models.matching.prices import mean_field
 from osm_gym.models.matching.prices.level_steps import new_ranking, step_levels
@@ -99,3 +100,18 @@ def test_an_arrival_in_a_period_of_rate_0_is_no_evidence_on_the_rates():
     for time in 0.1, 0.2, 0.7:
         count_arrival(posterior, state, Arrival(0, time))
     assert posterior.counts.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("spec", ["power-law:n=400,degree=14", "upper-triangular:n=101"])
+def test_quick_refits_keep_most_of_what_refitting_gains(spec, monkeypatch):
+    problem = Problem(spec)
+    episodes = problem.arrivals.draw(0, 0, 100)
+
+    def mean(name):
+        return Rollout(make_policy(name), problem, 0).play(episodes, 0).rewards.mean()
+
+    assert mean_field.quick_field_plan(problem).keeps_order
+    quick = mean("mean-field:fits=16")
+    monkeypatch.setattr(mean_field, "_MANY_EDGES", np.inf)
+    full, once = mean("mean-field:fits=16"), mean("mean-field:fits=1")
+    assert quick - once > 0.75 * (full - once) > 0

@@ -9,7 +9,9 @@ from osm_gym import InputError, TypeGraph
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.arrivals.process import arrival_process
 from osm_gym.engine.problem import Problem
+from osm_gym.models.fleets.optimum import relaxation
 from osm_gym.models.fleets.optimum.hindsight import FleetHindsight
+from osm_gym.models.fleets.optimum.options import trips_of
 
 from helpers import needs_data, random_graph
 
@@ -189,3 +191,13 @@ def test_the_public_fleets_held_out_days(name, log, days, mean):
     graph, log = osm_gym.load_graph(name), osm_gym.read_log(log)
     episodes = arrival_process(graph, log).draw(0, len(log) - days, days)
     assert FleetHindsight(graph).optima(episodes).mean() == pytest.approx(mean, abs=1e-4)
+
+
+@pytest.mark.parametrize("spec", ["wards:n=4,capacity=2", "wards:n=4,capacity=1,load=0.5,weights=none"])
+def test_the_two_forms_of_the_relaxation_agree(spec):
+    graph = osm_gym.load_graph(spec)
+    episodes = Problem(graph).arrivals.draw(0, 0, 3)
+    for index in range(3):
+        trips = trips_of(graph, episodes, index)
+        quick = relaxation._bound_by_units_away(trips, graph.capacities)
+        assert quick == pytest.approx(relaxation.solve_relaxation(trips, graph.capacities)[0], rel=1e-8)

@@ -1,7 +1,7 @@
 """A fleet's hindsight optimum, solved for one episode at a time.
 
 Where every type has a destination, the min-cost flow of `flow.py` gives it exactly. Where units return to the vertex
-that they left, the episode's time-expanded LP bounds it. That is the plain LP relaxation, and follows no one paper.
+that they left, the LP of `relaxation.py` bounds it.
 """
 
 from collections.abc import Iterator
@@ -9,77 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.engine.model import Hindsight
 from osm_gym.graphs.type_graph import HOME, TypeGraph
 from osm_gym.models.fleets.optimum.flow import solve_flow
 from osm_gym.models.fleets.optimum.options import TripOptions, least_unit_values, trips_of
+from osm_gym.models.fleets.optimum.relaxation import relaxation_bound, solve_relaxation
 from osm_gym.support.arrays import Floats, Ints
 from osm_gym.support.errors import InputError
-from osm_gym.support.highs import solve_lp
 
 # The most arrivals and options per episode. At these limits the flow takes seconds, and the LP half a minute.
 _FLOW_LIMITS = 50_000, 500_000
 _LP_LIMITS = 20_000, 100_000
-# HiGHS's tolerances are absolute, so the heaviest weight is scaled to each of these in turn, until the gap is met.
-_HEAVIEST_COSTS = 1.0, 1e6
-_GAP = 1e-9
-
-
-def _balances(trips: TripOptions, takers: Ints, units: Ints) -> tuple[sparse.csr_array, Floats]:
-    """Return the matrix and right-hand side of the balance equations, one for each segment of a vertex's timeline.
-
-    The columns are the options, and then the idle units that each segment passes on.
-    """
-    options = len(takers)
-    back = np.flatnonzero(trips.destination >= 0)
-    column = np.concatenate([back, np.arange(options)])
-    vertex = np.concatenate([trips.destination[back], trips.origin])
-    leaves = np.arange(len(column)) >= len(back)
-    order = np.lexsort((leaves, np.concatenate([trips.returns[takers[back]], takers]), vertex))
-    column = column[order]
-    vertex = vertex[order]
-    leaves = leaves[order]
-    opens = np.diff(vertex, prepend=-1) != 0
-    # Idle units are fewest just before a return, so only there can they fall below 0.
-    begins = opens | (~leaves & np.roll(leaves, 1))
-    segment = np.cumsum(begins) - 1
-    first = opens[begins]
-    taken = sparse.csr_array((np.where(leaves, 1.0, -1.0), (segment, column)), (len(first), options))
-    passed = sparse.diags_array([np.ones(len(first)), ~first[1:] * -1.0], offsets=[0, -1])
-    return sparse.hstack([taken, passed], format="csr"), np.where(first, units[vertex[begins]], 0.0)
-
-
-def _certified_bound(trips: TripOptions, surplus: Floats, units: Ints) -> float:
-    """Return the value of the cheapest feasible dual that gives the arrivals `surplus`, which must not be negative.
-
-    By weak duality this bounds the optimum, however inexact `surplus` is.
-    """
-    return float(surplus.sum() + units @ least_unit_values(trips, surplus, np.zeros(1, np.int64), len(units))[0])
-
-
-def _solve_relaxation(trips: TripOptions, units: Ints) -> tuple[float, Floats]:
-    """Solve the time-expanded LP of one episode, and return a bound on its value and each arrival's dual."""
-    length, options = len(trips.returns), len(trips.edge)
-    if options == 0:
-        return 0.0, np.zeros(length)
-    takers = np.repeat(np.arange(length), np.diff(trips.start))
-    balances, supplies = _balances(trips, takers, units)
-    once = sparse.csr_array((np.ones(options), (takers, np.arange(options))), (length, balances.shape[1]))
-    found = []
-    for heaviest in _HEAVIEST_COSTS:
-        scale = trips.weight.max() / heaviest
-        costs = np.pad(-trips.weight / scale, (0, len(supplies)))
-        # Where units are scarce, the simplex method takes up to seven times as long.
-        solved = solve_lp("an episode's LP", costs, once, np.ones(length), balances, supplies, method="highs-ipm")
-        surplus = np.maximum(-solved.ineqlin.marginals * scale, 0)
-        bound = _certified_bound(trips, surplus, units)
-        found.append((bound, surplus))
-        if bound <= -solved.fun * scale * (1 + _GAP):
-            break
-    return min(found, key=lambda pair: pair[0])
 
 
 class Solved(NamedTuple):
@@ -120,9 +62,12 @@ class FleetHindsight(Hindsight):
                 value = float(trips.weight[options[options >= 0]].sum())
                 yield Solved(trips, value, surplus, np.append(trips.edge, -1)[options])
             else:
-                yield Solved(trips, *_solve_relaxation(trips, self.graph.capacities), None)
+                yield Solved(trips, *solve_relaxation(trips, self.graph.capacities), None)
 
     def optima(self, episodes: Episodes) -> Floats:
+        if not self.exact:
+            each = (trips_of(self.graph, episodes, index) for index in range(len(episodes.start) - 1))
+            return np.array([relaxation_bound(trips, self.graph.capacities) for trips in each], np.float64)
         return np.array([solved.value for solved in self._solve_each(episodes)], np.float64)
 
     def assignment_of(self, episodes: Episodes) -> Ints:
