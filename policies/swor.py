@@ -75,7 +75,7 @@ def _sample(graph: GraphArrays, state: State, plan: _Plan, totals: Floats, arriv
         totals[count] = total
         count += np.uint64(1)
     point = uniform(rng) * total
-    edge = signed(graph.start[arrival.type]) + position_by_totals(totals, count, point)
+    edge = signed(graph.start[arrival.type]) + position_by_totals(totals, signed(count), point)
     return edge if point < total else SKIP
 
 

@@ -104,7 +104,8 @@ def _stored_graph(stored: GraphRecord) -> TypeGraph:
     except InputError as error:
         if stored.budgets or "budget" not in str(error).replace(origin["source"], ""):
             raise
-    return load_graph(**origin | {"columns": {**origin.get("columns", {}), "budget": None}})
+    origin = origin | {"columns": {**origin.get("columns", {}), "budget": None}}
+    return load_graph(**origin)
 
 
 def _source(graph: GraphRecord) -> Any:

@@ -102,7 +102,7 @@ def test_an_arrival_in_a_period_of_rate_0_is_no_evidence_on_the_rates():
     assert posterior.counts.tolist() == [1, 1]
 
 
-@pytest.mark.parametrize("spec", ["power-law:n=400,degree=14", "upper-triangular:n=101"])
+@pytest.mark.parametrize("spec", ["power-law:n=400,degree=14", "geometric:n=400,degree=16"])
 def test_quick_refits_keep_most_of_what_refitting_gains(spec, monkeypatch):
     problem = Problem(spec)
     episodes = problem.arrivals.draw(0, 0, 100)

@@ -12,7 +12,7 @@ from scipy import sparse
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.engine.model import Hindsight
 from osm_gym.graphs.type_graph import TypeGraph
-from osm_gym.support.arrays import Flags, Floats, Ints
+from osm_gym.support.arrays import Flags, Floats, Ints, sums_by
 from osm_gym.support.highs import solve_lp
 
 _GAP = 1e-9
@@ -117,8 +117,8 @@ def spread(graph: TypeGraph, solution: Solution) -> Solution:
     by_budget = budgets[offline[tied]] / bids[tied] / np.bincount(offline[tied])[offline[tied]]
     twice = np.tile(tied, 2)  # One copy of each edge is capped at an even share, and the other takes the rest.
     caps = np.append(np.minimum(by_type, by_budget), np.full(len(tied), np.inf))
-    x = _solve_on(types[twice], offline[twice], bids[twice], graph.rates, budgets, caps)[0]
-    x = np.bincount(twice, x, graph.n_edges)
+    parts = _solve_on(types[twice], offline[twice], bids[twice], graph.rates, budgets, caps)[0]
+    x = sums_by(twice, parts, graph.n_edges)
     return solution._replace(x=graph.edge_matrix(x), value=min(float(x @ bids), solution.upper_bound))
 
 
