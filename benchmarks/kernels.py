@@ -44,6 +44,18 @@ def policies(cpp):
     print_table("µs per episode (and against the C++)", ["", *LARGE], ([name, *row(name)] for name in names))
 
 
+def inside_compare(cpp):
+    """The paper's two algorithms as `compare` times them, with its default rules and on all the cores."""
+
+    def row(graph):
+        result = osm_gym.compare(graph, ["regularized-greedy", "stochastic-swor"], progress=False)
+        cells = result._summary.record.cells
+        return graph, *(_cell(cell.seconds / len(cell.rewards), cpp, graph, cell.policy) for cell in cells)
+
+    header = ["graph", "regularized-greedy", "stochastic-swor"]
+    print_table("µs per episode inside compare (and against the C++)", header, map(row, ("caltech36", "mbeaflw")))
+
+
 def _playing(policy, problem, count):
     return partial(Rollout(osm_gym.make_policy(policy), problem, 0).play, problem.arrivals.draw(0, 0, count), 0)
 

@@ -31,6 +31,7 @@ SECTIONS = [
     *(stepping.environments, stepping.versions, stepping.suites, dispatching.dispatcher),
     *(python_policies.python_policies, reading.reading, logs.logs, logs.city),
     *(whole_runs.sweep, whole_runs.cores, whole_runs.preparation, whole_runs.scale, whole_runs.start_up),
+    kernels.inside_compare,
     waiting.waiting,
     adwords.adwords,
 ]

@@ -105,7 +105,10 @@ def suites(_):
 
         return 64 * 2_000 / medians(run, repeats=1)[0]
 
-    usual = rate(CANDIDATES_V1)
-    rates = [(name, rate(FLEET if name == "fleets-v1" else CANDIDATES_V1, suite=name)) for name in SUITES]
-    rows = [(name, f"{steps:,.0f}", f"{steps / usual:.2f}") for name, steps in [("the default graph", usual), *rates]]
-    print_table("Training on a suite, 64 in a batch", ["suite", "steps per second", "÷ the default graph's"], rows)
+    def row(name):
+        options = {} if name == "default" else {"suite": name}
+        ids = [FLEET] if name.startswith("fleets") else [MAIN] if name.startswith("adwords") else [MAIN, CANDIDATES_V1]
+        return name, *(f"{rate(env_id, **options) / 1e3:,.0f}" for env_id in ids), *[""] * (2 - len(ids))
+
+    header = ["suite", "the main environment, or Fleet-v0", "Candidates-v1"]
+    print_table("Thousands of steps per second, 64 in a batch", header, map(row, ["default", *SUITES]))

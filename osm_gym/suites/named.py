@@ -63,7 +63,7 @@ _ALL = (
     ),
     Suite(
         "ordered-v1",
-        "MAGNOLIA's three families: 30 types that come in turn, 10 vertices, edge weights and no disposal.",
+        "Three of MAGNOLIA's twelve settings: 30 types that come in turn, 10 vertices, edge weights and no disposal.",
         (*_BASELINES, "optimal-online"),
         partial(instances_of, generated.ORDERED),
         partial(training_problem_of, generated.ORDERED),

@@ -1,3 +1,3 @@
 """The release number, read by the build and stored in results."""
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
