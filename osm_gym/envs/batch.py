@@ -161,7 +161,7 @@ class Batch:
         if episode:
             slot = with_episode(self.slots[index], problem, self._model.rewards[self._reward], episode)
             if slot is not self.slots[index]:
-                self.slots.put(index, Row(slot, self._constants))
+                self.slots.put(index, Row(slot, self._constants, like=self.slots.rows[index]))
         self.columns["command"][index] = REPLAY if episode else DRAW
 
     def _announcing(self) -> AbstractContextManager[None]:
@@ -173,10 +173,10 @@ class Batch:
         spares = self._spare_slots.get(problem)
         row = spares.pop() if spares else None
         if row is None or length > len(row.item.edges):
-            row = Row(
-                new_slot(problem, self.view, self._plan_for(problem), self._model.rewards[self._reward], length),
-                self._constants,
-            )
+            like = self.slots.rows[index - 1] if self.problems[index - 1] is problem else None
+            plan, reward = self._plan_for(problem), self._model.rewards[self._reward]
+            slot = new_slot(problem, self.view, plan, reward, length, like.item.solver if like else None)
+            row = Row(slot, self._constants, like)
         spares = self._spare_slots.get(self.problems[index])
         if spares is not None and len(spares) < _MAX_SPARE_SLOTS:
             spares.append(self.slots.rows[index])

@@ -81,7 +81,10 @@ class Slot(NamedTuple):
     known: Indices  # The workspace of `gather_known`.
 
 
-def new_slot(problem: Problem, view: View, plan: Plan, reward: Reward, min_length: int) -> Slot:
+def new_slot(
+    problem: Problem, view: View, plan: Plan, reward: Reward, min_length: int, solver: Solver | None = None
+) -> Slot:
+    """Make a slot. Slots of one problem that one thread steps may share a `solver`, which is only a workspace."""
     mean = problem.arrivals.mean_length
     # A Poisson count exceeds this with a chance below 1e-30.
     max_length = max(min_length, int(mean + 12 * math.sqrt(mean)) + 50)
@@ -103,7 +106,7 @@ def new_slot(problem: Problem, view: View, plan: Plan, reward: Reward, min_lengt
         reward_memory=reward.memory(problem),
         sampler=problem.arrivals.sampler or problem.arrivals.expected.sampler,
         rng=new_stream(),
-        solver=problem.hindsight.solver(),
+        solver=solver or problem.hindsight.solver(),
         known=np.zeros(max_length, np.uint32),
     )
 
@@ -305,7 +308,7 @@ def forked(slots: Pinned, step: int, known: Problem, view: View, reward: Reward,
     slot = with_episode(slot, known, reward, episode)
     slot.edges[:step] = old.edges[:step]
     slot.gains[:step] = old.gains[:step]
-    pinned = Pinned([Row(slot, slots.rows[0].constants)])
+    pinned = Pinned([Row(slot, slots.rows[0].constants, like=slots.rows[0])])
     if reward is not GAIN or slot.schedule is not None:
         _replay_kernel(pinned.kind, reward)(pinned.table[0], step)
     return pinned

@@ -162,6 +162,11 @@ def _constant_fields(named: Any, constants: tuple[str, ...]) -> list[str]:
     return [name for name in constants if is_ours(named) and name in getattr(named, "_fields", ())]
 
 
+def _outline(value: tuple[Any, ...], constants: tuple[str, ...]) -> tuple[Any, ...]:
+    """Return what determines a tuple's type, apart from the types of its fields."""
+    return type(value), len(value), *[getattr(value, name) for name in _constant_fields(type(value), constants)]
+
+
 def _pack(value: Any, constants: tuple[str, ...], words: list[bytes], shape: list[Any]) -> None:
     """Append a value's words, as Numba lays them out, to `words`, and all that determines its type to `shape`."""
     kind: Any = type(value)
@@ -171,7 +176,7 @@ def _pack(value: Any, constants: tuple[str, ...], words: list[bytes], shape: lis
         words.append(struct.pack(f"{len(header)}q", *header))
         shape.append((value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable))
     elif isinstance(value, tuple):
-        shape.append((kind, len(value), *[getattr(value, name) for name in _constant_fields(kind, constants)]))
+        shape.append(_outline(value, constants))
         for item in value:
             _pack(item, constants, words, shape)
     elif kind in _SCALARS and (kind is not int or -(2**63) <= value < 2**63):
@@ -182,6 +187,13 @@ def _pack(value: Any, constants: tuple[str, ...], words: list[bytes], shape: lis
         row = np.zeros(_words(shape[-1]), np.uint64)
         specialise(_store_value)(row, value)
         words.append(row.tobytes())
+
+
+def _packed(value: Any, constants: tuple[str, ...]) -> tuple[bytes, tuple[Any, ...]]:
+    words: list[bytes] = []
+    shape: list[Any] = []
+    _pack(value, constants, words, shape)
+    return b"".join(words), tuple(shape)
 
 
 def _with_constants(kind: Any, value: Any, constants: tuple[str, ...]) -> Any:
@@ -198,20 +210,22 @@ class Row:
     """One tuple laid out as words. It keeps alive the arrays that they point to. Copies and pickles are laid out anew.
 
     A kernel is compiled for the present value of each flag that `constants` names, without its other branch.
+    `like` is a row of the same class and constants. The fields that are the same objects there are not laid out again.
     """
 
-    def __init__(self, item: tuple[Any, ...], constants: tuple[str, ...] = ()) -> None:
+    def __init__(self, item: tuple[Any, ...], constants: tuple[str, ...] = (), like: "Row | None" = None) -> None:
         self.item: Any = item
         self.constants = constants
         self.kind: Any = None  # The tuple's Numba type.
         self.words: Any = [item]
         if numba.config.DISABLE_JIT:
             return
-        words: list[bytes] = []
-        shape: list[Any] = []
-        _pack(item, constants, words, shape)
-        self.words = np.frombuffer(bytearray().join(words), np.uint64)
-        key = constants, *shape
+        self._fields: list[tuple[bytes, tuple[Any, ...]]] = [
+            like._fields[index] if like and like.item[index] is field else _packed(field, constants)
+            for index, field in enumerate(item)
+        ]
+        self.words = np.frombuffer(bytearray().join(words for words, _ in self._fields), np.uint64)
+        key = constants, _outline(item, constants), *(shape for _, shape in self._fields)
         if key not in _kinds:
             _kinds[key] = _with_constants(numba.typeof(item), item, constants)
         self.kind = _kinds[key]

@@ -62,10 +62,11 @@ def test_ties_go_to_the_lowest_index_and_labels_are_explained():
     assert agent(observation) == 1
 
 
-def urn_chances(graph, memory, count):
+def drawn_chances(graph, type_index, totals):
     """Return each offline vertex's chance, from the running totals that SWOR has just drawn from."""
-    shares = np.diff(memory.totals[:count], prepend=0) / memory.totals[count - 1]
-    return np.bincount(graph.arrays.offline[memory.urn.edge[:count]], shares, graph.n_offline)
+    neighbours = graph.arrays.offline[graph.edge_types == type_index]
+    totals = totals[: len(neighbours)]
+    return np.bincount(neighbours, np.diff(totals, prepend=0) / totals[-1], graph.n_offline)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_weight_plus_potential_does_not_fall_in_expectation(name, weighted, seed
             gains = np.maximum(weights[i] - held, 0)
             chances = np.arange(7) == agent({"arrival_type": i, "time": [t], "held": held, "gain": gains})
             if name == "stochastic-swor" and not chances[6]:
-                chances = urn_chances(graph, agent._live._memory, np.count_nonzero(gains))
+                chances = drawn_chances(graph, i, agent._live._memory)
             for j in np.flatnonzero(chances[:6]):
                 drift += rate * chances[j] * (gains[j] + phi(held + gains * (np.arange(6) == j), t) - phi(held, t))
         assert drift >= -1e-5
