@@ -23,9 +23,8 @@ from osm_gym.support.threads import count_jobs
 
 def _precompile(graph: str, *names: str) -> None:
     problem = Problem(graph, jobs=1)
-    _ = problem.x  # The comparison needs the LP early and the optimum late, so the LP comes first.
     problem.hindsight.optima(problem.arrivals.draw(0, 0, 1))
-    for name in reversed(names):
+    for name in reversed(names[1:]):  # The comparison has begun on the first.
         with contextlib.suppress(InputError):  # The policy cannot play the tiny graph.
             Rollout(make_policy(name), problem, 0)
 

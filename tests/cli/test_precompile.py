@@ -24,7 +24,7 @@ def compile_something():
 
 
 def test_the_second_process_plays_our_policies_and_keeps_only_kernels(started, empty_cache):
-    with precompile.precompiling(osm_gym.load_graph("default"), ["stochastic-swor", "mine.json", None], 2):
+    with precompile.precompiling(osm_gym.load_graph("default"), ["greedy", "stochastic-swor", "mine.json", None], 2):
         assert not started
         compile_something()
         compile_something()
