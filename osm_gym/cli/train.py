@@ -104,4 +104,9 @@ def train(
     except KeyboardInterrupt:
         options.say("Interrupted. Run the same command to carry on from the last checkpoint.")
         raise typer.Exit(130) from None
-    print(f"Saved {out}. Try: osm-gym compare -p {out} -p regularized-greedy -p stochastic-swor")
+    if suite:
+        print(f"Saved {out}. Try: osm-gym benchmark {suite.partition('/')[0]} -p {out}")
+    elif any(one.budgets is not None for one in given):
+        print(f"Saved {out}. Try it in osm-gym compare, on a graph with budgets: -p {out} -p bid-price -p msvv")
+    else:
+        print(f"Saved {out}. Try: osm-gym compare -p {out} -p regularized-greedy -p stochastic-swor")

@@ -110,8 +110,9 @@ def _stored_graph(stored: GraphRecord) -> TypeGraph:
 
 def _source(graph: GraphRecord) -> Any:
     """Return a stored graph as `compare` takes it. A spec stays text, so that its options can vary."""
-    origin = graph.origin or {}
-    return origin["source"] if len(origin) == 1 else _stored_graph(graph)
+    loaded = _stored_graph(graph)
+    origin = loaded.origin or {}
+    return origin["source"] if len(origin) == 1 else loaded
 
 
 def _graph_cases(record: Record, changes: Changes, jobs: int | None) -> list[Case]:

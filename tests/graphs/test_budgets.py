@@ -120,4 +120,5 @@ def test_a_result_from_before_budgets_reruns_without_them(tmp_path, cell):
     path.write_text("type,offline,weight\na,x,1\nb,x,2\n")
     result = osm_gym.compare(str(path), "greedy", episodes=20)
     path.write_text(f"type,offline,weight,budget\na,x,1,{cell}\nb,x,2,{cell}\n")
-    assert result.rerun().rows[0]["ratio"] == result.rows[0]["ratio"]
+    for again in (result.rerun(), result.rerun(vary={"noise": [0]})):
+        assert again.rows[0]["ratio"] == result.rows[0]["ratio"]
