@@ -37,6 +37,7 @@ _MIN_UNIT_REACH = 0.02
 # A forward step ignores a level whose chance is below this.
 _MIN_CHANCE = 1e-4
 _MIN_UNIT_CHANCE = 1e-3
+_KEPT_HEAD = 32  # The fewest neighbours in a ranking that a whole forward pass keeps.
 _MIN_REST = 1e-9  # It keeps a divisor above 0.
 
 
@@ -298,9 +299,18 @@ def step_unit(
 
 
 @inline
-def advance_in_order(graph: GraphArrays, levels: Levels, lists: Preferences, type_index: int, rate: float) -> None:
-    """Make a forward step of `step_unit` in the order that the type's list has already, on an unweighted graph."""
+def step_in_order(
+    graph: GraphArrays, levels: Levels, lists: Preferences, type_index: int, rate: float, ranks: bool
+) -> None:
+    """Make a forward step of `step_unit` on an unweighted graph, in the list's present order unless it `ranks`.
+
+    A step that ranks looks further down the list than it needs to, since the later ones will get there.
+    """
     first = np.uint64(graph.start[type_index])
+    length = signed(lists.length[type_index])
+    if ranks and length:
+        head = min(max(signed(lists.ranked[type_index]), _KEPT_HEAD), length)
+        _sort_head(levels, lists.offline[first:], lists.weight[first:], lists.surplus, length, head)
     reaching = rate
     for index in range(first, first + lists.length[type_index]):
         vertex = lists.offline[index]

@@ -21,7 +21,7 @@ from osm_gym.models.matching.prices.held import GROUPS, Held, group_held
 from osm_gym.models.matching.prices.level_steps import (
     LevelRanking,
     Preferences,
-    advance_in_order,
+    step_in_order,
     step_levels,
     step_unit,
 )
@@ -221,8 +221,8 @@ def run_pass(
             at = first + number if forward else end - 1 - number
             type_index = grid.type[at]
             rate = grid.rate[at] * (memory.part[type_index] if index == now else 1.0) * memory.scale[type_index]
-            if forward and plan.keeps_order and done:
-                advance_in_order(graph, levels, lists, type_index, rate)
+            if forward and plan.keeps_order:
+                step_in_order(graph, levels, lists, type_index, rate, done == 0)
             elif plan.unit:
                 step_unit(graph, levels, lists, type_index, rate, forward)
             else:
