@@ -36,6 +36,7 @@ from osm_gym.evaluation.results.record import (
 from osm_gym.evaluation.resume_cache import ResumeCache
 from osm_gym.evaluation.trace import Play
 from osm_gym.evaluation.workers import Job, Measurer, Sums, Workers
+from osm_gym.graphs.type_graph import largest_by_type
 from osm_gym.registry import make_policy
 from osm_gym.support.arrays import Floats
 from osm_gym.support.errors import InputError, check_choice
@@ -62,8 +63,7 @@ def _heavy_weight(case: Case) -> float:
     elif problem.arrivals.log is not None:
         rates = np.maximum(rates, problem.arrivals.log.rates(graph))
     can_match = problem.model.most_room(graph)[graph.arrays.offline] > 0
-    weights = np.zeros(graph.n_types)
-    np.maximum.at(weights, graph.edge_types, graph.arrays.weight * can_match)
+    weights = largest_by_type(graph, graph.arrays.weight * can_match)
     return statistics.heavy_weight(weights, rates * case.episodes)
 
 

@@ -475,8 +475,13 @@ class TypeGraph:
         return self
 
 
+def largest_by_type(graph: TypeGraph, values: Floats) -> Floats:
+    """Return, for each type, the largest of 0 and the values on its edges."""
+    largest = np.zeros(graph.n_types)
+    np.maximum.at(largest, graph.edge_types, values)
+    return largest
+
+
 def best_weights(graph: TypeGraph) -> Floats:
     """Return each type's largest weight, or 0 if it has no edge."""
-    best = np.zeros(graph.n_types)
-    np.maximum.at(best, graph.edge_types, graph.arrays.weight)
-    return best
+    return largest_by_type(graph, graph.arrays.weight)

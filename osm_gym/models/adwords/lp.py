@@ -11,7 +11,7 @@ from scipy import sparse
 
 from osm_gym.arrivals.episodes import Episodes
 from osm_gym.engine.model import Hindsight
-from osm_gym.graphs.type_graph import TypeGraph
+from osm_gym.graphs.type_graph import TypeGraph, largest_by_type
 from osm_gym.support.arrays import Flags, Floats, Ints, sums_by
 from osm_gym.support.highs import solve_lp
 
@@ -83,8 +83,7 @@ def solve(graph: TypeGraph, counts: Floats) -> Solution:
     prices = np.zeros(graph.n_offline)
     while True:
         surplus = bids * (1 - prices[offline]) * usable
-        best = np.zeros(graph.n_types)
-        np.maximum.at(best, types, surplus)
+        best = largest_by_type(graph, surplus)
         value, bound = float(x @ bids), float(budgets @ prices + counts @ best)
         wanted = np.flatnonzero(usable & ~chosen & (surplus > type_values[types]))
         if bound <= value * (1 + _GAP) or not len(wanted):
@@ -106,8 +105,7 @@ def spread(graph: TypeGraph, solution: Solution) -> Solution:
     assert budgets is not None
     types, offline, bids = graph.edge_types, graph.arrays.offline.astype(np.int64), graph.arrays.weight
     surplus = bids * (1 - solution.prices[offline])
-    best = np.zeros(graph.n_types)
-    np.maximum.at(best, types, surplus)
+    best = largest_by_type(graph, surplus)
     is_used = solution.x.data > 0
     is_tied = (graph.rates[types] > 0) & (budgets[offline] > 0) & (surplus >= best[types] - _GAP * bids)
     tied = np.flatnonzero(is_tied | is_used)
